@@ -1,0 +1,1 @@
+"""Sparsifying frames and shrinkage: the compiled loops."""

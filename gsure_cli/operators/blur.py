@@ -1,0 +1,107 @@
+"""Circular blur followed by N:1 decimation: the paper's H. Deblurring is N = 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gsure_cli.operators.fourier import InnerProduct, consume_spectrum, spectrum_shape, to_spectrum
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
+
+
+class Blur:
+    """Maps images to the *spectra* of their observations, where H Hᵀ is diagonal.
+
+    The image splits into N² interleaved sub-images, and H is a sum of one low-resolution
+    convolution on each. Leading axes are batch axes. An instance keeps work space, so it
+    serves one thread at a time.
+    """
+
+    #: Which samples of the data grid exist; None if all do.
+    observed: Mask | None = None
+
+    def __init__(self, kernel: Kernel, data_shape: Shape) -> None:
+        self.kernel = kernel
+        self.scale = kernel.scale
+        self.data_shape = data_shape
+        self.image_shape = tuple(self.scale * n for n in data_shape)
+        #: The part of the data grid that the file covers.
+        self.frame_shape = data_shape
+        self.observed_count = math.prod(data_shape)
+        self.inner = InnerProduct(data_shape)
+        self._phases: list[tuple[Any, ...]] = [
+            (..., *(slice(start, None, self.scale) for start in phase))
+            for phase in np.ndindex(*[self.scale] * len(data_shape))
+        ]
+        footprint = self.footprint()
+        adjoint = np.stack([np.fft.rfft2(footprint[phase]) for phase in self._phases])
+        #: The eigenvalues of H Hᵀ.
+        self.power: Array = (np.abs(adjoint) ** 2).sum(axis=0)
+        self._adjoint_transfer = adjoint.astype(np.complex64)
+        self._transfer = self._adjoint_transfer.conj()
+        self._spare_spectra: dict[Shape, Spectrum] = {}
+
+    def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
+        out = to_spectrum(image[self._phases[0]], out)
+        out *= self._transfer[0]
+        for phase, transfer in zip(self._phases[1:], self._transfer[1:], strict=True):
+            part = to_spectrum(image[phase], self._spare_spectrum(image.shape[:-2]))
+            part *= transfer
+            out += part
+        return out
+
+    def adjoint(self, spectrum: Spectrum, out: Real | None = None) -> Real:
+        """Hᵀ, for data that is zero wherever nothing is observed."""
+        if out is None:
+            out = np.empty((*spectrum.shape[:-2], *self.image_shape), np.float32)
+        spare = self._spare_spectrum(spectrum.shape[:-2])
+        for phase, transfer in zip(self._phases, self._adjoint_transfer, strict=True):
+            consume_spectrum(np.multiply(spectrum, transfer, out=spare), out[phase])
+        return out
+
+    def inverse_power(self, cut: float) -> Array:
+        """(H Hᵀ)⁺, dropping singular values of H below `cut` times the largest."""
+        kept = self.power > cut**2 * self.power.max()
+        return np.asarray(kept / np.where(kept, self.power, 1))
+
+    def ml_estimate(self, spectrum: Spectrum, cut: float) -> Real:
+        """The minimum-norm least-squares solution Hᵀ (H Hᵀ)⁺ y."""
+        return self.adjoint((spectrum * self.inverse_power(cut)).astype(np.complex64))
+
+    def project(self, image: Real, cut: float) -> Real:
+        """The orthogonal projection onto the range of Hᵀ."""
+        return self.ml_estimate(Blur.forward(self, image), cut)
+
+    def restrict(self, spectrum: Spectrum) -> Spectrum:
+        """Zero the unobserved samples, in place."""
+        return spectrum
+
+    def embed(self, frame: Array) -> Real:
+        """Put the file's samples on the data grid, with zeros for the unobserved ones."""
+        return np.ascontiguousarray(frame, np.float32)
+
+    def extend(self, data: Real) -> Real:
+        """Guess the unobserved samples from the others, linearly."""
+        return data
+
+    def crop(self, image: Real) -> Real:
+        """The part of an image that lies over the file's frame."""
+        rows, columns = self.frame_shape
+        return image[..., : self.scale * rows, : self.scale * columns]
+
+    def footprint(self) -> Array:
+        """Row 0 of H, as an image. A kernel larger than the image wraps around."""
+        weights = self.kernel.weights
+        positions = zip(
+            self.kernel.origin, np.indices(weights.shape), self.image_shape, strict=True
+        )
+        footprint = np.zeros(self.image_shape)
+        np.add.at(footprint, tuple((origin - k) % n for origin, k, n in positions), weights)
+        return footprint
+
+    def _spare_spectrum(self, batch: Shape) -> Spectrum:
+        if batch not in self._spare_spectra:
+            shape = (*batch, *spectrum_shape(self.data_shape))
+            self._spare_spectra[batch] = np.empty(shape, np.complex64)
+        return self._spare_spectra[batch]

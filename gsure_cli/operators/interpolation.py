@@ -1,0 +1,36 @@
+"""Classical interpolation, aligned with the samples that a kernel takes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gsure_cli.operators.kernel import Kernel, cubic, lanczos, triangle
+from gsure_cli.runtime.arrays import Array
+
+INTERPOLATORS: dict[str, Callable[[Array], Array]] = {
+    "bilinear": triangle,
+    "bicubic": cubic,
+    "lanczos": lanczos,
+}
+_TAPS = np.arange(-2, 4)
+
+
+def interpolate(data: Array, kernel: Kernel, method: str, *, periodic: bool) -> Array:
+    """Enlarge the last two axes by the kernel's scale. At scale 1 the data is returned."""
+    image = np.asarray(data, np.result_type(data, np.float32))
+    if kernel.scale == 1:
+        return image
+    for axis, first_sample in zip((-2, -1), kernel.sample_position, strict=True):
+        size = image.shape[axis]
+        position = (np.arange(size * kernel.scale) - first_sample) / kernel.scale
+        neighbours = np.floor(position).astype(int) + _TAPS[:, None]
+        weights = INTERPOLATORS[method](position - neighbours)
+        weights = (weights / weights.sum(axis=0)).astype(image.dtype)
+        if axis == -2:
+            weights = weights[..., None]
+        enlarged = np.zeros(1, np.float32)
+        for index, weight in zip(neighbours, weights, strict=True):
+            taken = image.take(index, axis, mode="wrap" if periodic else "clip")
+            enlarged = enlarged + weight * taken
+        image = enlarged
+    return image

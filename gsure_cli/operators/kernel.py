@@ -1,0 +1,62 @@
+"""A PSF placed on the pixel grid: its weights, and where they lie relative to a sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsure_cli.runtime.arrays import Array, Shape
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Sample `i` is `sum(weights[k] * image[scale * i + origin - k])` on each axis."""
+
+    weights: Array
+    origin: Shape
+    scale: int = 1
+
+    @property
+    def sample_position(self) -> tuple[float, ...]:
+        """Where the centre of mass of sample 0 lies, in image pixels."""
+        return tuple(o - c for o, c in zip(self.origin, centroid(self.weights), strict=True))
+
+
+def place(weights: Array, scale: int = 1, phase: str = "center") -> Kernel:
+    """Normalise a PSF and fix its origin.
+
+    Deblurring and the `corner` phase use index `n // 2`. The `center` phase puts the PSF's
+    middle on the middle of each block, by a half-pixel shift where their parities differ.
+    """
+    weights = np.asarray(weights, np.float64) / np.sum(weights, dtype=np.float64)
+    if not centres_on_blocks(scale, phase):
+        return Kernel(weights, tuple(n // 2 for n in weights.shape), scale)
+    for axis, size in enumerate(weights.shape):
+        if (size + scale) % 2:
+            taps = lanczos(np.arange(6) - 2.5)
+            weights = np.apply_along_axis(np.convolve, axis, weights, taps / taps.sum())
+    return Kernel(weights, tuple((n + scale) // 2 - 1 for n in weights.shape), scale)
+
+
+def centres_on_blocks(scale: int, phase: str) -> bool:
+    return scale > 1 and phase == "center"
+
+
+def centroid(weights: Array) -> tuple[float, ...]:
+    indices = np.indices(weights.shape)
+    return tuple(float((index * weights).sum() / weights.sum()) for index in indices)
+
+
+def triangle(distance: Array) -> Array:
+    return np.asarray(np.maximum(1 - np.abs(distance), 0))
+
+
+def cubic(distance: Array) -> Array:
+    """Keys's cubic convolution kernel with a = -1/2."""
+    d = np.abs(distance)
+    near = (1.5 * d - 2.5) * d**2 + 1
+    far = ((2.5 - 0.5 * d) * d - 4) * d + 2
+    return np.where(d < 1, near, np.where(d < 2, far, 0))
+
+
+def lanczos(distance: Array) -> Array:
+    return np.where(np.abs(distance) < 3, np.sinc(distance) * np.sinc(distance / 3), 0)

@@ -1,0 +1,70 @@
+"""The text form of a named PSF, such as `motion:15,30` or `gaussian:fwhm=3.8`."""
+
+import math
+from dataclasses import dataclass
+
+from gsure_cli.errors import UsageError
+from gsure_cli.operators.shapes import FAMILIES, FWHM_PER_SIGMA, Grid
+from gsure_cli.runtime.arrays import Array
+
+_SMALLEST_SIZE = 0.01
+
+
+@dataclass(frozen=True)
+class NamedPsf:
+    kind: str
+    parameters: dict[str, float]
+
+    def __str__(self) -> str:
+        values = ",".join(repr(value).removesuffix(".0") for value in self.parameters.values())
+        return f"{self.kind}:{values}" if values else self.kind
+
+    def draw(self, scale: int = 1, phase: str = "center") -> Array:
+        family = FAMILIES[self.kind]
+        if family.needs_scale and scale == 1:
+            raise UsageError(
+                f"the PSF '{self.kind}' describes a reduction, so it needs a scale; "
+                "use it with gsure upscale"
+            )
+        weights = family.draw(Grid(scale, phase), **self.parameters)
+        return weights / float(weights.sum())
+
+
+def is_psf_name(text: str) -> bool:
+    return text.partition(":")[0].strip().lower() in FAMILIES
+
+
+def parse_psf(text: str) -> NamedPsf:
+    """Parse a text that `is_psf_name` accepts."""
+    kind, _, arguments = (part.strip() for part in text.lower().partition(":"))
+    family = FAMILIES[kind]
+
+    def refuse(cause: str) -> UsageError:
+        return UsageError(f"PSF '{text}': {cause}; write it like {family.example or kind}")
+
+    names = list(family.parameters)
+    given: dict[str, float] = {}
+    for position, argument in enumerate(arguments.split(",") if arguments else []):
+        if position >= len(names):
+            raise refuse("too many values")
+        name, _, number = (part.strip() for part in argument.rpartition("="))
+        name = name or names[position]
+        try:
+            value = float(number)
+        except ValueError:
+            raise refuse(f"'{number}' is not a number") from None
+        if (kind, name) == ("gaussian", "fwhm"):
+            name, value = "sigma", value / FWHM_PER_SIGMA
+        if name not in names or name in given:
+            raise refuse(f"'{name}' is {'repeated' if name in given else 'not a parameter'}")
+        if not math.isfinite(value) or (name != "angle" and not _SMALLEST_SIZE <= value <= 1e6):
+            raise refuse(f"{name} is out of range")
+        given[name] = value
+
+    parameters = {}
+    for name, default in family.parameters.items():
+        chosen = given.get(name, default)
+        if chosen is None:
+            raise refuse(f"{name} is missing")
+        parameters[name] = chosen
+    return NamedPsf(kind, parameters)

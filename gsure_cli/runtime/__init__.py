@@ -1,0 +1,1 @@
+"""What every numerical layer stands on: array types, compilation and threads."""

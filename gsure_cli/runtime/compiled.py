@@ -1,0 +1,27 @@
+"""How the hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# NumPy's error model drops the division checks that would keep loops from vectorising.
+_SETTINGS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and cache on disk. The result runs without the GIL.
+
+    Numba's cache watches one source file, so a kernel calls only helpers of its own module.
+    """
+    try:
+        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
+    except RuntimeError:  # no writable cache folder anywhere
+        return helper(function)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call; it is cached as part of them."""
+    return cast(F, numba.njit(**_SETTINGS)(function))

@@ -1,0 +1,32 @@
+"""Element-wise arithmetic on large contiguous arrays, threaded and without temporaries."""
+
+import numpy as np
+
+from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.threads import in_parallel
+
+# Shares start on fixed blocks, so a number meets the same instructions on any split.
+_BLOCK = 4096
+
+
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    """`target += factor * source`, for float32 or complex64."""
+    flat_target, flat_source = (array.view(np.float32).reshape(-1) for array in (target, source))
+    blocks = -(-len(flat_target) // _BLOCK)
+    work = len(flat_target) // 4
+    in_parallel(_add_scaled, blocks, work, flat_target, np.float32(factor), flat_source)
+
+
+def energy(array: Array) -> float:
+    """The sum of squares, accumulated in double precision."""
+    axes = list(range(array.ndim))
+    return float(np.einsum(array, axes, array, axes, [], dtype=np.float64))
+
+
+@kernel
+def _add_scaled(start: int, stop: int, target: Real, factor: np.float32, source: Real) -> None:
+    share = slice(start * _BLOCK, stop * _BLOCK)
+    to, added = target[share], source[share]
+    for i in range(len(to)):
+        to[i] += factor * added[i]

@@ -1,0 +1,74 @@
+"""The contract between solvers and tuning."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from gsure_cli.runtime.arrays import Real, Spectrum
+from gsure_cli.solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A view of a solver's arrays, valid until it next moves."""
+
+    image: Real
+    #: H x - y.
+    residual: Spectrum
+    #: How H x answers each probe.
+    responses: Sequence[Spectrum] = ()
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    wavelet: str = "haar"
+    levels: int = 3
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """Where a solver's parameters are worth looking for."""
+
+    guess: float
+    lowest: float
+    highest: float
+    #: K for criteria that can settle only one parameter.
+    usual_iterations: int
+    max_iterations: int
+
+
+class Solver(ABC):
+    """An iteration on one problem, with the derivative of its state along each probe."""
+
+    default_strategy: ClassVar[str] = "global"
+    #: The default criterion where the paper's projection exists.
+    periodic_criterion: ClassVar[str] = "projected"
+
+    def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
+        self.problem = problem
+        self.probes = probes
+        self.settings = settings
+
+    @classmethod
+    @abstractmethod
+    def search_space(cls, problem: Problem) -> SearchSpace: ...
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Go to the state before the first iteration. Call it before anything else."""
+
+    @abstractmethod
+    def step(self, weight: float) -> None:
+        """Take one iteration with lambda = `weight`."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate: ...
+
+    @abstractmethod
+    def preview(self, weight: float) -> Estimate:
+        """What `step` would give, leaving the state as it is."""
+
+    @abstractmethod
+    def assign(self, other: Self) -> None:
+        """Take over the state of another solver of the same problem."""

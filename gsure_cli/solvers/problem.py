@@ -1,0 +1,48 @@
+"""What a solver is given: y = H x + noise, in normalised units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.fourier import to_spectrum
+from gsure_cli.runtime.arrays import Array, Real, Spectrum
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Spatially white noise, with a covariance between channels."""
+
+    covariance: Array
+
+    @property
+    def variances(self) -> Array:
+        return np.diag(self.covariance)
+
+    @property
+    def sigma(self) -> float:
+        """The root mean variance over channels."""
+        return float(np.sqrt(self.variances.mean()))
+
+    def weigh(self, fields: Real) -> Real:
+        """Multiply `(channels, rows, columns)` by the covariance."""
+        return np.asarray(np.einsum("ab,b...->a...", self.covariance, fields), np.float32)
+
+
+@dataclass(frozen=True)
+class Problem:
+    operator: Blur
+    #: `(channels, rows, columns)` on the operator's data grid.
+    data: Real
+    noise: Noise
+    #: How many of the file's units make one of the data's.
+    unit: float = 1.0
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return to_spectrum(self.data)
+
+    @property
+    def sample_count(self) -> int:
+        return len(self.data) * self.operator.observed_count

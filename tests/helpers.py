@@ -1,0 +1,65 @@
+"""Scenes, dense matrices and SciPy versions of the operators, shared by the tests."""
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.fourier import from_spectrum
+from gsure_cli.operators.kernel import place
+from gsure_cli.solvers.problem import Noise, Problem
+
+LOPSIDED = np.array([[1.0, 2, 0, 1], [3, 9, 4, 1], [0, 2, 1, 1]])
+
+
+def scene(shape=(61, 74), seed=0):
+    """Overlapping discs and bars on a ramp, between 20 and 235."""
+    generator = np.random.default_rng(seed)
+    rows, columns = np.indices(shape)
+    image = 90.0 + 50 * columns / shape[1]
+    for _ in range(max(6, rows.size // 300)):
+        row, column = generator.random(2) * shape
+        down, across = generator.uniform(2, 14, 2)
+        inside = np.hypot((rows - row) / down, (columns - column) / across) < 1
+        if generator.random() < 0.5:
+            inside = (abs(rows - row) < down) & (abs(columns - column) < across)
+        image[inside] = generator.uniform(20, 235)
+    return image
+
+
+def colour_scene(shape=(41, 50)):
+    return np.stack([0.7 * scene(shape) + 0.3 * scene(shape, seed) for seed in (1, 2, 3)], axis=-1)
+
+
+def observe(image, psf=LOPSIDED, sigma=2.0, scale=1, seed=1, mode="wrap"):
+    """SciPy's convolution, corner-phase decimation and noise."""
+    weights = (psf / psf.sum()).reshape(psf.shape + (1,) * (image.ndim - 2))
+    blurred = ndimage.convolve(np.asarray(image, float), weights, mode=mode)[::scale, ::scale]
+    return blurred + np.random.default_rng(seed).normal(0, sigma, blurred.shape)
+
+
+def gaussian(sigma, radius=5):
+    taps = np.exp(-(np.arange(-radius, radius + 1) ** 2) / (2 * sigma**2))
+    return np.outer(taps, taps) / taps.sum() ** 2
+
+
+def dense(linear, shape):
+    """The matrix of a linear map on arrays of `shape`."""
+    basis = np.eye(np.prod(shape), dtype=np.float32)
+    return np.stack([np.ravel(linear(column.reshape(shape))) for column in basis], axis=1)
+
+
+def apply(operator, image):
+    return from_spectrum(operator.forward(np.asarray(image, np.float32)), operator.data_shape)
+
+
+def periodic_problem(data, psf=LOPSIDED, sigma=2.0, scale=1):
+    operator = Blur(place(psf, scale, "corner"), data.shape)
+    return Problem(operator, data[None].astype(np.float32), Noise(np.eye(1) * sigma**2))
+
+
+def rms(array):
+    return float(np.sqrt(np.mean(np.square(array, dtype=float))))
+
+
+def gain_db(before, after, truth):
+    return 20 * np.log10(rms(before - truth) / rms(after - truth))
