@@ -1,0 +1,10 @@
+"""What tuning minimises (see `base.Criterion`)."""
+
+CRITERIA = {
+    "projected": "projected:ProjectedGsure",
+    "gsure": "plain_gsure:PlainGsure",
+    "gcv": "gcv:Gcv",
+    "lcurve": "lcurve:LCurve",
+    "discrepancy": "discrepancy:Discrepancy",
+    "oracle": "oracle:Oracle",
+}

@@ -1,0 +1,55 @@
+"""Stein's unbiased estimate of a filtered error, `|G H (x_hat - x)|²`, for any fixed G.
+
+With r = H x_hat - y, J the Jacobian of x_hat and C the noise covariance, the estimate is
+
+    |G r|² - tr(GᵀG C) + 2 tr(GᵀG H J C).
+
+G = H⁺ makes it the paper's projected GSURE, with the constant included.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from gsure_cli.operators.fourier import InnerProduct, from_spectrum, to_spectrum
+from gsure_cli.runtime.arrays import Array
+from gsure_cli.solvers.base import Estimate
+from gsure_cli.solvers.probed import Probe
+from gsure_cli.solvers.problem import Problem
+from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
+
+
+class RiskEstimate(Criterion):
+    """Scores are per pixel of the restored frame."""
+
+    def __init__(self, problem: Problem, settings: CriterionSettings) -> None:
+        super().__init__(problem, settings)
+        operator = problem.operator
+        gain = self.power_gain()
+        self.filtered_inner = InnerProduct(operator.data_shape, gain)
+        self.pixel_count: int = problem.sample_count * operator.scale**2
+        mean_gain = self.filtered_inner.trace / problem.data[0].size
+        self._noise_energy: float = mean_gain * problem.noise.sigma**2 * problem.sample_count
+        # Pushing and reading through one G each equals the paper's probe on u = Hᵀy, and
+        # varies far less than a white push read through GᵀG.
+        self._readouts: list[Array] = [
+            operator.restrict((to_spectrum(signs) * np.sqrt(gain)).astype(np.complex64))
+            for signs in settings.random_signs(problem.data.shape)
+        ]
+        self.probes = [
+            Probe(problem.noise.weigh(from_spectrum(readout, operator.data_shape)))
+            for readout in self._readouts
+        ]
+
+    @abstractmethod
+    def power_gain(self) -> Array:
+        """GᵀG at each frequency of the data."""
+
+    def divergence(self, estimate: Estimate) -> float:
+        """The Monte Carlo estimate of tr(GᵀG H J C)."""
+        answers = map(self.problem.operator.inner, self._readouts, estimate.responses)
+        return float(sum(answers)) / len(self._readouts)
+
+    def score(self, estimate: Estimate) -> float:
+        misfit = self.filtered_inner(estimate.residual, estimate.residual)
+        return (misfit - self._noise_energy + 2 * self.divergence(estimate)) / self.pixel_count

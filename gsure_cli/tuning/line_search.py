@@ -1,0 +1,55 @@
+"""Golden-section search (Kiefer, 1953) on log lambda, finding its own bracket."""
+
+import math
+from collections.abc import Callable
+
+from gsure_cli.solvers.base import SearchSpace
+
+_GOLDEN = (1 + math.sqrt(5)) / 2
+_DIGITS = 5
+
+
+def tidy(weight: float) -> float:
+    """Round a candidate, so that the lambda people see and pin is the one that ran."""
+    return float(f"{weight:.{_DIGITS}g}")
+
+
+def minimise(
+    score: Callable[[float], float], space: SearchSpace, first_ratio: float, last_ratio: float
+) -> float:
+    """The lambda with the lowest score.
+
+    Walks downhill from the guess in growing strides, the first a factor of `first_ratio`,
+    until the score rises or a bound is met. Then narrows the bracket to `last_ratio`.
+    """
+    seen: dict[float, float] = {}
+
+    def at(position: float) -> float:
+        weight = tidy(math.exp(position))
+        if weight not in seen:
+            value = score(weight)
+            seen[weight] = value if math.isfinite(value) else math.inf
+        return seen[weight]
+
+    def bounded(position: float) -> float:
+        return min(max(position, math.log(space.lowest)), math.log(space.highest))
+
+    best = bounded(math.log(space.guess))
+    stride = math.log(first_ratio)
+    behind = bounded(best + stride)
+    if at(best) > at(behind):
+        best, behind = behind, best
+    else:
+        stride = -stride
+    while at(ahead := bounded(best + stride)) < at(best):
+        behind, best = best, ahead
+        stride *= _GOLDEN
+
+    low, high = sorted((behind, ahead))
+    while high - low > math.log(last_ratio):
+        far = high if high - best > best - low + 1e-9 else low
+        trial = best + (far - best) / _GOLDEN**2
+        if at(trial) < at(best):
+            best, trial = trial, best
+        low, high = (low, trial) if trial > best else (trial, high)
+    return tidy(math.exp(best))

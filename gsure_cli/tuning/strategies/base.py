@@ -1,0 +1,81 @@
+"""The contract between strategies and the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from gsure_cli.solvers.base import SearchSpace
+from gsure_cli.tuning.criteria.base import Criterion
+from gsure_cli.tuning.point import Point
+from gsure_cli.tuning.trials import Schedule, Trials
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    #: A pinned lambda, or one an iteration.
+    weight: float | Schedule | None = None
+    iterations: int | None = None
+    max_iterations: int | None = None
+    lookahead: int = 1
+
+
+@dataclass(frozen=True)
+class Choice:
+    schedule: Schedule
+    #: The candidates that it was chosen among, in order of lambda or of iteration.
+    curve: list[Point]
+    warnings: list[str] = field(default_factory=list)
+
+
+class Strategy(ABC):
+    #: Whether lambda changes from one iteration to the next.
+    varies_weight: ClassVar[bool] = False
+
+    def __init__(self, trials: Trials, criterion: Criterion, settings: SearchSettings) -> None:
+        self.trials = trials
+        self.criterion = criterion
+        self.settings = settings
+        self.max_iterations = settings.max_iterations or trials.space.max_iterations
+
+    def choose(self) -> Choice:
+        """Tune whatever the settings leave free."""
+        pinned = self.settings.weight
+        if isinstance(pinned, tuple):
+            return Choice(pinned, self.trials.history(pinned))
+        if pinned is not None:
+            return self._iterate(lambda _: pinned, self.settings.iterations)
+        return self._search()
+
+    @abstractmethod
+    def _search(self) -> Choice:
+        """Tune lambda, and K unless it is pinned."""
+
+    def _iterate(self, next_weight: Callable[[Schedule], float], iterations: int | None) -> Choice:
+        """Run for `iterations`, or else until the criterion settles and take its best."""
+        schedule: Schedule = ()
+        run: list[Point] = []
+        while len(run) < (iterations or self.max_iterations):
+            schedule += (next_weight(schedule),)
+            run.append(self.trials.point(schedule))
+            if not iterations and self.criterion.has_settled(run):
+                break
+        count = iterations or self.criterion.choose(run).iteration
+        warnings = []
+        if not iterations and count == self.max_iterations:
+            warnings.append(
+                f"the chosen number of iterations is the search's bound, {count}; "
+                "raise it with --max-iterations"
+            )
+        return Choice(schedule[:count], run, warnings)
+
+
+def bound_warnings(schedule: Schedule, space: SearchSpace) -> list[str]:
+    bounds = {"lower": space.lowest, "upper": space.highest}
+    return [
+        f"the chosen lambda is the search's {side} bound, {bound:.3g}; "
+        "check --sigma and --psf, or pin it with --lambda"
+        for side, bound in bounds.items()
+        # A greedy run may touch a bound in passing; only staying there is suspect.
+        if 2 * sum(abs(weight / bound - 1) < 0.01 for weight in schedule) > len(schedule)
+    ]

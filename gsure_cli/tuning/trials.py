@@ -1,0 +1,94 @@
+"""Runs of one solver on one problem, measured by several criteria and never repeated."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from gsure_cli.runtime.arrays import Real
+from gsure_cli.solvers.base import Estimate, Solver, SolverSettings
+from gsure_cli.solvers.probed import Probe, ProbedSolver
+from gsure_cli.solvers.problem import Problem
+from gsure_cli.tuning.criteria.base import Criterion
+from gsure_cli.tuning.point import Point
+
+#: One lambda an iteration.
+Schedule = tuple[float, ...]
+_IMAGES_KEPT = 4
+
+
+class Trials:
+    def __init__(
+        self,
+        kind: type[Solver],
+        problem: Problem,
+        settings: SolverSettings,
+        criteria: Sequence[Criterion],
+        on_point: Callable[[Point], None],
+    ) -> None:
+        self.problem = problem
+        self.space = kind.search_space(problem)
+        self._kind, self._settings, self._criteria = kind, settings, criteria
+        self._on_point = on_point
+        self._probes: list[Probe] = []
+        self._own_probes: dict[str, slice] = {}
+        for criterion in criteria:
+            first = len(self._probes)
+            self._probes += criterion.probes
+            self._own_probes[criterion.name] = slice(first, len(self._probes))
+        self._points: dict[Schedule, Point] = {}
+        self._images: dict[Schedule, Real] = {}
+        self._solver = self.new_solver()
+        self._position: Schedule | None = None
+
+    def new_solver(self) -> ProbedSolver:
+        return ProbedSolver(self._kind, self.problem, self._probes, self._settings)
+
+    def score(self, criterion: Criterion, estimate: Estimate) -> float:
+        own = estimate.responses[self._own_probes[criterion.name]]
+        return criterion.score(replace(estimate, responses=own))
+
+    def solver_at(self, schedule: Schedule) -> ProbedSolver:
+        """The shared solver after `schedule`. Callers may preview from it, but not step it."""
+        if self._position is None or schedule[: len(self._position)] != self._position:
+            self._keep_image()
+            self._solver.restart()
+            self._position = ()
+        for weight in schedule[len(self._position) :]:
+            self._solver.step(weight)
+            self._position += (weight,)
+            if self._position not in self._points:
+                self._points[self._position] = self._measure(self._position)
+                self._on_point(self._points[self._position])
+        return self._solver
+
+    def point(self, schedule: Schedule) -> Point:
+        if schedule not in self._points:
+            self.solver_at(schedule)
+        return self._points[schedule]
+
+    def history(self, schedule: Schedule) -> list[Point]:
+        return [self.point(schedule[: count + 1]) for count in range(len(schedule))]
+
+    def image(self, schedule: Schedule) -> Real:
+        """The estimate after `schedule`, on the operator's whole grid."""
+        if schedule == self._position:
+            self._keep_image()
+        if schedule in self._images:
+            return self._images[schedule]
+        solver = self._kind(self.problem, [], self._settings)
+        solver.restart()
+        for weight in schedule:
+            solver.step(weight)
+        return solver.estimate().image
+
+    def _keep_image(self) -> None:
+        """A search usually ends on one of its last runs, which then need not be repeated."""
+        if self._position:
+            self._images[self._position] = self._solver.estimate().image.copy()
+            if len(self._images) > _IMAGES_KEPT:
+                del self._images[next(iter(self._images))]
+
+    def _measure(self, schedule: Schedule) -> Point:
+        estimate = self._solver.estimate()
+        misfit = self.problem.operator.inner(estimate.residual, estimate.residual)
+        scores = {criterion.name: self.score(criterion, estimate) for criterion in self._criteria}
+        return Point(len(schedule), schedule[-1], misfit / self.problem.sample_count, scores)

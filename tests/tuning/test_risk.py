@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gsure_cli.operators.fourier import from_spectrum
+from gsure_cli.solvers.base import SolverSettings
+from gsure_cli.solvers.ssf import Ssf
+from gsure_cli.tuning.criteria.base import CriterionSettings
+from gsure_cli.tuning.criteria.plain_gsure import PlainGsure
+from gsure_cli.tuning.criteria.projected import PROJECTION_CUT, ProjectedGsure
+from tests.helpers import LOPSIDED, dense, observe, periodic_problem, scene
+
+FULL_RANK = np.array([[0.0, 1, 0, 1], [1, 12, 2, 0], [0, 2, 1, 0]])
+SINGULAR = np.array([[1.0, 0, 0, 0, 0, 1], [3, 0, 0, 0, 0, 3]])
+
+
+def run(problem, probes, weight=2.0, iterations=4):
+    solver = Ssf(problem, probes, SolverSettings())
+    solver.restart()
+    for _ in range(iterations):
+        solver.step(weight)
+    return solver.estimate()
+
+
+def fields(criterion):
+    return [probe.field for probe in criterion.probes]
+
+
+def assert_unbiased(estimates, errors):
+    """Within four standard errors, which must themselves be a small part of the error."""
+    differences = np.subtract(estimates, errors)
+    standard_error = differences.std() / np.sqrt(len(differences))
+    assert standard_error < 0.015 * np.mean(errors)
+    assert abs(differences.mean()) < 4 * standard_error
+
+
+@pytest.mark.parametrize(
+    ("kind", "psf", "scale"),
+    [
+        (ProjectedGsure, FULL_RANK, 1),
+        (ProjectedGsure, SINGULAR, 1),
+        (ProjectedGsure, LOPSIDED, 2),
+        (PlainGsure, FULL_RANK, 1),
+    ],
+)
+def test_mean_estimate_is_the_projected_error(kind, psf, scale):
+    truth, sigma = scene((18, 20)) - 128, 6.0
+    matrix = dense(lambda image: observe(image, psf, 0, scale), truth.shape)
+    projection = np.linalg.pinv(matrix, rcond=PROJECTION_CUT) @ matrix
+    estimates, errors = [], []
+    for seed in range(600):
+        problem = periodic_problem(observe(truth, psf, sigma, scale, seed), psf, sigma, scale)
+        criterion = kind(problem, CriterionSettings(seed))
+        estimate = run(problem, fields(criterion))
+        estimates.append(criterion.score(estimate))
+        errors.append(np.mean((projection @ (estimate.image[0] - truth).ravel()) ** 2))
+    assert_unbiased(estimates, errors)
+
+
+@pytest.mark.parametrize(("psf", "scale"), [(FULL_RANK, 1), (SINGULAR, 1), (LOPSIDED, 2)])
+def test_monte_carlo_trace_approaches_the_exact_one(psf, scale):
+    data = observe(scene((10, 12)) - 128, psf, 2.0, scale)
+    problem = periodic_problem(data, psf, 2.0, scale)
+    matrix = dense(lambda image: observe(image, psf, 0, scale), (10, 12))
+
+    def response(direction):
+        return from_spectrum(run(problem, [direction[None]]).responses[0], data.shape)
+
+    gram = np.linalg.pinv(matrix @ matrix.T, rcond=PROJECTION_CUT**2)
+    exact = 4.0 * np.trace(gram @ dense(response, data.shape))
+    criterion = ProjectedGsure(problem, CriterionSettings(probes=3000))
+    assert criterion.divergence(run(problem, fields(criterion))) == pytest.approx(exact, rel=0.02)
+
+
+def test_plain_gsure_counts_the_null_space_as_error():
+    problem = periodic_problem(observe(scene((10, 12)), SINGULAR), SINGULAR)
+    criterion = PlainGsure(problem, CriterionSettings())
+    estimate = run(problem, fields(criterion), weight=1e-6)
+    stripes = np.float32(5) * (-1) ** np.arange(12, dtype=np.float32)
+    striped = replace(estimate, image=estimate.image + stripes)
+    assert criterion.score(striped) - criterion.score(estimate) == pytest.approx(25, rel=1e-3)
