@@ -1,0 +1,20 @@
+"""Deblur and upscale images, with parameters chosen by an unbiased estimate of the error."""
+
+from typing import TYPE_CHECKING, Any
+
+from gsure_cli.errors import GsureError, UsageError
+
+if TYPE_CHECKING:
+    from gsure_cli._api import Result, deblur, upscale
+
+__all__ = ["GsureError", "Result", "UsageError", "__version__", "deblur", "upscale"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `gsure --help` does not wait for NumPy and Numba.
+    if name in __all__:
+        from gsure_cli import _api
+
+        return getattr(_api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

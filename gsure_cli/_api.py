@@ -1,0 +1,52 @@
+"""The Python interface: arrays in, a result out."""
+
+import os
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gsure_cli.jobs.sources import gather_inputs
+from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.raster import Raster
+from gsure_cli.pipeline.restore import restore
+from gsure_cli.pipeline.result import Result
+from gsure_cli.pipeline.validation import validate
+
+__all__ = ["Result", "deblur", "upscale"]
+
+
+def deblur(image: ArrayLike, psf: ArrayLike | os.PathLike[str], **options: Any) -> Result:
+    """Estimate x from `image = psf * x + noise`, tuning whatever is not given.
+
+    Args:
+        image: `(rows, columns)`, RGB or RGBA `(rows, columns, 3 or 4)`, or a stack
+            `(..., rows, columns)`, in any units. `axes` overrides this reading.
+        psf: An array whose origin is index `n // 2`, a name such as `"gaussian:1.6"`,
+            or a file. It is normalised to sum 1.
+        **options: The command's flags, with underscores. `--lambda` is `lambda_`.
+
+    Returns:
+        The log's fields, and `.image` with the input's shape, units and data type.
+
+    Raises:
+        UsageError: An option is wrong.
+        GsureError: The image cannot be restored.
+
+    The method is that of Giryes, Elad and Eldar, "The projected GSURE for automatic
+    parameter tuning in iterative shrinkage methods".
+    """
+    return _restore("deblur", image, {"psf": psf, **options})
+
+
+def upscale(image: ArrayLike, scale: int, **options: Any) -> Result:
+    """Estimate x from a blurred, noisy image that keeps every `scale`-th pixel of it.
+
+    `scale` is 2, 3 or 4, and `psf` (default `"area"`) is in output pixels.
+    Everything else is as in `deblur`.
+    """
+    return _restore("upscale", image, {"scale": scale, **options})
+
+
+def _restore(command: str, image: ArrayLike, values: dict[str, Any]) -> Result:
+    options = validate(Options, values).for_command(command)
+    return restore(gather_inputs(Raster.from_array(image, options.axes), options), options)

@@ -1,0 +1,1 @@
+"""What the image itself says about its degradation."""

@@ -1,0 +1,1 @@
+"""One problem from array to result."""

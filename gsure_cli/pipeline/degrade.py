@@ -1,0 +1,55 @@
+"""Simulate an observation with the operators that restoration assumes."""
+
+import numpy as np
+
+from gsure_cli.errors import GsureError
+from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.fourier import from_spectrum
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.pipeline.inputs import Inputs, require_finite
+from gsure_cli.pipeline.noise_level import ROUNDING_SIGMA, per_channel
+from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.psf import prepare_psf
+from gsure_cli.pipeline.raster import Raster
+from gsure_cli.pipeline.storage import Canvas, Storage
+from gsure_cli.runtime.arrays import Array, describe_size
+
+
+def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster, list[str]]:
+    """The observation, and warnings. Without a sigma it is free of noise."""
+    clean, scale = inputs.image, options.scale
+    require_finite(clean, "the image")
+    rows, columns = size = tuple(n // scale for n in clean.size)
+    if min(size) == 0:
+        raise GsureError(f"the image is smaller than one {scale}x{scale} block; use a larger one")
+    used = (rows * scale, columns * scale)
+    psf = prepare_psf(inputs.psf, options, used)
+    warnings = [*inputs.warnings, *psf.warnings]
+    if used != clean.size:
+        warnings.append(f"only the top-left {describe_size(used)} pixels fill whole blocks")
+
+    sigmas = per_channel(options.given_sigma or (0.0,), clean.channels)[:, None, None]
+    if storage.dtype.kind != "f":
+        # Sigma is the noise of the file, and rounding supplies part of it.
+        sigmas = np.sqrt(np.maximum(sigmas**2 - (ROUNDING_SIGMA / storage.gain) ** 2, 0))
+    generator = np.random.default_rng(options.seed)
+    canvas = Canvas(clean, size, storage)
+    for samples, target in zip(clean.planes(), canvas.planes, strict=True):
+        samples = samples[:, : used[0], : used[1]]
+        blurred = _observe(samples[: clean.channels], psf.kernel)
+        noise = sigmas * generator.standard_normal(blurred.shape)
+        canvas.store(blurred + noise, target[: clean.channels])
+        if clean.has_alpha:
+            blocks = samples[-1:].reshape(1, rows, scale, columns, scale)
+            canvas.store(blocks.mean(axis=(2, 4)), target[-1:])
+    raster, storage_warnings = canvas.finish()
+    return raster, warnings + storage_warnings
+
+
+def _observe(scene: Array, kernel: Kernel) -> Array:
+    # Centred and scaled first, because the operator works in float32.
+    mean = scene.mean(dtype=np.float64)
+    unit = np.abs(scene - mean).max() or 1.0
+    operator = Blur(kernel, tuple(n // kernel.scale for n in scene.shape[1:]))
+    spectrum = operator.forward(((scene - mean) / unit).astype(np.float32))
+    return np.asarray(mean + unit * from_spectrum(spectrum, operator.data_shape))

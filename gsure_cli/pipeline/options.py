@@ -1,0 +1,215 @@
+"""Every option of a restoration, declared once for the flags, specs and the Python API."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from gsure_cli.errors import UsageError
+from gsure_cli.pipeline.option_types import (
+    AUTO,
+    EVERY_COMMAND,
+    RESTORING,
+    Count,
+    Flag,
+    NonNegative,
+    NonNegatives,
+    Number,
+    Positive,
+    Positives,
+    Source,
+    Whole,
+    one_of,
+)
+from gsure_cli.solvers import SOLVERS
+from gsure_cli.tuning.criteria import CRITERIA
+from gsure_cli.tuning.strategies import STRATEGIES
+
+EVERYDAY, MODEL, METHOD, FILES = "Everyday", "Blur and noise", "Method", "Files"
+DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
+#: The options that a comparison may list several values for.
+VARIED = ("solver", "strategy", "criterion")
+_Iterations = Annotated[Count, Field(le=100_000)]
+
+
+class Declaration(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Pins(Declaration):
+    """What tuning settles, and so what may differ from plane to plane."""
+
+    sigma: Annotated[
+        NonNegatives | None,
+        AUTO,
+        Flag(
+            EVERYDAY,
+            "The noise's standard deviation in the file's own units, or R,G,B.",
+            "S",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    lambda_: Annotated[
+        Positives | None,
+        AUTO,
+        Flag(METHOD, "Pin the regularisation weight, or one an iteration. Default: tuned.", "L"),
+    ] = Field(None, validation_alias=AliasChoices("lambda", "lambda_"))
+    iterations: Annotated[
+        _Iterations | None,
+        AUTO,
+        Flag(METHOD, "Pin the number of iterations. Default: tuned.", "K"),
+    ] = None
+
+    @model_validator(mode="after")
+    def _schedule_fits(self) -> Self:
+        count = len(self.lambda_ or ())
+        if count > 1 and self.iterations not in (None, count):
+            raise ValueError(
+                f"lambda lists {count} values but iterations is {self.iterations}; "
+                "give one lambda, or leave iterations out"
+            )
+        return self
+
+
+class Options(Pins):
+    psf: Annotated[
+        Source,
+        Flag(
+            EVERYDAY,
+            "The blur: an image, .npy or text file, or gaussian:1.6, gaussian:fwhm=3.8, disk:4, "
+            "box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, area, bicubic, ker1 to "
+            "ker5. With --scale it is in high-resolution pixels, and defaults to area.",
+            "PSF",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    scale: Annotated[
+        Annotated[Whole, Field(ge=1, le=4)],
+        Flag(EVERYDAY, "The ratio of sizes: 2, 3 or 4.", "N", EVERY_COMMAND[1:]),
+    ] = 1
+    reference: Annotated[
+        Source, Flag(FILES, "The true image, for scoring and the oracle criterion.", "FILE")
+    ] = None
+    variance: Annotated[
+        NonNegative | None,
+        Flag(MODEL, "The noise as a variance, in place of --sigma.", "V", EVERY_COMMAND),
+    ] = None
+    boundary: Annotated[
+        str,
+        one_of(["periodic"]),
+        Flag(MODEL, "periodic: the image wraps around, as in the paper.", "KIND", EVERY_COMMAND),
+    ] = "periodic"
+    phase: Annotated[
+        str,
+        one_of(["center", "corner"]),
+        Flag(
+            MODEL,
+            "Where a low-resolution pixel lies on its block: center (default) or corner.",
+            "WHERE",
+            EVERY_COMMAND[1:],
+        ),
+    ] = "center"
+    center_psf: Annotated[
+        bool, Flag(MODEL, "Shift a PSF file so that its centroid is central.", "", EVERY_COMMAND)
+    ] = False
+    psf_background: Annotated[
+        Number | Literal["auto"] | None,
+        BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value),
+        Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
+    ] = None
+    solver: Annotated[
+        str, one_of(SOLVERS), Flag(METHOD, f"{', '.join(SOLVERS)}. Default: pcd.", "NAME")
+    ] = "pcd"
+    strategy: Annotated[
+        str | None,
+        one_of(STRATEGIES),
+        Flag(METHOD, f"{', '.join(STRATEGIES)}. Default: the solver's best.", "NAME"),
+    ] = None
+    criterion: Annotated[
+        str | None,
+        one_of(CRITERIA),
+        Flag(METHOD, f"{', '.join(CRITERIA)}. Default: projected.", "NAME"),
+    ] = None
+    lookahead: Annotated[
+        Annotated[Count, Field(le=100)] | None,
+        Flag(METHOD, "Iterations that the lookahead strategy looks ahead. Default: 1.", "R"),
+    ] = None
+    max_iterations: Annotated[
+        _Iterations | None, Flag(METHOD, "The most iterations that tuning tries.", "K")
+    ] = None
+    probes: Annotated[
+        Annotated[Count, Field(le=64)],
+        Flag(METHOD, "Random probes that the risk estimate averages. Default: 1.", "N"),
+    ] = 1
+    seed: Annotated[
+        Annotated[Whole, Field(ge=0)],
+        Flag(METHOD, "Seed of the probe, or of degrade's noise. Default: 0.", "N", EVERY_COMMAND),
+    ] = 0
+    wavelet: Annotated[
+        str,
+        BeforeValidator(lambda value: str(value).strip().lower()),
+        Flag(METHOD, "For ssf and pcd: an orthogonal PyWavelets filter. Default: haar.", "NAME"),
+    ] = "haar"
+    levels: Annotated[
+        Annotated[Count, Field(le=8)],
+        Flag(METHOD, "For ssf and pcd: wavelet levels. Default: 3.", "N"),
+    ] = 3
+    dtype: Annotated[
+        str | None,
+        one_of(DTYPES),
+        Flag(
+            FILES,
+            f"The output's type, in the same units: {', '.join(DTYPES)}. Default: the input's.",
+            "TYPE",
+            (*RESTORING, "degrade"),
+        ),
+    ] = None
+    axes: Annotated[
+        Annotated[str, Field(pattern="^[A-Z]{2,8}$")] | None,
+        BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value),
+        Flag(
+            FILES,
+            "The input's axes, such as ZYX or YXS (S: colour samples). Default: as the file says.",
+            "AXES",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    max_pixels: Annotated[
+        Positive,
+        Flag(FILES, "Refuse larger images. Default: 500e6.", "N", EVERY_COMMAND),
+    ] = 500e6
+    #: Pinned values for each plane of a stack.
+    planes: tuple[Pins, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_noise_level(self) -> Self:
+        if self.sigma is not None and self.variance is not None:
+            raise ValueError("sigma and variance say the same thing; give only one")
+        return self
+
+    @property
+    def given_sigma(self) -> tuple[float, ...] | None:
+        return self.sigma if self.variance is None else (math.sqrt(self.variance),)
+
+    def for_plane(self, index: int) -> Self:
+        """Values given for the whole image win over those listed for one plane."""
+        if self.planes is None:
+            return self
+        listed = self.planes[index].model_dump(exclude_none=True)
+        return self.model_copy(
+            update={name: value for name, value in listed.items() if getattr(self, name) is None}
+        )
+
+    def for_command(self, command: str) -> Self:
+        """Check what the command needs, and fill in its default PSF."""
+        if command == "deblur" and self.scale > 1:
+            raise UsageError(f"scale is {self.scale}, which is not deblurring; use gsure upscale")
+        if command == "upscale" and self.scale == 1:
+            raise UsageError("upscaling needs a scale; give --scale 2, 3 or 4")
+        if self.psf is not None:
+            return self
+        if self.scale == 1:
+            raise UsageError(
+                "no PSF is given; name the blur, as in --psf gaussian:1.6 or --psf kernel.png"
+            )
+        return self.model_copy(update={"psf": "area"})

@@ -1,0 +1,20 @@
+"""What a running job tells its display."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    iteration: int | None = None
+    weight: float | None = None
+    #: The estimated mean squared error, in the file's units.
+    risk: float | None = None
+
+
+Listener = Callable[[Progress], None]
+
+
+def ignore(progress: Progress) -> None:
+    """The listener of a job that nobody watches."""

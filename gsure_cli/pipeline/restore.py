@@ -1,0 +1,142 @@
+"""A whole image from inputs to result, plane by plane."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.pipeline.method import Method, choose_method
+from gsure_cli.pipeline.noise_level import NoiseLevel
+from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.plane import Plane
+from gsure_cli.pipeline.progress import Listener, Progress, ignore
+from gsure_cli.pipeline.psf import prepare_psf
+from gsure_cli.pipeline.result import Result, Row
+from gsure_cli.pipeline.scores import decibels, psnr_peak
+from gsure_cli.pipeline.storage import Canvas, Storage
+from gsure_cli.pipeline.study import Outcome, Study
+from gsure_cli.runtime.arrays import Array
+
+
+@dataclass(frozen=True)
+class _Record:
+    """What is kept of a finished plane."""
+
+    outcome: Outcome
+    noise: NoiseLevel
+    #: True errors before and after, if there is a reference.
+    errors: tuple[float | None, float | None]
+
+    def choices(self) -> Row:
+        sigmas = self.noise.sigmas.tolist()
+        return {
+            "sigma": sigmas[0] if len(set(sigmas)) == 1 else sigmas,
+            "lambda": self.outcome.weight,
+            "iterations": len(self.outcome.schedule),
+        }
+
+
+def restore(
+    inputs: Inputs, options: Options, storage: Storage | None = None, listener: Listener = ignore
+) -> Result:
+    started = time.perf_counter()
+    image, size = inputs.image, inputs.output_size(options.scale)
+    method = choose_method(options, has_reference=inputs.reference is not None)
+    inputs.check(options)
+    psf = prepare_psf(inputs.psf, options, size)
+    peak = psnr_peak(inputs.reference) if inputs.reference else None
+    canvas = Canvas(image, size, storage or Storage(np.dtype(options.dtype or image.pixels.dtype)))
+
+    records = []
+    planes = zip(image.planes(), inputs.truths(options.scale), canvas.planes, strict=True)
+    for index, (samples, truth, target) in enumerate(planes):
+        plane = Plane(samples[: image.channels], truth, psf.kernel, options.for_plane(index))
+        labelled = _labelled(listener, index, image.plane_count)
+        records.append(_restore_plane(plane, method, peak, labelled, canvas, target))
+        if image.has_alpha:
+            canvas.store(_resample_alpha(samples[-1:], psf.kernel), target[-1:])
+
+    raster, storage_warnings = canvas.finish()
+    before, after = (_mean([record.errors[i] for record in records]) for i in (0, 1))
+    middle = records[len(records) // 2]
+    choices = middle.choices()
+    return Result(
+        image=raster.pixels,
+        psf=psf.description,
+        scale=options.scale,
+        boundary=options.boundary,
+        phase=options.phase,
+        sigma=choices["sigma"],
+        sigma_source=middle.noise.source,
+        solver=method.solver,
+        strategy=method.strategy,
+        criterion=method.criterion,
+        lambda_=choices["lambda"],
+        iterations=choices["iterations"],
+        seed=options.seed,
+        psnr_db=decibels(peak and peak * peak, after),
+        psnr_peak=peak,
+        isnr_db=decibels(before, after),
+        estimated_isnr_db=decibels(*np.sum([record.outcome.risks for record in records], axis=0)),
+        clipped_pixels=canvas.clipped,
+        seconds=time.perf_counter() - started,
+        warnings=[*inputs.warnings, *psf.warnings, *_warnings(records, inputs), *storage_warnings],
+        history=middle.outcome.history,
+        search=middle.outcome.search,
+        planes=[record.choices() for record in records],
+    )
+
+
+def _restore_plane(
+    plane: Plane,
+    method: Method,
+    peak: float | None,
+    listener: Listener,
+    canvas: Canvas,
+    target: Array,
+) -> _Record:
+    target = target[: len(plane.values)]
+    if plane.is_flat:
+        outcome = Outcome(warnings=["the image is constant, so there is nothing to restore"])
+        canvas.store(np.broadcast_to(plane.values[:, :1, :1], target.shape), target)
+    else:
+        study = Study(plane, [method], peak, listener)
+        outcome = study.tune(method)
+        canvas.store(study.image(outcome), target)
+    error = plane.error(target / canvas.gain) if plane.truth is not None else None
+    return _Record(outcome, plane.noise, (plane.baseline_error, error))
+
+
+def _resample_alpha(alpha: Array, kernel: Kernel) -> Array:
+    enlarged = interpolate(alpha, kernel, "bicubic", periodic=False)
+    return np.clip(enlarged, alpha.min(), alpha.max())
+
+
+def _labelled(listener: Listener, index: int, count: int) -> Listener:
+    def label(progress: Progress) -> None:
+        listener(replace(progress, stage=f"plane {index + 1}/{count}: {progress.stage}"))
+
+    return label if count > 1 else listener
+
+
+def _mean(errors: list[float | None]) -> float | None:
+    known = [error for error in errors if error is not None]
+    return sum(known) / len(known) if known else None
+
+
+def _warnings(records: list[_Record], inputs: Inputs) -> list[str]:
+    by_text: dict[str, list[int]] = {}
+    for number, record in enumerate(records, start=1):
+        for warning in (*record.noise.warnings, *record.outcome.warnings):
+            by_text.setdefault(warning, []).append(number)
+    if len(records) == 1:
+        return list(by_text)
+    image = inputs.image
+    return [
+        f"the image (axes {image.axes}, shape {image.pixels.shape}) was restored plane by plane, "
+        f"as {len(records)} separate 2-D images",
+        *(f"plane {', '.join(map(str, numbers))}: {text}" for text, numbers in by_text.items()),
+    ]

@@ -1,0 +1,69 @@
+"""What a restoration returns."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from gsure_cli.pipeline.scores import ESTIMATE_NOTE
+from gsure_cli.pipeline.validation import public_name
+from gsure_cli.runtime.arrays import Array
+
+LOG_VERSION = 1
+HISTORY_COLUMNS = (
+    "iteration",
+    "lambda",
+    "score",
+    "residual",
+    "estimated_risk",
+    "estimated_isnr_db",
+    "isnr_db",
+    "psnr_db",
+)
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The restored image and the fields of its log (docs/log.md). `lambda` is `lambda_`."""
+
+    image: Array = field(repr=False)
+    log_version: int = LOG_VERSION
+    input: str | None = None
+    output: str | None = None
+    psf: dict[str, Any]
+    scale: int
+    boundary: str
+    phase: str
+    sigma: float | list[float]
+    sigma_source: str
+    solver: str
+    strategy: str
+    criterion: str
+    lambda_: float | list[float] | None
+    iterations: int
+    seed: int
+    psnr_db: float | None
+    psnr_peak: float | None
+    isnr_db: float | None
+    estimated_isnr_db: float | None
+    estimate_note: str = field(default=ESTIMATE_NOTE, repr=False)
+    clipped_pixels: int
+    seconds: float
+    warnings: list[str]
+    history: list[Row] = field(repr=False)
+    search: list[Row] = field(repr=False)
+    planes: list[Row] = field(repr=False)
+
+    def to_log(self) -> dict[str, Any]:
+        """Everything but the image, under the log's names."""
+        names = [entry.name for entry in fields(self) if entry.name != "image"]
+        return {public_name(name): getattr(self, name) for name in names}
+
+
+# A keyword cannot be a field, but `getattr(result, key)` should work for every key of the log.
+setattr(Result, "lambda", property(lambda result: result.lambda_))
+
+
+def swept_parameter(search: list[Row]) -> str:
+    """The column that a search's rows are ordered by."""
+    is_one_run = [row["iteration"] for row in search] == list(range(1, len(search) + 1))
+    return "iteration" if is_one_run else "lambda"

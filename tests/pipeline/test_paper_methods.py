@@ -1,0 +1,97 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+import gsure_cli
+from gsure_cli.tuning.criteria import CRITERIA
+from tests.helpers import gain_db, gaussian, observe, scene
+
+TRUTH = scene((96, 101))
+PSF = gaussian(1.2)
+DATA = observe(TRUTH, PSF, 3.0)
+
+
+@cache
+def restore(**options):
+    settings = {"solver": "pcd", "boundary": "periodic", "sigma": 3, "reference": TRUTH} | options
+    return gsure_cli.deblur(DATA, PSF, **settings)
+
+
+@pytest.mark.parametrize("pinned", [{"lambda_": 0.3}, {"iterations": 30}, {}])
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_every_criterion_settles_what_is_not_pinned(criterion, pinned):
+    result = restore(criterion=criterion, strategy="global", max_iterations=60, **pinned)
+    assert all(getattr(result, name) == value for name, value in pinned.items())
+    assert len(result.history) == result.iterations
+    assert result.isnr_db == pytest.approx(gain_db(DATA, result.image, TRUTH))
+    best = restore(criterion="oracle", strategy="global", max_iterations=60, **pinned)
+    allowed_loss = {"projected": 0.4, "weighted": 0.4}.get(criterion, np.inf)
+    assert best.isnr_db - allowed_loss < result.isnr_db < best.isnr_db + 0.02
+
+
+def test_discrepancy_stops_at_the_first_residual_below_the_noise():
+    history = restore(criterion="discrepancy", lambda_=0.1).history
+    assert [row["residual"] < 9 for row in history] == [False] * (len(history) - 1) + [True]
+
+
+def test_gcv_score_follows_its_formula_for_a_linear_solver():
+    # With a vanishing lambda SSF is Landweber's iteration, whose trace is known.
+    row = restore(solver="ssf", criterion="gcv", lambda_=1e-9, iterations=3, probes=16).history[-1]
+    power = np.abs(np.fft.fft2(PSF, DATA.shape)) ** 2
+    unfitted = np.mean((1 - power) ** 4)
+    assert row["score"] == pytest.approx(row["residual"] / unfitted**2, rel=0.01)
+
+
+@pytest.mark.parametrize("options", [{"strategy": "greedy"}, {"lookahead": 1}, {"lookahead": 2}])
+def test_greedy_methods_come_close_to_the_global_one(options):
+    result = restore(max_iterations=60, **options)
+    assert len(result.lambda_) == result.iterations
+    assert (
+        result.isnr_db
+        > restore(criterion="oracle", strategy="global", max_iterations=60).isnr_db - 1.5
+    )
+    np.testing.assert_array_equal(restore(lambda_=tuple(result.lambda_)).image, result.image)
+
+
+@pytest.mark.parametrize("strategy", ["global", "greedy"])
+def test_the_reference_does_not_reach_tuning(strategy):
+    blind = restore(strategy=strategy, reference=None, max_iterations=60)
+    np.testing.assert_array_equal(blind.image, restore(strategy=strategy, max_iterations=60).image)
+    assert blind.isnr_db is blind.psnr_db is None
+
+
+def test_choices_on_a_bound_are_reported():
+    assert "bound" in restore(lambda_=0.3, max_iterations=3).warnings[0]
+    assert (
+        "lower bound"
+        in restore(criterion="discrepancy", sigma=0.5, iterations=2, solver="ssf").warnings[0]
+    )
+    assert restore(lambda_=0.3).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"criterion": "lcurve", "strategy": "greedy"}, "--strategy global"),
+        ({"criterion": "oracle", "reference": None}, "--reference"),
+        ({"lamda": 3}, "'lambda'"),
+        ({"lambda_": (1, 2), "iterations": 3}, "leave iterations out"),
+        ({"variance": 2}, "only one"),
+        ({"sigma": -1}, "greater than or equal to 0"),
+        ({"scale": 2}, "gsure upscale"),
+    ],
+)
+def test_meaningless_options_are_refused(options, remedy):
+    with pytest.raises(gsure_cli.UsageError, match=remedy):
+        restore(**options)
+
+
+def test_upscaling_beats_interpolation():
+    truth, psf = scene((80, 96)), np.outer([1.0, 2, 1], [1, 2, 1])
+    result = gsure_cli.upscale(
+        observe(truth, psf, 7, 2), 2, psf="ker4", variance=49, solver="ssf",
+        boundary="periodic", phase="corner", reference=truth,
+    )  # fmt: skip
+    assert result.image.shape == truth.shape
+    assert result.isnr_db > 0.5
