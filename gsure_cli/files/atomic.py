@@ -1,0 +1,61 @@
+"""Write files so that a final name only ever holds a whole one."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from gsure_cli.errors import GsureError
+
+Writer = Callable[[BinaryIO], object]
+
+
+def text_writer(text: str) -> Writer:
+    return lambda file: file.write(text.encode("utf-8", "backslashreplace"))
+
+
+def require_writable(paths: Iterable[Path]) -> None:
+    """Find out now, by trying, whether these can be written later. Makes their folders."""
+    for path in paths:
+        with _writing(path):
+            target = path.resolve()
+            if target.exists() and not target.is_file():
+                raise GsureError(f"{path}: it exists and is not a regular file; choose another -o")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            trial = _temporary(target)
+            trial.touch(exist_ok=False)
+            trial.unlink()
+
+
+def write_files(writers: Mapping[Path, Writer]) -> None:
+    """Write all under temporary names, then rename them in the order given."""
+    temporaries = {path: _temporary(path.resolve()) for path in writers}
+    try:
+        for path, writer in writers.items():
+            with _writing(path), temporaries[path].open("w+b") as file:
+                writer(file)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, temporary in temporaries.items():
+            with _writing(path):
+                temporary.replace(path.resolve())
+    finally:
+        for temporary in temporaries.values():
+            temporary.unlink(missing_ok=True)
+
+
+def _temporary(target: Path) -> Path:
+    return target.with_name(f".gsure-{secrets.token_hex(6)}.part")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise GsureError(
+            f"{path}: cannot write it ({cause}); mend that or choose another -o"
+        ) from None

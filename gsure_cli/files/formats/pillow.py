@@ -1,0 +1,83 @@
+"""JPEG, WebP and BMP: the 8-bit formats, which Pillow reads without loss."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+
+from gsure_cli.files.exif import EXIF_PREFIX
+from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
+from gsure_cli.pipeline.raster import Raster
+
+_JPEG_QUALITY = 95
+
+
+@contextmanager
+def _own_pixel_limit() -> Iterator[None]:
+    """Pillow's guard is lower than ours, and would fire first."""
+    previous, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        yield
+    finally:
+        Image.MAX_IMAGE_PIXELS = previous
+
+
+def read(path: Path, max_pixels: float) -> Picture:
+    with _own_pixel_limit(), Image.open(path, formats=("JPEG", "WEBP", "BMP")) as image:
+        require_within_limit(image.size, max_pixels)
+        notes = []
+        if getattr(image, "n_frames", 1) > 1:
+            notes.append("it holds several frames, and only the first was read")
+        expanded = {"1": "L", "P": "RGB"}.get(image.mode)
+        if expanded:
+            notes.append("its palette was expanded to 8 bits a channel")
+        pixels = np.asarray(image.convert(expanded) if expanded else image)
+        is_cmyk, info = image.mode == "CMYK", image.info
+    dots = [float(value) for value in info.get("dpi", (0, 0))]
+    metadata = Metadata(
+        icc=info.get("icc_profile"),
+        exif=info.get("exif", b"").removeprefix(EXIF_PREFIX),
+        xmp=info.get("xmp"),
+        resolution=Resolution(dots[0], dots[1], "inch") if min(dots) > 0 else None,
+    )
+    raster = Raster(pixels, "YXC" if is_cmyk else "YXS"[: pixels.ndim])
+    return Picture(raster, metadata, is_cmyk, tuple(notes))
+
+
+def write_jpeg(file: BinaryIO, picture: Picture) -> None:
+    _write(file, picture, "JPEG", quality=_JPEG_QUALITY, subsampling=0)
+
+
+def write_webp(file: BinaryIO, picture: Picture) -> None:
+    _write(file, picture, "WEBP", lossless=True, exact=True)
+
+
+def write_bmp(file: BinaryIO, picture: Picture) -> None:
+    _write(file, picture, "BMP")
+
+
+def _write(file: BinaryIO, picture: Picture, name: str, **settings: Any) -> None:
+    metadata, pixels = picture.metadata, np.ascontiguousarray(picture.raster.pixels)
+    if picture.is_cmyk:
+        image = Image.frombytes("CMYK", (pixels.shape[1], pixels.shape[0]), pixels.tobytes())
+    else:
+        image = Image.fromarray(pixels)
+    extras = {
+        "icc_profile": metadata.icc,
+        "exif": metadata.exif and EXIF_PREFIX + metadata.exif,
+        "xmp": metadata.xmp,
+        "dpi": picture.resolution and picture.resolution.per_inch(),
+    }
+    image.save(file, name, **settings, **{key: value for key, value in extras.items() if value})
+
+
+def is_cmyk(path: Path) -> bool:
+    """From a JPEG's header alone. False if that is unreadable."""
+    try:
+        with _own_pixel_limit(), Image.open(path, formats=("JPEG",)) as image:
+            return image.mode == "CMYK"
+    except OSError:
+        return False

@@ -1,0 +1,110 @@
+"""Writing TIFF in the dialect that the picture came in."""
+
+from typing import Any, BinaryIO
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from gsure_cli.files.formats.tiff_exif import append_directories, extra_tags
+from gsure_cli.files.formats.tiff_reader import RESOLUTION_UNITS
+from gsure_cli.files.picture import Picture
+from gsure_cli.runtime.arrays import Array
+
+_LARGEST_CLASSIC = 2**32 - 2**25
+_XMP_TAG = 700
+# tifffile derives these from the array.
+_IMAGEJ_DERIVED = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
+_OME_TYPES = {"float32": "float", "float64": "double"}
+
+
+def write(file: BinaryIO, picture: Picture) -> None:
+    raster, metadata = picture.raster, picture.metadata
+    pixels, axes = _in_page_order(picture)
+    colour = "rgb" if raster.channels == 3 else "minisblack"
+    is_big = pixels.nbytes > _LARGEST_CLASSIC
+    settings: dict[str, Any] = {
+        "photometric": "separated" if picture.is_cmyk else colour,
+        "planarconfig": "contig" if axes.endswith("S") else None,
+        "extrasamples": ["unassalpha"] if raster.has_alpha else None,
+        "iccprofile": metadata.icc,
+        "software": "gsure",
+        "extratags": extra_tags(metadata.exif) if metadata.exif and not is_big else [],
+        "bigtiff": is_big,
+        **_dialect(picture, pixels, axes),
+    }
+    if metadata.xmp:
+        settings["extratags"].append((_XMP_TAG, "B", len(metadata.xmp), metadata.xmp, True))
+    if resolution := picture.resolution:
+        codes = {unit: code for code, unit in RESOLUTION_UNITS.items()}
+        settings |= {
+            "resolution": (resolution.x, resolution.y),
+            "resolutionunit": codes[resolution.unit],
+        }
+    if (white := raster.white) and white > 255 and not white & (white + 1) and not metadata.imagej:
+        settings["bitspersample"] = white.bit_length()
+    tifffile.imwrite(file, pixels, byteorder="<", **settings)
+    if metadata.exif and not is_big:
+        append_directories(file, metadata.exif)
+
+
+def _in_page_order(picture: Picture) -> tuple[Array, str]:
+    raster = picture.raster
+    axes = raster.axes.replace("YXC", "YXS") if picture.is_cmyk else raster.axes
+    order = sorted(range(len(axes)), key=lambda index: "YXS".find(axes[index]))
+    pixels, axes = raster.pixels.transpose(order), "".join(axes[index] for index in order)
+    if axes.endswith("S") and pixels.shape[-1] == 1:
+        pixels, axes = pixels[..., 0], axes[:-1]
+    return np.ascontiguousarray(pixels), axes
+
+
+def _dialect(picture: Picture, pixels: Array, axes: str) -> dict[str, Any]:
+    metadata = picture.metadata
+    if metadata.ome:
+        return {
+            "description": _ome_description(metadata.ome, picture),
+            "metadata": None,
+            "ome": False,
+        }
+    if metadata.imagej and fits_imagej(pixels.dtype, axes):
+        kept = {key: value for key, value in metadata.imagej.items() if key not in _IMAGEJ_DERIVED}
+        for key, origin in zip(("yorigin", "xorigin"), picture.enlargement.origin, strict=True):
+            if key in kept:
+                kept[key] = kept[key] * picture.enlargement.factor + origin
+        return {"imagej": True, "metadata": {**kept, "axes": axes.replace("I", "Z")}}
+    description = metadata.description and metadata.description.encode()
+    if description and len(axes.strip("YXS")) <= 1:
+        return {"description": description, "metadata": None, "ome": False}
+    return {"description": description, "metadata": {"axes": axes}, "ome": False}
+
+
+def fits_imagej(dtype: np.dtype[Any], axes: str) -> bool:
+    types = ("uint8",) if "S" in axes else ("uint8", "uint16", "int16", "float32")
+    planes = axes.strip("YXS").replace("I", "Z")
+    return dtype.name in types and planes == "".join(axis for axis in "TZC" if axis in planes)
+
+
+def _ome_description(xml: str, picture: Picture) -> bytes:
+    """The first image's description, with its size, type and pixel size brought up to date."""
+    root = ElementTree.fromstring(xml)
+    namespace = root.tag.removesuffix("OME")
+    ElementTree.register_namespace("", namespace.strip("{}"))
+    first, *others = root.findall(f"{namespace}Image")
+    for image in others:
+        root.remove(image)
+    root.attrib.pop("UUID", None)
+    for pixels in first.findall(f"{namespace}Pixels"):
+        dtype = picture.raster.pixels.dtype.name
+        pixels.attrib |= {"Type": _OME_TYPES.get(dtype, dtype), "BigEndian": "false"}
+        pixels.attrib.pop("SignificantBits", None)
+        for axis, length in zip("YX", picture.raster.size, strict=True):
+            pixels.set(f"Size{axis}", str(length))
+            if size := pixels.get(f"PhysicalSize{axis}"):
+                pixels.set(f"PhysicalSize{axis}", repr(float(size) / picture.enlargement.factor))
+        for mapping in pixels.findall(f"{namespace}TiffData"):
+            pixels.remove(mapping)
+        # One bare entry says that the pages follow the dimension order.
+        after_channels = len(pixels.findall(f"{namespace}Channel"))
+        pixels.insert(after_channels, ElementTree.Element(f"{namespace}TiffData"))
+    description: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+    return description

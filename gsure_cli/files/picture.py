@@ -1,0 +1,94 @@
+"""An image as a file holds it: pixels, and everything that should survive with them."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+from gsure_cli.errors import TooManyPixelsError
+from gsure_cli.pipeline.raster import Raster
+from gsure_cli.runtime.arrays import Array, Shape
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """Pixels per unit along X and Y."""
+
+    x: float
+    y: float
+    #: "inch", "cm", or None where the unit is unknown or stated elsewhere.
+    unit: str | None
+
+    def per_inch(self) -> tuple[float, float] | None:
+        factor = {"inch": 1.0, "cm": 2.54}.get(self.unit or "")
+        return (self.x * factor, self.y * factor) if factor else None
+
+
+@dataclass(frozen=True)
+class Enlargement:
+    """How the output's pixel grid relates to the input's."""
+
+    factor: float = 1.0
+    #: Where the centre of input pixel (0, 0) lies on the output, as row and column.
+    origin: tuple[float, ...] = (0.0, 0.0)
+
+    @classmethod
+    def for_scale(cls, scale: int, phase: str) -> Self:
+        return cls(scale, 2 * ((scale - 1) / 2 if phase == "center" else 0.0,))
+
+    def inverse(self) -> "Enlargement":
+        return Enlargement(1 / self.factor, tuple(-each / self.factor for each in self.origin))
+
+
+@dataclass(frozen=True)
+class Metadata:
+    icc: bytes | None = field(default=None, metadata={"label": "ICC profile"})
+    exif: bytes | None = field(default=None, metadata={"label": "EXIF data"})
+    xmp: bytes | None = field(default=None, metadata={"label": "XMP data"})
+    resolution: Resolution | None = field(default=None, metadata={"label": "pixel size"})
+    png_chunks: tuple[tuple[bytes, bytes], ...] | None = field(
+        default=None, metadata={"label": "PNG text and colour chunks"}
+    )
+    description: str | None = field(default=None, metadata={"label": "TIFF description"})
+    imagej: dict[str, Any] | None = field(default=None, metadata={"label": "ImageJ metadata"})
+    ome: str | None = field(default=None, metadata={"label": "OME metadata"})
+    #: The image's header, and the other units of its file, as Astropy objects.
+    fits: Any = field(default=None, metadata={"label": "FITS header"})
+
+    def labels_outside(self, kept: frozenset[str]) -> list[str]:
+        present = [entry for entry in fields(self) if getattr(self, entry.name)]
+        return [entry.metadata["label"] for entry in present if entry.name not in kept]
+
+
+@dataclass(frozen=True)
+class Picture:
+    raster: Raster
+    metadata: Metadata = Metadata()
+    #: Whether the four planes along the C axis are inks.
+    is_cmyk: bool = False
+    #: Whatever was changed or left out in reading.
+    notes: tuple[str, ...] = ()
+    #: The name of the format that it was read from.
+    source: str = ""
+    #: Not yet applied to `metadata`: each format rescales its own kinds on writing.
+    enlargement: Enlargement = Enlargement()
+
+    def with_pixels(self, pixels: Array) -> Self:
+        return replace(self, raster=self.raster.with_pixels(pixels))
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+    @property
+    def resolution(self) -> Resolution | None:
+        stored, factor = self.metadata.resolution, self.enlargement.factor
+        return stored and replace(stored, x=stored.x * factor, y=stored.y * factor)
+
+
+def require_within_limit(shape: Shape, max_pixels: float) -> None:
+    """Call with the header's size, leaving out colour samples, before decoding."""
+    count = math.prod(map(int, shape))
+    if count > max_pixels:
+        raise TooManyPixelsError(
+            f"it has {count / 1e6:,.6g} megapixels, and the limit is {max_pixels / 1e6:,.6g}; "
+            "raise it with --max-pixels"
+        )

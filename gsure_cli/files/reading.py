@@ -1,0 +1,92 @@
+"""Open any supported image by its content, whatever its name."""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from gsure_cli.errors import GsureError
+from gsure_cli.files.exif import upright
+from gsure_cli.files.formats import FORMATS, Format
+from gsure_cli.files.picture import Picture
+
+_DECODER_LOGS = ("tifffile", "imagecodecs")
+
+
+def read_picture(path: Path, max_pixels: float) -> Picture:
+    format = detect_format(path)
+    if format is None:
+        names = ", ".join(known.name for known in FORMATS)
+        raise GsureError(
+            f"{path}: it is not an image that gsure reads; convert it to one of {names}"
+        )
+    with decoding(path, format):
+        picture = upright(format.read(path, max_pixels))
+        if picture.raster.pixels.size == 0:
+            raise GsureError("it has no pixels; give an image with some")
+    return replace(picture, source=format.name)
+
+
+def detect_format(path: Path) -> Format | None:
+    start = read_bytes(path, 16)
+    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Up to `limit` bytes of a regular file that is not empty."""
+    try:
+        if path.exists() and not path.is_file():
+            raise GsureError(f"{path}: it is not a regular file; name a file")
+        with path.open("rb") as file:
+            data = file.read(limit)
+    except OSError as error:
+        raise GsureError(
+            f"{path}: {error.strerror.lower() if error.strerror else error}; check the path"
+        ) from None
+    if not data:
+        raise GsureError(f"{path}: the file is empty; copy or save it again")
+    return data
+
+
+class _Complaints(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.grave: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        # After these tifffile carries on, with fewer planes than the file should have.
+        if re.search("invalid (page )?offset|corrupted|missing|failed to read", message):
+            self.grave.append(re.sub(r"<[^>]*> ", "", message))
+
+
+@contextmanager
+def decoding(path: Path, format: Format) -> Iterator[None]:
+    """Keep decoders from printing, and turn their many kinds of failure into one line."""
+    complaints = _Complaints()
+    loggers = [logging.getLogger(name) for name in _DECODER_LOGS]
+    for logger in loggers:
+        logger.addHandler(complaints)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", "File may have been truncated")
+            yield
+        if complaints.grave:
+            raise ValueError(complaints.grave[0])
+    except GsureError as error:
+        raise type(error)(f"{path}: {error}") from None
+    except MemoryError:
+        raise GsureError(f"{path}: it does not fit in memory; crop it or free some") from None
+    except Exception as error:
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise GsureError(
+            f"{path}: this {format.name} file is damaged, truncated or of an unsupported kind "
+            f"({cause}); copy or export it again"
+        ) from None
+    finally:
+        for logger in loggers:
+            logger.removeHandler(complaints)

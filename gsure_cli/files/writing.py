@@ -1,0 +1,141 @@
+"""Fit a picture to an output format, saying what the format cannot hold."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.exif import with_current_exif
+from gsure_cli.files.formats import BY_SUFFIX, FITS, NETPBM, NPY, PNG, TIFF, WEBP, Format
+from gsure_cli.files.picture import Picture
+from gsure_cli.pipeline.raster import Raster
+from gsure_cli.pipeline.storage import Storage, nominal_white
+from gsure_cli.runtime.arrays import Array, Shape
+
+
+def format_for(path: Path) -> Format:
+    if format := BY_SUFFIX.get(path.suffix.lower()):
+        return format
+    raise UsageError(
+        f"{path}: unknown output format; end the name with one of {' '.join(BY_SUFFIX)}"
+    )
+
+
+def lossless_suffix(path: Path, source: Format | None, dtype: str | None) -> str:
+    """The default output's ending: the input's own, if that loses nothing."""
+    if source is None or source.is_lossy or source is WEBP:
+        source = PNG
+    if dtype and source.dtypes and dtype not in source.dtypes:
+        source = TIFF
+    suffix = path.suffix.lower()
+    if path.stem.lower().endswith(".ome") and source is TIFF:
+        return ".ome.tif"
+    return suffix if suffix in source.suffixes else source.suffixes[0]
+
+
+@dataclass(frozen=True)
+class OutputPlan:
+    """Made before any computing, so that an impossible output fails at once."""
+
+    format: Format
+    storage: Storage
+    warnings: list[str]
+
+    def write(self, file: BinaryIO, picture: Picture) -> None:
+        if picture.enlargement.factor != 1:
+            picture = with_current_exif(picture)
+        if not self.format.holds_stacks:
+            picture = _as_single_image(picture, self.format)
+        self.format.load_writer()(file, picture)
+
+
+def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) -> OutputPlan:
+    format, raster = format_for(path), picture.raster
+    name = format.name
+    format.load_writer()  # a missing extra shows now
+    if raster.plane_count > (4 if picture.is_cmyk else 1) and not format.holds_stacks:
+        raise GsureError(f"{path}: {name} cannot hold {raster.plane_count} planes; write a .tif")
+    if max(size) > format.longest_side:
+        raise GsureError(f"{path}: {name} holds {format.longest_side} pixels a side; write a .tif")
+    storage, warnings = _storage(picture, format, path, dtype)
+
+    lost = picture.metadata.labels_outside(format.keeps)
+    if raster.has_alpha and not format.holds_alpha:
+        lost.insert(0, "alpha channel")
+    if picture.metadata.imagej and format is TIFF:
+        from gsure_cli.files.formats.tiff_writer import fits_imagej
+
+        if not picture.metadata.ome and not fits_imagej(storage.dtype, raster.axes):
+            lost.append(f"ImageJ metadata with {storage.dtype} values")
+    if lost:
+        warnings.append(f"{name} cannot hold the input's {', '.join(lost)}: left out")
+    if picture.is_cmyk and not format.holds_cmyk:
+        change = "four plain planes" if format is FITS else "RGB, without its ICC profile"
+        warnings.append(f"{name} cannot hold CMYK, so the result is written as {change}")
+    if format.is_lossy:
+        warnings.append(f"{name} is lossy; write a .png or .tif to keep every value")
+    if format is WEBP and raster.channels == 1:
+        warnings.append("WebP has no grey type, so the result is written as RGB")
+    return OutputPlan(format, storage, warnings)
+
+
+def _storage(
+    picture: Picture, format: Format, path: Path, asked: str | None
+) -> tuple[Storage, list[str]]:
+    raster = picture.raster
+    own = raster.pixels.dtype
+    if asked:
+        if format.dtypes and asked not in format.dtypes:
+            raise UsageError(f"{path}: {format.name} cannot hold {asked} values; write a .tif")
+        return Storage(np.dtype(asked)), []
+    if format is NPY and own.kind != "f":
+        # An array is never clipped: it takes floats unless it came from an array and fits.
+        floats = np.result_type(own, np.float32)
+        return Storage(own, fallback=floats) if picture.source == NPY.name else Storage(floats), []
+    if not format.dtypes or own.name in format.dtypes:
+        warnings = []
+        if raster.white and format.dtypes and format is not NETPBM:
+            warnings.append(
+                f"{format.name} cannot say that white is {raster.white}; the values are kept, "
+                "so the picture will look dark"
+            )
+        return Storage(own), warnings
+
+    widest = np.dtype(format.dtypes[-1])
+    top, white = np.iinfo(widest).max, nominal_white(raster)
+    if white == 255:
+        storage = Storage(np.dtype(np.uint8))
+    elif white:
+        storage = Storage(widest, top / white)
+    elif np.nanmin(raster.pixels) >= 0 and 1 < np.nanmax(raster.pixels) <= top:
+        storage = Storage(widest)
+    else:
+        raise GsureError(
+            f"{path}: {format.name} cannot hold these {own} values; write a .tif or .npy, "
+            "or clip them with --dtype"
+        )
+    scaled = "" if storage.gain == 1 else f"multiplied by {storage.gain:.6g} and "
+    return storage, [
+        f"{format.name} cannot hold {own} values, so they were {scaled}rounded to "
+        f"{storage.dtype}; write a .tif to keep them"
+    ]
+
+
+def _as_single_image(picture: Picture, format: Format) -> Picture:
+    """Rows, columns and then only the samples that the format has."""
+    raster = picture.raster
+    samples = np.concatenate(raster.planes())
+    if picture.is_cmyk and not format.holds_cmyk:
+        samples = _inks_to_light(samples)
+        picture = replace(picture, is_cmyk=False, metadata=replace(picture.metadata, icc=None))
+    elif raster.has_alpha and not format.holds_alpha:
+        samples = samples[:-1]
+    pixels = samples[0] if len(samples) == 1 else np.moveaxis(samples, 0, -1)
+    return replace(picture, raster=Raster(pixels, "YXS"[: pixels.ndim], raster.white))
+
+
+def _inks_to_light(inks: Array) -> Array:
+    full = np.iinfo(inks.dtype).max
+    return np.asarray(np.rint((full - inks[:3]) * (1 - inks[3] / full)), inks.dtype)
