@@ -1,0 +1,42 @@
+"""The `gsure` program."""
+
+import signal
+from typing import Annotated
+
+import typer
+
+from gsure_cli import __version__
+from gsure_cli.cli import compare, degrade, restore, tune
+from gsure_cli.cli.flags import as_command
+
+app = typer.Typer(
+    name="gsure",
+    help="Deblur and upscale images, with parameters chosen from the image itself.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (restore.deblur, restore.upscale, tune.tune, compare.compare, degrade.degrade):
+    app.command()(as_command(_command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"gsure {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Takes the options that come before a command."""
+
+
+def main() -> None:
+    # Unwind as for Ctrl-C, so that temporary files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="gsure")

@@ -1,0 +1,67 @@
+"""Derive each command's flags from the declared options, and its exit status from errors."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+import typer
+
+from gsure_cli.cli.console import print_error
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.jobs.options import JobOptions
+from gsure_cli.pipeline.option_types import Flag
+from gsure_cli.pipeline.options import EVERYDAY, FILES, METHOD, MODEL
+from gsure_cli.pipeline.validation import public_name
+
+Flags = dict[str, Any]
+#: Takes the arguments and the flags that were given; returns whether all inputs succeeded.
+Command = Callable[[list[str], Flags], bool]
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+_GROUPS = (EVERYDAY, MODEL, METHOD, FILES)
+
+
+def as_command(command: Command) -> Callable[..., None]:
+    def run(inputs: list[str], **values: Any) -> None:
+        given = {public_name(key): value for key, value in values.items() if value is not None}
+        try:
+            status = 0 if command(inputs, given) else FAILED
+        except GsureError as error:
+            print_error(str(error))
+            status = MISUSED if isinstance(error, UsageError) else FAILED
+        except KeyboardInterrupt:
+            print_error("interrupted")
+            status = INTERRUPTED
+        raise typer.Exit(status)
+
+    parameters = list(_parameters(command.__name__))
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return run
+
+
+def _parameters(command: str) -> Iterator[inspect.Parameter]:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    argument = typer.Argument(
+        metavar="INPUT", help="Images, folders, patterns or YAML specs.", show_default=False
+    )
+    yield inspect.Parameter("inputs", kind, annotation=Annotated[list[str], argument])
+    flags = {
+        name: flag
+        for name, field in JobOptions.model_fields.items()
+        for flag in field.metadata
+        if isinstance(flag, Flag) and command in flag.commands
+    }
+    for name in sorted(flags, key=lambda name: (_GROUPS.index(flags[name].group), name != "psf")):
+        flag = flags[name]
+        names = [f"--{public_name(name).replace('_', '-')}", *filter(None, [flag.short])]
+        option = typer.Option(
+            *names,
+            help=flag.help,
+            metavar=flag.metavar or None,
+            rich_help_panel=flag.group,
+            show_default=False,
+        )
+        # Values stay text here: the declaration converts them, exactly as for a spec.
+        value = str | None if flag.metavar else bool | None
+        yield inspect.Parameter(name, kind, default=None, annotation=Annotated[value, option])

@@ -1,0 +1,50 @@
+"""The few lines that end a run."""
+
+import shlex
+from typing import Any
+
+from gsure_cli.cli.console import print_data, print_line, print_warnings
+from gsure_cli.files.log import format_json
+from gsure_cli.jobs.planning import Job
+from gsure_cli.jobs.tuning import pinned_options
+from gsure_cli.pipeline.result import Result
+
+
+def print_result(job: Job, result: Result) -> None:
+    print_warnings(result.warnings)
+    if result.iterations:
+        print_line("Chosen:", _choices(result))
+    if result.estimated_isnr_db is not None:
+        print_line(
+            "Gain:  ",
+            f"{result.estimated_isnr_db:.2f} dB, estimated on what the blur lets through",
+        )
+    if result.psnr_db is not None and result.isnr_db is not None:
+        print_line("True:  ", f"ISNR {result.isnr_db:.2f} dB, PSNR {result.psnr_db:.2f} dB")
+    if job.options.json_:
+        print_data(format_json(result.to_log()))
+
+
+def print_repeat(command: str, job: Job, result: Result) -> None:
+    pinned = pinned_options(job.options, result)
+    if "planes" in pinned or isinstance(pinned.get("lambda"), list):
+        print_line("Repeat:", "gsure tune, with the same options, saves these choices as a spec")
+        return
+    words = ["gsure", command, str(job.namesake)]
+    for key, value in pinned.items():
+        words += [f"--{key.replace('_', '-')}", *([] if value is True else [_text(value, "")])]
+    print_line("Repeat:", shlex.join(words))
+
+
+def _choices(result: Result) -> str:
+    weight = result.lambda_
+    weights = f"{weight[0]:.3g} to {weight[-1]:.3g}" if isinstance(weight, list) else f"{weight:g}"
+    plane = " for the middle plane" if len(result.planes) > 1 else ""
+    return (
+        f"lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
+        f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}); {result.seconds:.1f} s"
+    )
+
+
+def _text(value: Any, style: str) -> str:
+    return ",".join(format(item, style) for item in (value if isinstance(value, list) else [value]))

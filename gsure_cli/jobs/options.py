@@ -1,0 +1,57 @@
+"""The options that only make sense with files, on top of those of a restoration."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from gsure_cli.pipeline.option_types import (
+    EVERY_COMMAND,
+    TUNING,
+    Flag,
+    NonNegative,
+    NonNegatives,
+    Whole,
+)
+from gsure_cli.pipeline.options import EVERYDAY, FILES, Declaration, Options
+
+
+class Degradation(Declaration):
+    """Where a simulation differs from what the restoration is told."""
+
+    psf: str | None = None
+    sigma: NonNegatives | None = None
+    variance: NonNegative | None = None
+    boundary: str | None = None
+    seed: Whole = 0
+
+
+class JobOptions(Options):
+    output: Annotated[
+        str | None,
+        Flag(
+            EVERYDAY,
+            "A file, or a folder for several inputs. Default: beside the input.",
+            "PATH",
+            EVERY_COMMAND,
+            "-o",
+        ),
+    ] = None
+    json_: Annotated[
+        bool,
+        Flag(FILES, "Print the log to standard output, one line an image.", "", TUNING),
+    ] = Field(False, validation_alias="json")
+    #: Images, folders or patterns.
+    input: Annotated[
+        tuple[str, ...],
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value or []),
+    ] = ()
+    #: A true image to degrade and then restore, in place of an input.
+    clean: str | None = None
+    degrade: Degradation | None = None
+
+    @field_validator("psf", "reference", mode="before")
+    @classmethod
+    def _is_text(cls, value: object) -> object:
+        if not isinstance(value, str | None):
+            raise ValueError("should be a name or a path")
+        return value

@@ -1,0 +1,79 @@
+"""`tune` on one file: a spec with every choice pinned."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gsure_cli.errors import UsageError
+from gsure_cli.files.atomic import require_writable, text_writer, write_files
+from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
+from gsure_cli.jobs.destinations import destination, stem
+from gsure_cli.jobs.loading import naming_file, read_problem, simulation_options
+from gsure_cli.jobs.planning import Job
+from gsure_cli.operators.named_psf import is_psf_name
+from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.progress import Listener
+from gsure_cli.pipeline.restore import restore
+from gsure_cli.pipeline.result import Result
+from gsure_cli.pipeline.storage import Storage
+
+_NOT_CARRIED = {"psf", "sigma", "variance", "lambda_", "iterations", "planes", "reference"}
+
+
+def tuned_file(job: Job) -> Path:
+    path = destination(job, f"{stem(job)}_tuned.yaml")
+    if path.suffix.lower() not in SPEC_SUFFIXES:
+        raise UsageError(f"{path}: tune writes a spec; end the name with .yaml")
+    return path
+
+
+def tune_file(job: Job, listener: Listener) -> Result:
+    with naming_file(job):
+        output = tuned_file(job)
+        _, inputs = read_problem(job)
+        require_writable([output])
+        result = restore(inputs, job.options, Storage(np.dtype(np.float64)), listener)
+        command = "upscale" if job.options.scale > 1 else "deblur"
+        heading = f"Run: gsure {command} THIS_FILE [IMAGE...]"
+        spec = format_spec(_pinned(job, result, output.parent), heading)
+        write_files({output: text_writer(spec)})
+    return replace(result, input=str(job.source), output=str(output))
+
+
+def pinned_options(options: Options, result: Result) -> dict[str, Any]:
+    """The options that repeat a result without tuning."""
+    carried = set(Options.model_fields) - _NOT_CARRIED - {"strategy", "criterion", "lookahead"}
+    values = {"psf": options.psf, "boundary": result.boundary, "solver": result.solver}
+    values |= options.model_dump(include=carried, exclude_defaults=True)
+    # A constant plane has nothing to pin but its sigma.
+    planes = [
+        {key: value for key, value in plane.items() if value or key == "sigma"}
+        for plane in result.planes
+    ]
+    return values | (planes[0] if len(planes) == 1 else {"planes": planes})
+
+
+def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
+    def relative(path: object) -> str:
+        return Path(os.path.relpath(os.path.realpath(str(path)), folder.resolve())).as_posix()
+
+    def portable(psf: str) -> str:
+        return psf if is_psf_name(psf) else relative(psf)
+
+    values = {"clean" if job.is_simulated else "input": relative(job.source)}
+    pinned = values | pinned_options(job.options, result)
+    pinned["psf"] = portable(pinned["psf"])
+    if job.options.reference:
+        pinned["reference"] = relative(job.options.reference)
+    if job.is_simulated:
+        simulation = simulation_options(job)
+        pinned["degrade"] = {
+            "psf": portable(simulation.psf),
+            "sigma": list(simulation.given_sigma or ()),
+            "boundary": simulation.boundary,
+            "seed": simulation.seed,
+        }
+    return pinned
