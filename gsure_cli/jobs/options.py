@@ -49,7 +49,7 @@ class JobOptions(Options):
     clean: str | None = None
     degrade: Degradation | None = None
 
-    @field_validator("psf", "reference", mode="before")
+    @field_validator("psf", "reference", "mask", mode="before")
     @classmethod
     def _is_text(cls, value: object) -> object:
         if not isinstance(value, str | None):

@@ -16,7 +16,7 @@ from gsure_cli.pipeline.options import VARIED
 from gsure_cli.pipeline.validation import Location, validate
 
 RESTORED_MARK = "_restored"
-_PATH_KEYS = ("input", "clean", "psf", "reference", "output")
+_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output")
 # A flag also overrides the spec's other ways of saying the same.
 _SUPERSEDES = {"sigma": "variance", "variance": "sigma"}
 
@@ -42,7 +42,12 @@ class Job:
 
     def files_read(self) -> list[Path]:
         options = self.options
-        named = [options.psf, options.reference, options.degrade and options.degrade.psf]
+        named = [
+            options.psf,
+            options.reference,
+            options.mask,
+            options.degrade and options.degrade.psf,
+        ]
         return [self.source, *(Path(each) for each in (*named, self.spec) if each)]
 
 

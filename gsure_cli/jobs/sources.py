@@ -18,7 +18,9 @@ from gsure_cli.pipeline.raster import Raster, as_numbers
 
 def gather_inputs(image: Raster, options: Options) -> Inputs:
     reference = _load_raster(options.reference, options, options.axes)
-    return Inputs(image, load_psf(options.psf), reference)
+    return Inputs(
+        image, load_psf(options.psf), reference, _load_raster(options.mask, options, None)
+    )
 
 
 def load_psf(source: Any) -> NamedPsf | MeasuredPsf:

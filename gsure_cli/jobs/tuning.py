@@ -20,7 +20,16 @@ from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.storage import Storage
 
-_NOT_CARRIED = {"psf", "sigma", "variance", "lambda_", "iterations", "planes", "reference"}
+_NOT_CARRIED = {
+    "psf",
+    "sigma",
+    "variance",
+    "lambda_",
+    "iterations",
+    "threshold",
+    "planes",
+    "reference",
+}
 
 
 def tuned_file(job: Job) -> Path:
@@ -66,8 +75,9 @@ def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
     values = {"clean" if job.is_simulated else "input": relative(job.source)}
     pinned = values | pinned_options(job.options, result)
     pinned["psf"] = portable(pinned["psf"])
-    if job.options.reference:
-        pinned["reference"] = relative(job.options.reference)
+    for key in ("reference", "mask"):
+        if path := getattr(job.options, key):
+            pinned[key] = relative(path)
     if job.is_simulated:
         simulation = simulation_options(job)
         pinned["degrade"] = {

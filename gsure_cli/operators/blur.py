@@ -1,11 +1,12 @@
 """Circular blur followed by N:1 decimation: the paper's H. Deblurring is N = 1."""
 
 import math
+import threading
 from typing import Any
 
 import numpy as np
 
-from gsure_cli.operators.fourier import InnerProduct, consume_spectrum, spectrum_shape, to_spectrum
+from gsure_cli.operators.fourier import InnerProduct, consume_spectrum, to_spectrum
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
 
@@ -14,8 +15,7 @@ class Blur:
     """Maps images to the *spectra* of their observations, where H Hᵀ is diagonal.
 
     The image splits into N² interleaved sub-images, and H is a sum of one low-resolution
-    convolution on each. Leading axes are batch axes. An instance keeps work space, so it
-    serves one thread at a time.
+    convolution on each. Leading axes are batch axes.
     """
 
     #: Which samples of the data grid exist; None if all do.
@@ -40,13 +40,14 @@ class Blur:
         self.power: Array = (np.abs(adjoint) ** 2).sum(axis=0)
         self._adjoint_transfer = adjoint.astype(np.complex64)
         self._transfer = self._adjoint_transfer.conj()
-        self._spare_spectra: dict[Shape, Spectrum] = {}
+        self.power32 = self.power.astype(np.float32)
+        self._work_space: dict[object, Array] = {}
 
     def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
         out = to_spectrum(image[self._phases[0]], out)
         out *= self._transfer[0]
         for phase, transfer in zip(self._phases[1:], self._transfer[1:], strict=True):
-            part = to_spectrum(image[phase], self._spare_spectrum(image.shape[:-2]))
+            part = to_spectrum(image[phase], self._spare(out.shape, np.complex64))
             part *= transfer
             out += part
         return out
@@ -55,7 +56,7 @@ class Blur:
         """Hᵀ, for data that is zero wherever nothing is observed."""
         if out is None:
             out = np.empty((*spectrum.shape[:-2], *self.image_shape), np.float32)
-        spare = self._spare_spectrum(spectrum.shape[:-2])
+        spare = self._spare(spectrum.shape, np.complex64)
         for phase, transfer in zip(self._phases, self._adjoint_transfer, strict=True):
             consume_spectrum(np.multiply(spectrum, transfer, out=spare), out[phase])
         return out
@@ -100,8 +101,9 @@ class Blur:
         np.add.at(footprint, tuple((origin - k) % n for origin, k, n in positions), weights)
         return footprint
 
-    def _spare_spectrum(self, batch: Shape) -> Spectrum:
-        if batch not in self._spare_spectra:
-            shape = (*batch, *spectrum_shape(self.data_shape))
-            self._spare_spectra[batch] = np.empty(shape, np.complex64)
-        return self._spare_spectra[batch]
+    def _spare(self, shape: Shape, dtype: type) -> Array:
+        """Work space, one for each thread."""
+        key = (threading.get_ident(), shape, dtype)
+        if key not in self._work_space:
+            self._work_space[key] = np.empty(shape, dtype)
+        return self._work_space[key]

@@ -20,6 +20,14 @@ def spectrum_shape(shape: Shape) -> Shape:
     return (*shape[:-1], shape[-1] // 2 + 1)
 
 
+def fast_length(least: int) -> int:
+    """The smallest even length from `least` on with no prime factor above 5."""
+    length = least + least % 2
+    while pow(30, length.bit_length(), length):
+        length += 2
+    return length
+
+
 def to_spectrum(image: Array, out: Array | None = None) -> Spectrum:
     if out is None:
         out = np.empty(spectrum_shape(image.shape), np.complex64)

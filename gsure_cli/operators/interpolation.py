@@ -17,9 +17,9 @@ _TAPS = np.arange(-2, 4)
 
 def interpolate(data: Array, kernel: Kernel, method: str, *, periodic: bool) -> Array:
     """Enlarge the last two axes by the kernel's scale. At scale 1 the data is returned."""
-    image = np.asarray(data, np.result_type(data, np.float32))
     if kernel.scale == 1:
-        return image
+        return data
+    image = np.asarray(data, np.result_type(data, np.float32))
     for axis, first_sample in zip((-2, -1), kernel.sample_position, strict=True):
         size = image.shape[axis]
         position = (np.arange(size * kernel.scale) - first_sample) / kernel.scale

@@ -20,6 +20,12 @@ class Kernel:
         """Where the centre of mass of sample 0 lies, in image pixels."""
         return tuple(o - c for o, c in zip(self.origin, centroid(self.weights), strict=True))
 
+    def effective_width(self, axis: int) -> int:
+        """The pixels that hold all but 1% of the weight along an axis."""
+        profile = np.abs(self.weights).sum(axis=1 - axis)
+        first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.005, 0.995])
+        return int(last - first + 1)
+
 
 def place(weights: Array, scale: int = 1, phase: str = "center") -> Kernel:
     """Normalise a PSF and fix its origin.

@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby, product
 
+import numpy as np
+
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.operators.interpolation import INTERPOLATORS
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.method import Method, choose_method
 from gsure_cli.pipeline.options import VARIED, Options
-from gsure_cli.pipeline.plane import Plane
+from gsure_cli.pipeline.plane import Plane, interpolated, true_error
 from gsure_cli.pipeline.progress import Listener
 from gsure_cli.pipeline.psf import prepare_psf
 from gsure_cli.pipeline.result import Row
@@ -57,43 +59,46 @@ def compare(
     inputs: Inputs, options: Options, varied: Mapping[str, Sequence[str]], listener: Listener
 ) -> Comparison:
     """Run every combination of the `varied` values; with none, every criterion."""
-    methods, warnings = _methods(options, varied, has_reference=inputs.reference is not None)
+    methods, warnings = _methods(options, varied, inputs)
     inputs.check(options)
     psf = prepare_psf(inputs.psf, options, inputs.output_size(options.scale))
     warnings += inputs.warnings + psf.warnings
     index = inputs.image.plane_count // 2
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
-    values = inputs.image.planes()[index][: inputs.image.channels]
-    plane = Plane(values, inputs.truths(options.scale)[index], psf.kernel, options.for_plane(index))
+    plane = Plane(inputs.excerpt(index, psf.kernel, options.boundary), options.for_plane(index))
     if plane.is_flat:
         raise GsureError("the image is constant, so all methods agree; use one with detail")
     peak = psnr_peak(inputs.reference) if inputs.reference else None
+    baseline_error = true_error(plane.whole)
     entries: list[Entry] = []
 
     def add(label: str, method: Method | None, outcome: Outcome, image: Array) -> None:
-        seconds, error = time.perf_counter() - started, plane.error(image)
-        scores = decibels(plane.baseline_error, error), decibels(peak and peak * peak, error)
+        seconds, error = time.perf_counter() - started, true_error(plane.whole, image)
+        scores = decibels(baseline_error, error), decibels(peak and peak * peak, error)
         entries.append(Entry(label, method, outcome, image, *scores, seconds))
         warnings.extend(f"{label}: {warning}" for warning in outcome.warnings)
 
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
     for _, group in groupby(methods, key=lambda method: method.solver):
         sharing = list(group)
-        study = Study(plane, sharing, peak, listener)
+        study = Study(plane, sharing, peak, listener, thorough=True)
         for method in sharing:
             started = time.perf_counter()
             outcome = study.tune(method)
             label = " ".join(getattr(method, name) for name in differing or VARIED)
-            add(label, method, outcome, study.image(outcome))
+            image = np.empty((len(plane.whole.values), *inputs.output_size(options.scale)))
+            for (rows, columns), values in study.pieces(outcome):
+                image[:, rows, columns] = values
+            add(label, method, outcome, image)
     for name in INTERPOLATORS if options.scale > 1 else ():
         started = time.perf_counter()
-        add(name, None, Outcome(), plane.interpolated(name))
+        add(name, None, Outcome(), interpolated(plane.whole, name))
     return Comparison(plane, entries, warnings + plane.noise.warnings)
 
 
 def _methods(
-    options: Options, varied: Mapping[str, Sequence[str]], *, has_reference: bool
+    options: Options, varied: Mapping[str, Sequence[str]], inputs: Inputs
 ) -> tuple[list[Method], list[str]]:
     asked = varied or ({} if options.criterion else {"criterion": list(CRITERIA)})
     values = [asked.get(name, [getattr(options, name)]) for name in VARIED]
@@ -101,7 +106,7 @@ def _methods(
     for combination in product(*values):
         variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
         try:
-            methods.append(choose_method(variant, has_reference=has_reference))
+            methods.append(choose_method(variant, inputs))
         except UsageError as refusal:
             refusals.append(refusal)
     if not methods:

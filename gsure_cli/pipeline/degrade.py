@@ -36,7 +36,7 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
     canvas = Canvas(clean, size, storage)
     for samples, target in zip(clean.planes(), canvas.planes, strict=True):
         samples = samples[:, : used[0], : used[1]]
-        blurred = _observe(samples[: clean.channels], psf.kernel)
+        blurred = _observe(samples[: clean.channels], psf.kernel, options.boundary)
         noise = sigmas * generator.standard_normal(blurred.shape)
         canvas.store(blurred + noise, target[: clean.channels])
         if clean.has_alpha:
@@ -46,7 +46,12 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
     return raster, warnings + storage_warnings
 
 
-def _observe(scene: Array, kernel: Kernel) -> Array:
+def _observe(scene: Array, kernel: Kernel, boundary: str) -> Array:
+    if boundary == "open":
+        # The scene past the frame is unknown; its mirror image stands in.
+        margin = -(-max(kernel.weights.shape) // kernel.scale)
+        wider = np.pad(scene, [(0, 0), *2 * [2 * (margin * kernel.scale,)]], mode="symmetric")
+        return _observe(wider, kernel, "periodic")[:, margin:-margin, margin:-margin]
     # Centred and scaled first, because the operator works in float32.
     mean = scene.mean(dtype=np.float64)
     unit = np.abs(scene - mean).max() or 1.0

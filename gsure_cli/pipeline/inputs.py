@@ -1,15 +1,18 @@
 """The arrays that one restoration works on."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from gsure_cli.errors import GsureError
+from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.psf import MeasuredPsf
 from gsure_cli.pipeline.raster import Raster
-from gsure_cli.runtime.arrays import Array, Shape, describe_size
+from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
 
 
 @dataclass(frozen=True)
@@ -17,14 +20,30 @@ class Inputs:
     image: Raster
     psf: NamedPsf | MeasuredPsf
     reference: Raster | None = None
+    #: Not zero where the image is unobserved: one plane for all, or one each.
+    mask: Raster | None = None
     #: What reading them brought up.
     warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        is_masked = self.mask is not None and bool(self.mask.pixels.any())
+        return is_masked or (
+            self.image.pixels.dtype.kind == "f" and not np.isfinite(self.image.pixels).all()
+        )
 
     def output_size(self, scale: int) -> Shape:
         return tuple(scale * n for n in self.image.size)
 
     def check(self, options: Options) -> None:
-        require_finite(self.image, "the image")
+        mask = self.mask
+        if mask and (
+            mask.size != self.image.size or mask.plane_count not in (1, self.image.plane_count)
+        ):
+            raise GsureError(
+                f"the mask is {_describe(mask.size, mask.plane_count, 1)}, but the image is "
+                f"{_describe(self.image.size, self.image.plane_count, 1)}; give one that matches"
+            )
         if options.planes is not None and len(options.planes) != self.image.plane_count:
             raise GsureError(
                 f"the spec pins {len(options.planes)} planes but the image has "
@@ -43,12 +62,26 @@ class Inputs:
                 f"is {_describe(size, *layouts[1])}; give the true image of this input"
             )
 
-    def truths(self, scale: int) -> list[Array | None]:
-        """Each plane's true channels, if known."""
-        if self.reference is None:
-            return [None] * self.image.plane_count
-        rows, columns = self.output_size(scale)
-        return [plane[: self.image.channels, :rows, :columns] for plane in self.reference.planes()]
+    def excerpt(self, index: int, kernel: Kernel, boundary: str) -> Excerpt:
+        """One whole plane, without its alpha."""
+        channels = self.image.channels
+        values, truth = self.image.plane(index)[:channels], None
+        if self.reference:
+            rows, columns = self.output_size(kernel.scale)
+            truth = self.reference.plane(index)[:channels, :rows, :columns]
+        return Excerpt(values, self._seen(values, index), truth, kernel, boundary)
+
+    def _seen(self, values: Array, index: int) -> Mask | None:
+        if not self.has_gaps:
+            return None
+        seen = np.asarray(np.isfinite(values).all(axis=0))
+        if mask := self.mask:
+            seen &= ~mask.plane(index % mask.plane_count)[: mask.channels].any(axis=0)
+        if not seen.any():
+            raise GsureError(
+                "every pixel is masked or non-finite; in a mask, zero marks the good pixels"
+            )
+        return None if seen.all() else seen
 
 
 def require_finite(raster: Raster, name: str) -> None:

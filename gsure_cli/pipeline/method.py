@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gsure_cli import solvers
 from gsure_cli.errors import UsageError
+from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.options import Options
 from gsure_cli.runtime.registry import load
 from gsure_cli.solvers.base import Solver
@@ -19,6 +20,7 @@ class Method:
     criterion: str
     #: The risk estimate behind every estimated figure, whichever criterion tunes.
     monitor: str
+    warnings: tuple[str, ...]
 
 
 def solver_class(name: str) -> type[Solver]:
@@ -36,9 +38,10 @@ def criterion_class(name: str) -> type[Criterion]:
     return kind
 
 
-def choose_method(options: Options, *, has_reference: bool) -> Method:
+def choose_method(options: Options, inputs: Inputs) -> Method:
     solver = solver_class(options.solver)
-    monitor = solver.periodic_criterion
+    has_projection = options.boundary == "periodic" and not inputs.has_gaps
+    monitor = solver.periodic_criterion if has_projection else "weighted"
     criterion = criterion_class(options.criterion or monitor)
     usual = solver.default_strategy if criterion.ranks_estimates else "global"
     strategy = options.strategy or ("lookahead" if options.lookahead else usual)
@@ -47,8 +50,14 @@ def choose_method(options: Options, *, has_reference: bool) -> Method:
             f"the {criterion.name} criterion does not say which of two iterations is better, "
             f"which the {strategy} strategy needs; use --strategy global"
         )
-    if criterion.needs_truth and not has_reference:
+    if criterion.needs_truth and inputs.reference is None:
         raise UsageError(
             f"the {criterion.name} criterion needs the true image; give it with --reference"
         )
-    return Method(options.solver, strategy, criterion.name, monitor)
+    warnings = []
+    if criterion.needs_projection and not has_projection:
+        warnings.append(
+            f"with open borders or unobserved pixels H has no exact projection, so "
+            f"{criterion.name} uses that of the periodic blur; --criterion weighted is safer"
+        )
+    return Method(options.solver, strategy, criterion.name, monitor, tuple(warnings))

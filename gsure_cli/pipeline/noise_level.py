@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.units import SPREAD, Units
 from gsure_cli.runtime.arrays import Array
 
@@ -29,7 +30,8 @@ def per_channel(sigmas: tuple[float, ...], channels: int) -> Array:
     return np.broadcast_to(sigmas, channels).astype(np.float64)
 
 
-def settle_noise(plane: Array, units: Units, given: tuple[float, ...] | None) -> NoiseLevel:
+def settle_noise(whole: Excerpt, units: Units, given: tuple[float, ...] | None) -> NoiseLevel:
+    plane = whole.values
     if given is None:
         raise UsageError("no noise level is given; give --sigma")
     sigmas = per_channel(given, len(plane))

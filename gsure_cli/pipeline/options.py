@@ -44,7 +44,7 @@ class Pins(Declaration):
         AUTO,
         Flag(
             EVERYDAY,
-            "The noise's standard deviation in the file's own units, or R,G,B.",
+            "The noise's standard deviation in the file's own units, or R,G,B. Default: auto; for degrade, 0.",
             "S",
             EVERY_COMMAND,
         ),
@@ -58,6 +58,15 @@ class Pins(Declaration):
         _Iterations | None,
         AUTO,
         Flag(METHOD, "Pin the number of iterations. Default: tuned.", "K"),
+    ] = None
+    threshold: Annotated[
+        Positive | None,
+        AUTO,
+        Flag(
+            METHOD,
+            "For dct and nonlocal: pin the shrinkage scale, in file units. Default: auto.",
+            "T",
+        ),
     ] = None
 
     @model_validator(mode="after")
@@ -87,6 +96,18 @@ class Options(Pins):
         Annotated[Whole, Field(ge=1, le=4)],
         Flag(EVERYDAY, "The ratio of sizes: 2, 3 or 4.", "N", EVERY_COMMAND[1:]),
     ] = 1
+    strength: Annotated[
+        Annotated[Number, Field(ge=0.1, le=10)],
+        Flag(
+            EVERYDAY,
+            "Below 1 is smoother than the tuned result, above 1 sharper. Try 0.5 to 2.",
+            "S",
+            (*RESTORING, "tune"),
+        ),
+    ] = 1.0
+    mask: Annotated[
+        Source, Flag(MODEL, "An image that is not zero where the input is bad.", "FILE")
+    ] = None
     reference: Annotated[
         Source, Flag(FILES, "The true image, for scoring and the oracle criterion.", "FILE")
     ] = None
@@ -96,9 +117,14 @@ class Options(Pins):
     ] = None
     boundary: Annotated[
         str,
-        one_of(["periodic"]),
-        Flag(MODEL, "periodic: the image wraps around, as in the paper.", "KIND", EVERY_COMMAND),
-    ] = "periodic"
+        one_of(["open", "periodic"]),
+        Flag(
+            MODEL,
+            "open (default): the scene goes on past the frame. periodic: it wraps around.",
+            "KIND",
+            EVERY_COMMAND,
+        ),
+    ] = "open"
     phase: Annotated[
         str,
         one_of(["center", "corner"]),
@@ -118,8 +144,8 @@ class Options(Pins):
         Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
     ] = None
     solver: Annotated[
-        str, one_of(SOLVERS), Flag(METHOD, f"{', '.join(SOLVERS)}. Default: pcd.", "NAME")
-    ] = "pcd"
+        str, one_of(SOLVERS), Flag(METHOD, f"{', '.join(SOLVERS)}. Default: nonlocal.", "NAME")
+    ] = "nonlocal"
     strategy: Annotated[
         str | None,
         one_of(STRATEGIES),
@@ -128,7 +154,11 @@ class Options(Pins):
     criterion: Annotated[
         str | None,
         one_of(CRITERIA),
-        Flag(METHOD, f"{', '.join(CRITERIA)}. Default: projected.", "NAME"),
+        Flag(
+            METHOD,
+            f"{', '.join(CRITERIA)}. Default: weighted; projected for periodic ssf and pcd.",
+            "NAME",
+        ),
     ] = None
     lookahead: Annotated[
         Annotated[Count, Field(le=100)] | None,

@@ -11,6 +11,8 @@ class Progress:
     weight: float | None = None
     #: The estimated mean squared error, in the file's units.
     risk: float | None = None
+    #: The finished share of the stage, where that is known.
+    done: float | None = None
 
 
 Listener = Callable[[Progress], None]

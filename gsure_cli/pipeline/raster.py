@@ -66,13 +66,16 @@ class Raster:
     def plane_count(self) -> int:
         return self.pixels.size // (math.prod(self.size) * self.samples)
 
-    def planes(self) -> list[Array]:
-        """Views of shape `(samples, rows, columns)`."""
+    def plane(self, index: int) -> Array:
+        """A view of shape `(samples, rows, columns)`."""
         pixels, axes = self.pixels, self.axes
         if "S" not in axes:
             pixels, axes = pixels[..., None], axes + "S"
         ordered = np.moveaxis(pixels, [axes.index(axis) for axis in "SYX"], [-3, -2, -1])
-        return [ordered[index] for index in np.ndindex(ordered.shape[:-3])]
+        return np.asarray(ordered[np.unravel_index(index, ordered.shape[:-3])])
+
+    def planes(self) -> list[Array]:
+        return [self.plane(index) for index in range(self.plane_count)]
 
     def blank(self, size: Shape, dtype: np.dtype[np.generic]) -> Self:
         """An unfilled raster of the same layout."""

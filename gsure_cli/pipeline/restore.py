@@ -11,7 +11,7 @@ from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.method import Method, choose_method
 from gsure_cli.pipeline.noise_level import NoiseLevel
 from gsure_cli.pipeline.options import Options
-from gsure_cli.pipeline.plane import Plane
+from gsure_cli.pipeline.plane import Plane, true_error
 from gsure_cli.pipeline.progress import Listener, Progress, ignore
 from gsure_cli.pipeline.psf import prepare_psf
 from gsure_cli.pipeline.result import Result, Row
@@ -27,6 +27,7 @@ class _Record:
 
     outcome: Outcome
     noise: NoiseLevel
+    unobserved: float
     #: True errors before and after, if there is a reference.
     errors: tuple[float | None, float | None]
 
@@ -36,6 +37,7 @@ class _Record:
             "sigma": sigmas[0] if len(set(sigmas)) == 1 else sigmas,
             "lambda": self.outcome.weight,
             "iterations": len(self.outcome.schedule),
+            "threshold": self.outcome.threshold,
         }
 
 
@@ -44,20 +46,19 @@ def restore(
 ) -> Result:
     started = time.perf_counter()
     image, size = inputs.image, inputs.output_size(options.scale)
-    method = choose_method(options, has_reference=inputs.reference is not None)
+    method = choose_method(options, inputs)
     inputs.check(options)
     psf = prepare_psf(inputs.psf, options, size)
     peak = psnr_peak(inputs.reference) if inputs.reference else None
     canvas = Canvas(image, size, storage or Storage(np.dtype(options.dtype or image.pixels.dtype)))
 
     records = []
-    planes = zip(image.planes(), inputs.truths(options.scale), canvas.planes, strict=True)
-    for index, (samples, truth, target) in enumerate(planes):
-        plane = Plane(samples[: image.channels], truth, psf.kernel, options.for_plane(index))
+    for index, target in enumerate(canvas.planes):
+        plane = Plane(inputs.excerpt(index, psf.kernel, options.boundary), options.for_plane(index))
         labelled = _labelled(listener, index, image.plane_count)
         records.append(_restore_plane(plane, method, peak, labelled, canvas, target))
         if image.has_alpha:
-            canvas.store(_resample_alpha(samples[-1:], psf.kernel), target[-1:])
+            canvas.store(_resample_alpha(image.plane(index)[-1:], psf.kernel), target[-1:])
 
     raster, storage_warnings = canvas.finish()
     before, after = (_mean([record.errors[i] for record in records]) for i in (0, 1))
@@ -76,11 +77,15 @@ def restore(
         criterion=method.criterion,
         lambda_=choices["lambda"],
         iterations=choices["iterations"],
+        threshold=choices["threshold"],
+        strength=options.strength,
         seed=options.seed,
         psnr_db=decibels(peak and peak * peak, after),
         psnr_peak=peak,
         isnr_db=decibels(before, after),
         estimated_isnr_db=decibels(*np.sum([record.outcome.risks for record in records], axis=0)),
+        tuned_share=middle.outcome.share,
+        unobserved_share=sum(record.unobserved for record in records) / len(records),
         clipped_pixels=canvas.clipped,
         seconds=time.perf_counter() - started,
         warnings=[*inputs.warnings, *psf.warnings, *_warnings(records, inputs), *storage_warnings],
@@ -98,19 +103,26 @@ def _restore_plane(
     canvas: Canvas,
     target: Array,
 ) -> _Record:
-    target = target[: len(plane.values)]
+    whole = plane.whole
+    target = target[: len(whole.values)]
     if plane.is_flat:
         outcome = Outcome(warnings=["the image is constant, so there is nothing to restore"])
-        canvas.store(np.broadcast_to(plane.values[:, :1, :1], target.shape), target)
+        canvas.store(np.broadcast_to(plane.units.means, target.shape), target)
     else:
         study = Study(plane, [method], peak, listener)
         outcome = study.tune(method)
-        canvas.store(study.image(outcome), target)
-    error = plane.error(target / canvas.gain) if plane.truth is not None else None
-    return _Record(outcome, plane.noise, (plane.baseline_error, error))
+        for (rows, columns), values in study.pieces(outcome):
+            canvas.store(values, target[:, rows, columns])
+    unobserved = 0.0 if whole.seen is None else 1 - float(whole.seen.mean())
+    if unobserved:
+        note = f"{unobserved:.2%} of the pixels are masked or non-finite, and were filled in"
+        outcome = replace(outcome, warnings=[*outcome.warnings, note])
+    error = None if whole.truth is None else true_error(whole, target / canvas.gain)
+    return _Record(outcome, plane.noise, unobserved, (true_error(whole), error))
 
 
 def _resample_alpha(alpha: Array, kernel: Kernel) -> Array:
+    alpha = np.nan_to_num(alpha)
     enlarged = interpolate(alpha, kernel, "bicubic", periodic=False)
     return np.clip(enlarged, alpha.min(), alpha.max())
 

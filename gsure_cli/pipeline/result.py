@@ -40,12 +40,16 @@ class Result:
     criterion: str
     lambda_: float | list[float] | None
     iterations: int
+    threshold: float | None
+    strength: float
     seed: int
     psnr_db: float | None
     psnr_peak: float | None
     isnr_db: float | None
     estimated_isnr_db: float | None
     estimate_note: str = field(default=ESTIMATE_NOTE, repr=False)
+    tuned_share: float
+    unobserved_share: float
     clipped_pixels: int
     seconds: float
     warnings: list[str]

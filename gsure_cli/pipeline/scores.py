@@ -24,7 +24,8 @@ def decibels(numerator: float | None, denominator: float | None) -> float | None
 
 
 def mean_squared_error(image: Array, truth: Array) -> float:
-    return float(np.square(np.subtract(image, truth, dtype=np.float64)).mean())
+    """Over the pixels whose truth is known."""
+    return float(np.nanmean(np.square(np.subtract(image, truth, dtype=np.float64))))
 
 
 def psnr_peak(reference: Raster) -> float:

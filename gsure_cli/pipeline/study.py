@@ -1,30 +1,39 @@
 """Tuning one solver on one plane. Methods that share a study share its runs."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.method import Method, criterion_class, solver_class, strategy_class
-from gsure_cli.pipeline.plane import BASELINE, Plane
+from gsure_cli.pipeline.plane import BASELINE, Plane, true_error
 from gsure_cli.pipeline.progress import Listener, Progress
+from gsure_cli.pipeline.regions import sample_regions
 from gsure_cli.pipeline.result import Row
 from gsure_cli.pipeline.scores import decibels
-from gsure_cli.runtime.arrays import Array
-from gsure_cli.solvers.base import Estimate, SolverSettings
+from gsure_cli.pipeline.tiles import LARGEST_WHOLE, Piece, restore_tiles
+from gsure_cli.solvers.base import Estimate
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
 from gsure_cli.tuning.criteria.oracle import Oracle
 from gsure_cli.tuning.point import Point
 from gsure_cli.tuning.strategies.base import SearchSettings
 from gsure_cli.tuning.trials import Schedule, Trials
 
+# Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
+_SAMPLED_PART, _LARGEST_SAMPLE = 6, 250_000
+
 
 @dataclass(frozen=True)
 class Outcome:
     schedule: Schedule = ()
+    threshold: float | None = None
     #: Estimated errors before and after, in the file's units.
     risks: tuple[float, float] = (0.0, 0.0)
+    #: The part of the plane that tuning saw.
+    share: float = 1.0
     history: list[Row] = field(default_factory=list)
     search: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -38,27 +47,37 @@ class Outcome:
 
 
 class Study:
-    """`methods` have one solver. `peak` is that of the PSNR, if there is a reference."""
+    """`methods` have one solver. `peak` is that of the PSNR, if there is a reference.
+
+    Tuning sees a sample of a large plane, unless it is to be `thorough` and the plane fits.
+    """
 
     def __init__(
-        self, plane: Plane, methods: Sequence[Method], peak: float | None, listener: Listener
+        self,
+        plane: Plane,
+        methods: Sequence[Method],
+        peak: float | None,
+        listener: Listener,
+        *,
+        thorough: bool = False,
     ) -> None:
         self._plane, self._peak, self._listener = plane, peak, listener
         self._stage = ""
-        options = plane.options
+        self._kind = solver_class(methods[0].solver)
+        thorough = thorough or any(criterion_class(each.criterion).needs_truth for each in methods)
+        self._sample = self._choose_sample(thorough)
+        self._problem = plane.pose(self._sample)
         names = [methods[0].monitor, *(method.criterion for method in methods)]
-        if plane.truth is not None:
+        if plane.whole.truth is not None:
             names.append(Oracle.name)  # a strategy reads only its own criterion's scores
         self._criteria = {name: self._criterion(name) for name in dict.fromkeys(names)}
         self._monitor = self._criteria[methods[0].monitor]
         self._square_unit = plane.units.unit * plane.units.unit
         self._baseline_risk = self._monitor.score(self._baseline())
+        self._baseline_error = true_error(self._sample)
+        criteria = list(self._criteria.values())
         self._trials = Trials(
-            solver_class(methods[0].solver),
-            plane.problem,
-            SolverSettings(options.wavelet, options.levels),
-            list(self._criteria.values()),
-            self._announce,
+            self._kind, self._problem, plane.solver_settings, criteria, self._announce
         )
 
     def tune(self, method: Method) -> Outcome:
@@ -71,33 +90,53 @@ class Study:
             options.lookahead or 1,
         )
         is_pinned = weights and (options.iterations or len(weights) > 1)
-        self._stage = "restoring" if is_pinned else f"{method.strategy} search, {method.criterion}"
+        self._stage = "measuring" if is_pinned else f"{method.strategy} search, {method.criterion}"
         criterion = self._criteria[method.criterion]
         choice = strategy_class(method.strategy)(self._trials, criterion, settings).choose()
-        history = [self._row(point, criterion) for point in self._trials.history(choice.schedule)]
+        points = self._trials.history(_with_strength(choice.schedule, options.strength))
+        history = [self._row(point, criterion) for point in points]
         return Outcome(
             choice.schedule,
+            self._plane.threshold if self._kind.uses_threshold else None,
             (self._baseline_risk * self._square_unit, history[-1]["estimated_risk"]),
+            self._share(),
             history,
             [self._row(point, criterion) for point in choice.curve],
-            choice.warnings,
+            [*method.warnings, *choice.warnings],
         )
 
-    def image(self, outcome: Outcome) -> Array:
-        """In the file's units and channels."""
-        image = self._trials.image(outcome.schedule)
-        return self._plane.units.restore(self._plane.problem.operator.crop(image))
+    def pieces(self, outcome: Outcome) -> Iterable[Piece]:
+        """The restored plane."""
+        plane = self._plane
+        schedule = _with_strength(outcome.schedule, plane.options.strength)
+        if self._sample is plane.whole and plane.whole.output_pixels <= LARGEST_WHOLE:
+            return [((slice(None), slice(None)), plane.units.restore(self._trials.image(schedule)))]
+        return restore_tiles(plane, self._kind, schedule, self._listener)
+
+    def _choose_sample(self, thorough: bool) -> Excerpt:
+        whole, least = self._plane.whole, self._kind.tuning_pixels
+        if thorough and whole.output_pixels <= LARGEST_WHOLE:
+            return whole
+        affordable = min(whole.output_pixels // _SAMPLED_PART, _LARGEST_SAMPLE)
+        return sample_regions(whole, max(least, affordable))
+
+    def _share(self) -> float:
+        if self._sample is self._plane.whole:
+            return 1.0
+        return self._problem.operator.observed_count / math.prod(self._plane.whole.size)
 
     def _criterion(self, name: str) -> Criterion:
-        plane, kind = self._plane, criterion_class(name)
-        settings = CriterionSettings(plane.options.seed, plane.options.probes)
-        if kind.needs_truth and plane.truth is not None:
-            settings = replace(settings, truth=plane.units.normalise(plane.truth))
-        return kind(plane.problem, settings)
+        options, kind = self._plane.options, criterion_class(name)
+        settings = CriterionSettings(
+            options.seed, options.probes, not self._kind.carries_derivatives
+        )
+        if kind.needs_truth and self._sample.truth is not None:
+            settings = replace(settings, truth=self._plane.units.normalise(self._sample.truth))
+        return kind(self._problem, settings)
 
     def _baseline(self) -> Estimate:
         """The untreated image, as the linear estimator that it is."""
-        problem = self._plane.problem
+        problem = self._problem
         operator = problem.operator
         fields = np.stack([problem.data, *(probe.field for probe in self._monitor.probes)])
         images = interpolate(operator.extend(fields), operator.kernel, BASELINE, periodic=True)
@@ -118,6 +157,12 @@ class Study:
             "residual": point.residual * self._square_unit,
             "estimated_risk": risk * self._square_unit,
             "estimated_isnr_db": decibels(self._baseline_risk, risk),
-            "isnr_db": decibels(self._plane.baseline_error, error),
+            "isnr_db": decibels(self._baseline_error, error),
             "psnr_db": decibels(self._peak and self._peak * self._peak, error),
         }
+
+
+def _with_strength(schedule: Schedule, strength: float) -> Schedule:
+    # Too small a lambda fails abruptly and too large a one gently, so the sharp side moves less.
+    factor = strength ** (-0.5 if strength > 1 else -2)
+    return tuple(weight * factor for weight in schedule)

@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.runtime.arrays import Array, Mask, Real
+from gsure_cli.runtime.vectors import energy
 
 #: Orthonormal: luminance, red against blue, green against both.
 OPPONENT_BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 #: The standard deviation that data is scaled to: that of a typical 8-bit photograph.
 SPREAD = 50.0
-_ROWS_AT_ONCE = 256
+_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -23,19 +24,23 @@ class Units:
     basis: Array
 
     @classmethod
-    def of(cls, plane: Array) -> Self:
+    def of(cls, plane: Array, seen: Mask | None) -> Self:
         """Colour that is really grey counts as one channel: its noise is one noise."""
-        is_colour = len(plane) == 3 and not all(np.array_equal(plane[0], c) for c in plane[1:])
-        means = plane.mean(axis=(1, 2), dtype=np.float64, keepdims=True)
-        size = float(max(abs(float(plane.max())), abs(float(plane.min())))) or 1.0
+        values = plane.reshape(len(plane), -1) if seen is None else plane[:, seen]
+        is_colour = len(plane) == 3 and not all(np.array_equal(values[0], c) for c in values[1:])
+        basis = OPPONENT_BASIS if is_colour else np.full((1, len(plane)), 1 / len(plane))
+        # Channel by channel: NumPy is slow to reduce interleaved ones together.
+        lows, highs = (np.array([float(pick(c)) for c in values]) for pick in (np.min, np.max))
+        if (lows == highs).all():
+            return cls(lows[:, None, None], 0.0, basis)
+        means = np.array([channel.mean(dtype=np.float64) for channel in values])
+        size = float((highs - lows).max())  # keeps the squares within range
         squares = sum(
-            float(np.square((plane[:, row : row + _ROWS_AT_ONCE] - means) / size).sum())
-            for row in range(0, plane.shape[1], _ROWS_AT_ONCE)
+            energy((channel[start : start + _AT_ONCE] - mean) / size)
+            for channel, mean in zip(values, means, strict=True)
+            for start in range(0, len(channel), _AT_ONCE)
         )
-        is_flat = bool((plane.max(axis=(1, 2)) == plane.min(axis=(1, 2))).all())
-        spread = 0.0 if is_flat else size * float(np.sqrt(squares / plane.size))
-        grey = np.full((1, len(plane)), 1 / len(plane))
-        return cls(means, spread / SPREAD, OPPONENT_BASIS if is_colour else grey)
+        return cls(means[:, None, None], size * (squares / values.size) ** 0.5 / SPREAD, basis)
 
     def normalise(self, plane: Array) -> Real:
         return _mix(self.basis, (plane - self.means) / self.unit).astype(np.float32)

@@ -14,7 +14,8 @@ _SETTINGS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "nu
 def kernel(function: F) -> F:
     """Compile on first use and cache on disk. The result runs without the GIL.
 
-    Numba's cache watches one source file, so a kernel calls only helpers of its own module.
+    Numba's cache watches only the kernel's own file: after editing a helper in another one,
+    run `make clean`.
     """
     try:
         return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
@@ -25,3 +26,8 @@ def kernel(function: F) -> F:
 def helper(function: F) -> F:
     """Compile a function that only kernels call; it is cached as part of them."""
     return cast(F, numba.njit(**_SETTINGS)(function))
+
+
+def inlined(function: F) -> F:
+    """A helper that is small enough to be worth copying into every caller."""
+    return cast(F, numba.njit(forceinline=True, **_SETTINGS)(function))

@@ -5,13 +5,16 @@ taken over per-index partial results afterwards.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 # Waking a thread costs about as much as one pass over this many numbers.
 _SMALLEST_SHARE = 100_000
@@ -69,3 +72,16 @@ def in_parallel(task: Callable[..., None], count: int, work: int, *arguments: An
         wait(futures)
     for future in futures:
         future.result()
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Give threads whole items if that keeps them all busy; else let each item spread itself."""
+    if len(items) % thread_count():
+        return [function(item) for item in items]
+    results: dict[int, R] = {}
+
+    def task(start: int, stop: int) -> None:
+        results.update((index, function(items[index])) for index in range(start, stop))
+
+    in_parallel(task, len(items), len(items) * _SMALLEST_SHARE)
+    return [results[index] for index in range(len(items))]

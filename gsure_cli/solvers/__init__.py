@@ -3,4 +3,6 @@
 SOLVERS = {
     "ssf": "ssf:Ssf",
     "pcd": "pcd:Pcd",
+    "dct": "dct:Dct",
+    "nonlocal": "non_local:NonLocal",
 }

@@ -1,7 +1,7 @@
 """The contract between solvers and tuning."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -36,11 +36,22 @@ class SearchSpace:
     #: K for criteria that can settle only one parameter.
     usual_iterations: int
     max_iterations: int
+    #: Whether the solver has run its course by then, so that stopping there is no fault.
+    ends_by_itself: bool = False
+    #: The global search's first stride, and the bracket that it stops at, as ratios of lambda.
+    ratios: tuple[float, float] = (2.0, 1.1)
 
 
 class Solver(ABC):
     """An iteration on one problem, with the derivative of its state along each probe."""
 
+    #: If not, it gets no probes, and a second run on perturbed data answers each.
+    carries_derivatives: ClassVar[bool] = True
+    #: Output pixels that tuning looks at, at least; see `pipeline.study`.
+    tuning_pixels: ClassVar[int] = 800_000
+    #: Bytes of work space for each sample of its grid, for refusing what cannot fit.
+    bytes_per_sample: ClassVar[int] = 400
+    uses_threshold: ClassVar[bool] = False
     default_strategy: ClassVar[str] = "global"
     #: The default criterion where the paper's projection exists.
     periodic_criterion: ClassVar[str] = "projected"
@@ -72,3 +83,19 @@ class Solver(ABC):
     @abstractmethod
     def assign(self, other: Self) -> None:
         """Take over the state of another solver of the same problem."""
+
+
+def solve(
+    kind: type[Solver],
+    problem: Problem,
+    settings: SolverSettings,
+    schedule: Sequence[float],
+    after_step: Callable[[int], None] = lambda _: None,
+) -> Real:
+    """The estimate over the frame after one iteration for each lambda."""
+    solver = kind(problem, [], settings)
+    solver.restart()
+    for count, weight in enumerate(schedule, start=1):
+        solver.step(weight)
+        after_step(count)
+    return problem.operator.crop(solver.estimate().image)

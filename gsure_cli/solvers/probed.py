@@ -1,13 +1,20 @@
 """A solver together with the companion runs that answer a criterion's probes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.threads import parallel_map
+from gsure_cli.runtime.vectors import energy
 from gsure_cli.solvers.base import Estimate, Solver, SolverSettings
 from gsure_cli.solvers.problem import Problem
+
+T = TypeVar("T")
+# The finite difference moves the data by this many sigmas.
+_NUDGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,14 @@ class Probe:
     field: Real
     #: Ask for H h(p), as the paper's GCV does, instead of the derivative H h'(y) p.
     as_data: bool = False
+
+
+@dataclass(frozen=True)
+class _Companion:
+    index: int
+    solver: Solver
+    #: The multiple of the probe that was added to the data; None if the probe is the data.
+    nudge: float | None
 
 
 class ProbedSolver:
@@ -29,36 +44,45 @@ class ProbedSolver:
         probes: Sequence[Probe],
         settings: SolverSettings,
     ) -> None:
-        self._main = kind(problem, [probe.field for probe in probes if not probe.as_data], settings)
-        self._companions = {
-            index: kind(replace(problem, data=probe.field), [], settings)
-            for index, probe in enumerate(probes)
-            if probe.as_data
-        }
-        self._answers = {index: np.empty_like(problem.spectrum) for index in self._companions}
-        self._solvers = [self._main, *self._companions.values()]
+        carried, self._companions = [], []
+        for index, probe in enumerate(probes):
+            if kind.carries_derivatives and not probe.as_data:
+                carried.append(probe.field)
+                continue
+            # Matching depends on the noise too, so the whole solver must see the nudge.
+            size = np.sqrt(energy(probe.field) / problem.sample_count)
+            nudge = float(_NUDGE * problem.noise.sigma / (size or 1))
+            data = probe.field if probe.as_data else problem.data + np.float32(nudge) * probe.field
+            solver = kind(replace(problem, data=data), [], settings)
+            self._companions.append(_Companion(index, solver, None if probe.as_data else nudge))
+        self._main = kind(problem, carried, settings)
+        self._solvers = [self._main, *(companion.solver for companion in self._companions)]
 
     def restart(self) -> None:
-        for solver in self._solvers:
-            solver.restart()
+        self._each(lambda solver: solver.restart())
 
     def step(self, weight: float) -> None:
-        for solver in self._solvers:
-            solver.step(weight)
+        self._each(lambda solver: solver.step(weight))
 
     def estimate(self) -> Estimate:
-        return self._join(*(solver.estimate() for solver in self._solvers))
+        return self._join(*self._each(lambda solver: solver.estimate()))
 
     def preview(self, weight: float) -> Estimate:
-        return self._join(*(solver.preview(weight) for solver in self._solvers))
+        return self._join(*self._each(lambda solver: solver.preview(weight)))
 
     def assign(self, other: "ProbedSolver") -> None:
         for mine, theirs in zip(self._solvers, other._solvers, strict=True):
             mine.assign(theirs)
 
+    def _each(self, action: Callable[[Solver], T]) -> list[T]:
+        return parallel_map(action, self._solvers)
+
     def _join(self, main: Estimate, *others: Estimate) -> Estimate:
         responses = list(main.responses)
-        for (index, companion), estimate in zip(self._companions.items(), others, strict=True):
-            answer = np.add(estimate.residual, companion.problem.spectrum, out=self._answers[index])
-            responses.insert(index, answer)
+        for companion, estimate in zip(self._companions, others, strict=True):
+            answer = estimate.residual + companion.solver.problem.spectrum
+            if companion.nudge is not None:
+                answer -= main.residual + self._main.problem.spectrum
+                answer *= np.float32(1 / companion.nudge)
+            responses.insert(companion.index, answer)
         return replace(main, responses=responses)

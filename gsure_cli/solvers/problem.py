@@ -25,9 +25,11 @@ class Noise:
         """The root mean variance over channels."""
         return float(np.sqrt(self.variances.mean()))
 
-    def weigh(self, fields: Real) -> Real:
-        """Multiply `(channels, rows, columns)` by the covariance."""
-        return np.asarray(np.einsum("ab,b...->a...", self.covariance, fields), np.float32)
+    def colour(self, fields: Real) -> Real:
+        """Multiply `(channels, rows, columns)` by the covariance's symmetric square root."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return np.asarray(np.einsum("ab,b...->a...", root, fields), np.float32)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Problem:
     noise: Noise
     #: How many of the file's units make one of the data's.
     unit: float = 1.0
+    #: The size of detail that is hard to tell from error, in the data's units.
+    threshold: float = 10.0
 
     @cached_property
     def spectrum(self) -> Spectrum:

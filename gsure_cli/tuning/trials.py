@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gsure_cli.runtime.arrays import Real
-from gsure_cli.solvers.base import Estimate, Solver, SolverSettings
+from gsure_cli.solvers.base import Estimate, Solver, SolverSettings, solve
 from gsure_cli.solvers.probed import Probe, ProbedSolver
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion
@@ -29,11 +31,7 @@ class Trials:
         self._kind, self._settings, self._criteria = kind, settings, criteria
         self._on_point = on_point
         self._probes: list[Probe] = []
-        self._own_probes: dict[str, slice] = {}
-        for criterion in criteria:
-            first = len(self._probes)
-            self._probes += criterion.probes
-            self._own_probes[criterion.name] = slice(first, len(self._probes))
+        self._own_probes = {each.name: list(map(self._enlist, each.probes)) for each in criteria}
         self._points: dict[Schedule, Point] = {}
         self._images: dict[Schedule, Real] = {}
         self._solver = self.new_solver()
@@ -43,7 +41,7 @@ class Trials:
         return ProbedSolver(self._kind, self.problem, self._probes, self._settings)
 
     def score(self, criterion: Criterion, estimate: Estimate) -> float:
-        own = estimate.responses[self._own_probes[criterion.name]]
+        own = [estimate.responses[index] for index in self._own_probes[criterion.name]]
         return criterion.score(replace(estimate, responses=own))
 
     def solver_at(self, schedule: Schedule) -> ProbedSolver:
@@ -69,16 +67,20 @@ class Trials:
         return [self.point(schedule[: count + 1]) for count in range(len(schedule))]
 
     def image(self, schedule: Schedule) -> Real:
-        """The estimate after `schedule`, on the operator's whole grid."""
+        """The estimate over the frame after `schedule`."""
         if schedule == self._position:
             self._keep_image()
         if schedule in self._images:
-            return self._images[schedule]
-        solver = self._kind(self.problem, [], self._settings)
-        solver.restart()
-        for weight in schedule:
-            solver.step(weight)
-        return solver.estimate().image
+            return self.problem.operator.crop(self._images[schedule])
+        return solve(self._kind, self.problem, self._settings, schedule)
+
+    def _enlist(self, probe: Probe) -> int:
+        """The probe's place among the responses. Criteria that ask alike share one."""
+        for index, other in enumerate(self._probes):
+            if other.as_data == probe.as_data and np.array_equal(other.field, probe.field):
+                return index
+        self._probes.append(probe)
+        return len(self._probes) - 1
 
     def _keep_image(self) -> None:
         """A search usually ends on one of its last runs, which then need not be repeated."""

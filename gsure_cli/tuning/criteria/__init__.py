@@ -3,6 +3,7 @@
 CRITERIA = {
     "projected": "projected:ProjectedGsure",
     "gsure": "plain_gsure:PlainGsure",
+    "weighted": "weighted:WeightedRisk",
     "gcv": "gcv:Gcv",
     "lcurve": "lcurve:LCurve",
     "discrepancy": "discrepancy:Discrepancy",

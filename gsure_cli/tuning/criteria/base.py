@@ -25,7 +25,9 @@ _PROBE_STREAM = 0x6773
 class CriterionSettings:
     seed: int = 0
     probes: int = 1
-    #: The true image over the frame. Only the oracle is ever given it.
+    #: Whether probes are answered by finite differences, not by exact derivatives.
+    differenced: bool = False
+    #: The true image over the frame, NaN where unknown. Only the oracle is ever given it.
     truth: Real | None = None
 
     def random_signs(self, shape: Shape) -> list[Real]:
@@ -33,6 +35,12 @@ class CriterionSettings:
         generator = np.random.default_rng([self.seed, _PROBE_STREAM])
         bits = generator.integers(0, 2, (self.probes, *shape), dtype=np.int8)
         return list((2 * bits - 1).astype(np.float32))
+
+    def noise_probes(self, problem: Problem) -> list[Real]:
+        """Random signs with the noise's covariance, on the observed samples."""
+        operator = problem.operator
+        signs = self.random_signs((len(problem.data), *operator.frame_shape))
+        return [problem.noise.colour(operator.embed(field)) for field in signs]
 
 
 class Criterion(ABC):
@@ -42,6 +50,8 @@ class Criterion(ABC):
     #: Whether a score means something alone; if not, `choose` needs a whole curve.
     pointwise: ClassVar[bool] = True
     needs_truth: ClassVar[bool] = False
+    #: Whether it means what its name says only where H has an exact projection.
+    needs_projection: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, settings: CriterionSettings) -> None:
         self.problem = problem

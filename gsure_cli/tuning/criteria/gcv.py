@@ -11,15 +11,15 @@ class Gcv(Criterion):
     """The trace comes from restoring pure noise, as if the solver were linear.
 
     That noise has the data's sigma, where the paper's has 1, so that units do not matter.
+    The differenced solvers would erase pure noise, so they give their derivative instead.
     """
 
     name = "gcv"
 
     def __init__(self, problem: Problem, settings: CriterionSettings) -> None:
         super().__init__(problem, settings)
-        signs = settings.random_signs((len(problem.data), *problem.operator.frame_shape))
-        fields = [problem.operator.embed(field * problem.noise.sigma) for field in signs]
-        self.probes = [Probe(field, as_data=True) for field in fields]
+        fields = settings.noise_probes(problem)
+        self.probes = [Probe(field, as_data=not settings.differenced) for field in fields]
         self._readouts = [to_spectrum(field) for field in fields]
 
     def score(self, estimate: Estimate) -> float:

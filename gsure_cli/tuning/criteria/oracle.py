@@ -17,9 +17,12 @@ class Oracle(Criterion):
         super().__init__(problem, settings)
         if settings.truth is None:
             raise UsageError("the oracle criterion needs the true image; give it with --reference")
-        self._truth = settings.truth
+        self._known = np.isfinite(settings.truth)
+        self._count = int(self._known.sum())
+        self._truth = np.nan_to_num(settings.truth)
         self._error = np.empty_like(settings.truth)
 
     def score(self, estimate: Estimate) -> float:
         np.subtract(self.problem.operator.crop(estimate.image), self._truth, out=self._error)
-        return energy(self._error) / self._error.size
+        self._error *= self._known
+        return energy(self._error) / self._count

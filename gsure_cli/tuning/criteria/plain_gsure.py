@@ -15,6 +15,7 @@ class PlainGsure(RiskEstimate):
     """
 
     name = "gsure"
+    needs_projection = True
 
     def power_gain(self) -> Array:
         return self.problem.operator.inverse_power(_NUMERICAL_ZERO)

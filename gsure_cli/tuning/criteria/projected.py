@@ -9,6 +9,7 @@ PROJECTION_CUT = 0.01
 
 class ProjectedGsure(RiskEstimate):
     name = "projected"
+    needs_projection = True
 
     def power_gain(self) -> Array:
         return self.problem.operator.inverse_power(PROJECTION_CUT)

@@ -12,7 +12,7 @@ from abc import abstractmethod
 import numpy as np
 
 from gsure_cli.operators.fourier import InnerProduct, from_spectrum, to_spectrum
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.base import Estimate
 from gsure_cli.solvers.probed import Probe
 from gsure_cli.solvers.problem import Problem
@@ -30,16 +30,25 @@ class RiskEstimate(Criterion):
         self.pixel_count: int = problem.sample_count * operator.scale**2
         mean_gain = self.filtered_inner.trace / problem.data[0].size
         self._noise_energy: float = mean_gain * problem.noise.sigma**2 * problem.sample_count
-        # Pushing and reading through one G each equals the paper's probe on u = Hᵀy, and
-        # varies far less than a white push read through GᵀG.
-        self._readouts: list[Array] = [
-            operator.restrict((to_spectrum(signs) * np.sqrt(gain)).astype(np.complex64))
-            for signs in settings.random_signs(problem.data.shape)
-        ]
-        self.probes = [
-            Probe(problem.noise.weigh(from_spectrum(readout, operator.data_shape)))
-            for readout in self._readouts
-        ]
+        self.probes: list[Probe] = []
+        self._readouts: list[Array] = []
+        if settings.differenced:
+            # A finite difference is truest for a nudge that looks like the noise.
+            for field in settings.noise_probes(problem):
+                self._ask(field, to_spectrum(field) * gain)
+        else:
+            # Pushing and reading through one G each equals the paper's probe on u = Hᵀy, and
+            # varies far less.
+            for signs in settings.random_signs(problem.data.shape):
+                readout = operator.restrict(
+                    (to_spectrum(signs) * np.sqrt(gain)).astype(np.complex64)
+                )
+                colour = problem.noise.colour
+                self._ask(colour(colour(from_spectrum(readout, operator.data_shape))), readout)
+
+    def _ask(self, field: Real, readout: Array) -> None:
+        self.probes.append(Probe(field))
+        self._readouts.append(readout.astype(np.complex64))
 
     @abstractmethod
     def power_gain(self) -> Array:

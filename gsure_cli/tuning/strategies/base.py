@@ -62,7 +62,9 @@ class Strategy(ABC):
                 break
         count = iterations or self.criterion.choose(run).iteration
         warnings = []
-        if not iterations and count == self.max_iterations:
+        space = self.trials.space
+        is_finished = space.ends_by_itself and count >= space.max_iterations
+        if not iterations and count == self.max_iterations and not is_finished:
             warnings.append(
                 f"the chosen number of iterations is the search's bound, {count}; "
                 "raise it with --max-iterations"

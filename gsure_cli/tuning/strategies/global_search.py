@@ -8,8 +8,6 @@ from gsure_cli.tuning.line_search import minimise, tidy
 from gsure_cli.tuning.point import Point
 from gsure_cli.tuning.strategies.base import Choice, Strategy, bound_warnings
 
-_FIRST_RATIO = 2.0
-_LAST_RATIO = 1.1
 _SWEEP_RATIO = 10.0
 _SWEEP_POINTS = 21
 
@@ -35,7 +33,7 @@ class GlobalSearch(Strategy):
 
         if self.criterion.pointwise:
             name = self.criterion.name
-            best = minimise(lambda w: outcome(w).scores[name], space, _FIRST_RATIO, _LAST_RATIO)
+            best = minimise(lambda w: outcome(w).scores[name], space, *space.ratios)
         else:
             low = max(space.lowest, space.guess / _SWEEP_RATIO)
             high = min(space.highest, space.guess * _SWEEP_RATIO)

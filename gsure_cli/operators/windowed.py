@@ -1,0 +1,83 @@
+"""Blur that is seen only in part: open borders and masked pixels."""
+
+import numpy as np
+
+from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.fourier import consume_spectrum, fast_length, to_spectrum
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
+
+# Beyond the PSF's reach, so that patches and wavelets do not tie opposite borders together.
+_GAP = 12
+
+
+class WindowedBlur(Blur):
+    """Circular blur and decimation, then zero wherever nothing was observed.
+
+    For open borders the grid is larger than the frame by the PSF's reach. The frame lies in
+    its top-left corner, so the spare rows and columns hold the unseen scene on both sides.
+    """
+
+    observed: Mask
+
+    def __init__(self, kernel: Kernel, seen: Mask, *, periodic: bool) -> None:
+        grid = [
+            fast_length(n + reach)
+            for n, reach in zip(seen.shape, unseen_reach(kernel), strict=True)
+        ]
+        super().__init__(kernel, seen.shape if periodic else tuple(grid))
+        self.frame_shape = seen.shape
+        self.observed = self._padded(seen)
+        self.observed_count = int(seen.sum())
+        self._window = self.observed.astype(np.float32)
+        self.unobserved = 1 - self._window
+        self._holes = np.nonzero(~seen)
+        self._nearest = nearest_seen(seen)
+
+    def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
+        return self.restrict(super().forward(image, out))
+
+    def restrict(self, spectrum: Spectrum) -> Spectrum:
+        data = self._spare((*spectrum.shape[:-2], *self.data_shape), np.float32)
+        consume_spectrum(spectrum, data)
+        data *= self._window
+        return to_spectrum(data, spectrum)
+
+    def embed(self, frame: Array) -> Real:
+        return np.where(self.observed, self._padded(frame), 0).astype(np.float32)
+
+    def extend(self, data: Real) -> Real:
+        """Holes take the nearest sample; past the frame, one border fades into the other."""
+        data = data.copy()
+        data[..., self._holes[0], self._holes[1]] = data[..., self._nearest[0], self._nearest[1]]
+        for lines, length in zip((data.swapaxes(-1, -2), data), self.frame_shape, strict=True):
+            steps = np.linspace(0, np.pi, lines.shape[-1] - length + 2)[1:-1]
+            last, first = lines[..., length - 1 : length], lines[..., :1]
+            lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
+        return data
+
+    def _padded(self, frame: Array) -> Array:
+        spare = [(0, n - used) for n, used in zip(self.data_shape, self.frame_shape, strict=True)]
+        return np.pad(frame, [(0, 0)] * (frame.ndim - 2) + spare)
+
+
+def unseen_reach(kernel: Kernel) -> list[int]:
+    """The unobserved samples on each axis that keep two frames from affecting each other."""
+    return [-(-(n - 1 + _GAP) // kernel.scale) for n in kernel.weights.shape]
+
+
+def nearest_seen(seen: Mask) -> Array:
+    """For each unseen pixel in turn, the row and column of the nearest seen one."""
+    if seen.all() or not seen.any():
+        return np.argwhere(~seen).T
+    from scipy.ndimage import distance_transform_edt
+
+    indices = distance_transform_edt(~seen, return_distances=False, return_indices=True)
+    return np.asarray(indices[:, ~seen])
+
+
+def make_operator(kernel: Kernel, frame: Shape, boundary: str, seen: Mask | None = None) -> Blur:
+    if boundary == "periodic" and seen is None:
+        return Blur(kernel, frame)
+    seen = np.ones(frame, bool) if seen is None else seen
+    return WindowedBlur(kernel, seen, periodic=boundary == "periodic")

@@ -1,0 +1,85 @@
+"""Restore a plane with settled parameters, in overlapping tiles if it is large."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+from gsure_cli.pipeline.excerpt import Excerpt
+from gsure_cli.pipeline.plane import Plane
+from gsure_cli.pipeline.progress import Listener, Progress
+from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.threads import parallel_map, thread_count
+from gsure_cli.solvers.base import Solver, solve
+from gsure_cli.tuning.trials import Schedule
+
+#: The most output pixels that are solved as one problem.
+LARGEST_WHOLE = 1_200_000
+_TILE_SIDE = 720
+# A tile's open border disturbs it this far in: some pixels, and some PSF widths.
+_OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 2
+# Tiles start on multiples of every patch stride, so they share the whole image's patch grid.
+_ALIGNMENT = 12
+#: Where a piece of the result goes, and its values in the file's units.
+Piece = tuple[tuple[slice, slice], Array]
+
+
+@dataclass(frozen=True)
+class _Span:
+    """Along one axis, in input pixels: the part that is read, and the part that is kept."""
+
+    read: range
+    kept: range
+
+
+def restore_tiles(
+    plane: Plane, kind: type[Solver], schedule: Schedule, listener: Listener
+) -> Iterator[Piece]:
+    whole, scale = plane.whole, plane.whole.kernel.scale
+    if whole.output_pixels <= LARGEST_WHOLE:
+
+        def report(count: int) -> None:
+            listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
+
+        image = solve(kind, plane.pose(whole), plane.solver_settings, schedule, report)
+        yield (slice(None), slice(None)), plane.units.restore(image)
+        return
+
+    def restore(spans: tuple[_Span, ...]) -> Piece:
+        tile = whole.window(tuple(s.read.start for s in spans), tuple(len(s.read) for s in spans))
+        image = solve(kind, plane.pose(tile), plane.solver_settings, schedule)
+        rows, columns = (_scaled(span.kept, scale, span.read.start) for span in spans)
+        place = (_scaled(spans[0].kept, scale), _scaled(spans[1].kept, scale))
+        return place, plane.units.restore(image[:, rows, columns])
+
+    tiles = list(product(_spans(whole, 0), _spans(whole, 1)))
+    for first in range(0, len(tiles), thread_count()):
+        listener(Progress(f"restoring {len(tiles)} tiles", done=first / len(tiles)))
+        yield from parallel_map(restore, tiles[first : first + thread_count()])
+
+
+def tile_pixels(whole: Excerpt) -> int:
+    """The output pixels of the largest problem that restoring this plane poses."""
+    if whole.output_pixels <= LARGEST_WHOLE:
+        return whole.output_pixels
+    sides = (max(len(span.read) for span in _spans(whole, axis)) for axis in (0, 1))
+    return math.prod(sides) * whole.kernel.scale**2
+
+
+def _spans(whole: Excerpt, axis: int) -> list[_Span]:
+    length, kernel = whole.size[axis], whole.kernel
+    reach = (_OVERLAP + _OVERLAP_PSF_WIDTHS * kernel.effective_width(axis)) / kernel.scale
+    overlap = _ALIGNMENT * math.ceil(reach / _ALIGNMENT)
+    count = math.ceil(length / max(_TILE_SIDE / kernel.scale, 4 * overlap))
+    cuts = [length * index // count // _ALIGNMENT * _ALIGNMENT for index in range(count)]
+    spans = []
+    for start, stop in pairwise([*cuts, length]):
+        read = range(start - overlap, stop + overlap)
+        if whole.boundary != "periodic":
+            read = range(max(read.start, 0), min(read.stop, length))
+        spans.append(_Span(read, range(start, stop)))
+    return spans
+
+
+def _scaled(span: range, scale: int, origin: int = 0) -> slice:
+    return slice((span.start - origin) * scale, (span.stop - origin) * scale)

@@ -1,0 +1,121 @@
+"""ADMM with a falling threshold: fit the data, shrink, and update a leaky dual."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from gsure_cli.operators.fourier import to_spectrum
+from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
+from gsure_cli.solvers.data_step import fit_data
+from gsure_cli.solvers.problem import Problem
+
+# Conjugate-gradient rounds for the unobserved samples: to start with, and in each pass.
+_FIRST_ROUNDS, _ROUNDS = 20, 2
+
+
+@dataclass(frozen=True)
+class State:
+    """Never changed in place, so states can be shared."""
+
+    passes: int
+    shrunk: Real
+    dual: Real
+    #: The data, with the present guess for its unobserved samples.
+    filled: Spectrum
+    #: Whatever `_shrink` wants to see again.
+    memory: Any = None
+    image: Real | None = None
+
+
+class Admm(Solver):
+    """An iteration is two passes, and its estimate is the mean of their results.
+
+    A pass at threshold t pulls towards the last result with `m = lambda sigma² / t²`, so that
+    lambda has no unit and is the weight of the sparsity that hard thresholding seeks.
+    """
+
+    carries_derivatives = False
+    uses_threshold = True
+    bytes_per_sample = 120
+    periodic_criterion = "weighted"
+    #: Iterations that the threshold takes to fall.
+    iterations: ClassVar[int]
+    #: The first and last thresholds, as multiples of the problem's.
+    thresholds: ClassVar[tuple[float, float]]
+    usual_weight: ClassVar[float]
+    #: How much of the dual survives a pass.
+    dual_memory: ClassVar[float]
+
+    def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
+        super().__init__(problem, probes, settings)
+        operator = problem.operator
+        filled = operator.extend(problem.data)
+        image = interpolate(filled, operator.kernel, "bilinear", periodic=True)
+        pull = self._pull(self.usual_weight, problem.threshold * self.thresholds[0])
+        _, spectrum = fit_data(operator, to_spectrum(filled), image, pull, _FIRST_ROUNDS)
+        self._first = self._state = State(0, image, np.zeros_like(image), spectrum)
+
+    @classmethod
+    def search_space(cls, problem: Problem) -> SearchSpace:
+        guess = cls.usual_weight
+        return SearchSpace(
+            guess,
+            guess / 8,
+            guess * 16,
+            cls.iterations,
+            cls.iterations,
+            ends_by_itself=True,
+            ratios=(1.5, 1.8),
+        )
+
+    @abstractmethod
+    def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, Any]:
+        """The shrunk image, and the next state's `memory`."""
+
+    def restart(self) -> None:
+        self._state = self._first
+
+    def step(self, weight: float) -> None:
+        self._state = self._iterate(weight)
+
+    def estimate(self) -> Estimate:
+        return self._estimate(self._state)
+
+    def preview(self, weight: float) -> Estimate:
+        return self._estimate(self._iterate(weight))
+
+    def assign(self, other: Self) -> None:
+        self._state = other._state
+
+    def _iterate(self, weight: float) -> State:
+        halfway = self._pass(self._state, weight)
+        state = self._pass(halfway, weight)
+        return replace(state, image=(halfway.shrunk + state.shrunk) / 2)
+
+    def _pass(self, state: State, weight: float) -> State:
+        problem, (first, last) = self.problem, self.thresholds
+        progress = min(state.passes / (2 * self.iterations - 1), 1)
+        threshold = problem.threshold * first * (last / first) ** progress
+        pull = self._pull(weight, threshold)
+        noisy, filled = fit_data(
+            problem.operator, state.filled, state.shrunk - state.dual, pull, _ROUNDS
+        )
+        noisy += state.dual
+        shrunk, memory = self._shrink(noisy, threshold, state)
+        noisy -= shrunk
+        noisy *= np.float32(self.dual_memory)
+        return State(state.passes + 1, shrunk, noisy, filled, memory)
+
+    def _pull(self, weight: float, threshold: float) -> Array:
+        return weight * self.problem.noise.variances / threshold**2
+
+    def _estimate(self, state: State) -> Estimate:
+        image = state.shrunk if state.image is None else state.image
+        residual = self.problem.operator.forward(image)
+        residual -= self.problem.spectrum
+        return Estimate(image, residual)

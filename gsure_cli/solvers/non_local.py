@@ -1,0 +1,31 @@
+"""The best solver: ADMM with low-rank shrinkage of groups of similar patches."""
+
+from gsure_cli.frames.low_rank import shrink_groups
+from gsure_cli.frames.matching import Patches, match_patches
+from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.solvers.admm import Admm, State
+
+# Passes alternate: large patches find texture, and small ones keep edges.
+_LARGE, _SMALL = Patches(side=8, stride=4), Patches(side=4, stride=3)
+_REGROUP_EVERY = 2
+# A group tells signal from error at a lower level than a single patch can.
+_GROUP_THRESHOLD = 0.5
+
+
+class NonLocal(Admm):
+    tuning_pixels = 50_000
+    iterations = 8
+    thresholds = (4.4, 0.9)
+    usual_weight = 2.2
+    dual_memory = 0.65
+
+    def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, dict[int, Array]]:
+        iteration, turn = divmod(state.passes, 2)
+        regrouping, age = divmod(iteration, _REGROUP_EVERY)
+        # From scale 3 on, a small patch lies within one sample and only preserves its block.
+        patches = _SMALL if turn and self.problem.operator.scale < 3 else _LARGE
+        groups = dict(state.memory or {})
+        if age == 0:
+            # On luminance, and from a new grid each time so that no grid shows.
+            groups[turn] = match_patches(noisy[0], patches, regrouping + 2 * turn)
+        return shrink_groups(noisy, groups[turn], patches, threshold * _GROUP_THRESHOLD), groups
