@@ -1,10 +1,14 @@
 """Loading, simulating and tabulating, for all the benchmarks."""
 
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
 import numpy as np
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from gsure_cli.operators.named_psf import parse_psf
+from gsure_cli.runtime.threads import limit_threads
 
 
 def classic(data, name):
@@ -22,6 +26,29 @@ def add_noise(image, sigma, seed):
 
 def periodic_observation(truth, psf, sigma, seed, scale=1):
     return add_noise(ndimage.convolve(truth, psf, mode="wrap")[::scale, ::scale], sigma, seed)
+
+
+def open_observation(scene, psf, sigma, seed):
+    """SciPy's valid convolution, and the truth over the same frame."""
+    blurred = signal.convolve(scene, psf, mode="valid")
+    top, left = ((n - 1) // 2 for n in psf.shape)
+    truth = scene[top : top + len(blurred), left : left + blurred.shape[1]]
+    return add_noise(blurred, sigma, seed), truth
+
+
+def gain_db(before, after, truth):
+    return float(10 * np.log10(np.mean((before - truth) ** 2) / np.mean((after - truth) ** 2)))
+
+
+def each(function, cases):
+    """Cases go to separate processes of one thread each, which is quickest."""
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(partial(_on_one_thread, function), cases))
+
+
+def _on_one_thread(function, case):
+    with limit_threads(1):
+        return function(*case)
 
 
 def print_table(title, header, rows):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gsure_cli.estimation.spectra import fold, scene_spectrum, squared_frequencies, transfer_power
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.runtime.arrays import Array, Real
@@ -21,25 +22,15 @@ def detail_threshold(operator: Blur, data: Real, sigma: float) -> float:
 
 def wiener_error(operator: Blur, data: Real, variance: float) -> float:
     """The Wiener filter's expected rms error, for the 1/f² spectrum that fits `data` best."""
-    down, across = np.meshgrid(
-        *map(np.fft.fftfreq, operator.image_shape), indexing="ij", sparse=True
-    )
-    squares = (down**2 + across**2).astype(np.float32)
-    scene = 1 / np.maximum(squares, _LOWEST / 10)
-    passed = np.abs(np.fft.fft2(operator.footprint().astype(np.float32))) ** 2 * scene
-
-    def fold(spectrum: Array) -> Array:
-        rows, columns = operator.data_shape
-        aliases = spectrum.reshape(operator.scale, rows, operator.scale, columns)
-        return np.asarray(aliases.mean(axis=(0, 2)))
-
-    model = fold(passed)
+    scale, scene = operator.scale, scene_spectrum(operator.image_shape)
+    passed = transfer_power(operator.kernel, operator.image_shape) * scene
+    model = fold(passed, scale)
     power = (np.abs(to_spectrum(operator.extend(data))) ** 2).mean(axis=0)
     power *= data[0].size / operator.observed_count
     half = np.s_[:, : power.shape[1]]
-    usable = fold(scene)[half] * operator.scale**2 < 1 / _LOWEST
+    usable = squared_frequencies(operator.data_shape)[half] > _LOWEST
     amplitude = _fit_amplitude(model[half][usable], power[usable], variance)
-    explained = fold(passed * scene) / operator.scale**2 / (model + variance / amplitude)
+    explained = fold(passed * scene, scale) / scale**2 / (model + variance / amplitude)
     return float(np.sqrt(amplitude * max(scene.mean() - explained.mean(), 1e-9)))
 
 

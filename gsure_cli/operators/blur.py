@@ -34,8 +34,8 @@ class Blur:
             (..., *(slice(start, None, self.scale) for start in phase))
             for phase in np.ndindex(*[self.scale] * len(data_shape))
         ]
-        footprint = self.footprint()
-        adjoint = np.stack([np.fft.rfft2(footprint[phase]) for phase in self._phases])
+        row = footprint(kernel, self.image_shape)
+        adjoint = np.stack([np.fft.rfft2(row[phase]) for phase in self._phases])
         #: The eigenvalues of H Hᵀ.
         self.power: Array = (np.abs(adjoint) ** 2).sum(axis=0)
         self._adjoint_transfer = adjoint.astype(np.complex64)
@@ -91,19 +91,17 @@ class Blur:
         rows, columns = self.frame_shape
         return image[..., : self.scale * rows, : self.scale * columns]
 
-    def footprint(self) -> Array:
-        """Row 0 of H, as an image. A kernel larger than the image wraps around."""
-        weights = self.kernel.weights
-        positions = zip(
-            self.kernel.origin, np.indices(weights.shape), self.image_shape, strict=True
-        )
-        footprint = np.zeros(self.image_shape)
-        np.add.at(footprint, tuple((origin - k) % n for origin, k, n in positions), weights)
-        return footprint
-
     def _spare(self, shape: Shape, dtype: type) -> Array:
         """Work space, one for each thread."""
         key = (threading.get_ident(), shape, dtype)
         if key not in self._work_space:
             self._work_space[key] = np.empty(shape, dtype)
         return self._work_space[key]
+
+
+def footprint(kernel: Kernel, shape: Shape) -> Array:
+    """Row 0 of H, as an image. A kernel larger than the image wraps around."""
+    positions = zip(kernel.origin, np.indices(kernel.weights.shape), shape, strict=True)
+    row = np.zeros(shape)
+    np.add.at(row, tuple((origin - k) % n for origin, k, n in positions), kernel.weights)
+    return row

@@ -48,7 +48,7 @@ class Plane:
     def _pose(self, excerpt: Excerpt, threshold: float) -> Problem:
         operator = make_operator(excerpt.kernel, excerpt.size, excerpt.boundary, excerpt.seen)
         data = operator.embed(self.units.normalise(excerpt.filled()))
-        noise = Noise(self.units.covariance(self.noise.sigmas))
+        noise = Noise(self.units.covariance(self.noise.sigmas), self.noise.is_white)
         return Problem(operator, data, noise, self.units.unit, threshold)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.method import Method, criterion_class, solver_class, strategy_class
+from gsure_cli.pipeline.noise_level import residual_warnings
 from gsure_cli.pipeline.plane import BASELINE, Plane, true_error
 from gsure_cli.pipeline.progress import Listener, Progress
 from gsure_cli.pipeline.regions import sample_regions
@@ -95,6 +96,10 @@ class Study:
         choice = strategy_class(method.strategy)(self._trials, criterion, settings).choose()
         points = self._trials.history(_with_strength(choice.schedule, options.strength))
         history = [self._row(point, criterion) for point in points]
+        misfit = math.sqrt(points[-1].residual) / self._problem.noise.sigma
+        # A pinned or weakened result may fit loosely on purpose.
+        is_free = not (weights or options.iterations) and options.strength == 1
+        doubts = residual_warnings(self._plane.noise, misfit, options.scale) if is_free else []
         return Outcome(
             choice.schedule,
             self._plane.threshold if self._kind.uses_threshold else None,
@@ -102,7 +107,7 @@ class Study:
             self._share(),
             history,
             [self._row(point, criterion) for point in choice.curve],
-            [*method.warnings, *choice.warnings],
+            [*method.warnings, *choice.warnings, *doubts],
         )
 
     def pieces(self, outcome: Outcome) -> Iterable[Piece]:

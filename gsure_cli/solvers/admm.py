@@ -65,7 +65,7 @@ class Admm(Solver):
         guess = cls.usual_weight
         return SearchSpace(
             guess,
-            guess / 8,
+            guess / 3,
             guess * 16,
             cls.iterations,
             cls.iterations,

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.frames.smooth_l1 import penalty_slope
+from gsure_cli.operators.blur import footprint
 from gsure_cli.operators.fourier import InnerProduct, to_spectrum
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.vectors import energy
@@ -26,7 +27,9 @@ class Pcd(IteratedShrinkage):
     def _band_steps(self) -> Array:
         # With decimation a column's norm depends on its place in the block: take the mean.
         operator = self.problem.operator
-        row_of_hd = self.frame.analyse(operator.footprint()[None].astype(np.float32))[0]
+        row_of_hd = self.frame.analyse(
+            footprint(operator.kernel, operator.image_shape)[None].astype(np.float32)
+        )[0]
         norms = np.array([energy(band) for band in row_of_hd]) / operator.scale**2
         return np.asarray(1 / np.maximum(norms, _WEAKEST_COLUMN * norms.max()))
 

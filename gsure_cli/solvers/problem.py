@@ -15,6 +15,8 @@ class Noise:
     """Spatially white noise, with a covariance between channels."""
 
     covariance: Array
+    #: False where that model is known to be only a stand-in for correlated noise.
+    is_white: bool = True
 
     @property
     def variances(self) -> Array:

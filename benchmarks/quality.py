@@ -1,0 +1,19 @@
+"""Restoration quality with the defaults. Usage: DATA [SECTION...]."""
+
+import sys
+from pathlib import Path
+
+from benchmarks import real_noise, synthetic, upscaling
+
+SECTIONS = {
+    "literature": synthetic.literature,
+    "tuning": synthetic.tuning,
+    "open": synthetic.open_borders,
+    "levin": real_noise.levin,
+    "correlated": real_noise.correlated,
+    "upscaling": upscaling.upscaling,
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[2:] or SECTIONS:
+        SECTIONS[name](Path(sys.argv[1]))

@@ -1,0 +1,60 @@
+"""Noise as the 8x8 DCT blocks of one channel show it."""
+
+import numpy as np
+
+from gsure_cli.estimation.spectra import squares
+from gsure_cli.runtime.arrays import Array, Mask
+
+_SIDE = 8
+#: i + j for each coefficient.
+_ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE)).ravel()
+_DCT = np.cos(np.pi * np.outer(np.arange(_SIDE), np.arange(_SIDE) + 0.5) / _SIDE)
+_DCT /= np.linalg.norm(_DCT, axis=1, keepdims=True)
+_FLAT_SHARES = (0.1, 0.2, 0.4, 0.7, 1.0)
+FEWEST_BLOCKS, _MOST_BLOCKS = 24, 8000
+
+
+class Blocks:
+    """Blocks are always ranked by other coefficients than those measured, to add no bias."""
+
+    def __init__(self, channel: Array, usable: Mask | None) -> None:
+        blocks = squares(channel, usable, _SIDE, _SIDE // 2, _MOST_BLOCKS)
+        # Padding and burnt-out areas have no noise, and say nothing of the rest.
+        blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
+        self.count = len(blocks)
+        self.means = blocks.mean(axis=(1, 2))
+        self._energies = np.square(_DCT @ blocks @ _DCT.T).reshape(-1, _SIDE**2)
+
+    def white_variance(self, among: Array | slice = slice(None)) -> float:
+        """From the highest frequencies of the flattest blocks."""
+        energies, is_high = self._energies[among], _ORDER >= 10
+        order = np.argsort(energies[:, (_ORDER > 0) & ~is_high].sum(axis=1), kind="stable")
+        high = energies[order][:, is_high].mean(axis=1)
+        counts = [max(round(share * len(high)), FEWEST_BLOCKS) for share in _FLAT_SHARES]
+        estimates = [float(high[:count].mean()) for count in counts]
+        # More blocks are more precise, for as long as they show no more than chance would.
+        limit = estimates[0] * (1 + np.sqrt(2 / (counts[0] * is_high.sum())))
+        return [estimate for estimate in estimates if estimate <= limit][-1]
+
+    def band_variance(self, first: int, last: int, share: float) -> float:
+        """The energy where `first <= i + j <= last`, in that share of flattest blocks."""
+        band = (first <= _ORDER) & (last >= _ORDER)
+        coarse = self._energies[:, (_ORDER > 0) & (_ORDER < 3)].sum(axis=1)
+        fine = self._energies[:, (_ORDER >= 3) & (_ORDER < 9) & ~band].sum(axis=1)
+        flattest = np.argsort(coarse * fine, kind="stable")[: max(round(share * self.count), 1)]
+        return float(self._energies[flattest][:, band].mean())
+
+
+def blocking_variance(channel: Array, usable: Mask | None) -> float:
+    """The extra energy of third differences on a JPEG grid, at any offset; 0 if there is none."""
+    values = channel if usable is None else np.where(usable, channel, np.nan)
+    excesses = []
+    for lines in (values, values.T):
+        energy = np.nan_to_num(np.diff(lines, 3, axis=0) ** 2).mean(axis=1)
+        if len(energy) < 4 * _SIDE:
+            return 0.0
+        phases = np.median(energy[: len(energy) // _SIDE * _SIDE].reshape(-1, _SIDE), axis=0)
+        if phases.max() <= 1.5 * np.median(phases):
+            return 0.0
+        excesses.append(phases.max() - np.median(phases))
+    return float(np.mean(excesses))

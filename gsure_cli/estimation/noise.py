@@ -1,0 +1,79 @@
+"""The noise level of one channel, from the image and its PSF.
+
+White noise shows best at the highest frequencies. Demosaicing, resampling and JPEG remove
+noise just there, and tuning with too low a sigma fails badly. So three signs of such noise
+are checked, and if one is present the level is read where restoration amplifies it.
+The factors were fitted to the sigma that restores best (docs/method.md).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsure_cli.estimation.blocks import FEWEST_BLOCKS, Blocks, blocking_variance
+from gsure_cli.estimation.coloured_noise import amplified_variance
+from gsure_cli.estimation.spectra import Periodogram, segments_of
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.runtime.arrays import Array, Mask
+
+_FEWEST_LEVELS = 32
+_LEAST_SEGMENT = 32
+
+
+@dataclass(frozen=True)
+class NoiseEstimate:
+    sigma: float
+    is_white: bool = True
+
+
+def estimate_noise(
+    channel: Array, usable: Mask | None, kernel: Kernel, floor: float
+) -> NoiseEstimate:
+    blocks = Blocks(channel, usable)
+    if blocks.count < FEWEST_BLOCKS // 4:
+        return NoiseEstimate(max(_from_differences(channel, usable), floor))
+    white = max(blocks.white_variance() ** 0.5, floor)
+    if blocks.count < 4 * FEWEST_BLOCKS:
+        return NoiseEstimate(white)
+
+    middle = blocks.band_variance(5, 6, 0.1) ** 0.5
+    blocking = blocking_variance(channel, usable) ** 0.5
+    if middle < 1.45 * white and not blocking:
+        return NoiseEstimate(white)
+    upper = blocks.band_variance(9, 10, 0.2) ** 0.5
+    keeps_falling = upper > 2.2 * max(blocks.band_variance(12, 14, 0.2) ** 0.5, floor)
+    fitted = _fitted_sigma(channel, usable, kernel, white)
+    if not (blocking or keeps_falling or fitted > 1.4 * white):
+        return NoiseEstimate(white)  # what the middle band holds is detail
+    from_middle = min(1.4 * middle, max(2.4 * white, 1.6 * fitted))
+    return NoiseEstimate(max(white, fitted, from_middle, 0.4 * blocking), is_white=False)
+
+
+def quantum(values: Array) -> float:
+    """The step between levels, if the values were rounded to a ladder; else 0."""
+    levels = np.unique(values.ravel()[:: max(values.size // 50_000, 1)]).astype(np.float64)
+    if len(levels) < _FEWEST_LEVELS:
+        return 0.0
+    gaps = np.diff(levels)
+    step = float(np.median(gaps))
+    is_ladder = gaps.min() > 0.99 * step and len(levels) < values.size / 4
+    return step if is_ladder else 0.0
+
+
+def _fitted_sigma(channel: Array, usable: Mask | None, kernel: Kernel, white: float) -> float:
+    # Longer segments resolve the closer zeros of a wider PSF.
+    width = max(kernel.effective_width(0), kernel.effective_width(1)) / kernel.scale
+    side = 64 if width < 17 else 128
+    while side >= _LEAST_SEGMENT:
+        if len(segments := segments_of(channel, usable, side)) >= 3:
+            return float(amplified_variance(Periodogram.of(segments), kernel, white**2) ** 0.5)
+        side //= 2
+    return white
+
+
+def _from_differences(channel: Array, usable: Mask | None) -> float:
+    """For images with too few blocks: the median step between neighbours."""
+    values = channel if usable is None else np.where(usable, channel, np.nan)
+    steps = np.concatenate([np.diff(values, axis=axis).ravel() for axis in (0, 1)])
+    steps = np.abs(steps[np.isfinite(steps)])
+    return float(np.median(steps)) / (0.6745 * 2**0.5) if len(steps) else 0.0

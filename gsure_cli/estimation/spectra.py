@@ -1,0 +1,93 @@
+"""Measured power spectra, and the spectrum that a blurred natural scene is expected to have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gsure_cli.operators.blur import footprint
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.runtime.arrays import Array, Mask, Shape
+
+_MOST_SEGMENT_PIXELS = 1 << 20
+
+
+def squared_frequencies(shape: Shape) -> Array:
+    """In cycles a pixel, on the full DFT grid."""
+    return np.asarray(np.fft.fftfreq(shape[0])[:, None] ** 2 + np.fft.fftfreq(shape[1]) ** 2)
+
+
+def scene_spectrum(shape: Shape) -> Array:
+    """1/f², levelled off at wavelengths beyond 100 pixels."""
+    return 1 / np.maximum(squared_frequencies(shape), 1e-4)
+
+
+def transfer_power(kernel: Kernel, shape: Shape) -> Array:
+    return np.asarray(np.abs(np.fft.fft2(footprint(kernel, shape))) ** 2)
+
+
+def fold(spectrum: Array, scale: int) -> Array:
+    """The power spectrum after decimation."""
+    rows, columns = (n // scale for n in spectrum.shape)
+    return np.asarray(spectrum.reshape(scale, rows, scale, columns).mean(axis=(0, 2)))
+
+
+def squares(image: Array, usable: Mask | None, side: int, step: int, most: int) -> Array:
+    """Up to about `most` evenly spread `(..., side, side)` pieces that are usable throughout."""
+    if min(image.shape[-2:]) < side:
+        return np.empty((*image.shape[:-2], 0, side, side))
+    spans = [n - side for n in image.shape[-2:]]
+    step *= int(np.sqrt(spans[0] * spans[1] / most) / step) + 1
+    starts = [np.linspace(0, span, -(-span // step) + 1).astype(int) for span in spans]
+    rows, columns = (grid.ravel() for grid in np.meshgrid(*starts, indexing="ij"))
+    if usable is not None:
+        whole = sliding_window_view(usable, (side, side))[rows, columns].all(axis=(1, 2))
+        rows, columns = rows[whole], columns[whole]
+    return np.asarray(sliding_window_view(image, (side, side), (-2, -1))[..., rows, columns, :, :])
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    """Welch's average over Hann-windowed segments. Arrays cover the half spectrum."""
+
+    #: White noise of variance v gives v.
+    power: Array
+    segments: int
+
+    @classmethod
+    def of(cls, segments: Array) -> "Periodogram":
+        taper = _taper(segments.shape[-1])
+        window = np.outer(taper, taper).astype(np.float32)
+        level = (segments * window).sum(axis=(-2, -1), keepdims=True) / window.sum()
+        spectra = np.fft.rfft2(((segments - level) * window).astype(np.float32), norm="ortho")
+        power = (spectra.real**2 + spectra.imag**2).mean(axis=0, dtype=np.float64)
+        return cls(power / np.mean(window**2), len(segments))
+
+    @property
+    def side(self) -> int:
+        return len(self.power)
+
+    def frequencies(self) -> tuple[Array, Array]:
+        """Down and across."""
+        down, across = np.meshgrid(
+            np.fft.fftfreq(self.side), np.fft.rfftfreq(self.side), indexing="ij"
+        )
+        return down, across
+
+    def expected(self, kernel: Kernel) -> Array:
+        """What a 1/f² scene would give through the kernel, with the window's leakage."""
+        side, taper = self.side, _taper(self.side)
+        fine = (2 * side * kernel.scale,) * 2
+        model = fold(transfer_power(kernel, fine) * scene_spectrum(fine), kernel.scale)
+        overlap = np.fft.irfft(np.abs(np.fft.rfft(taper, 2 * side)) ** 2) / (taper @ taper)
+        covariance = np.fft.irfft2(model[:, : side + 1]) * np.outer(overlap, overlap)
+        aliased = covariance.reshape(2, side, 2, side).sum(axis=(0, 2))
+        return np.maximum(np.fft.rfft2(aliased).real, 1e-14)
+
+
+def segments_of(image: Array, usable: Mask | None, side: int) -> Array:
+    return squares(image, usable, side, side // 2, _MOST_SEGMENT_PIXELS // side**2)
+
+
+def _taper(side: int) -> Array:
+    return np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
