@@ -35,7 +35,7 @@ def _levin_case(path):
     capture, truth, psf = 255 * arrays["y"], 255 * arrays["x"], arrays["f"][::-1, ::-1]
     result = gsure_cli.deblur(capture, psf)
     settings = product((0.7, 1.0, 1.4), (2.2, 3.3, 5.0, 7.5))
-    pinned = (gsure_cli.deblur(capture, psf, sigma=s, lambda_=w, iterations=8) for s, w in settings)
+    pinned = (gsure_cli.deblur(capture, psf, sigma=s, lambda_=w, iterations=7) for s, w in settings)
     best = max(aligned_psnr(each.image, truth) for each in pinned)
     others = (result.image, padded_richardson_lucy(capture, psf, 30), capture)
     ours, peer, untreated = (aligned_psnr(image, truth) for image in others)
@@ -81,7 +81,7 @@ def _correlated_case(scene, blur, spoiler):
     result = gsure_cli.deblur(spoiled, blur, reference=truth)
     levels = [result.sigma * factor for factor in (0.6, 1.5)]
     others = [
-        gsure_cli.deblur(spoiled, blur, sigma=s, lambda_=2.8, iterations=8, reference=truth)
+        gsure_cli.deblur(spoiled, blur, sigma=s, lambda_=2.8, iterations=7, reference=truth)
         for s in levels
     ]
     return result.isnr_db, max(0, *(other.isnr_db - result.isnr_db for other in others))

@@ -65,7 +65,7 @@ def _tuning_case(scene, blur, sigma, seed):
             blurred, blur, sigma=sigma, reference=truth, seed=seed, **options
         ).isnr_db
 
-    fixed = [gain(lambda_=weight, iterations=8) for weight in WEIGHTS]
+    fixed = [gain(lambda_=weight, iterations=7) for weight in WEIGHTS]
     return gain(), max(gain(criterion="oracle"), *fixed), *fixed
 
 

@@ -15,7 +15,7 @@ _SCATTER = 0.5
 _STEPS = 16
 
 
-def amplified_variance(periodogram: Periodogram, kernel: Kernel, white: float) -> float:
+def amplified_variance(periodogram: Periodogram, kernel: Kernel, guess: float) -> float:
     """The noise's power at the frequencies that restoration amplifies.
 
     Fits `power = scene * blur + noise`, both smooth, by robust least squares on logarithms.
@@ -26,7 +26,7 @@ def amplified_variance(periodogram: Periodogram, kernel: Kernel, white: float) -
     used = radius > max(_LOWEST_FREQUENCY, 2.5 / periodogram.side)
     radius, angle = radius[used], np.arctan2(down, across)[used]
     blur = periodogram.expected(kernel)[used]
-    measured = np.log(np.maximum(periodogram.power[used] / white, 1e-9))
+    measured = np.log(np.maximum(periodogram.power[used] / guess, 1e-9))
     octave = np.log(radius / 0.15)
     harmonics = [wave(turns * angle) for turns in (2, 4) for wave in (np.cos, np.sin)]
     scene_basis = np.stack([np.ones_like(octave), octave, octave**2, *harmonics], axis=1)
@@ -51,4 +51,4 @@ def amplified_variance(periodogram: Periodogram, kernel: Kernel, white: float) -
         move = np.linalg.solve(weighted @ slopes + prior, weighted @ misfit - prior @ parameters)
         parameters += move / max(1.0, np.abs(move).max())
     gain = share[:, 0] ** 2 / (blur * radius**2)
-    return float(white * np.average(noise, weights=gain))
+    return float(guess * np.average(noise, weights=gain))

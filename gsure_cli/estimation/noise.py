@@ -6,18 +6,27 @@ are checked, and if one is present the level is read where restoration amplifies
 The factors were fitted to the sigma that restores best (docs/method.md).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from gsure_cli.estimation.blocks import FEWEST_BLOCKS, Blocks, blocking_variance
 from gsure_cli.estimation.coloured_noise import amplified_variance
-from gsure_cli.estimation.spectra import Periodogram, segments_of
+from gsure_cli.estimation.spectra import (
+    Periodogram,
+    fold,
+    scene_spectrum,
+    segments_of,
+    transfer_power,
+)
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask
 
 _FEWEST_LEVELS = 32
 _LEAST_SEGMENT = 32
+# A PSF under which the scene falls off by more than this leaves a band of pure noise.
+_STEEP_FALL = 100
 
 
 @dataclass(frozen=True)
@@ -36,17 +45,21 @@ def estimate_noise(
     if blocks.count < 4 * FEWEST_BLOCKS:
         return NoiseEstimate(white)
 
+    blocking = 0.4 * blocking_variance(channel, usable) ** 0.5
+    if kernel.scale > 1 and (fall := _expected_fall(kernel)) < _STEEP_FALL:
+        sigma = _less_aliasing(white, blocks, fall, float(channel.std()))
+        return NoiseEstimate(max(sigma, blocking, floor), is_white=not blocking)
     middle = blocks.band_variance(5, 6, 0.1) ** 0.5
-    blocking = blocking_variance(channel, usable) ** 0.5
     if middle < 1.45 * white and not blocking:
         return NoiseEstimate(white)
     upper = blocks.band_variance(9, 10, 0.2) ** 0.5
     keeps_falling = upper > 2.2 * max(blocks.band_variance(12, 14, 0.2) ** 0.5, floor)
-    fitted = _fitted_sigma(channel, usable, kernel, white)
+    fitted = _fitted_sigma(channel, usable, kernel, max(middle, white)) or white
     if not (blocking or keeps_falling or fitted > 1.4 * white):
         return NoiseEstimate(white)  # what the middle band holds is detail
-    from_middle = min(1.4 * middle, max(2.4 * white, 1.6 * fitted))
-    return NoiseEstimate(max(white, fitted, from_middle, 0.4 * blocking), is_white=False)
+    # In a textured image even the flattest blocks hold detail in the middle band.
+    ceiling = max(2.4 * blocks.band_variance(7, 8, 0.1) ** 0.5, 1.5 * fitted)
+    return NoiseEstimate(max(white, fitted, min(1.35 * middle, ceiling), blocking), is_white=False)
 
 
 def quantum(values: Array) -> float:
@@ -60,15 +73,36 @@ def quantum(values: Array) -> float:
     return step if is_ladder else 0.0
 
 
-def _fitted_sigma(channel: Array, usable: Mask | None, kernel: Kernel, white: float) -> float:
+def _expected_fall(kernel: Kernel) -> float:
+    """How much stronger a natural scene is in the blocks' low band than in their high one."""
+    fine = (64 * kernel.scale,) * 2
+    model = fold(transfer_power(kernel, fine) * scene_spectrum(fine), kernel.scale)
+    order = np.add.outer(*2 * [16 * np.abs(np.fft.fftfreq(64))])
+    return float(model[(order >= 2.5) & (order < 4.5)].mean() / model[order >= 9.5].mean())
+
+
+def _less_aliasing(white: float, blocks: Blocks, fall: float, spread: float) -> float:
+    """A reduction folds texture into the high band, where it looks like noise.
+
+    Upscaling amplifies little, so here too high a sigma is the worse mistake: discount it
+    as far as the flattest blocks show detail.
+    """
+    detail = max(blocks.band_variance(3, 4, 0.1) / white**2 - 1, 0)
+    sigma = white / math.hypot(1, 5 * detail / fall)
+    return min(sigma, 0.15 * spread) if detail > 2 else sigma
+
+
+def _fitted_sigma(
+    channel: Array, usable: Mask | None, kernel: Kernel, guess: float
+) -> float | None:
     # Longer segments resolve the closer zeros of a wider PSF.
     width = max(kernel.effective_width(0), kernel.effective_width(1)) / kernel.scale
     side = 64 if width < 17 else 128
     while side >= _LEAST_SEGMENT:
         if len(segments := segments_of(channel, usable, side)) >= 3:
-            return float(amplified_variance(Periodogram.of(segments), kernel, white**2) ** 0.5)
+            return float(amplified_variance(Periodogram.of(segments), kernel, guess**2) ** 0.5)
         side //= 2
-    return white
+    return None
 
 
 def _from_differences(channel: Array, usable: Mask | None) -> float:

@@ -77,7 +77,7 @@ def residual_warnings(noise: NoiseLevel, ratio: float, scale: int) -> list[str]:
 def _estimated(sample: Excerpt, units: Units, floor: float) -> NoiseLevel:
     channels = list((sample.filled() - units.means) / units.unit)
     is_colour = len(units.basis) > 1
-    surveyed = [*channels, sum(channels) / 3**0.5] if is_colour else channels[:1]
+    surveyed = [*channels, np.sum(channels, axis=0) / 3**0.5] if is_colour else channels[:1]
     usable = _unclipped(sample)
 
     def estimate(channel: Array) -> NoiseEstimate:

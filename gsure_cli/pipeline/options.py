@@ -44,7 +44,7 @@ class Pins(Declaration):
         AUTO,
         Flag(
             EVERYDAY,
-            "The noise's standard deviation in the file's own units, or R,G,B. Default: auto; for degrade, 0.",
+            "Noise deviation in the file's units, or R,G,B. Default: auto; for degrade, 0.",
             "S",
             EVERY_COMMAND,
         ),

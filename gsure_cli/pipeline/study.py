@@ -24,7 +24,7 @@ from gsure_cli.tuning.strategies.base import SearchSettings
 from gsure_cli.tuning.trials import Schedule, Trials
 
 # Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
-_SAMPLED_PART, _LARGEST_SAMPLE = 6, 250_000
+_SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
 
 
 @dataclass(frozen=True)

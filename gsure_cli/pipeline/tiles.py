@@ -15,7 +15,9 @@ from gsure_cli.tuning.trials import Schedule
 
 #: The most output pixels that are solved as one problem.
 LARGEST_WHOLE = 1_200_000
-_TILE_SIDE = 720
+_TILE_SIDE = 1024
+# Threads take a tile each while all of those together hold no more samples than this.
+_SAMPLES_IN_FLIGHT = 9_000_000
 # A tile's open border disturbs it this far in: some pixels, and some PSF widths.
 _OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 2
 # Tiles start on multiples of every patch stride, so they share the whole image's patch grid.
@@ -53,9 +55,15 @@ def restore_tiles(
         return place, plane.units.restore(image[:, rows, columns])
 
     tiles = list(product(_spans(whole, 0), _spans(whole, 1)))
-    for first in range(0, len(tiles), thread_count()):
+    together = tiles_in_flight(whole)
+    for first in range(0, len(tiles), together):
         listener(Progress(f"restoring {len(tiles)} tiles", done=first / len(tiles)))
-        yield from parallel_map(restore, tiles[first : first + thread_count()])
+        yield from parallel_map(restore, tiles[first : first + together])
+
+
+def tiles_in_flight(whole: Excerpt) -> int:
+    samples = thread_count() * tile_pixels(whole) * len(whole.values)
+    return thread_count() if samples <= _SAMPLES_IN_FLIGHT else 1
 
 
 def tile_pixels(whole: Excerpt) -> int:

@@ -14,8 +14,8 @@ from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
 from gsure_cli.solvers.data_step import fit_data
 from gsure_cli.solvers.problem import Problem
 
-# Conjugate-gradient rounds for the unobserved samples: to start with, and in each pass.
-_FIRST_ROUNDS, _ROUNDS = 20, 2
+# The unobserved samples are first settled to this many sigmas; each pass adds one round.
+_FILL_TOLERANCE, _MOST_FILL_ROUNDS = 0.03, 40
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,10 @@ class Admm(Solver):
         filled = operator.extend(problem.data)
         image = interpolate(filled, operator.kernel, "bilinear", periodic=True)
         pull = self._pull(self.usual_weight, problem.threshold * self.thresholds[0])
-        _, spectrum = fit_data(operator, to_spectrum(filled), image, pull, _FIRST_ROUNDS)
+        tolerance = _FILL_TOLERANCE * problem.noise.sigma
+        _, spectrum = fit_data(
+            operator, to_spectrum(filled), image, pull, _MOST_FILL_ROUNDS, tolerance
+        )
         self._first = self._state = State(0, image, np.zeros_like(image), spectrum)
 
     @classmethod
@@ -102,9 +105,7 @@ class Admm(Solver):
         progress = min(state.passes / (2 * self.iterations - 1), 1)
         threshold = problem.threshold * first * (last / first) ** progress
         pull = self._pull(weight, threshold)
-        noisy, filled = fit_data(
-            problem.operator, state.filled, state.shrunk - state.dual, pull, _ROUNDS
-        )
+        noisy, filled = fit_data(problem.operator, state.filled, state.shrunk - state.dual, pull)
         noisy += state.dual
         shrunk, memory = self._shrink(noisy, threshold, state)
         noisy -= shrunk

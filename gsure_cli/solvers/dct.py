@@ -6,7 +6,7 @@ from gsure_cli.solvers.admm import Admm, State
 
 
 class Dct(Admm):
-    tuning_pixels = 200_000
+    tuning_pixels = 130_000
     iterations = 6
     thresholds = (7.0, 0.7)
     usual_weight = 4.0

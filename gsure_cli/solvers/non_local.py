@@ -6,7 +6,9 @@ from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.admm import Admm, State
 
 # Passes alternate: large patches find texture, and small ones keep edges.
-_LARGE, _SMALL = Patches(side=8, stride=4), Patches(side=4, stride=3)
+_LARGE, _SMALL = Patches(side=8, stride=6), Patches(side=4, stride=4)
+# From scale 3 on, a small patch lies within one sample and only preserves its block.
+_DENSE_LARGE = Patches(side=8, stride=4)
 _REGROUP_EVERY = 2
 # A group tells signal from error at a lower level than a single patch can.
 _GROUP_THRESHOLD = 0.5
@@ -14,18 +16,17 @@ _GROUP_THRESHOLD = 0.5
 
 class NonLocal(Admm):
     tuning_pixels = 50_000
-    iterations = 8
-    thresholds = (4.4, 0.9)
+    iterations = 7
+    thresholds = (4.2, 0.75)
     usual_weight = 2.2
     dual_memory = 0.65
 
     def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, dict[int, Array]]:
         iteration, turn = divmod(state.passes, 2)
         regrouping, age = divmod(iteration, _REGROUP_EVERY)
-        # From scale 3 on, a small patch lies within one sample and only preserves its block.
-        patches = _SMALL if turn and self.problem.operator.scale < 3 else _LARGE
+        patches = (_LARGE, _SMALL if self.problem.operator.scale < 3 else _DENSE_LARGE)[turn]
         groups = dict(state.memory or {})
         if age == 0:
             # On luminance, and from a new grid each time so that no grid shows.
-            groups[turn] = match_patches(noisy[0], patches, regrouping + 2 * turn)
+            groups[turn] = match_patches(noisy[0], patches, regrouping * (patches.stride // 2 - 1))
         return shrink_groups(noisy, groups[turn], patches, threshold * _GROUP_THRESHOLD), groups
