@@ -54,7 +54,7 @@ def apply(operator, image):
 
 def periodic_problem(data, psf=LOPSIDED, sigma=2.0, scale=1):
     operator = Blur(place(psf, scale, "corner"), data.shape)
-    return Problem(operator, data[None].astype(np.float32), Noise(np.eye(1) * sigma**2))
+    return Problem(operator, data[None].astype(np.float32), Noise.white(sigma))
 
 
 def rms(array):

@@ -39,10 +39,12 @@ def print_repeat(command: str, job: Job, result: Result) -> None:
 def _choices(result: Result) -> str:
     weight = result.lambda_
     weights = f"{weight[0]:.3g} to {weight[-1]:.3g}" if isinstance(weight, list) else f"{weight:g}"
+    photons = f", gain {result.gain:.4g}, offset {result.offset:.4g}" if result.gain else ""
     plane = " for the middle plane" if len(result.planes) > 1 else ""
     return (
         f"lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
-        f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}); {result.seconds:.1f} s"
+        f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}){photons}; "
+        f"{result.seconds:.1f} s"
     )
 
 

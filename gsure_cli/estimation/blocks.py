@@ -25,9 +25,13 @@ class Blocks:
         self.means = blocks.mean(axis=(1, 2))
         self._energies = np.square(_DCT @ blocks @ _DCT.T).reshape(-1, _SIDE**2)
 
-    def white_variance(self, among: Array | slice = slice(None)) -> float:
+    def band_energies(self, first: int, last: int) -> Array:
+        """Each block's mean energy where `first <= i + j <= last`."""
+        return np.asarray(self._energies[:, (first <= _ORDER) & (last >= _ORDER)].mean(axis=1))
+
+    def white_variance(self) -> float:
         """From the highest frequencies of the flattest blocks."""
-        energies, is_high = self._energies[among], _ORDER >= 10
+        energies, is_high = self._energies, _ORDER >= 10
         order = np.argsort(energies[:, (_ORDER > 0) & ~is_high].sum(axis=1), kind="stable")
         high = energies[order][:, is_high].mean(axis=1)
         counts = [max(round(share * len(high)), FEWEST_BLOCKS) for share in _FLAT_SHARES]
@@ -37,12 +41,12 @@ class Blocks:
         return [estimate for estimate in estimates if estimate <= limit][-1]
 
     def band_variance(self, first: int, last: int, share: float) -> float:
-        """The energy where `first <= i + j <= last`, in that share of flattest blocks."""
+        """A band's energy in that share of flattest blocks."""
         band = (first <= _ORDER) & (last >= _ORDER)
         coarse = self._energies[:, (_ORDER > 0) & (_ORDER < 3)].sum(axis=1)
         fine = self._energies[:, (_ORDER >= 3) & (_ORDER < 9) & ~band].sum(axis=1)
         flattest = np.argsort(coarse * fine, kind="stable")[: max(round(share * self.count), 1)]
-        return float(self._energies[flattest][:, band].mean())
+        return float(self.band_energies(first, last)[flattest].mean())
 
 
 def blocking_variance(channel: Array, usable: Mask | None) -> float:

@@ -13,6 +13,8 @@ _SCENE_STIFFNESS = (1e-3, 1, 40, 3, 3, 3, 3)
 # How far the logarithm of a real scene's spectrum strays from any smooth model.
 _SCATTER = 0.5
 _STEPS = 16
+_RINGS_PER_CYCLE = 32
+_STOPPED = 1e-3
 
 
 def amplified_variance(periodogram: Periodogram, kernel: Kernel, guess: float) -> float:
@@ -52,3 +54,21 @@ def amplified_variance(periodogram: Periodogram, kernel: Kernel, guess: float) -
         parameters += move / max(1.0, np.abs(move).max())
     gain = share[:, 0] ** 2 / (blur * radius**2)
     return float(guess * np.average(noise, weights=gain))
+
+
+def unexplained_variance(periodogram: Periodogram, kernel: Kernel) -> float:
+    """The most power, in a ring that the PSF all but stops, that no scene accounts for.
+
+    It assumes only that a scene is no stronger at a frequency than at the lower ones.
+    Medians keep the narrow peaks of a regular pattern out of it.
+    """
+    radius = np.hypot(*periodogram.frequencies())
+    passed = periodogram.expected(kernel) * radius**2
+    rings = (radius * _RINGS_PER_CYCLE).astype(int)
+    strongest, most = np.inf, 0.0
+    for ring in range(2, _RINGS_PER_CYCLE // 2):
+        power, gain = periodogram.power[rings == ring], passed[rings == ring]
+        if np.median(gain) < _STOPPED:
+            most = max(most, float(np.median(power - 1.5 * strongest * gain)))
+        strongest = min(strongest, float(np.median(power / gain)))
+    return most

@@ -16,7 +16,7 @@ _LOWEST = 0.001
 
 
 def detail_threshold(operator: Blur, data: Real, sigma: float) -> float:
-    """For data of the normalised spread. The constants are fitted (docs/method.md)."""
+    """For extended data of the normalised spread. The constants are fitted (docs/method.md)."""
     return math.hypot(11 * (wiener_error(operator, data, sigma**2) / 10) ** 0.6, 1.5 * sigma)
 
 
@@ -25,8 +25,8 @@ def wiener_error(operator: Blur, data: Real, variance: float) -> float:
     scale, scene = operator.scale, scene_spectrum(operator.image_shape)
     passed = transfer_power(operator.kernel, operator.image_shape) * scene
     model = fold(passed, scale)
-    power = (np.abs(to_spectrum(operator.extend(data))) ** 2).mean(axis=0)
-    power *= data[0].size / operator.observed_count
+    power = (np.abs(to_spectrum(data)) ** 2).mean(axis=0)
+    power *= data[0].size / math.prod(operator.frame_shape)
     half = np.s_[:, : power.shape[1]]
     usable = squared_frequencies(operator.data_shape)[half] > _LOWEST
     amplitude = _fit_amplitude(model[half][usable], power[usable], variance)

@@ -1,7 +1,7 @@
 """The noise level of one channel, from the image and its PSF.
 
 White noise shows best at the highest frequencies. Demosaicing, resampling and JPEG remove
-noise just there, and tuning with too low a sigma fails badly. So three signs of such noise
+noise just there, and tuning with too low a sigma fails badly. So signs of such noise
 are checked, and if one is present the level is read where restoration amplifies it.
 The factors were fitted to the sigma that restores best (docs/method.md).
 """
@@ -12,19 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.estimation.blocks import FEWEST_BLOCKS, Blocks, blocking_variance
-from gsure_cli.estimation.coloured_noise import amplified_variance
-from gsure_cli.estimation.spectra import (
-    Periodogram,
-    fold,
-    scene_spectrum,
-    segments_of,
-    transfer_power,
-)
+from gsure_cli.estimation.coloured_noise import amplified_variance, unexplained_variance
+from gsure_cli.estimation.spectra import fold, measure_spectrum, scene_spectrum, transfer_power
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask
 
 _FEWEST_LEVELS = 32
-_LEAST_SEGMENT = 32
 # A PSF under which the scene falls off by more than this leaves a band of pure noise.
 _STEEP_FALL = 100
 
@@ -49,17 +42,22 @@ def estimate_noise(
     if kernel.scale > 1 and (fall := _expected_fall(kernel)) < _STEEP_FALL:
         sigma = _less_aliasing(white, blocks, fall, float(channel.std()))
         return NoiseEstimate(max(sigma, blocking, floor), is_white=not blocking)
+    periodogram = measure_spectrum(channel, usable, _segment_side(kernel))
+    # What the PSF cannot have let through is error, if only the PSF's own.
+    stray = 1.5 * unexplained_variance(periodogram, kernel) ** 0.5 if periodogram else 0.0
+    candidates = [blocking, stray if stray > 2.2 * white else 0.0]
     middle = blocks.band_variance(5, 6, 0.1) ** 0.5
-    if middle < 1.45 * white and not blocking:
-        return NoiseEstimate(white)
-    upper = blocks.band_variance(9, 10, 0.2) ** 0.5
-    keeps_falling = upper > 2.2 * max(blocks.band_variance(12, 14, 0.2) ** 0.5, floor)
-    fitted = _fitted_sigma(channel, usable, kernel, max(middle, white)) or white
-    if not (blocking or keeps_falling or fitted > 1.4 * white):
-        return NoiseEstimate(white)  # what the middle band holds is detail
-    # In a textured image even the flattest blocks hold detail in the middle band.
-    ceiling = max(2.4 * blocks.band_variance(7, 8, 0.1) ** 0.5, 1.5 * fitted)
-    return NoiseEstimate(max(white, fitted, min(1.35 * middle, ceiling), blocking), is_white=False)
+    if middle > 1.45 * white or blocking:
+        upper = blocks.band_variance(9, 10, 0.2) ** 0.5
+        keeps_falling = upper > 2.2 * max(blocks.band_variance(12, 14, 0.2) ** 0.5, floor)
+        guess = max(middle, white) ** 2
+        fitted = amplified_variance(periodogram, kernel, guess) ** 0.5 if periodogram else white
+        # Without one of these signs, what the middle band holds is detail.
+        if blocking or keeps_falling or fitted > 1.4 * white:
+            # In a textured image even the flattest blocks hold some detail there.
+            ceiling = max(2.4 * blocks.band_variance(7, 8, 0.1) ** 0.5, 1.5 * fitted)
+            candidates += [fitted, min(1.35 * middle, ceiling)]
+    return NoiseEstimate(max(white, *candidates), is_white=not any(candidates))
 
 
 def quantum(values: Array) -> float:
@@ -92,17 +90,10 @@ def _less_aliasing(white: float, blocks: Blocks, fall: float, spread: float) -> 
     return min(sigma, 0.15 * spread) if detail > 2 else sigma
 
 
-def _fitted_sigma(
-    channel: Array, usable: Mask | None, kernel: Kernel, guess: float
-) -> float | None:
-    # Longer segments resolve the closer zeros of a wider PSF.
+def _segment_side(kernel: Kernel) -> int:
+    """Longer segments resolve the closer zeros of a wider PSF."""
     width = max(kernel.effective_width(0), kernel.effective_width(1)) / kernel.scale
-    side = 64 if width < 17 else 128
-    while side >= _LEAST_SEGMENT:
-        if len(segments := segments_of(channel, usable, side)) >= 3:
-            return float(amplified_variance(Periodogram.of(segments), kernel, guess**2) ** 0.5)
-        side //= 2
-    return None
+    return 64 if width < 17 else 128
 
 
 def _from_differences(channel: Array, usable: Mask | None) -> float:

@@ -10,6 +10,7 @@ from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Shape
 
 _MOST_SEGMENT_PIXELS = 1 << 20
+_LEAST_SEGMENT, _FEWEST_SEGMENTS = 32, 6
 
 
 def squared_frequencies(shape: Shape) -> Array:
@@ -85,8 +86,14 @@ class Periodogram:
         return np.maximum(np.fft.rfft2(aliased).real, 1e-14)
 
 
-def segments_of(image: Array, usable: Mask | None, side: int) -> Array:
-    return squares(image, usable, side, side // 2, _MOST_SEGMENT_PIXELS // side**2)
+def measure_spectrum(image: Array, usable: Mask | None, side: int) -> Periodogram | None:
+    """With shorter segments if few of this side fit; None for a tiny image."""
+    while side >= _LEAST_SEGMENT:
+        segments = squares(image, usable, side, side // 2, _MOST_SEGMENT_PIXELS // side**2)
+        if len(segments) >= _FEWEST_SEGMENTS:
+            return Periodogram.of(segments)
+        side //= 2
+    return None
 
 
 def _taper(side: int) -> Array:

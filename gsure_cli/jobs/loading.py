@@ -53,15 +53,18 @@ def read_problem(job: Job) -> tuple[Picture, Inputs]:
 
 def simulation_options(job: Job) -> Options:
     shared = {"psf", "scale", "phase", "boundary", "center_psf", "psf_background"}
+    shared |= {"noise", "gain", "offset"}
     own = (job.options.degrade or Degradation()).model_dump(exclude_none=True)
     if not {"sigma", "variance"} & set(own):
         shared |= {"sigma", "variance"}
+    if own.get("noise") == "gaussian":
+        shared -= {"gain", "offset"}
     values = job.options.model_dump(include=shared) | own
     options = validate(
         Options,
         values,
         lambda location: f"{job.spec}: degrade.{location[0]}" if location else str(job.spec),
     )
-    if options.given_sigma is None:
+    if options.given_sigma is None and options.noise == "gaussian":
         raise UsageError(f"{job.spec}: a simulation needs its noise level; give sigma or variance")
     return options

@@ -21,6 +21,9 @@ class Degradation(Declaration):
     psf: str | None = None
     sigma: NonNegatives | None = None
     variance: NonNegative | None = None
+    noise: str | None = None
+    gain: str | None = None
+    offset: str | None = None
     boundary: str | None = None
     seed: Whole = 0
 

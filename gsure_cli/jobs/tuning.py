@@ -14,22 +14,14 @@ from gsure_cli.jobs.destinations import destination, stem
 from gsure_cli.jobs.loading import naming_file, read_problem, simulation_options
 from gsure_cli.jobs.planning import Job
 from gsure_cli.operators.named_psf import is_psf_name
-from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.options import Options, Pins
 from gsure_cli.pipeline.progress import Listener
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.storage import Storage
 
-_NOT_CARRIED = {
-    "psf",
-    "sigma",
-    "variance",
-    "lambda_",
-    "iterations",
-    "threshold",
-    "planes",
-    "reference",
-}
+_NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference"}
+_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations"}
 
 
 def tuned_file(job: Job) -> Path:
@@ -54,12 +46,16 @@ def tune_file(job: Job, listener: Listener) -> Result:
 
 def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     """The options that repeat a result without tuning."""
-    carried = set(Options.model_fields) - _NOT_CARRIED - {"strategy", "criterion", "lookahead"}
+    carried = set(Options.model_fields) - _NOT_CARRIED
     values = {"psf": options.psf, "boundary": result.boundary, "solver": result.solver}
     values |= options.model_dump(include=carried, exclude_defaults=True)
     # A constant plane has nothing to pin but its sigma.
     planes = [
-        {key: value for key, value in plane.items() if value or key == "sigma"}
+        {
+            key: value
+            for key, value in plane.items()
+            if value is not None and (value or key != "iterations")
+        }
         for plane in result.planes
     ]
     return values | (planes[0] if len(planes) == 1 else {"planes": planes})
@@ -82,8 +78,10 @@ def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
         simulation = simulation_options(job)
         pinned["degrade"] = {
             "psf": portable(simulation.psf),
-            "sigma": list(simulation.given_sigma or ()),
-            "boundary": simulation.boundary,
-            "seed": simulation.seed,
+            "sigma": list(simulation.given_sigma or (0.0,)),
+            **simulation.model_dump(
+                include={"boundary", "seed", "noise", "gain"}, exclude_none=True
+            ),
+            **({"offset": simulation.offset or 0.0} if simulation.noise == "poisson" else {}),
         }
     return pinned

@@ -1,6 +1,5 @@
 """Circular blur followed by N:1 decimation: the paper's H. Deblurring is N = 1."""
 
-import math
 import threading
 from typing import Any
 
@@ -18,9 +17,6 @@ class Blur:
     convolution on each. Leading axes are batch axes.
     """
 
-    #: Which samples of the data grid exist; None if all do.
-    observed: Mask | None = None
-
     def __init__(self, kernel: Kernel, data_shape: Shape) -> None:
         self.kernel = kernel
         self.scale = kernel.scale
@@ -28,7 +24,8 @@ class Blur:
         self.image_shape = tuple(self.scale * n for n in data_shape)
         #: The part of the data grid that the file covers.
         self.frame_shape = data_shape
-        self.observed_count = math.prod(data_shape)
+        #: Which samples exist. It broadcasts against the data.
+        self.observed: Mask = np.ones((1, 1), bool)
         self.inner = InnerProduct(data_shape)
         self._phases: list[tuple[Any, ...]] = [
             (..., *(slice(start, None, self.scale) for start in phase))
@@ -78,9 +75,14 @@ class Blur:
         """Zero the unobserved samples, in place."""
         return spectrum
 
+    def pad(self, frame: Array, filler: float = 0) -> Array:
+        """Put an array that covers the frame on the data grid."""
+        spare = [(0, n - used) for n, used in zip(self.data_shape, self.frame_shape, strict=True)]
+        return np.pad(frame, [(0, 0)] * (frame.ndim - 2) + spare, constant_values=filler)
+
     def embed(self, frame: Array) -> Real:
-        """Put the file's samples on the data grid, with zeros for the unobserved ones."""
-        return np.ascontiguousarray(frame, np.float32)
+        """The file's samples on the data grid, with zeros for the unobserved ones."""
+        return np.where(self.observed, self.pad(frame), 0).astype(np.float32)
 
     def extend(self, data: Real) -> Real:
         """Guess the unobserved samples from the others, linearly."""

@@ -18,19 +18,18 @@ class WindowedBlur(Blur):
     its top-left corner, so the spare rows and columns hold the unseen scene on both sides.
     """
 
-    observed: Mask
-
-    def __init__(self, kernel: Kernel, seen: Mask, *, periodic: bool) -> None:
+    def __init__(
+        self, kernel: Kernel, seen: Mask, saturated: Mask | None, *, periodic: bool
+    ) -> None:
+        """`seen` is by pixel, and `saturated` by channel and pixel."""
         grid = [
             fast_length(n + reach)
             for n, reach in zip(seen.shape, unseen_reach(kernel), strict=True)
         ]
         super().__init__(kernel, seen.shape if periodic else tuple(grid))
         self.frame_shape = seen.shape
-        self.observed = self._padded(seen)
-        self.observed_count = int(seen.sum())
+        self.observed = self.pad(seen if saturated is None else seen & ~saturated)
         self._window = self.observed.astype(np.float32)
-        self.unobserved = 1 - self._window
         self._holes = np.nonzero(~seen)
         self._nearest = nearest_seen(seen)
 
@@ -43,9 +42,6 @@ class WindowedBlur(Blur):
         data *= self._window
         return to_spectrum(data, spectrum)
 
-    def embed(self, frame: Array) -> Real:
-        return np.where(self.observed, self._padded(frame), 0).astype(np.float32)
-
     def extend(self, data: Real) -> Real:
         """Holes take the nearest sample; past the frame, one border fades into the other."""
         data = data.copy()
@@ -55,10 +51,6 @@ class WindowedBlur(Blur):
             last, first = lines[..., length - 1 : length], lines[..., :1]
             lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
         return data
-
-    def _padded(self, frame: Array) -> Array:
-        spare = [(0, n - used) for n, used in zip(self.data_shape, self.frame_shape, strict=True)]
-        return np.pad(frame, [(0, 0)] * (frame.ndim - 2) + spare)
 
 
 def unseen_reach(kernel: Kernel) -> list[int]:
@@ -76,8 +68,14 @@ def nearest_seen(seen: Mask) -> Array:
     return np.asarray(indices[:, ~seen])
 
 
-def make_operator(kernel: Kernel, frame: Shape, boundary: str, seen: Mask | None = None) -> Blur:
-    if boundary == "periodic" and seen is None:
+def make_operator(
+    kernel: Kernel,
+    frame: Shape,
+    boundary: str,
+    seen: Mask | None = None,
+    saturated: Mask | None = None,
+) -> Blur:
+    if boundary == "periodic" and seen is None and saturated is None:
         return Blur(kernel, frame)
     seen = np.ones(frame, bool) if seen is None else seen
-    return WindowedBlur(kernel, seen, periodic=boundary == "periodic")
+    return WindowedBlur(kernel, seen, saturated, periodic=boundary == "periodic")

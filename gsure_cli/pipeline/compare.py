@@ -66,7 +66,7 @@ def compare(
     index = inputs.image.plane_count // 2
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
-    plane = Plane(inputs.excerpt(index, psf.kernel, options.boundary), options.for_plane(index))
+    plane = inputs.plane(index, psf.kernel, options)
     if plane.is_flat:
         raise GsureError("the image is constant, so all methods agree; use one with detail")
     peak = psnr_peak(inputs.reference) if inputs.reference else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsure_cli.errors import GsureError
+from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import Kernel
@@ -37,6 +37,8 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
     for samples, target in zip(clean.planes(), canvas.planes, strict=True):
         samples = samples[:, : used[0], : used[1]]
         blurred = _observe(samples[: clean.channels], psf.kernel, options.boundary)
+        if options.noise == "poisson":
+            blurred = _count_photons(blurred, options, generator)
         noise = sigmas * generator.standard_normal(blurred.shape)
         canvas.store(blurred + noise, target[: clean.channels])
         if clean.has_alpha:
@@ -44,6 +46,20 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
             canvas.store(blocks.mean(axis=(2, 4)), target[-1:])
     raster, storage_warnings = canvas.finish()
     return raster, warnings + storage_warnings
+
+
+def _count_photons(signal: Array, options: Options, generator: np.random.Generator) -> Array:
+    if options.gain is None:
+        raise UsageError("simulating photon noise needs its gain; give --gain")
+    offset = options.offset or 0.0
+    photons = (signal - offset) / options.gain
+    # Blurring leaves rounding error around zero.
+    if photons.min() < -1e-4 * np.abs(photons).max() or photons.max() > 1e15:
+        raise GsureError(
+            f"the image would hold {photons.min():.3g} to {photons.max():.3g} photons a pixel; "
+            "change --offset or --gain"
+        )
+    return np.asarray(offset + options.gain * generator.poisson(np.maximum(photons, 0)))
 
 
 def _observe(scene: Array, kernel: Kernel, boundary: str) -> Array:

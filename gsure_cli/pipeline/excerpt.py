@@ -41,6 +41,15 @@ class Excerpt:
         truth = None if self.truth is None else cut(self.truth, self.kernel.scale)
         return Excerpt(cut(self.values, 1), seen, truth, self.kernel, "open")
 
+    def at_least(self, level: float) -> Mask:
+        """Which observed samples reach a level."""
+        return np.asarray((self.values >= level) & (True if self.seen is None else self.seen))
+
+    def share_from(self, level: float) -> float:
+        """The share of the observed pixels that reach a level in some channel."""
+        count = self.size[0] * self.size[1] if self.seen is None else int(self.seen.sum())
+        return int(np.logical_or.reduce(list(self.at_least(level))).sum()) / count
+
     def filled(self) -> Array:
         """The values, with each channel's mean where nothing was observed."""
         if self.seen is None:

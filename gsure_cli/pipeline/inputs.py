@@ -9,9 +9,12 @@ from gsure_cli.errors import GsureError
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.pipeline.excerpt import Excerpt
+from gsure_cli.pipeline.light import Srgb
 from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.plane import Plane
 from gsure_cli.pipeline.psf import MeasuredPsf
 from gsure_cli.pipeline.raster import Raster
+from gsure_cli.pipeline.storage import nominal_white, value_range
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
 
 
@@ -62,6 +65,20 @@ class Inputs:
                 f"is {_describe(size, *layouts[1])}; give the true image of this input"
             )
 
+    def plane(self, index: int, kernel: Kernel, options: Options) -> Plane:
+        whole = self.excerpt(index, kernel, options.boundary)
+        curve = None
+        if options.linear:
+            if not (white := nominal_white(self.image)):
+                raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
+            curve = Srgb(white)
+        return Plane(whole, options.for_plane(index), self._saturation(options), curve)
+
+    def _saturation(self, options: Options) -> float | None:
+        if options.saturation == "auto":
+            return None if self.image.pixels.dtype.kind == "f" else value_range(self.image)[1]
+        return None if options.saturation == "off" else options.saturation
+
     def excerpt(self, index: int, kernel: Kernel, boundary: str) -> Excerpt:
         """One whole plane, without its alpha."""
         channels = self.image.channels
@@ -69,7 +86,13 @@ class Inputs:
         if self.reference:
             rows, columns = self.output_size(kernel.scale)
             truth = self.reference.plane(index)[:channels, :rows, :columns]
-        return Excerpt(values, self._seen(values, index), truth, kernel, boundary)
+        seen = self._seen(values, index)
+        # Colour that is really grey is one channel: its noise is one noise.
+        if all(np.array_equal(values[0], other, equal_nan=True) for other in values[1:]):
+            values = values[:1]
+            if truth is not None and channels > 1:
+                truth = truth.mean(axis=0, keepdims=True)
+        return Excerpt(values, seen, truth, kernel, boundary)
 
     def _seen(self, values: Array, index: int) -> Mask | None:
         if not self.has_gaps:

@@ -64,6 +64,8 @@ def _source(value: Any) -> Any:
     return value
 
 
+#: Choices that stand beside a number are read in any letter case.
+ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Count = Annotated[Whole, Field(ge=1)]

@@ -7,6 +7,7 @@ from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field
 
 from gsure_cli.errors import UsageError
 from gsure_cli.pipeline.option_types import (
+    ANY_CASE,
     AUTO,
     EVERY_COMMAND,
     RESTORING,
@@ -48,6 +49,16 @@ class Pins(Declaration):
             "S",
             EVERY_COMMAND,
         ),
+    ] = None
+    gain: Annotated[
+        Positive | None,
+        AUTO,
+        Flag(MODEL, "For poisson noise: counts per photon. Default: auto.", "G", EVERY_COMMAND),
+    ] = None
+    offset: Annotated[
+        Number | None,
+        AUTO,
+        Flag(MODEL, "For poisson noise: the value that no light gives.", "LEVEL", EVERY_COMMAND),
     ] = None
     lambda_: Annotated[
         Positives | None,
@@ -115,6 +126,27 @@ class Options(Pins):
         NonNegative | None,
         Flag(MODEL, "The noise as a variance, in place of --sigma.", "V", EVERY_COMMAND),
     ] = None
+    noise: Annotated[
+        str,
+        one_of(["gaussian", "poisson"]),
+        Flag(
+            MODEL,
+            "gaussian (default), or poisson, where --sigma is the read noise.",
+            "KIND",
+            EVERY_COMMAND,
+        ),
+    ] = "gaussian"
+    saturation: Annotated[
+        Number | Literal["auto", "off"],
+        ANY_CASE,
+        Flag(
+            MODEL,
+            "Values from here up are clipped, or off. Default: an integer type's maximum.",
+            "LEVEL",
+        ),
+    ] = "auto"
+    nonnegative: Annotated[bool, Flag(MODEL, "Keep the result at or above zero.")] = False
+    linear: Annotated[bool, Flag(MODEL, "Restore an sRGB photo in linear light.")] = False
     boundary: Annotated[
         str,
         one_of(["open", "periodic"]),
@@ -140,7 +172,7 @@ class Options(Pins):
     ] = False
     psf_background: Annotated[
         Number | Literal["auto"] | None,
-        BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value),
+        ANY_CASE,
         Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
     ] = None
     solver: Annotated[
@@ -177,7 +209,7 @@ class Options(Pins):
     ] = 0
     wavelet: Annotated[
         str,
-        BeforeValidator(lambda value: str(value).strip().lower()),
+        ANY_CASE,
         Flag(METHOD, "For ssf and pcd: an orthogonal PyWavelets filter. Default: haar.", "NAME"),
     ] = "haar"
     levels: Annotated[
@@ -215,6 +247,10 @@ class Options(Pins):
     def _one_noise_level(self) -> Self:
         if self.sigma is not None and self.variance is not None:
             raise ValueError("sigma and variance say the same thing; give only one")
+        if self.noise != "poisson" and not (self.gain is self.offset is None):
+            raise ValueError("gain and offset describe photon noise; add --noise poisson")
+        if self.noise == "poisson" and self.linear:
+            raise ValueError("photon counts are linear already; drop --linear")
         return self
 
     @property

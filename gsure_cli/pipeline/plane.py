@@ -1,17 +1,23 @@
 """One grey or colour plane: what is measured once on it, and its parts posed as problems."""
 
+from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from gsure_cli.estimation.detail import detail_threshold
+from gsure_cli.estimation.photon_noise import local_level
+from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.pipeline.excerpt import Excerpt
+from gsure_cli.pipeline.light import Srgb
 from gsure_cli.pipeline.noise_level import settle_noise
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.regions import sample_regions
 from gsure_cli.pipeline.scores import mean_squared_error
 from gsure_cli.pipeline.units import Units
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.problem import Noise, Problem
 from gsure_cli.tuning.line_search import tidy
@@ -22,12 +28,24 @@ _SPECTRUM_PIXELS = 250_000
 
 
 class Plane:
-    def __init__(self, whole: Excerpt, options: Options) -> None:
+    """Excerpts hold the file's values. `encode` and `decode` lead to the solvers' and back."""
+
+    def __init__(
+        self, whole: Excerpt, options: Options, saturation: float | None, curve: Srgb | None
+    ) -> None:
         self.whole = whole
         self.options = options
         self.solver_settings = SolverSettings(options.wavelet, options.levels)
+        self._curve = curve
         self.units = Units.of(whole.values, whole.seen)
-        self.noise = settle_noise(whole, self.units, options.given_sigma)
+        self.noise = settle_noise(whole, self.units, options)
+        if curve and not self.is_flat:
+            self.units = Units.of(curve.to_light(whole.values), whole.seen)
+        self._darkest = max(options.offset or 0.0, 0.0) if options.nonnegative else None
+        self.saturated_share = (
+            0.0 if saturation is None or self.is_flat else whole.share_from(saturation)
+        )
+        self._saturation = saturation if 0 < self.saturated_share < 1 else None
 
     @property
     def is_flat(self) -> bool:
@@ -38,18 +56,65 @@ class Plane:
         """In the file's units."""
         if self.options.threshold:
             return self.options.threshold
-        sample = self._pose(sample_regions(self.whole, _SPECTRUM_PIXELS), 1.0)
-        estimate = detail_threshold(sample.operator, sample.data, sample.noise.sigma)
+        sample = self._pose(self._sample, 1.0)
+        estimate = detail_threshold(sample.operator, sample.extended_data(), sample.noise.sigma)
         return tidy(estimate * self.units.unit)
 
     def pose(self, excerpt: Excerpt) -> Problem:
         return self._pose(excerpt, self.threshold / self.units.unit)
 
+    def encode(self, values: Array) -> Real:
+        return self.units.normalise(self._curve.to_light(values) if self._curve else values)
+
+    def decode(self, image: Real) -> Array:
+        values = self.units.restore(image)
+        values = self._curve.from_light(values) if self._curve else values
+        return values if self._darkest is None else np.maximum(values, self._darkest)
+
+    @cached_property
+    def _sample(self) -> Excerpt:
+        return sample_regions(self.whole, _SPECTRUM_PIXELS)
+
     def _pose(self, excerpt: Excerpt, threshold: float) -> Problem:
-        operator = make_operator(excerpt.kernel, excerpt.size, excerpt.boundary, excerpt.seen)
-        data = operator.embed(self.units.normalise(excerpt.filled()))
-        noise = Noise(self.units.covariance(self.noise.sigmas), self.noise.is_white)
-        return Problem(operator, data, noise, self.units.unit, threshold)
+        values = excerpt.filled()
+        saturated = None if self._saturation is None else excerpt.at_least(self._saturation)
+        operator = make_operator(
+            excerpt.kernel, excerpt.size, excerpt.boundary, excerpt.seen, saturated
+        )
+        data = self.encode(values)
+        problem = Problem(
+            operator,
+            operator.embed(data),
+            self._noise(operator, values),
+            self.units.unit,
+            threshold,
+        )
+        if self._darkest is not None:
+            problem = replace(problem, darkest=self.encode(np.full((1, 1, 1), self._darkest)))
+        if saturated is not None:
+            bounds = operator.pad(np.where(saturated, data, -np.inf), -np.inf)
+            problem = replace(problem, lower_bounds=bounds)
+        return problem
+
+    def _noise(self, operator: Blur, values: Array) -> Noise:
+        if not (self.noise.gain or self._curve):
+            return Noise.white(
+                *self.noise.sigmas / self.units.unit, is_trusted=self.noise.is_trusted
+            )
+        variances = self._variances(values).astype(np.float32)
+        return Noise(
+            operator.pad(variances, float(variances.max())), self._mean_sigma, self.noise.is_trusted
+        )
+
+    def _variances(self, values: Array) -> Array:
+        level = local_level(np.asarray(values, np.float64))
+        magnification = self._curve.slope(level) ** 2 if self._curve else 1
+        return self.noise.variances(level, self.units.unit) * magnification
+
+    @cached_property
+    def _mean_sigma(self) -> float:
+        seen = True if self._sample.seen is None else self._sample.seen
+        return float(np.sqrt(self._variances(self._sample.filled()).mean(where=seen)))
 
 
 def interpolated(excerpt: Excerpt, method: str) -> Array:

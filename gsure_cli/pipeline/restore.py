@@ -20,6 +20,8 @@ from gsure_cli.pipeline.storage import Canvas, Storage
 from gsure_cli.pipeline.study import Outcome, Study
 from gsure_cli.runtime.arrays import Array
 
+_NOTABLE_SHARE = 1e-4
+
 
 @dataclass(frozen=True)
 class _Record:
@@ -28,6 +30,7 @@ class _Record:
     outcome: Outcome
     noise: NoiseLevel
     unobserved: float
+    saturated: float
     #: True errors before and after, if there is a reference.
     errors: tuple[float | None, float | None]
 
@@ -35,6 +38,8 @@ class _Record:
         sigmas = self.noise.sigmas.tolist()
         return {
             "sigma": sigmas[0] if len(set(sigmas)) == 1 else sigmas,
+            "gain": self.noise.gain,
+            "offset": self.noise.offset if self.noise.gain else None,
             "lambda": self.outcome.weight,
             "iterations": len(self.outcome.schedule),
             "threshold": self.outcome.threshold,
@@ -54,9 +59,11 @@ def restore(
 
     records = []
     for index, target in enumerate(canvas.planes):
-        plane = Plane(inputs.excerpt(index, psf.kernel, options.boundary), options.for_plane(index))
+        plane = inputs.plane(index, psf.kernel, options)
         labelled = _labelled(listener, index, image.plane_count)
-        records.append(_restore_plane(plane, method, peak, labelled, canvas, target))
+        records.append(
+            _restore_plane(plane, method, peak, labelled, canvas, target[: image.channels])
+        )
         if image.has_alpha:
             canvas.store(_resample_alpha(image.plane(index)[-1:], psf.kernel), target[-1:])
 
@@ -72,6 +79,9 @@ def restore(
         phase=options.phase,
         sigma=choices["sigma"],
         sigma_source=middle.noise.source,
+        noise=options.noise,
+        gain=choices["gain"],
+        offset=choices["offset"],
         solver=method.solver,
         strategy=method.strategy,
         criterion=method.criterion,
@@ -86,6 +96,7 @@ def restore(
         estimated_isnr_db=decibels(*np.sum([record.outcome.risks for record in records], axis=0)),
         tuned_share=middle.outcome.share,
         unobserved_share=sum(record.unobserved for record in records) / len(records),
+        saturated_share=sum(record.saturated for record in records) / len(records),
         clipped_pixels=canvas.clipped,
         seconds=time.perf_counter() - started,
         warnings=[*inputs.warnings, *psf.warnings, *_warnings(records, inputs), *storage_warnings],
@@ -104,10 +115,9 @@ def _restore_plane(
     target: Array,
 ) -> _Record:
     whole = plane.whole
-    target = target[: len(whole.values)]
     if plane.is_flat:
         outcome = Outcome(warnings=["the image is constant, so there is nothing to restore"])
-        canvas.store(np.broadcast_to(plane.units.means, target.shape), target)
+        canvas.store(plane.units.means, target)
     else:
         study = Study(plane, [method], peak, listener)
         outcome = study.tune(method)
@@ -117,8 +127,13 @@ def _restore_plane(
     if unobserved:
         note = f"{unobserved:.2%} of the pixels are masked or non-finite, and were filled in"
         outcome = replace(outcome, warnings=[*outcome.warnings, note])
+    if plane.saturated_share >= _NOTABLE_SHARE:
+        note = f"{plane.saturated_share:.2%} of the pixels are saturated: true values may be higher"
+        outcome = replace(outcome, warnings=[*outcome.warnings, note])
     error = None if whole.truth is None else true_error(whole, target / canvas.gain)
-    return _Record(outcome, plane.noise, unobserved, (true_error(whole), error))
+    return _Record(
+        outcome, plane.noise, unobserved, plane.saturated_share, (true_error(whole), error)
+    )
 
 
 def _resample_alpha(alpha: Array, kernel: Kernel) -> Array:

@@ -35,6 +35,9 @@ class Result:
     phase: str
     sigma: float | list[float]
     sigma_source: str
+    noise: str
+    gain: float | None
+    offset: float | None
     solver: str
     strategy: str
     criterion: str
@@ -50,6 +53,7 @@ class Result:
     estimate_note: str = field(default=ESTIMATE_NOTE, repr=False)
     tuned_share: float
     unobserved_share: float
+    saturated_share: float
     clipped_pixels: int
     seconds: float
     warnings: list[str]

@@ -39,6 +39,7 @@ class Canvas:
         values = values * self.gain
         if target.dtype.kind != "f":
             values = np.rint(values)
+        values = np.broadcast_to(values, target.shape)
         self.clipped += int(((values < self._low) | (values > self._high)).any(axis=0).sum())
         target[...] = np.clip(values, self._low, self._high)
 

@@ -10,7 +10,7 @@ from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.method import Method, criterion_class, solver_class, strategy_class
 from gsure_cli.pipeline.noise_level import residual_warnings
-from gsure_cli.pipeline.plane import BASELINE, Plane, true_error
+from gsure_cli.pipeline.plane import BASELINE, Plane, interpolated
 from gsure_cli.pipeline.progress import Listener, Progress
 from gsure_cli.pipeline.regions import sample_regions
 from gsure_cli.pipeline.result import Row
@@ -75,7 +75,7 @@ class Study:
         self._monitor = self._criteria[methods[0].monitor]
         self._square_unit = plane.units.unit * plane.units.unit
         self._baseline_risk = self._monitor.score(self._baseline())
-        self._baseline_error = true_error(self._sample)
+        self._baseline_error = self._true_baseline_error()
         criteria = list(self._criteria.values())
         self._trials = Trials(
             self._kind, self._problem, plane.solver_settings, criteria, self._announce
@@ -96,7 +96,9 @@ class Study:
         choice = strategy_class(method.strategy)(self._trials, criterion, settings).choose()
         points = self._trials.history(_with_strength(choice.schedule, options.strength))
         history = [self._row(point, criterion) for point in points]
-        misfit = math.sqrt(points[-1].residual) / self._problem.noise.sigma
+        misfit = math.sqrt(
+            points[-1].residual * self._problem.sample_count / self._problem.noise_energy
+        )
         # A pinned or weakened result may fit loosely on purpose.
         is_free = not (weights or options.iterations) and options.strength == 1
         doubts = residual_warnings(self._plane.noise, misfit, options.scale) if is_free else []
@@ -115,7 +117,7 @@ class Study:
         plane = self._plane
         schedule = _with_strength(outcome.schedule, plane.options.strength)
         if self._sample is plane.whole and plane.whole.output_pixels <= LARGEST_WHOLE:
-            return [((slice(None), slice(None)), plane.units.restore(self._trials.image(schedule)))]
+            return [((slice(None), slice(None)), plane.decode(self._trials.image(schedule)))]
         return restore_tiles(plane, self._kind, schedule, self._listener)
 
     def _choose_sample(self, thorough: bool) -> Excerpt:
@@ -128,7 +130,7 @@ class Study:
     def _share(self) -> float:
         if self._sample is self._plane.whole:
             return 1.0
-        return self._problem.operator.observed_count / math.prod(self._plane.whole.size)
+        return self._problem.sample_count / self._plane.whole.values.size
 
     def _criterion(self, name: str) -> Criterion:
         options, kind = self._plane.options, criterion_class(name)
@@ -136,17 +138,28 @@ class Study:
             options.seed, options.probes, not self._kind.carries_derivatives
         )
         if kind.needs_truth and self._sample.truth is not None:
-            settings = replace(settings, truth=self._plane.units.normalise(self._sample.truth))
+            settings = replace(settings, truth=self._plane.encode(self._sample.truth))
         return kind(self._problem, settings)
 
     def _baseline(self) -> Estimate:
         """The untreated image, as the linear estimator that it is."""
         problem = self._problem
         operator = problem.operator
-        fields = np.stack([problem.data, *(probe.field for probe in self._monitor.probes)])
-        images = interpolate(operator.extend(fields), operator.kernel, BASELINE, periodic=True)
+        probes = [operator.extend(probe.field) for probe in self._monitor.probes]
+        fields = np.stack([problem.extended_data(), *probes])
+        images = interpolate(fields, operator.kernel, BASELINE, periodic=True)
         predicted, *responses = operator.forward(images)
         return Estimate(images[0], predicted - problem.spectrum, responses)
+
+    def _true_baseline_error(self) -> float | None:
+        """Measured as the oracle measures, so in linear light if the solver works there."""
+        if Oracle.name not in self._criteria:
+            return None
+        image = self._plane.encode(interpolated(self._sample, BASELINE))
+        return (
+            self._criteria[Oracle.name].score(Estimate(image, self._problem.spectrum))
+            * self._square_unit
+        )
 
     def _announce(self, point: Point) -> None:
         risk = point.scores[self._monitor.name] * self._square_unit

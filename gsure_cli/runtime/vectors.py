@@ -18,6 +18,10 @@ def add_scaled(target: Array, factor: float, source: Array) -> None:
     in_parallel(_add_scaled, blocks, work, flat_target, np.float32(factor), flat_source)
 
 
+def dot(a: Real, b: Real) -> float:
+    return _dot(a.reshape(-1), b.reshape(-1))
+
+
 def energy(array: Array) -> float:
     """The sum of squares, accumulated in double precision."""
     axes = list(range(array.ndim))
@@ -30,3 +34,11 @@ def _add_scaled(start: int, stop: int, target: Real, factor: np.float32, source:
     to, added = target[share], source[share]
     for i in range(len(to)):
         to[i] += factor * added[i]
+
+
+@kernel
+def _dot(a: Real, b: Real) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += float(a[i] * b[i])
+    return total

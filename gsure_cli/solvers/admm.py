@@ -7,14 +7,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from gsure_cli.frames.colour import from_opponent, to_opponent
 from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.operators.interpolation import interpolate
-from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.runtime.arrays import Real
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
-from gsure_cli.solvers.data_step import fit_data
+from gsure_cli.solvers.data_step import DataStep, Fill
 from gsure_cli.solvers.problem import Problem
 
-# The unobserved samples are first settled to this many sigmas; each pass adds one round.
+# Before the first pass, the data step's unknowns are settled to this many sigmas.
 _FILL_TOLERANCE, _MOST_FILL_ROUNDS = 0.03, 40
 
 
@@ -25,8 +26,7 @@ class State:
     passes: int
     shrunk: Real
     dual: Real
-    #: The data, with the present guess for its unobserved samples.
-    filled: Spectrum
+    fill: Fill
     #: Whatever `_shrink` wants to see again.
     memory: Any = None
     image: Real | None = None
@@ -35,7 +35,7 @@ class State:
 class Admm(Solver):
     """An iteration is two passes, and its estimate is the mean of their results.
 
-    A pass at threshold t pulls towards the last result with `m = lambda sigma² / t²`, so that
+    A pass at threshold t pulls towards the last result with `m = lambda / t²`, so that
     lambda has no unit and is the weight of the sparsity that hard thresholding seeks.
     """
 
@@ -54,14 +54,16 @@ class Admm(Solver):
     def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
         super().__init__(problem, probes, settings)
         operator = problem.operator
-        filled = operator.extend(problem.data)
-        image = interpolate(filled, operator.kernel, "bilinear", periodic=True)
-        pull = self._pull(self.usual_weight, problem.threshold * self.thresholds[0])
-        tolerance = _FILL_TOLERANCE * problem.noise.sigma
-        _, spectrum = fit_data(
-            operator, to_spectrum(filled), image, pull, _MOST_FILL_ROUNDS, tolerance
+        data = problem.extended_data()
+        image = interpolate(data, operator.kernel, "bilinear", periodic=True)
+        self._fit = DataStep(problem)
+        pull = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
+        fill, tolerance = (
+            Fill(to_spectrum(data), np.zeros_like(data)),
+            _FILL_TOLERANCE * problem.noise.sigma,
         )
-        self._first = self._state = State(0, image, np.zeros_like(image), spectrum)
+        _, fill = self._fit(fill, image, pull, _MOST_FILL_ROUNDS, tolerance)
+        self._first = self._state = State(0, image, np.zeros_like(image), fill)
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
@@ -78,7 +80,7 @@ class Admm(Solver):
 
     @abstractmethod
     def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, Any]:
-        """The shrunk image, and the next state's `memory`."""
+        """The shrunk image, and the next `memory`. Colour is luminance and chroma."""
 
     def restart(self) -> None:
         self._state = self._first
@@ -104,16 +106,16 @@ class Admm(Solver):
         problem, (first, last) = self.problem, self.thresholds
         progress = min(state.passes / (2 * self.iterations - 1), 1)
         threshold = problem.threshold * first * (last / first) ** progress
-        pull = self._pull(weight, threshold)
-        noisy, filled = fit_data(problem.operator, state.filled, state.shrunk - state.dual, pull)
+        anchor = state.shrunk - state.dual
+        noisy, fill = self._fit(state.fill, anchor, weight / threshold**2, self._fit.rounds)
         noisy += state.dual
-        shrunk, memory = self._shrink(noisy, threshold, state)
+        shrunk, memory = self._shrink(to_opponent(noisy), threshold, state)
+        noisy, shrunk = from_opponent(noisy), from_opponent(shrunk)
+        if problem.darkest is not None:
+            np.maximum(shrunk, problem.darkest, out=shrunk)
         noisy -= shrunk
         noisy *= np.float32(self.dual_memory)
-        return State(state.passes + 1, shrunk, noisy, filled, memory)
-
-    def _pull(self, weight: float, threshold: float) -> Array:
-        return weight * self.problem.noise.variances / threshold**2
+        return State(state.passes + 1, shrunk, noisy, fill, memory)
 
     def _estimate(self, state: State) -> Estimate:
         image = state.shrunk if state.image is None else state.image

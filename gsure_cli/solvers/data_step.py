@@ -1,58 +1,104 @@
-"""The least-squares half of ADMM: `argmin |H x - y|² + m |x - b|²`."""
+"""The least-squares half of ADMM: `argmin sum((H x - y)² / variance) + m |x - b|²`.
+
+With every sample observed at one variance v, the answer is `b + Hᵀ w` with
+`w = (H Hᵀ + m v)⁻¹ (y - H b)`, which is diagonal. Everything else is put into that form by
+letting y move: freely where it is unobserved, upward where it is saturated, and against a
+spring where it is noisier than v. Conjugate gradients seek the move. It changes little from
+one pass to the next, so a round or two keep up.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.fourier import consume_spectrum, to_spectrum
-from gsure_cli.operators.windowed import WindowedBlur
 from gsure_cli.runtime.arrays import Array, Real, Spectrum
-from gsure_cli.runtime.vectors import add_scaled
+from gsure_cli.runtime.vectors import add_scaled, dot
+from gsure_cli.solvers.problem import Problem
+
+# Keeps the springs of the quietest samples finite.
+_BASE_VARIANCE = 0.95
 
 
-def fit_data(
-    operator: Blur, data: Spectrum, anchor: Real, pull: Array, rounds: int = 1, tolerance: float = 0
-) -> tuple[Real, Spectrum]:
-    """x, for b = `anchor` and m = `pull` (one a channel), and the data filled in anew.
+@dataclass(frozen=True)
+class Fill:
+    """The moved data."""
 
-    On the whole grid the answer is `b + Hᵀ w` with `w = (H Hᵀ + m)⁻¹ (y - H b)`, which is
-    diagonal. Unobserved samples of y are unknowns, right when w vanishes on them: conjugate
-    gradients seek those, for `rounds` or until one moves them by less than `tolerance` (rms).
-    They change little from one call to the next, so a single round keeps up.
-    """
-    gain = np.reciprocal(operator.power32 + pull.astype(np.float32)[:, None, None])
-    dual = Blur.forward(operator, anchor)
-    np.subtract(data, dual, out=dual)
-    dual *= gain
-    if isinstance(operator, WindowedBlur):
-        data = data.copy()
-        unknowns = len(data) * (operator.unobserved.size - operator.observed_count)
-        for moved in islice(_refill(operator, data, dual, gain), rounds):
-            if moved < tolerance**2 * unknowns:
-                break
-    image = operator.adjoint(dual)
-    image += anchor
-    return image, data
+    spectrum: Spectrum
+    move: Real
 
 
-def _refill(operator: WindowedBlur, data: Spectrum, dual: Spectrum, gain: Array) -> Iterator[float]:
-    """Improve `data` and `dual` in place, yielding a lower bound on each move's energy."""
-    misfit = np.empty((len(data), *operator.data_shape), np.float32)
-    direction, previous = None, 0.0
-    while True:
-        gradient = dual.copy()
-        consume_spectrum(gradient, misfit)
-        misfit *= operator.unobserved
-        size = operator.inner(to_spectrum(misfit, gradient), gradient)
-        if direction is not None:
-            add_scaled(gradient, size / previous, direction)
-        direction, previous = gradient, size
-        change = direction * gain
-        curvature = operator.inner(direction, change)
-        if not (size > 0 and curvature > 0):
-            return
-        add_scaled(data, -size / curvature, direction)
-        add_scaled(dual, -size / curvature, change)
-        yield size * (size / curvature) ** 2
+class DataStep:
+    def __init__(self, problem: Problem) -> None:
+        self._operator = operator = problem.operator
+        variances = problem.noise.variances
+        self._base = variances
+        #: The springs' stiffness times m, if there are springs.
+        self._stiffness: Real | None = None
+        if not problem.noise.is_uniform:
+            self._base = np.float32(_BASE_VARIANCE) * variances.min(axis=(1, 2), keepdims=True)
+            self._stiffness = operator.observed / (variances - self._base)
+        self._free = np.logical_not(operator.observed).astype(np.float32)
+        self._free_count = problem.data.size - problem.sample_count
+        bounds = problem.lower_bounds
+        self._bounded = None if bounds is None else np.isfinite(bounds)
+        #: Rounds that a pass needs.
+        self.rounds = 1 if self._stiffness is None and bounds is None else 3
+
+    def __call__(
+        self, fill: Fill, anchor: Real, pull: float, rounds: int, tolerance: float = 0
+    ) -> tuple[Real, Fill]:
+        """x for b = `anchor` and m = `pull`. Stops early once a round moves under `tolerance`."""
+        gain = np.reciprocal(self._operator.power32 + np.float32(pull) * self._base)
+        if self._bounded is not None:
+            raised = np.where(self._bounded, np.maximum(-fill.move, 0), 0)
+            fill = replace(
+                fill, spectrum=fill.spectrum + to_spectrum(raised), move=fill.move + raised
+            )
+        dual = Blur.forward(self._operator, anchor)
+        np.subtract(fill.spectrum, dual, out=dual)
+        dual *= gain
+        unknowns = self._free_count if self._stiffness is None else fill.move.size
+        if unknowns:
+            fill = Fill(fill.spectrum.copy(), fill.move.copy())
+            for moved in islice(self._improve(fill, dual, gain, pull), rounds):
+                if moved < tolerance**2 * unknowns:
+                    break
+        image = self._operator.adjoint(dual)
+        image += anchor
+        return image, fill
+
+    def _improve(self, fill: Fill, dual: Spectrum, gain: Array, pull: float) -> Iterator[float]:
+        """Update `fill` and `dual` in place, yielding each round's squared move."""
+        springs = None if self._stiffness is None else self._stiffness / np.float32(pull)
+        scaling = (
+            self._free if springs is None else 1 / (springs + gain.mean(axis=(1, 2), keepdims=True))
+        )
+        gradient, spare = np.empty_like(fill.move), np.empty_like(dual)
+        direction, previous = None, 0.0
+        while True:
+            spare[:] = dual
+            consume_spectrum(spare, gradient)
+            if springs is not None:
+                gradient += springs * fill.move
+            if direction is None and self._bounded is not None:
+                # A saturated sample that rests on its bound and is pushed down stays there.
+                scaling = scaling * ~(self._bounded & (fill.move <= 0) & (gradient > 0))
+            scaled = gradient * scaling
+            size = dot(gradient, scaled)
+            if direction is not None:
+                add_scaled(scaled, size / previous, direction)
+            direction, previous = scaled, size
+            change = to_spectrum(direction, spare) * gain
+            curvature = self._operator.inner(spare, change)
+            if springs is not None:
+                curvature += dot(direction, springs * direction)
+            if not (size > 0 and curvature > 0):
+                return
+            distance = -size / curvature
+            for target, source in ((fill.move, direction), (fill.spectrum, spare), (dual, change)):
+                add_scaled(target, distance, source)
+            yield distance**2 * dot(direction, direction)

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from gsure_cli.frames.colour import from_opponent, to_opponent
 from gsure_cli.frames.smooth_l1 import shrinkage_step
 from gsure_cli.frames.wavelet import WaveletFrame
 from gsure_cli.operators.fourier import to_spectrum
@@ -28,7 +29,9 @@ class IteratedShrinkage(Solver):
         operator = problem.operator
         data = np.stack([problem.data, *probes])
         self._data = to_spectrum(data)
-        self._first_images = operator.adjoint(to_spectrum(operator.extend(data)))
+        self._first_images = operator.adjoint(
+            to_spectrum(np.stack([problem.extended_data(), *map(operator.extend, probes)]))
+        )
 
         shape = (*data.shape[:2], self.frame.bands, *operator.image_shape)
         self.coefficients = np.empty(shape, np.float32)
@@ -58,7 +61,9 @@ class IteratedShrinkage(Solver):
         """mu, once `direction` and `residual_change` are known."""
 
     def restart(self) -> None:
-        self.frame.analyse(_planes(self._first_images), _planes(self.coefficients))
+        self.frame.analyse(
+            _planes(to_opponent(self._first_images.copy())), _planes(self.coefficients)
+        )
         self._image[:] = self._first_images[0]
         self.problem.operator.forward(self._first_images, self.residuals)
         self.residuals -= self._data
@@ -96,8 +101,10 @@ class IteratedShrinkage(Solver):
     def _update_gradient(self) -> None:
         """g = (H D)ᵀ r. It is free of lambda, so all previews of one step share it."""
         if not self._gradient_is_current:
-            images = self.problem.operator.adjoint(self.residuals, self._image_change)
-            self.frame.analyse(_planes(images), _planes(self._gradient))
+            images = self.problem.operator.adjoint(
+                self.problem.weigh(self.residuals), self._image_change
+            )
+            self.frame.analyse(_planes(to_opponent(images)), _planes(self._gradient))
             self._gradient_is_current = True
 
     def _aim(self, weight: float) -> None:
@@ -106,7 +113,7 @@ class IteratedShrinkage(Solver):
         self._update_gradient()
         shrinkage_step(self.coefficients, self._gradient, self.band_steps, weight, self.direction)
         self.frame.synthesise(_planes(self.direction), _planes(self._image_change))
-        self.problem.operator.forward(self._image_change, self.residual_change)
+        self.problem.operator.forward(from_opponent(self._image_change), self.residual_change)
 
     def _move(self, track: int, distance: float) -> None:
         add_scaled(self.coefficients[track], distance, self.direction[track])

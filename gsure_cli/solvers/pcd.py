@@ -36,7 +36,8 @@ class Pcd(IteratedShrinkage):
     def _distance(self, weight: float) -> float:
         """Newton's method on the objective's slope, kept inside a shrinking bracket."""
         inner, change = self.problem.operator.inner, self.residual_change[0]
-        data_slope, data_curvature = inner(self.residuals[0], change), inner(change, change)
+        weighed = self.problem.weigh(change)
+        data_slope, data_curvature = inner(self.residuals[0], weighed), inner(change, weighed)
         if data_curvature == 0:
             return 0.0
         low, high = 0.0, math.inf

@@ -50,8 +50,8 @@ class ProbedSolver:
                 carried.append(probe.field)
                 continue
             # Matching depends on the noise too, so the whole solver must see the nudge.
-            size = np.sqrt(energy(probe.field) / problem.sample_count)
-            nudge = float(_NUDGE * problem.noise.sigma / (size or 1))
+            size = np.sqrt(energy(probe.field) / problem.noise_energy)
+            nudge = float(_NUDGE / (size or 1))
             data = probe.field if probe.as_data else problem.data + np.float32(nudge) * probe.field
             solver = kind(replace(problem, data=data), [], settings)
             self._companions.append(_Companion(index, solver, None if probe.as_data else nudge))

@@ -6,49 +6,74 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import to_spectrum
-from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.operators.fourier import from_spectrum, to_spectrum
+from gsure_cli.runtime.arrays import Real, Spectrum
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Spatially white noise, with a covariance between channels."""
+    """Independent noise on each sample."""
 
-    covariance: Array
-    #: False where that model is known to be only a stand-in for correlated noise.
-    is_white: bool = True
+    #: `(channels, 1, 1)`, or one for each sample of the data grid.
+    variances: Real
+    #: The root of the whole image's mean variance, which tiles and regions share.
+    sigma: float
+    #: False where the image shows that this model is only a stand-in.
+    is_trusted: bool = True
+
+    @classmethod
+    def white(cls, *sigmas: float, is_trusted: bool = True) -> "Noise":
+        variances = np.square(sigmas, dtype=np.float32)[:, None, None]
+        return cls(variances, float(np.sqrt(variances.mean())), is_trusted)
 
     @property
-    def variances(self) -> Array:
-        return np.diag(self.covariance)
-
-    @property
-    def sigma(self) -> float:
-        """The root mean variance over channels."""
-        return float(np.sqrt(self.variances.mean()))
-
-    def colour(self, fields: Real) -> Real:
-        """Multiply `(channels, rows, columns)` by the covariance's symmetric square root."""
-        values, vectors = np.linalg.eigh(self.covariance)
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        return np.asarray(np.einsum("ab,b...->a...", root, fields), np.float32)
+    def is_uniform(self) -> bool:
+        return self.variances.shape[1:] == (1, 1)
 
 
 @dataclass(frozen=True)
 class Problem:
     operator: Blur
-    #: `(channels, rows, columns)` on the operator's data grid.
+    #: `(channels, rows, columns)` on the operator's data grid; zero where unobserved.
     data: Real
     noise: Noise
     #: How many of the file's units make one of the data's.
     unit: float = 1.0
-    #: The size of detail that is hard to tell from error, in the data's units.
+    #: The size of detail that is hard to tell from error.
     threshold: float = 10.0
+    #: For unobserved samples that are known to be at least this; -inf elsewhere.
+    lower_bounds: Real | None = None
+    #: `(channels, 1, 1)`: the least value that the scene can take, if there is one.
+    darkest: Real | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:
         return to_spectrum(self.data)
 
-    @property
+    @cached_property
     def sample_count(self) -> int:
-        return len(self.data) * self.operator.observed_count
+        return int(np.broadcast_to(self.operator.observed, self.data.shape).sum())
+
+    @cached_property
+    def noise_energy(self) -> float:
+        """The expected |noise|² over the observed samples."""
+        variances = np.broadcast_to(self.noise.variances, self.data.shape)
+        return float(variances.sum(where=self.operator.observed, dtype=np.float64))
+
+    def extended_data(self) -> Real:
+        """A first guess at every sample."""
+        bounds = self.lower_bounds
+        known = self.data if bounds is None else np.where(np.isfinite(bounds), bounds, self.data)
+        return self.operator.extend(known)
+
+    @cached_property
+    def data_weights(self) -> Real:
+        """Each sample's weight in the data term; 1 for the mean variance."""
+        return np.float32(self.noise.sigma**2) / self.noise.variances
+
+    def weigh(self, residual: Spectrum) -> Spectrum:
+        """Multiply by `data_weights`. The argument itself may be returned."""
+        weights = self.data_weights
+        if not self.noise.is_uniform:
+            return to_spectrum(weights * from_spectrum(residual, self.operator.data_shape))
+        return residual if np.ptp(weights) == 0 else (residual * weights).astype(np.complex64)

@@ -10,7 +10,10 @@ class Ssf(IteratedShrinkage):
     """W = 1/c and mu = 1, with c the largest eigenvalue of (H D)ᵀ H D."""
 
     def _band_steps(self) -> Array:
-        return np.full(self.frame.bands, 1 / self.problem.operator.power.max())
+        return np.full(
+            self.frame.bands,
+            1 / (self.problem.operator.power.max() * self.problem.data_weights.max()),
+        )
 
     def _distance(self, weight: float) -> float:
         return 1.0

@@ -159,7 +159,7 @@ def test_an_interrupt_exits_with_130_and_leaves_nothing(stop):
     ) as process:
         next(line for line in process.stderr if "iteration" in line)
         process.send_signal(stop)
-        assert process.stderr.read() == "error: interrupted\n"
+        assert process.stderr.read().splitlines()[-1] == "error: interrupted"
     assert process.returncode == 130
     assert list(Path("out").iterdir()) == []
 

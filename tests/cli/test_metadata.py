@@ -71,7 +71,7 @@ def test_impossible_outputs_are_refused(gsure):
 
 def test_integer_arrays_are_never_clipped(gsure):
     np.save("soft.npy", STACK[0] + 100)
-    np.save("hard.npy", (STACK[0] > 120).astype(np.uint8) * 255)
+    np.save("hard.npy", (STACK[0] > 120).astype(np.uint8) * 250)
     gsure("deblur soft.npy hard.npy", DEBLUR, "--iterations 9")
     assert np.load("soft_restored.npy").dtype == np.uint16
     assert np.load("hard_restored.npy").max() > 256

@@ -40,7 +40,7 @@ class CriterionSettings:
         """Random signs with the noise's covariance, on the observed samples."""
         operator = problem.operator
         signs = self.random_signs((len(problem.data), *operator.frame_shape))
-        return [problem.noise.colour(operator.embed(field)) for field in signs]
+        return [operator.embed(field) * np.sqrt(problem.noise.variances) for field in signs]
 
 
 class Criterion(ABC):

@@ -13,7 +13,7 @@ class Discrepancy(Criterion):
 
     def score(self, estimate: Estimate) -> float:
         misfit = self.problem.operator.inner(estimate.residual, estimate.residual)
-        return abs(misfit / self.problem.sample_count - self.problem.noise.sigma**2)
+        return abs(misfit - self.problem.noise_energy) / self.problem.sample_count
 
     def choose(self, points: Sequence[Point]) -> Point:
         """Along a run, the first iteration under the noise level; else the nearest to it."""
@@ -25,4 +25,4 @@ class Discrepancy(Criterion):
         return self._fits(run[-1]) or super().has_settled(run)
 
     def _fits(self, point: Point) -> bool:
-        return point.residual < self.problem.noise.sigma**2
+        return point.residual * self.problem.sample_count < self.problem.noise_energy

@@ -25,6 +25,6 @@ class Gcv(Criterion):
     def score(self, estimate: Estimate) -> float:
         inner, samples = self.problem.operator.inner, self.problem.sample_count
         fitted = sum(map(inner, self._readouts, estimate.responses))
-        fitted_share = fitted / (len(self._readouts) * samples * self.problem.noise.sigma**2)
+        fitted_share = fitted / (len(self._readouts) * self.problem.noise_energy)
         misfit = inner(estimate.residual, estimate.residual) / samples
         return misfit / max((1 - fitted_share) ** 2, 1e-12)

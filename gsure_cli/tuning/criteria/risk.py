@@ -29,7 +29,7 @@ class RiskEstimate(Criterion):
         self.filtered_inner = InnerProduct(operator.data_shape, gain)
         self.pixel_count: int = problem.sample_count * operator.scale**2
         mean_gain = self.filtered_inner.trace / problem.data[0].size
-        self._noise_energy: float = mean_gain * problem.noise.sigma**2 * problem.sample_count
+        self._noise_energy: float = mean_gain * problem.noise_energy
         self.probes: list[Probe] = []
         self._readouts: list[Array] = []
         if settings.differenced:
@@ -43,8 +43,8 @@ class RiskEstimate(Criterion):
                 readout = operator.restrict(
                     (to_spectrum(signs) * np.sqrt(gain)).astype(np.complex64)
                 )
-                colour = problem.noise.colour
-                self._ask(colour(colour(from_spectrum(readout, operator.data_shape))), readout)
+                field = problem.noise.variances * from_spectrum(readout, operator.data_shape)
+                self._ask(field, readout)
 
     def _ask(self, field: Real, readout: Array) -> None:
         self.probes.append(Probe(field))

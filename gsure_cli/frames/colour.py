@@ -1,0 +1,39 @@
+"""The orthonormal luminance and chroma basis that colour is shrunk in."""
+
+import numpy as np
+
+from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.compiled import kernel
+
+# Luminance, red against blue, green against both.
+_BASIS = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(
+    np.float32
+)
+_INVERSE = np.ascontiguousarray(_BASIS.T)
+
+
+def to_opponent(images: Real) -> Real:
+    """In place, on contiguous `(..., channels, rows, columns)`. Grey stays as it is."""
+    return _transformed(images, _BASIS)
+
+
+def from_opponent(images: Real) -> Real:
+    return _transformed(images, _INVERSE)
+
+
+def _transformed(images: Real, matrix: Real) -> Real:
+    if images.shape[-3] == 3:
+        _mix(images.reshape(-1, 3, images.shape[-2] * images.shape[-1], copy=False), matrix)
+    return images
+
+
+@kernel
+def _mix(images: Real, matrix: Real) -> None:
+    (a, b, c), (d, e, f), (g, h, k) = matrix[0], matrix[1], matrix[2]
+    for image in images:
+        first, second, third = image[0], image[1], image[2]
+        for i in range(len(first)):
+            x, y, z = first[i], second[i], third[i]
+            first[i] = a * x + b * y + c * z
+            second[i] = d * x + e * y + f * z
+            third[i] = g * x + h * y + k * z
