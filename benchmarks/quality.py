@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from benchmarks import real_noise, synthetic, upscaling
+from benchmarks import blind, photons, real_noise, synthetic, upscaling
 
 SECTIONS = {
     "literature": synthetic.literature,
@@ -12,6 +12,9 @@ SECTIONS = {
     "levin": real_noise.levin,
     "correlated": real_noise.correlated,
     "upscaling": upscaling.upscaling,
+    "blind": blind.blind,
+    "poisson": photons.poisson,
+    "clipping": photons.clipping,
 }
 
 if __name__ == "__main__":

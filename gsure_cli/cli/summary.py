@@ -12,6 +12,8 @@ from gsure_cli.pipeline.result import Result
 
 def print_result(job: Job, result: Result) -> None:
     print_warnings(result.warnings)
+    if pin := result.psf.get("pin"):
+        print_line("Found: ", f"--psf {pin}")
     if result.iterations:
         print_line("Chosen:", _choices(result))
     if result.estimated_isnr_db is not None:

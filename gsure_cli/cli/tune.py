@@ -11,7 +11,7 @@ def tune(arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.risk_curve import print_risk_curve
     from gsure_cli.cli.summary import print_result
     from gsure_cli.jobs.planning import Job, plan_jobs
-    from gsure_cli.jobs.tuning import tune_file, tuned_file
+    from gsure_cli.jobs.tuning import tune_file, tuned_files
 
     def run(job: Job) -> None:
         with show_progress(job.namesake.name) as listener:
@@ -20,4 +20,4 @@ def tune(arguments: list[str], flags: Flags) -> bool:
         print_result(job, result)
         print_line("Wrote: ", str(result.output))
 
-    return run_each(plan_jobs("tune", arguments, flags), lambda job: [tuned_file(job)], run)
+    return run_each(plan_jobs("tune", arguments, flags), tuned_files, run)

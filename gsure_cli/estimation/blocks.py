@@ -49,8 +49,8 @@ class Blocks:
         return float(self.band_energies(first, last)[flattest].mean())
 
 
-def blocking_variance(channel: Array, usable: Mask | None) -> float:
-    """The extra energy of third differences on a JPEG grid, at any offset; 0 if there is none."""
+def blocking_sigma(channel: Array, usable: Mask | None) -> float:
+    """JPEG's error, from the extra third differences on its grid; 0 if no grid shows."""
     values = channel if usable is None else np.where(usable, channel, np.nan)
     excesses = []
     for lines in (values, values.T):
@@ -61,4 +61,4 @@ def blocking_variance(channel: Array, usable: Mask | None) -> float:
         if phases.max() <= 1.5 * np.median(phases):
             return 0.0
         excesses.append(phases.max() - np.median(phases))
-    return float(np.mean(excesses))
+    return 0.4 * float(np.sqrt(np.mean(excesses)))

@@ -11,6 +11,7 @@ from gsure_cli.runtime.arrays import Array, Real
 
 _AMPLITUDES = np.geomspace(1e-4, 1e4, 65)
 _BINS = 96
+_SPARSE_KURTOSIS = 12
 # Below this squared frequency there are too few samples, and lighting dominates.
 _LOWEST = 0.001
 
@@ -18,6 +19,12 @@ _LOWEST = 0.001
 def detail_threshold(operator: Blur, data: Real, sigma: float) -> float:
     """For extended data of the normalised spread. The constants are fitted (docs/method.md)."""
     return math.hypot(11 * (wiener_error(operator, data, sigma**2) / 10) ** 0.6, 1.5 * sigma)
+
+
+def is_sparse(data: Real) -> bool:
+    """Whether a few bright points hold the variance. Their error is far above the mean one."""
+    squares = np.square(data - data.mean(), dtype=np.float64)
+    return bool(np.mean(squares**2) > _SPARSE_KURTOSIS * np.mean(squares) ** 2)
 
 
 def wiener_error(operator: Blur, data: Real, variance: float) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsure_cli.estimation.blocks import FEWEST_BLOCKS, Blocks, blocking_variance
+from gsure_cli.estimation.blocks import FEWEST_BLOCKS, Blocks, blocking_sigma
 from gsure_cli.estimation.coloured_noise import amplified_variance, unexplained_variance
 from gsure_cli.estimation.spectra import fold, measure_spectrum, scene_spectrum, transfer_power
 from gsure_cli.operators.kernel import Kernel
@@ -38,7 +38,7 @@ def estimate_noise(
     if blocks.count < 4 * FEWEST_BLOCKS:
         return NoiseEstimate(white)
 
-    blocking = 0.4 * blocking_variance(channel, usable) ** 0.5
+    blocking = blocking_sigma(channel, usable)
     if kernel.scale > 1 and (fall := _expected_fall(kernel)) < _STEEP_FALL:
         sigma = _less_aliasing(white, blocks, fall, float(channel.std()))
         return NoiseEstimate(max(sigma, blocking, floor), is_white=not blocking)

@@ -1,6 +1,7 @@
 """Measured power spectra, and the spectrum that a blurred natural scene is expected to have."""
 
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -77,13 +78,25 @@ class Periodogram:
 
     def expected(self, kernel: Kernel) -> Array:
         """What a 1/f² scene would give through the kernel, with the window's leakage."""
-        side, taper = self.side, _taper(self.side)
-        fine = (2 * side * kernel.scale,) * 2
-        model = fold(transfer_power(kernel, fine) * scene_spectrum(fine), kernel.scale)
-        overlap = np.fft.irfft(np.abs(np.fft.rfft(taper, 2 * side)) ** 2) / (taper @ taper)
-        covariance = np.fft.irfft2(model[:, : side + 1]) * np.outer(overlap, overlap)
+        side, scale = self.side, kernel.scale
+        fine = (2 * side * scale,) * 2
+        transfer = np.fft.rfft2(footprint(kernel, fine))
+        passed = (transfer.real**2 + transfer.imag**2) * _half_scene_spectrum(fine)
+        covariance = np.fft.irfft2(passed)[::scale, ::scale] * _window_overlap(side)
         aliased = covariance.reshape(2, side, 2, side).sum(axis=(0, 2))
         return np.maximum(np.fft.rfft2(aliased).real, 1e-14)
+
+
+@lru_cache(maxsize=4)
+def _half_scene_spectrum(shape: Shape) -> Array:
+    return scene_spectrum(shape)[:, : shape[1] // 2 + 1].copy()
+
+
+@cache
+def _window_overlap(side: int) -> Array:
+    taper = _taper(side)
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(taper, 2 * side)) ** 2) / (taper @ taper)
+    return np.outer(overlap, overlap)
 
 
 def measure_spectrum(image: Array, usable: Mask | None, side: int) -> Periodogram | None:

@@ -1,15 +1,19 @@
 """PSFs from images, arrays and text matrices."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from gsure_cli.errors import GsureError, TooManyPixelsError
 from gsure_cli.files.formats import NPY
 from gsure_cli.files.formats.npy import read_array
+from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import decoding, detect_format, read_picture
 from gsure_cli.files.text import read_text
+from gsure_cli.files.writing import format_for
 from gsure_cli.operators.shapes import MAX_PSF_SIDE
 from gsure_cli.pipeline.raster import Raster, as_numbers
 from gsure_cli.runtime.arrays import Array
@@ -91,3 +95,21 @@ def _parse_row(row: str, where: str) -> list[float]:
                 "numbers, with # before any heading"
             ) from None
     return values
+
+
+def psf_writer(path: Path) -> Callable[[BinaryIO, Array], None]:
+    """For a normalised PSF. Integer formats get it scaled to their range."""
+    if delimiter := {".txt": " ", ".csv": ","}.get(path.suffix.lower()):
+        return lambda file, weights: np.savetxt(file, weights, "%.9g", delimiter)
+    format = format_for(path)
+
+    def write(file: BinaryIO, weights: Array) -> None:
+        pixels = weights.astype(np.float32)
+        if format.dtypes:
+            if weights.min() < 0:
+                raise GsureError(f"{path}: this PSF has negative weights; save it as .tif or .npy")
+            limits = np.iinfo(format.dtypes[-1])
+            pixels = np.rint(weights * limits.max / weights.max()).astype(limits.dtype)
+        format.load_writer()(file, Picture(Raster(pixels, "YX")))
+
+    return write

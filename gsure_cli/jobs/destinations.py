@@ -52,11 +52,14 @@ def require_separate(jobs: Sequence[Job], written: Callable[[Job], Iterable[Path
                 raise UsageError(
                     f"{path}: writing there would overwrite an input; choose another -o"
                 )
-            if (other := owners.setdefault(identity, job)) is not job:
+            if other := owners.get(identity):
                 raise UsageError(
                     f"{path}: both {other.namesake} and {job.namesake} would be written there; "
                     "rename one, or run them apart"
+                    if other is not job
+                    else f"{path}: two outputs would be written there; name them apart"
                 )
+            owners[identity] = job
 
 
 def _identity(path: Path) -> object:

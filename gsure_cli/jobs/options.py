@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from gsure_cli.pipeline.option_types import (
     EVERY_COMMAND,
+    RESTORING,
     TUNING,
     Flag,
     NonNegative,
@@ -37,6 +38,15 @@ class JobOptions(Options):
             "PATH",
             EVERY_COMMAND,
             "-o",
+        ),
+    ] = None
+    save_psf: Annotated[
+        str | None,
+        Flag(
+            FILES,
+            "Also write the PSF used, as an image, .npy, .txt or .csv.",
+            "FILE",
+            (*RESTORING, "tune"),
         ),
     ] = None
     json_: Annotated[

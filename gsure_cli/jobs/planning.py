@@ -16,7 +16,7 @@ from gsure_cli.pipeline.options import VARIED
 from gsure_cli.pipeline.validation import Location, validate
 
 RESTORED_MARK = "_restored"
-_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output")
+_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output", "save_psf")
 # A flag also overrides the spec's other ways of saying the same.
 _SUPERSEDES = {"sigma": "variance", "variance": "sigma"}
 

@@ -8,6 +8,7 @@ from gsure_cli.files.log import format_csv, format_json, log_paths
 from gsure_cli.files.picture import Enlargement
 from gsure_cli.files.writing import plan_output
 from gsure_cli.jobs.destinations import image_destination
+from gsure_cli.jobs.extras import psf_files, psf_writers
 from gsure_cli.jobs.loading import naming_file, read_problem
 from gsure_cli.jobs.planning import RESTORED_MARK, Job
 from gsure_cli.pipeline.progress import Listener
@@ -15,16 +16,16 @@ from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import HISTORY_COLUMNS, Result
 
 
-def restored_files(job: Job) -> tuple[Path, Path, Path]:
-    """The image, its log and its history."""
+def restored_files(job: Job) -> list[Path]:
+    """The image, its log and its history; then any extras."""
     output = image_destination(job, RESTORED_MARK)
-    return output, *log_paths(output)
+    return [output, *log_paths(output), *psf_files(job)]
 
 
 def restore_file(job: Job, listener: Listener) -> Result:
     options = job.options
     with naming_file(job):
-        output, log_path, history_path = files = restored_files(job)
+        output, log_path, history_path, *_ = files = restored_files(job)
         picture, inputs = read_problem(job)
         plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
         require_writable(files)
@@ -39,6 +40,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
         # The image comes last: where it exists, the job was finished.
         write_files(
             {
+                **psf_writers(job, result),
                 history_path: text_writer(format_csv(result.history, HISTORY_COLUMNS)),
                 log_path: text_writer(format_json(result.to_log(), indent=1)),
                 output: lambda file: plan.write(file, restored),

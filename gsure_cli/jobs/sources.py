@@ -8,9 +8,9 @@ from typing import Any
 from gsure_cli.errors import UsageError
 from gsure_cli.files.psf import read_psf
 from gsure_cli.files.reading import read_picture
-from gsure_cli.operators.named_psf import NamedPsf, is_psf_name, parse_psf
+from gsure_cli.operators.named_psf import is_psf_name, parse_psf, parse_unknown
 from gsure_cli.operators.shapes import FAMILIES
-from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.pipeline.inputs import AnyPsf, Inputs
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.psf import MeasuredPsf
 from gsure_cli.pipeline.raster import Raster, as_numbers
@@ -23,11 +23,11 @@ def gather_inputs(image: Raster, options: Options) -> Inputs:
     )
 
 
-def load_psf(source: Any) -> NamedPsf | MeasuredPsf:
+def load_psf(source: Any) -> AnyPsf:
     if not isinstance(source, str):
         return MeasuredPsf(as_numbers(source))
     if is_psf_name(source):
-        return parse_psf(source)
+        return parse_unknown(source) or parse_psf(source)
     path = Path(source)
     if not os.path.lexists(path):
         (nearest,) = get_close_matches(path.name.partition(":")[0].lower(), FAMILIES, 1, 0)

@@ -11,6 +11,7 @@ from gsure_cli.errors import UsageError
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
 from gsure_cli.jobs.destinations import destination, stem
+from gsure_cli.jobs.extras import psf_files, psf_writers
 from gsure_cli.jobs.loading import naming_file, read_problem, simulation_options
 from gsure_cli.jobs.planning import Job
 from gsure_cli.operators.named_psf import is_psf_name
@@ -24,30 +25,35 @@ _NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference"}
 _NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations"}
 
 
-def tuned_file(job: Job) -> Path:
+def tuned_files(job: Job) -> list[Path]:
+    """The spec; then any extras."""
     path = destination(job, f"{stem(job)}_tuned.yaml")
     if path.suffix.lower() not in SPEC_SUFFIXES:
         raise UsageError(f"{path}: tune writes a spec; end the name with .yaml")
-    return path
+    return [path, *psf_files(job)]
 
 
 def tune_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
-        output = tuned_file(job)
+        output, *_ = files = tuned_files(job)
         _, inputs = read_problem(job)
-        require_writable([output])
+        require_writable(files)
         result = restore(inputs, job.options, Storage(np.dtype(np.float64)), listener)
         command = "upscale" if job.options.scale > 1 else "deblur"
         heading = f"Run: gsure {command} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
-        write_files({output: text_writer(spec)})
+        write_files({**psf_writers(job, result), output: text_writer(spec)})
     return replace(result, input=str(job.source), output=str(output))
 
 
 def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     """The options that repeat a result without tuning."""
     carried = set(Options.model_fields) - _NOT_CARRIED
-    values = {"psf": options.psf, "boundary": result.boundary, "solver": result.solver}
+    values = {
+        "psf": result.psf.get("pin", options.psf),
+        "boundary": result.boundary,
+        "solver": result.solver,
+    }
     values |= options.model_dump(include=carried, exclude_defaults=True)
     # A constant plane has nothing to pin but its sigma.
     planes = [

@@ -30,12 +30,31 @@ class NamedPsf:
         return weights / float(weights.sum())
 
 
+#: No blur at all. Deblurring leaves such an image as it is.
+SHARP = NamedPsf("sharp", {})
+_ESTIMABLE = ("gaussian", "disk", "motion")
+
+
+@dataclass(frozen=True)
+class UnknownPsf:
+    """To be estimated, from among these families."""
+
+    kinds: tuple[str, ...]
+
+
+def parse_unknown(text: str) -> UnknownPsf | None:
+    kind, _, value = (part.strip() for part in text.lower().partition(":"))
+    if (kind, value) == ("auto", ""):
+        return UnknownPsf(_ESTIMABLE)
+    return UnknownPsf((kind,)) if kind in _ESTIMABLE and value == "auto" else None
+
+
 def is_psf_name(text: str) -> bool:
-    return text.partition(":")[0].strip().lower() in FAMILIES
+    return text.partition(":")[0].strip().lower() in FAMILIES or parse_unknown(text) is not None
 
 
 def parse_psf(text: str) -> NamedPsf:
-    """Parse a text that `is_psf_name` accepts."""
+    """Parse a text that starts with the name of a family."""
     kind, _, arguments = (part.strip() for part in text.lower().partition(":"))
     family = FAMILIES[kind]
 

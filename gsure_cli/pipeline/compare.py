@@ -9,12 +9,12 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.operators.interpolation import INTERPOLATORS
+from gsure_cli.pipeline.blind_psf import settle_psf
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.method import Method, choose_method
 from gsure_cli.pipeline.options import VARIED, Options
 from gsure_cli.pipeline.plane import Plane, interpolated, true_error
 from gsure_cli.pipeline.progress import Listener
-from gsure_cli.pipeline.psf import prepare_psf
 from gsure_cli.pipeline.result import Row
 from gsure_cli.pipeline.scores import decibels, psnr_peak
 from gsure_cli.pipeline.study import Outcome, Study
@@ -61,7 +61,7 @@ def compare(
     """Run every combination of the `varied` values; with none, every criterion."""
     methods, warnings = _methods(options, varied, inputs)
     inputs.check(options)
-    psf = prepare_psf(inputs.psf, options, inputs.output_size(options.scale))
+    psf = settle_psf(inputs, options, listener)
     warnings += inputs.warnings + psf.warnings
     index = inputs.image.plane_count // 2
     if index:

@@ -6,6 +6,7 @@ from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import Kernel
+from gsure_cli.operators.named_psf import UnknownPsf
 from gsure_cli.pipeline.inputs import Inputs, require_finite
 from gsure_cli.pipeline.noise_level import ROUNDING_SIGMA, per_channel
 from gsure_cli.pipeline.options import Options
@@ -23,6 +24,8 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
     if min(size) == 0:
         raise GsureError(f"the image is smaller than one {scale}x{scale} block; use a larger one")
     used = (rows * scale, columns * scale)
+    if isinstance(inputs.psf, UnknownPsf):
+        raise UsageError("a simulation needs a definite PSF; name one, as in gaussian:1.6")
     psf = prepare_psf(inputs.psf, options, used)
     warnings = [*inputs.warnings, *psf.warnings]
     if used != clean.size:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError
 from gsure_cli.operators.kernel import Kernel
-from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.operators.named_psf import NamedPsf, UnknownPsf
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.light import Srgb
 from gsure_cli.pipeline.options import Options
@@ -17,11 +17,13 @@ from gsure_cli.pipeline.raster import Raster
 from gsure_cli.pipeline.storage import nominal_white, value_range
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
 
+AnyPsf = NamedPsf | MeasuredPsf | UnknownPsf
+
 
 @dataclass(frozen=True)
 class Inputs:
     image: Raster
-    psf: NamedPsf | MeasuredPsf
+    psf: AnyPsf
     reference: Raster | None = None
     #: Not zero where the image is unobserved: one plane for all, or one each.
     mask: Raster | None = None

@@ -26,6 +26,8 @@ class Srgb:
         return np.asarray(self.white * np.where(level > knee, curved, level * _TOE_SLOPE))
 
     def slope(self, values: Array) -> Array:
-        """Of `to_light`: how much it magnifies noise."""
-        base = (np.maximum(values / self.white, _KNEE) + _LIFT) / (1 + _LIFT)
+        """Of `to_light`: how much it magnifies noise. Shadows get no less than mid-dark tones,
+        since any error in the PSF spills into them from brighter parts.
+        """
+        base = (np.maximum(values / self.white, 0.25) + _LIFT) / (1 + _LIFT)
         return np.asarray(_POWER / (1 + _LIFT) * base ** (_POWER - 1))

@@ -96,9 +96,10 @@ class Options(Pins):
         Source,
         Flag(
             EVERYDAY,
-            "The blur: an image, .npy or text file, or gaussian:1.6, gaussian:fwhm=3.8, disk:4, "
-            "box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, area, bicubic, ker1 to "
-            "ker5. With --scale it is in high-resolution pixels, and defaults to area.",
+            "The blur: auto; a file (image, .npy or text); or gaussian:1.6, "
+            "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
+            "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto. "
+            "With --scale it is in high-resolution pixels, and defaults to area.",
             "PSF",
             EVERY_COMMAND,
         ),
@@ -276,6 +277,7 @@ class Options(Pins):
             return self
         if self.scale == 1:
             raise UsageError(
-                "no PSF is given; name the blur, as in --psf gaussian:1.6 or --psf kernel.png"
+                "no PSF is given; try --psf auto, or name the blur, as in --psf gaussian:1.6 "
+                "or --psf kernel.png"
             )
         return self.model_copy(update={"psf": "area"})

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gsure_cli.estimation.detail import detail_threshold
+from gsure_cli.estimation.detail import detail_threshold, is_sparse
 from gsure_cli.estimation.photon_noise import local_level
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.interpolation import interpolate
@@ -52,16 +52,15 @@ class Plane:
         return self.units.unit == 0
 
     @cached_property
-    def threshold(self) -> float:
-        """In the file's units."""
+    def thresholds(self) -> list[float]:
+        """Those worth trying, in turn and in the file's units."""
         if self.options.threshold:
-            return self.options.threshold
-        sample = self._pose(self._sample, 1.0)
-        estimate = detail_threshold(sample.operator, sample.extended_data(), sample.noise.sigma)
-        return tidy(estimate * self.units.unit)
-
-    def pose(self, excerpt: Excerpt) -> Problem:
-        return self._pose(excerpt, self.threshold / self.units.unit)
+            return [self.options.threshold]
+        sample = self.pose(self._sample, self.units.unit)
+        data = sample.extended_data()
+        first = detail_threshold(sample.operator, data, sample.noise.sigma) * self.units.unit
+        factors = (1, 2, 4) if is_sparse(data) and self.noise.is_trusted else (1,)
+        return [tidy(first * factor) for factor in factors]
 
     def encode(self, values: Array) -> Real:
         return self.units.normalise(self._curve.to_light(values) if self._curve else values)
@@ -75,7 +74,8 @@ class Plane:
     def _sample(self) -> Excerpt:
         return sample_regions(self.whole, _SPECTRUM_PIXELS)
 
-    def _pose(self, excerpt: Excerpt, threshold: float) -> Problem:
+    def pose(self, excerpt: Excerpt, threshold: float) -> Problem:
+        threshold /= self.units.unit
         values = excerpt.filled()
         saturated = None if self._saturation is None else excerpt.at_least(self._saturation)
         operator = make_operator(

@@ -7,13 +7,14 @@ import numpy as np
 
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.kernel import Kernel
+from gsure_cli.operators.named_psf import SHARP
+from gsure_cli.pipeline.blind_psf import settle_psf
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.method import Method, choose_method
 from gsure_cli.pipeline.noise_level import NoiseLevel
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.plane import Plane, true_error
 from gsure_cli.pipeline.progress import Listener, Progress, ignore
-from gsure_cli.pipeline.psf import prepare_psf
 from gsure_cli.pipeline.result import Result, Row
 from gsure_cli.pipeline.scores import decibels, psnr_peak
 from gsure_cli.pipeline.storage import Canvas, Storage
@@ -53,7 +54,8 @@ def restore(
     image, size = inputs.image, inputs.output_size(options.scale)
     method = choose_method(options, inputs)
     inputs.check(options)
-    psf = prepare_psf(inputs.psf, options, size)
+    psf = settle_psf(inputs, options, listener)
+    is_sharp = options.scale == 1 and psf.description["kind"] == SHARP.kind
     peak = psnr_peak(inputs.reference) if inputs.reference else None
     canvas = Canvas(image, size, storage or Storage(np.dtype(options.dtype or image.pixels.dtype)))
 
@@ -62,7 +64,14 @@ def restore(
         plane = inputs.plane(index, psf.kernel, options)
         labelled = _labelled(listener, index, image.plane_count)
         records.append(
-            _restore_plane(plane, method, peak, labelled, canvas, target[: image.channels])
+            _restore_plane(
+                plane,
+                None if is_sharp else method,
+                peak,
+                labelled,
+                canvas,
+                target[: image.channels],
+            )
         )
         if image.has_alpha:
             canvas.store(_resample_alpha(image.plane(index)[-1:], psf.kernel), target[-1:])
@@ -73,6 +82,7 @@ def restore(
     choices = middle.choices()
     return Result(
         image=raster.pixels,
+        kernel=psf.kernel.weights,
         psf=psf.description,
         scale=options.scale,
         boundary=options.boundary,
@@ -108,7 +118,7 @@ def restore(
 
 def _restore_plane(
     plane: Plane,
-    method: Method,
+    method: Method | None,
     peak: float | None,
     listener: Listener,
     canvas: Canvas,
@@ -118,6 +128,9 @@ def _restore_plane(
     if plane.is_flat:
         outcome = Outcome(warnings=["the image is constant, so there is nothing to restore"])
         canvas.store(plane.units.means, target)
+    elif method is None:
+        outcome = Outcome(warnings=["the image is sharp already, and was left as it is"])
+        canvas.store(whole.filled(), target)
     else:
         study = Study(plane, [method], peak, listener)
         outcome = study.tune(method)

@@ -26,6 +26,8 @@ class Result:
     """The restored image and the fields of its log (docs/log.md). `lambda` is `lambda_`."""
 
     image: Array = field(repr=False)
+    #: The PSF that was used, normalised.
+    kernel: Array = field(repr=False)
     log_version: int = LOG_VERSION
     input: str | None = None
     output: str | None = None
@@ -62,8 +64,8 @@ class Result:
     planes: list[Row] = field(repr=False)
 
     def to_log(self) -> dict[str, Any]:
-        """Everything but the image, under the log's names."""
-        names = [entry.name for entry in fields(self) if entry.name != "image"]
+        """Everything but the arrays, under the log's names."""
+        names = [entry.name for entry in fields(self) if entry.name not in ("image", "kernel")]
         return {public_name(name): getattr(self, name) for name in names}
 
 

@@ -20,7 +20,7 @@ from gsure_cli.solvers.base import Estimate
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
 from gsure_cli.tuning.criteria.oracle import Oracle
 from gsure_cli.tuning.point import Point
-from gsure_cli.tuning.strategies.base import SearchSettings
+from gsure_cli.tuning.strategies.base import Choice, SearchSettings, Strategy
 from gsure_cli.tuning.trials import Schedule, Trials
 
 # Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
@@ -67,7 +67,8 @@ class Study:
         self._kind = solver_class(methods[0].solver)
         thorough = thorough or any(criterion_class(each.criterion).needs_truth for each in methods)
         self._sample = self._choose_sample(thorough)
-        self._problem = plane.pose(self._sample)
+        self._thresholds = plane.thresholds[: None if self._kind.uses_threshold else 1]
+        self._problem = plane.pose(self._sample, self._thresholds[0])
         names = [methods[0].monitor, *(method.criterion for method in methods)]
         if plane.whole.truth is not None:
             names.append(Oracle.name)  # a strategy reads only its own criterion's scores
@@ -76,10 +77,7 @@ class Study:
         self._square_unit = plane.units.unit * plane.units.unit
         self._baseline_risk = self._monitor.score(self._baseline())
         self._baseline_error = self._true_baseline_error()
-        criteria = list(self._criteria.values())
-        self._trials = Trials(
-            self._kind, self._problem, plane.solver_settings, criteria, self._announce
-        )
+        self._trials: dict[float, Trials] = {}
 
     def tune(self, method: Method) -> Outcome:
         options = self._plane.options
@@ -93,8 +91,8 @@ class Study:
         is_pinned = weights and (options.iterations or len(weights) > 1)
         self._stage = "measuring" if is_pinned else f"{method.strategy} search, {method.criterion}"
         criterion = self._criteria[method.criterion]
-        choice = strategy_class(method.strategy)(self._trials, criterion, settings).choose()
-        points = self._trials.history(_with_strength(choice.schedule, options.strength))
+        threshold, choice = self._choose(strategy_class(method.strategy), criterion, settings)
+        points = self._trials[threshold].history(_with_strength(choice.schedule, options.strength))
         history = [self._row(point, criterion) for point in points]
         misfit = math.sqrt(
             points[-1].residual * self._problem.sample_count / self._problem.noise_energy
@@ -104,7 +102,7 @@ class Study:
         doubts = residual_warnings(self._plane.noise, misfit, options.scale) if is_free else []
         return Outcome(
             choice.schedule,
-            self._plane.threshold if self._kind.uses_threshold else None,
+            threshold if self._kind.uses_threshold else None,
             (self._baseline_risk * self._square_unit, history[-1]["estimated_risk"]),
             self._share(),
             history,
@@ -116,9 +114,34 @@ class Study:
         """The restored plane."""
         plane = self._plane
         schedule = _with_strength(outcome.schedule, plane.options.strength)
+        threshold = outcome.threshold or self._thresholds[0]
         if self._sample is plane.whole and plane.whole.output_pixels <= LARGEST_WHOLE:
-            return [((slice(None), slice(None)), plane.decode(self._trials.image(schedule)))]
-        return restore_tiles(plane, self._kind, schedule, self._listener)
+            return [
+                ((slice(None), slice(None)), plane.decode(self._trials[threshold].image(schedule)))
+            ]
+        return restore_tiles(plane, self._kind, schedule, threshold, self._listener)
+
+    def _choose(
+        self, strategy: type[Strategy], criterion: Criterion, settings: SearchSettings
+    ) -> tuple[float, Choice]:
+        """Try higher thresholds for as long as the criterion improves."""
+        tried: list[tuple[float, float, Choice]] = []
+        for threshold in self._thresholds[: None if criterion.ranks_estimates else 1]:
+            trials = self._trials_for(threshold)
+            choice = strategy(trials, criterion, settings).choose()
+            tried.append((trials.point(choice.schedule).scores[criterion.name], threshold, choice))
+            if tried[-1][0] > tried[0][0]:
+                break
+        return min(tried, key=lambda each: each[0])[1:]
+
+    def _trials_for(self, threshold: float) -> Trials:
+        if threshold not in self._trials:
+            problem = replace(self._problem, threshold=threshold / self._plane.units.unit)
+            settings, criteria = self._plane.solver_settings, list(self._criteria.values())
+            self._trials[threshold] = Trials(
+                self._kind, problem, settings, criteria, self._announce
+            )
+        return self._trials[threshold]
 
     def _choose_sample(self, thorough: bool) -> Excerpt:
         whole, least = self._plane.whole, self._kind.tuning_pixels

@@ -35,7 +35,7 @@ class _Span:
 
 
 def restore_tiles(
-    plane: Plane, kind: type[Solver], schedule: Schedule, listener: Listener
+    plane: Plane, kind: type[Solver], schedule: Schedule, threshold: float, listener: Listener
 ) -> Iterator[Piece]:
     whole, scale = plane.whole, plane.whole.kernel.scale
     if whole.output_pixels <= LARGEST_WHOLE:
@@ -43,13 +43,13 @@ def restore_tiles(
         def report(count: int) -> None:
             listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
 
-        image = solve(kind, plane.pose(whole), plane.solver_settings, schedule, report)
+        image = solve(kind, plane.pose(whole, threshold), plane.solver_settings, schedule, report)
         yield (slice(None), slice(None)), plane.decode(image)
         return
 
     def restore(spans: tuple[_Span, ...]) -> Piece:
         tile = whole.window(tuple(s.read.start for s in spans), tuple(len(s.read) for s in spans))
-        image = solve(kind, plane.pose(tile), plane.solver_settings, schedule)
+        image = solve(kind, plane.pose(tile, threshold), plane.solver_settings, schedule)
         rows, columns = (_scaled(span.kept, scale, span.read.start) for span in spans)
         place = (_scaled(spans[0].kept, scale), _scaled(spans[1].kept, scale))
         return place, plane.decode(image[:, rows, columns])
