@@ -26,6 +26,8 @@ _STEEP_FALL = 100
 class NoiseEstimate:
     sigma: float
     is_white: bool = True
+    #: What sigma is at least, allowing for chance and for detail in the measured band.
+    least: float = 0.0
 
 
 def estimate_noise(
@@ -57,7 +59,9 @@ def estimate_noise(
             # In a textured image even the flattest blocks hold some detail there.
             ceiling = max(2.4 * blocks.band_variance(7, 8, 0.1) ** 0.5, 1.5 * fitted)
             candidates += [fitted, min(1.35 * middle, ceiling)]
-    return NoiseEstimate(max(white, *candidates), is_white=not any(candidates))
+    leak = 3 * max(blocks.band_variance(3, 4, 0.1) / white**2 - 1, 0) / _expected_fall(kernel)
+    least = white * max(1 - leak, 0) ** 0.5 / (1.02 + 1 / blocks.count**0.5)
+    return NoiseEstimate(max(white, *candidates), not any(candidates), least)
 
 
 def quantum(values: Array) -> float:

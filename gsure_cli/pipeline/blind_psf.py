@@ -9,10 +9,10 @@ from gsure_cli.estimation.spectra import measure_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHARP, NamedPsf, UnknownPsf
 from gsure_cli.pipeline.inputs import Inputs
-from gsure_cli.pipeline.noise_level import Survey
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.progress import Listener, Progress
 from gsure_cli.pipeline.psf import PreparedPsf, prepare_psf
+from gsure_cli.pipeline.survey import Survey
 from gsure_cli.pipeline.units import Units
 
 _SEGMENT = 128
@@ -45,12 +45,8 @@ def _estimate(unknown: UnknownPsf, inputs: Inputs, options: Options) -> tuple[Na
     if periodogram is None or not blocks.count:
         raise GsureError("too little of it is usable to estimate the blur; name a PSF with --psf")
 
-    if options.noise == "poisson":
-        variance = float(blocks.band_energies(10, 14).mean())
-    else:
-        variance = blocks.white_variance()
-    least = max(blocking_sigma(survey.luminance, survey.seen), survey.floor / survey.unit)
-    search = BlindSearch(periodogram, max(variance, least**2), scale, options.phase)
+    variance = max(_noise_variance(survey, blocks, options), (survey.floor / survey.unit) ** 2)
+    search = BlindSearch(periodogram, variance, scale, options.phase)
     kinds = unknown.kinds if scale == 1 else ("gaussian",)
     best = min(map(search.best, kinds), key=lambda candidate: candidate.risk)
     if scale == 1 and search.is_negligible(best):
@@ -61,3 +57,13 @@ def _estimate(unknown: UnknownPsf, inputs: Inputs, options: Options) -> tuple[Na
             "needs a kernel file, as in --psf kernel.png"
         ]
     return best.psf, []
+
+
+def _noise_variance(survey: Survey, blocks: Blocks, options: Options) -> float:
+    """Without the PSF. Too low a value makes blur-SURE take noise for sharp detail."""
+    if options.noise == "poisson":
+        return float(blocks.band_energies(10, 14).mean())
+    white, blocking = blocks.white_variance(), blocking_sigma(survey.luminance, survey.seen)
+    if blocking or blocks.band_variance(9, 10, 0.2) > 2 * blocks.band_variance(12, 14, 0.2):
+        return max(white, blocking**2, blocks.band_variance(5, 6, 0.1))
+    return white

@@ -8,11 +8,12 @@ from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.named_psf import UnknownPsf
 from gsure_cli.pipeline.inputs import Inputs, require_finite
-from gsure_cli.pipeline.noise_level import ROUNDING_SIGMA, per_channel
+from gsure_cli.pipeline.noise_level import per_channel
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.psf import prepare_psf
 from gsure_cli.pipeline.raster import Raster
 from gsure_cli.pipeline.storage import Canvas, Storage
+from gsure_cli.pipeline.survey import ROUNDING_SIGMA
 from gsure_cli.runtime.arrays import Array, describe_size
 
 

@@ -5,23 +5,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blocks import FEWEST_BLOCKS, Blocks
-from gsure_cli.estimation.noise import NoiseEstimate, estimate_noise, quantum
+from gsure_cli.estimation.noise import NoiseEstimate, estimate_noise
 from gsure_cli.estimation.photon_noise import fit_variance_line
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.options import Options
-from gsure_cli.pipeline.regions import sample_regions
-from gsure_cli.pipeline.units import SPREAD, Units
-from gsure_cli.runtime.arrays import Array, Mask
+from gsure_cli.pipeline.survey import Survey
+from gsure_cli.pipeline.units import Units
+from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 from gsure_cli.tuning.line_search import tidy
 
-ROUNDING_SIGMA = 12**-0.5
-# Below this share of the image's spread, float32 arithmetic is the larger noise.
-_LEAST_RELATIVE_SIGMA = 1e-4
-_SURVEYED_PIXELS = 600_000
-# The rms residual over the noise, outside which the model is in doubt.
-_PLAUSIBLE_RESIDUAL = (0.5, 1.25)
+# The rms residual over the noise, above which the model is in doubt.
+_PLAUSIBLE_RESIDUAL = 1.25
 # A pixel among dark neighbours may still catch a photon.
 _FEWEST_PHOTONS = 0.3
 
@@ -35,7 +30,8 @@ class NoiseLevel:
     source: str
     gain: float | None = None
     offset: float = 0.0
-    is_trusted: bool = True
+    #: See `solvers.problem.Noise`.
+    caution: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
     def variances(self, signal: Array, unit: float) -> Array:
@@ -71,50 +67,19 @@ def settle_noise(whole: Excerpt, units: Units, options: Options) -> NoiseLevel:
     elif sigmas.min() < survey.floor:
         note = f"sigma was raised from {sigmas.min():g} to {survey.floor:.3g}, the rounding error"
         level = replace(level, sigmas=np.maximum(sigmas, survey.floor), warnings=[note])
+    else:
+        level = _cross_checked(level, survey)
     return _checked_for_photons(level, survey)
 
 
-def residual_warnings(noise: NoiseLevel, ratio: float, scale: int) -> list[str]:
+def residual_warnings(ratio: float) -> list[str]:
     """`ratio` is the rms residual over the rms noise."""
-    low, high = _PLAUSIBLE_RESIDUAL
-    if ratio > high:
-        return [
-            f"the residual is {ratio:.2g} times the noise, so sigma is too low or the PSF is "
-            "wrong; check --psf and --sigma"
-        ]
-    # An upscaled image can fit all its data, and an estimated sigma errs upward on purpose.
-    if ratio < low and scale == 1 and noise.source == "given" and not noise.warnings:
-        return [
-            f"the residual is only {ratio:.2g} times the noise, so sigma may be too high; "
-            "try --sigma auto"
-        ]
-    return []
-
-
-class Survey:
-    """The part of a plane that its degradation is estimated from, in normalised units."""
-
-    def __init__(self, whole: Excerpt, units: Units) -> None:
-        sample = sample_regions(whole, _SURVEYED_PIXELS * whole.kernel.scale**2)
-        values = sample.filled()
-        seen = np.ones(sample.size, bool) if sample.seen is None else sample.seen
-        observed = values[:, seen]
-        step = quantum(observed[0]) or float(sample.values.dtype.kind != "f")
-        self.kernel, self.unit, self.origin = whole.kernel, units.unit, float(units.means.mean())
-        #: The least noise that the values can have, in the file's units.
-        self.floor = tidy(max(ROUNDING_SIGMA * step, _LEAST_RELATIVE_SIGMA * SPREAD * units.unit))
-        self.channels = list((values - self.origin) / units.unit)
-        self.luminance = np.sum(self.channels, axis=0) / len(values) ** 0.5
-        self.seen = sample.seen
-        # A common highest or lowest value is clipping, which hides noise.
-        clipped = ((values == observed.min()) | (values == observed.max())).any(axis=0) & seen
-        is_clipping = 0.002 < clipped.sum() / seen.sum() < 0.6
-        self.usable: Mask | None = seen & ~clipped if is_clipping else sample.seen
-
-    def blocks(self, usable: Mask | None) -> list[Blocks]:
-        """Empty if there are too few to fit to."""
-        found = [Blocks(channel, usable) for channel in self.channels]
-        return found if sum(each.count for each in found) >= FEWEST_BLOCKS else []
+    if ratio <= _PLAUSIBLE_RESIDUAL:
+        return []
+    return [
+        f"the residual is {ratio:.2g} times the noise, so sigma is too low or the PSF is "
+        "wrong; check --psf and --sigma"
+    ]
 
 
 def _estimated(survey: Survey) -> NoiseLevel:
@@ -128,11 +93,27 @@ def _estimated(survey: Survey) -> NoiseLevel:
     tied = estimates[-1].sigma / np.sqrt(np.mean(sigmas**2))
     sigmas *= tied if tied > 1.08 else 1
     sigmas = np.array([max(tidy(sigma * survey.unit), survey.floor) for sigma in sigmas])
-    return NoiseLevel(sigmas, "estimated", is_trusted=estimates[-1].is_white)
+    return NoiseLevel(sigmas, "estimated", caution=0.0 if estimates[-1].is_white else 1.0)
+
+
+def _cross_checked(level: NoiseLevel, survey: Survey) -> NoiseLevel:
+    """A given sigma is kept, but one that is too low must not mislead the search."""
+    given = float(np.sqrt(np.mean((level.sigmas / survey.unit) ** 2)))
+    found = estimate_noise(
+        survey.luminance, survey.usable, survey.kernel, survey.floor / survey.unit
+    )
+    caution = (found.least / given) ** 2 if found.least > given else float(not found.is_white)
+    if found.least > 1.15 * given or (found.least and found.is_white and given > 1.5 * found.sigma):
+        note = (
+            f"sigma is given as {given * survey.unit:.3g}, but the image shows about "
+            f"{found.sigma * survey.unit:.3g}; check its units, or try --sigma auto"
+        )
+        return replace(level, caution=caution, warnings=[note])
+    return replace(level, caution=caution)
 
 
 def _checked_for_photons(level: NoiseLevel, survey: Survey) -> NoiseLevel:
-    if not level.is_trusted or not (blocks := survey.blocks(survey.usable)):
+    if level.caution or not (blocks := survey.blocks(survey.usable)):
         return level
     line = fit_variance_line(blocks, 0.0)
     dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), [0.05, 0.998])
@@ -141,7 +122,7 @@ def _checked_for_photons(level: NoiseLevel, survey: Survey) -> NoiseLevel:
     if line.slope < 6 * line.slope_error or most < 2 * max(least, rounding):
         return level
     note = "the noise grows with the signal; --noise poisson should restore this image better"
-    return replace(level, is_trusted=False, warnings=[*level.warnings, note])
+    return replace(level, caution=1.0, warnings=[*level.warnings, note])
 
 
 def _with_photons(level: NoiseLevel, survey: Survey, options: Options) -> NoiseLevel:

@@ -59,7 +59,7 @@ class Plane:
         sample = self.pose(self._sample, self.units.unit)
         data = sample.extended_data()
         first = detail_threshold(sample.operator, data, sample.noise.sigma) * self.units.unit
-        factors = (1, 2, 4) if is_sparse(data) and self.noise.is_trusted else (1,)
+        factors = (1, 2, 4) if is_sparse(data) and not self.noise.caution else (1,)
         return [tidy(first * factor) for factor in factors]
 
     def encode(self, values: Array) -> Real:
@@ -98,12 +98,10 @@ class Plane:
 
     def _noise(self, operator: Blur, values: Array) -> Noise:
         if not (self.noise.gain or self._curve):
-            return Noise.white(
-                *self.noise.sigmas / self.units.unit, is_trusted=self.noise.is_trusted
-            )
+            return Noise.white(*self.noise.sigmas / self.units.unit, caution=self.noise.caution)
         variances = self._variances(values).astype(np.float32)
         return Noise(
-            operator.pad(variances, float(variances.max())), self._mean_sigma, self.noise.is_trusted
+            operator.pad(variances, float(variances.max())), self._mean_sigma, self.noise.caution
         )
 
     def _variances(self, values: Array) -> Array:

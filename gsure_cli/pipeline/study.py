@@ -99,7 +99,7 @@ class Study:
         )
         # A pinned or weakened result may fit loosely on purpose.
         is_free = not (weights or options.iterations) and options.strength == 1
-        doubts = residual_warnings(self._plane.noise, misfit, options.scale) if is_free else []
+        doubts = residual_warnings(misfit) if is_free else []
         return Outcome(
             choice.schedule,
             threshold if self._kind.uses_threshold else None,

@@ -19,7 +19,7 @@ _TILE_SIDE = 1024
 # Threads take a tile each while all of those together hold no more samples than this.
 _SAMPLES_IN_FLIGHT = 9_000_000
 # A tile's open border disturbs it this far in: some pixels, and some PSF widths.
-_OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 2
+_OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 3
 # Tiles start on multiples of every patch stride, so they share the whole image's patch grid.
 _ALIGNMENT = 12
 #: Where a piece of the result goes, and its values in the file's units.

@@ -8,15 +8,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gsure_cli.frames.colour import from_opponent, to_opponent
-from gsure_cli.operators.fourier import to_spectrum
+from gsure_cli.operators.fourier import from_spectrum, to_spectrum
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
 from gsure_cli.solvers.data_step import DataStep, Fill
 from gsure_cli.solvers.problem import Problem
 
-# Before the first pass, the data step's unknowns are settled to this many sigmas.
+# To how many sigmas the data step's unknowns are settled: at the start, and in each pass.
 _FILL_TOLERANCE, _MOST_FILL_ROUNDS = 0.03, 40
+_PASS_TOLERANCE, _MOST_PASS_ROUNDS = 0.1, 4
 
 
 @dataclass(frozen=True)
@@ -100,14 +101,30 @@ class Admm(Solver):
     def _iterate(self, weight: float) -> State:
         halfway = self._pass(self._state, weight)
         state = self._pass(halfway, weight)
-        return replace(state, image=(halfway.shrunk + state.shrunk) / 2)
+        return replace(state, image=self._with_flux_restored((halfway.shrunk + state.shrunk) / 2))
+
+    def _with_flux_restored(self, image: Real) -> Real:
+        """Bright points are noisy, so the fit neglects them; give them back their residual."""
+        problem, operator = self.problem, self.problem.operator
+        if problem.noise.is_uniform:
+            return image
+        brightness = np.clip(2 / problem.data_weights - 2.3, 0, 1)
+        residual = from_spectrum(problem.spectrum - operator.forward(image), operator.data_shape)
+        image += operator.scale**2 * operator.adjoint(to_spectrum(brightness * residual))
+        return image
 
     def _pass(self, state: State, weight: float) -> State:
         problem, (first, last) = self.problem, self.thresholds
         progress = min(state.passes / (2 * self.iterations - 1), 1)
         threshold = problem.threshold * first * (last / first) ** progress
         anchor = state.shrunk - state.dual
-        noisy, fill = self._fit(state.fill, anchor, weight / threshold**2, self._fit.rounds)
+        noisy, fill = self._fit(
+            state.fill,
+            anchor,
+            weight / threshold**2,
+            _MOST_PASS_ROUNDS,
+            _PASS_TOLERANCE * problem.noise.sigma,
+        )
         noisy += state.dual
         shrunk, memory = self._shrink(to_opponent(noisy), threshold, state)
         noisy, shrunk = from_opponent(noisy), from_opponent(shrunk)

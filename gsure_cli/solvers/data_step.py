@@ -45,8 +45,6 @@ class DataStep:
         self._free_count = problem.data.size - problem.sample_count
         bounds = problem.lower_bounds
         self._bounded = None if bounds is None else np.isfinite(bounds)
-        #: Rounds that a pass needs.
-        self.rounds = 1 if self._stiffness is None and bounds is None else 3
 
     def __call__(
         self, fill: Fill, anchor: Real, pull: float, rounds: int, tolerance: float = 0

@@ -1,5 +1,7 @@
 """The best solver: ADMM with low-rank shrinkage of groups of similar patches."""
 
+import numpy as np
+
 from gsure_cli.frames.low_rank import shrink_groups
 from gsure_cli.frames.matching import Patches, match_patches
 from gsure_cli.runtime.arrays import Array, Real
@@ -29,4 +31,8 @@ class NonLocal(Admm):
         if age == 0:
             # On luminance, and from a new grid each time so that no grid shows.
             groups[turn] = match_patches(noisy[0], patches, regrouping * (patches.stride // 2 - 1))
-        return shrink_groups(noisy, groups[turn], patches, threshold * _GROUP_THRESHOLD), groups
+        # Chroma is shrunk apart from luminance, where its weaker detail can be told from noise.
+        parts = [part for part in (noisy[:1], noisy[1:]) if len(part)]
+        level = threshold * _GROUP_THRESHOLD
+        shrunk = [shrink_groups(part, groups[turn], patches, level) for part in parts]
+        return np.concatenate(shrunk), groups

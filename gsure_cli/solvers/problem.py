@@ -18,13 +18,14 @@ class Noise:
     variances: Real
     #: The root of the whole image's mean variance, which tiles and regions share.
     sigma: float
-    #: False where the image shows that this model is only a stand-in.
-    is_trusted: bool = True
+    #: 0 if this model is trusted. If the image shows more noise, or another kind, risk
+    #: estimates take it for detail: lambda then stays above this multiple of its usual value.
+    caution: float = 0.0
 
     @classmethod
-    def white(cls, *sigmas: float, is_trusted: bool = True) -> "Noise":
+    def white(cls, *sigmas: float, caution: float = 0.0) -> "Noise":
         variances = np.square(sigmas, dtype=np.float32)[:, None, None]
-        return cls(variances, float(np.sqrt(variances.mean())), is_trusted)
+        return cls(variances, float(np.sqrt(variances.mean())), caution)
 
     @property
     def is_uniform(self) -> bool:

@@ -28,9 +28,6 @@ class Trials:
     ) -> None:
         self.problem = problem
         self.space = kind.search_space(problem)
-        if not problem.noise.is_trusted:
-            # Risk estimates then take amplified noise for detail, and would ask for too little.
-            self.space = replace(self.space, lowest=self.space.guess)
         self._kind, self._settings, self._criteria = kind, settings, criteria
         self._on_point = on_point
         self._probes: list[Probe] = []

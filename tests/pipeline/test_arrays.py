@@ -88,7 +88,7 @@ def test_three_planes_are_not_rgb(solver):
 @pytest.mark.parametrize("size", [3, 4])
 def test_upscaling_does_not_shift_an_impulse(solver, size, scale, phase):
     image = np.zeros((21, 23))
-    image[10, 11] = 100
+    image[9:12, 10:13] = 25 * np.outer([1, 2, 1], [1, 2, 1])  # as sharp as the PSFs allow
     options = {"sigma": 1, "iterations": 3, "lambda_": 1.0, "solver": solver, "phase": phase}
     result = gsure_cli.upscale(image, scale, psf=np.ones((size, size)), **options).image
     shift = (scale - 1) / 2 if phase == "center" else size // 2 - (size - 1) / 2

@@ -63,10 +63,7 @@ def test_the_reference_does_not_reach_tuning(strategy):
 
 def test_choices_on_a_bound_are_reported():
     assert "bound" in restore(lambda_=0.3, max_iterations=3).warnings[0]
-    assert (
-        "lower bound"
-        in restore(criterion="discrepancy", sigma=0.5, iterations=2, solver="ssf").warnings[0]
-    )
+    assert "lower bound" in restore(criterion="discrepancy", iterations=1, solver="ssf").warnings[0]
     assert restore(lambda_=0.3).warnings == []
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from gsure_cli.solvers.base import SearchSpace
@@ -36,7 +36,11 @@ class Strategy(ABC):
         self.trials = trials
         self.criterion = criterion
         self.settings = settings
-        self.max_iterations = settings.max_iterations or trials.space.max_iterations
+        self.space = space = trials.space
+        if (caution := trials.problem.noise.caution) and not criterion.needs_truth:
+            least = space.guess * caution
+            self.space = replace(space, guess=least, lowest=least, highest=space.highest * caution)
+        self.max_iterations = settings.max_iterations or space.max_iterations
 
     def choose(self) -> Choice:
         """Tune whatever the settings leave free."""
@@ -62,7 +66,7 @@ class Strategy(ABC):
                 break
         count = iterations or self.criterion.choose(run).iteration
         warnings = []
-        space = self.trials.space
+        space = self.space
         is_finished = space.ends_by_itself and count >= space.max_iterations
         if not iterations and count == self.max_iterations and not is_finished:
             warnings.append(

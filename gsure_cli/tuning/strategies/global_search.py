@@ -16,7 +16,7 @@ class GlobalSearch(Strategy):
     """With K free as well, each lambda is scored at its own best K, found in the same run."""
 
     def _search(self) -> Choice:
-        space, iterations = self.trials.space, self.settings.iterations
+        space, iterations = self.space, self.settings.iterations
         warnings = []
         if not iterations and not self.criterion.ranks_estimates:
             iterations = min(space.usual_iterations, self.max_iterations)

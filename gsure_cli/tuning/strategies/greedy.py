@@ -21,12 +21,12 @@ class Greedy(Strategy):
 
     def _search(self) -> Choice:
         choice = self._iterate(self._next_weight, self.settings.iterations)
-        at_bounds = bound_warnings(choice.schedule, self.trials.space)
+        at_bounds = bound_warnings(choice.schedule, self.space)
         return replace(choice, warnings=choice.warnings + at_bounds)
 
     def _next_weight(self, schedule: Schedule) -> float:
         solver = self.trials.solver_at(schedule)
-        guess = schedule[-1] if schedule else self.trials.space.guess
+        guess = schedule[-1] if schedule else self.space.guess
         return self._minimise(lambda weight: self._outlook(solver, weight, guess), guess)[0]
 
     def _outlook(self, solver: ProbedSolver, weight: float, guess: float) -> float:
@@ -37,7 +37,7 @@ class Greedy(Strategy):
 
     def _minimise(self, score: Callable[[float], float], guess: float) -> tuple[float, float]:
         score = cache(score)
-        best = minimise(score, replace(self.trials.space, guess=guess), _FIRST_RATIO, _LAST_RATIO)
+        best = minimise(score, replace(self.space, guess=guess), _FIRST_RATIO, _LAST_RATIO)
         return best, score(best)
 
 
