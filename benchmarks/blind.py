@@ -7,6 +7,7 @@ from scipy.io import loadmat
 
 import gsure_cli
 from benchmarks.common import (
+    as_jpeg,
     classic,
     each,
     kernel,
@@ -14,7 +15,6 @@ from benchmarks.common import (
     periodic_observation,
     print_table,
 )
-from benchmarks.real_noise import as_jpeg
 from benchmarks.scenes import outdoor
 from gsure_cli.operators.named_psf import parse_psf
 

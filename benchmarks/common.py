@@ -1,5 +1,6 @@
 """Loading, simulating and tabulating, for all the benchmarks."""
 
+import io
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -34,6 +35,12 @@ def open_observation(scene, psf, sigma, seed):
     top, left = ((n - 1) // 2 for n in psf.shape)
     truth = scene[top : top + len(blurred), left : left + blurred.shape[1]]
     return add_noise(blurred, sigma, seed), truth
+
+
+def as_jpeg(image, quality):
+    file = io.BytesIO()
+    Image.fromarray(image.round().clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
+    return np.asarray(Image.open(file), float)
 
 
 def gain_db(before, after, truth):

@@ -1,15 +1,21 @@
 """Real captures, and simulations of the correlated noise that real files have."""
 
-import io
 from itertools import product
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 from scipy.io import loadmat
 
 import gsure_cli
-from benchmarks.common import add_noise, classic, each, kernel, open_observation, print_table
+from benchmarks.common import (
+    add_noise,
+    as_jpeg,
+    classic,
+    each,
+    kernel,
+    open_observation,
+    print_table,
+)
 from benchmarks.peers import padded_richardson_lucy
 
 BORDER = 20
@@ -46,12 +52,6 @@ def levin(data):
     figures = each(_levin_case, [(path,) for path in sorted((data / "levin").glob("*.mat"))])
     header = ["Default", "Best σ and λ", "Richardson-Lucy, 30", "Untreated"]
     print_table("16 real captures: mean PSNR (dB)", header, [np.mean(figures, axis=0)])
-
-
-def as_jpeg(image, quality):
-    file = io.BytesIO()
-    Image.fromarray(image.round().clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
-    return np.asarray(Image.open(file), float)
 
 
 def _demosaiced(clean, seed):

@@ -11,6 +11,7 @@ from gsure_cli.pipeline.raster import Raster
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.validation import validate
+from gsure_cli.runtime.threads import limit_threads
 
 __all__ = ["Result", "deblur", "upscale"]
 
@@ -49,4 +50,5 @@ def upscale(image: ArrayLike, scale: int, **options: Any) -> Result:
 
 def _restore(command: str, image: ArrayLike, values: dict[str, Any]) -> Result:
     options = validate(Options, values).for_command(command)
-    return restore(gather_inputs(Raster.from_array(image, options.axes), options), options)
+    with limit_threads(options.threads):
+        return restore(gather_inputs(Raster.from_array(image, options.axes), options), options)

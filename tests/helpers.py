@@ -1,6 +1,9 @@
 """Scenes, dense matrices and SciPy versions of the operators, shared by the tests."""
 
+from pathlib import Path
+
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from gsure_cli.operators.blur import Blur
@@ -8,6 +11,7 @@ from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.solvers.problem import Noise, Problem
 
+ROOT = Path(__file__).parent.parent
 LOPSIDED = np.array([[1.0, 2, 0, 1], [3, 9, 4, 1], [0, 2, 1, 1]])
 
 
@@ -35,6 +39,18 @@ def observe(image, psf=LOPSIDED, sigma=2.0, scale=1, seed=1, mode="wrap"):
     weights = (psf / psf.sum()).reshape(psf.shape + (1,) * (image.ndim - 2))
     blurred = ndimage.convolve(np.asarray(image, float), weights, mode=mode)[::scale, ::scale]
     return blurred + np.random.default_rng(seed).normal(0, sigma, blurred.shape)
+
+
+def observe_open(image, psf=LOPSIDED, sigma=2.0, margin=8, **options):
+    """The middle of a larger scene, and its truth."""
+    inner = np.s_[margin:-margin, margin:-margin]
+    return observe(image, psf, sigma, **options)[inner], image[inner]
+
+
+def photograph(shape=(256, 256)):
+    """Part of the sample photo, for what depends on a natural spectrum."""
+    with Image.open(ROOT / "sample_images" / "camera.png") as image:
+        return np.asarray(image, float)[: shape[0], : shape[1]]
 
 
 def gaussian(sigma, radius=5):

@@ -7,6 +7,7 @@ import typer
 
 from gsure_cli import __version__
 from gsure_cli.cli import compare, degrade, restore, tune
+from gsure_cli.cli.examples import EXAMPLES
 from gsure_cli.cli.flags import as_command
 
 app = typer.Typer(
@@ -17,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (restore.deblur, restore.upscale, tune.tune, compare.compare, degrade.degrade):
-    app.command()(as_command(_command))
+    app.command(epilog=EXAMPLES[_command.__name__])(as_command(_command))
 
 
 def _print_version(asked: bool) -> None:

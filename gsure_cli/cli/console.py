@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from functools import partial
 
 from rich.console import Console
 from rich.text import Text
 
-messages = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-results = Console(markup=False, emoji=False, highlight=False)
+_plain = partial(Console, markup=False, emoji=False, highlight=False)
+#: Progress and summaries, which `--quiet` silences.
+messages = _plain(stderr=True, soft_wrap=True)
+_faults = _plain(stderr=True, soft_wrap=True)
+results = _plain()
 
 
 def printable(text: str) -> str:
@@ -15,17 +19,18 @@ def printable(text: str) -> str:
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda m: ascii(m[0])[1:-1], text)
 
 
-def print_line(label: str, text: str, style: str = "bold") -> None:
-    messages.print(Text.assemble((label, style), " ", printable(text)))
+def print_line(label: str, text: str) -> None:
+    messages.print(Text.assemble((label, "bold"), " ", printable(text)))
 
 
 def print_error(text: str) -> None:
-    print_line("error:", text, "bold red")
+    _faults.print(Text.assemble(("error:", "bold red"), " ", printable(text)))
 
 
-def print_warnings(warnings: Iterable[str]) -> None:
+def print_warnings(warnings: Iterable[str], about: str = "") -> None:
     for warning in warnings:
-        print_line("warning:", warning, "yellow")
+        text = f"{about}: {warning}" if about else warning
+        _faults.print(Text.assemble(("warning:", "yellow"), " ", printable(text)))
 
 
 def print_data(text: str) -> None:

@@ -6,12 +6,12 @@ from gsure_cli.cli.flags import Flags
 def degrade(arguments: list[str], flags: Flags) -> bool:
     """Make a test observation: blur, reduce with --scale, and add noise of --sigma."""
     from gsure_cli.cli.console import print_line, print_warnings
-    from gsure_cli.cli.each_job import run_each
+    from gsure_cli.cli.each_job import prepare, run_each
     from gsure_cli.jobs.degrading import degrade_file, degraded_file
-    from gsure_cli.jobs.planning import Job, plan_jobs
+    from gsure_cli.jobs.planning import Job
 
     def run(job: Job) -> None:
         print_warnings(degrade_file(job))
         print_line("Wrote: ", str(degraded_file(job)))
 
-    return run_each(plan_jobs("degrade", arguments, flags), lambda job: [degraded_file(job)], run)
+    return run_each(prepare("degrade", arguments, flags, lambda job: [degraded_file(job)]), run)

@@ -1,23 +1,32 @@
-"""The loop that every command shares."""
+"""What every command does around its own work."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from gsure_cli.cli.console import print_error
+from gsure_cli.cli.console import messages, print_error
+from gsure_cli.cli.flags import Flags
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.jobs.destinations import require_separate
-from gsure_cli.jobs.planning import Job
+from gsure_cli.jobs.planning import Job, plan_jobs
+from gsure_cli.runtime.threads import limit_threads
 
 
-def run_each(
-    jobs: list[Job], written: Callable[[Job], Iterable[Path]], run: Callable[[Job], None]
-) -> bool:
-    """One bad file does not stop the others. Returns whether all succeeded."""
+def prepare(
+    command: str, arguments: list[str], flags: Flags, written: Callable[[Job], Iterable[Path]]
+) -> list[Job]:
+    jobs = plan_jobs(command, arguments, flags)
     require_separate(jobs, written)
+    messages.quiet = jobs[0].options.quiet
+    return jobs
+
+
+def run_each(jobs: list[Job], run: Callable[[Job], None]) -> bool:
+    """One bad file does not stop the others. Returns whether all succeeded."""
     succeeded = True
     for job in jobs:
         try:
-            run(job)
+            with limit_threads(job.options.threads):
+                run(job)
         except UsageError:
             raise
         except GsureError as error:

@@ -6,23 +6,24 @@ from typing import Annotated, Any
 
 import typer
 
-from gsure_cli.cli.console import print_error
+from gsure_cli.cli.console import messages, print_error
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.jobs.options import JobOptions
 from gsure_cli.pipeline.option_types import Flag
-from gsure_cli.pipeline.options import EVERYDAY, FILES, METHOD, MODEL
+from gsure_cli.pipeline.options import EVERYDAY, FILES, MACHINE, METHOD, MODEL
 from gsure_cli.pipeline.validation import public_name
 
 Flags = dict[str, Any]
 #: Takes the arguments and the flags that were given; returns whether all inputs succeeded.
 Command = Callable[[list[str], Flags], bool]
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
-_GROUPS = (EVERYDAY, MODEL, METHOD, FILES)
+_GROUPS = (EVERYDAY, MODEL, METHOD, FILES, MACHINE)
 
 
 def as_command(command: Command) -> Callable[..., None]:
     def run(inputs: list[str], **values: Any) -> None:
         given = {public_name(key): value for key, value in values.items() if value is not None}
+        messages.quiet = False
         try:
             status = 0 if command(inputs, given) else FAILED
         except GsureError as error:

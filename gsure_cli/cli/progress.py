@@ -1,51 +1,70 @@
 """A live line on a terminal; plain, occasional lines anywhere else."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from rich.progress import Progress as LiveProgress
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
 from gsure_cli.cli.console import messages, printable
+from gsure_cli.jobs.planning import Job
 from gsure_cli.pipeline.progress import Listener, Progress
+from gsure_cli.runtime.compiled import when_compiling
 
 _SECONDS_BETWEEN_LINES = 5.0
-
-
-def describe(progress: Progress) -> str:
-    parts = [progress.stage]
-    if progress.iteration is not None:
-        parts.append(f"iteration {progress.iteration}")
-    if progress.weight is not None:
-        parts.append(f"lambda {progress.weight:.4g}")
-    if progress.risk is not None:
-        parts.append(f"estimated risk {progress.risk:.5g}")
-    return "  ".join(parts)
+_BAR_WIDTH = 16
 
 
 @contextmanager
-def show_progress(name: str) -> Iterator[Listener]:
-    name = printable(name)
-    if not messages.is_interactive:
-        yield _PlainLines(name)
-        return
-    text = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
-    columns = (SpinnerColumn(), TimeElapsedColumn(), text)
-    with LiveProgress(*columns, console=messages, transient=True, redirect_stdout=False) as live:
-        task = live.add_task(f"{name}  reading", total=None)
-        yield lambda progress: live.update(task, description=f"{name}  {describe(progress)}")
+def show_progress(job: Job) -> Iterator[Listener]:
+    name = printable(job.namesake.name)
+    with when_compiling(_announce_compiling):
+        if not messages.is_interactive or messages.quiet:
+            yield _Line(lambda text: messages.print(f"{name}: {text}"), _SECONDS_BETWEEN_LINES)
+            return
+        text = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
+        columns = (SpinnerColumn(), TimeElapsedColumn(), text)
+        with LiveProgress(
+            *columns, console=messages, transient=True, redirect_stdout=False
+        ) as live:
+            task = live.add_task(f"{name}  reading", total=None)
+            yield _Line(lambda text: live.update(task, description=f"{name}  {text}"), 0)
 
 
-class _PlainLines:
-    def __init__(self, name: str) -> None:
-        self._name = name
+@cache
+def _announce_compiling() -> None:
+    messages.print("Compiling kernels for this machine. It happens once, and takes some seconds.")
+
+
+class _Line:
+    """Shows each new stage at once, and otherwise no more often than `pause` allows."""
+
+    def __init__(self, show: Callable[[str], None], pause: float) -> None:
+        self._show, self._pause = show, pause
         self._stage = ""
-        self._printed_at = 0.0
+        self._stage_began = self._shown_at = 0.0
 
     def __call__(self, progress: Progress) -> None:
         now = time.monotonic()
-        if progress.stage != self._stage or now - self._printed_at > _SECONDS_BETWEEN_LINES:
-            self._stage, self._printed_at = progress.stage, now
-            messages.print(f"{self._name}: {describe(progress)}")
+        if progress.stage != self._stage:
+            self._stage, self._stage_began = progress.stage, now
+        elif now - self._shown_at < self._pause:
+            return
+        self._shown_at = now
+        self._show("  ".join(self._parts(progress, now - self._stage_began)))
+
+    def _parts(self, progress: Progress, elapsed: float) -> Iterator[str]:
+        yield progress.stage
+        if progress.iteration is not None:
+            yield f"iteration {progress.iteration}"
+        if progress.weight is not None:
+            yield f"lambda {progress.weight:.4g}"
+        if progress.risk is not None:
+            yield f"estimated risk {progress.risk:.5g}"
+        if done := progress.done:
+            yield f"[{'#' * round(done * _BAR_WIDTH):{_BAR_WIDTH}}] {done:.0%}"
+            if elapsed > 1:
+                yield f"{elapsed * (1 - done) / done:.0f} s left"

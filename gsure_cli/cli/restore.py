@@ -15,17 +15,19 @@ def upscale(arguments: list[str], flags: Flags) -> bool:
 
 def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.console import print_line
-    from gsure_cli.cli.each_job import run_each
+    from gsure_cli.cli.each_job import prepare
     from gsure_cli.cli.progress import show_progress
-    from gsure_cli.cli.summary import print_repeat, print_result
-    from gsure_cli.jobs.planning import Job, plan_jobs
-    from gsure_cli.jobs.restoring import restore_file, restored_files
+    from gsure_cli.cli.summary import print_finished
+    from gsure_cli.jobs.batch import run_batch, summary_path, write_summary
+    from gsure_cli.jobs.restoring import restored_files
 
-    def run(job: Job) -> None:
-        with show_progress(job.namesake.name) as listener:
-            result = restore_file(job, listener)
-        print_result(job, result)
-        print_line("Wrote: ", f"{result.output}, with its .json log and .csv history")
-        print_repeat(command, job, result)
-
-    return run_each(plan_jobs(command, arguments, flags), restored_files, run)
+    jobs = prepare(command, arguments, flags, restored_files)
+    finished = []
+    for each in run_batch(jobs, show_progress):
+        finished.append(each)
+        print_finished(command, each, f"{len(finished)}/{len(jobs)}")
+    failures = sum(each.error is not None for each in finished)
+    if summary := summary_path(jobs):
+        write_summary(summary, finished)
+        print_line("Batch: ", f"{len(jobs) - failures} of {len(jobs)} done; see {summary}")
+    return not failures

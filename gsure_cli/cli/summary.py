@@ -3,15 +3,17 @@
 import shlex
 from typing import Any
 
-from gsure_cli.cli.console import print_data, print_line, print_warnings
+from gsure_cli.cli.console import print_data, print_error, print_line, print_warnings
 from gsure_cli.files.log import format_json
+from gsure_cli.jobs.batch import Finished
 from gsure_cli.jobs.planning import Job
+from gsure_cli.jobs.restoring import restored_files
 from gsure_cli.jobs.tuning import pinned_options
 from gsure_cli.pipeline.result import Result
 
 
 def print_result(job: Job, result: Result) -> None:
-    print_warnings(result.warnings)
+    _print_data_and_warnings(job, result)
     if pin := result.psf.get("pin"):
         print_line("Found: ", f"--psf {pin}")
     if result.iterations:
@@ -23,11 +25,32 @@ def print_result(job: Job, result: Result) -> None:
         )
     if result.psnr_db is not None and result.isnr_db is not None:
         print_line("True:  ", f"ISNR {result.isnr_db:.2f} dB, PSNR {result.psnr_db:.2f} dB")
+
+
+def print_finished(command: str, finished: Finished, count: str) -> None:
+    """A batch gets a line an image; a single image, the whole summary."""
+    job, result = finished.job, finished.result
+    output = restored_files(job)[0]
+    if finished.error:
+        print_error(finished.error)
+    elif result is None:
+        print_line(count, f"{output} exists, and was skipped")
+    elif job.in_batch:
+        _print_data_and_warnings(job, result)
+        print_line(count, f"{output}: {_choices(result) if result.iterations else 'unchanged'}")
+    else:
+        print_result(job, result)
+        print_line("Wrote: ", ", ".join(map(str, restored_files(job))))
+        _print_repeat(command, job, result)
+
+
+def _print_data_and_warnings(job: Job, result: Result) -> None:
+    print_warnings(result.warnings, job.namesake.name if job.in_batch else "")
     if job.options.json_:
         print_data(format_json(result.to_log()))
 
 
-def print_repeat(command: str, job: Job, result: Result) -> None:
+def _print_repeat(command: str, job: Job, result: Result) -> None:
     pinned = pinned_options(job.options, result)
     if "planes" in pinned or isinstance(pinned.get("lambda"), list):
         print_line("Repeat:", "gsure tune, with the same options, saves these choices as a spec")

@@ -6,18 +6,18 @@ from gsure_cli.cli.flags import Flags
 def tune(arguments: list[str], flags: Flags) -> bool:
     """Tune only: show the risk curve and write a spec with every choice pinned."""
     from gsure_cli.cli.console import print_line
-    from gsure_cli.cli.each_job import run_each
+    from gsure_cli.cli.each_job import prepare, run_each
     from gsure_cli.cli.progress import show_progress
     from gsure_cli.cli.risk_curve import print_risk_curve
     from gsure_cli.cli.summary import print_result
-    from gsure_cli.jobs.planning import Job, plan_jobs
+    from gsure_cli.jobs.planning import Job
     from gsure_cli.jobs.tuning import tune_file, tuned_files
 
     def run(job: Job) -> None:
-        with show_progress(job.namesake.name) as listener:
+        with show_progress(job) as listener:
             result = tune_file(job, listener)
         print_risk_curve(result)
         print_result(job, result)
         print_line("Wrote: ", str(result.output))
 
-    return run_each(plan_jobs("tune", arguments, flags), tuned_files, run)
+    return run_each(prepare("tune", arguments, flags, tuned_files), run)

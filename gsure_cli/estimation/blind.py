@@ -18,7 +18,8 @@ _CEPSTRAL_PEAKS = 8
 # Gaussian sigma, which is that of an ordinary lens.
 _LEAST_GAIN, _LEAST_WIDTH = 0.07, 0.65
 # The rms fine structure of the misfit, above which the blur is of another shape.
-_MOST_STRUCTURE = 0.55
+# A sharp image hides none of its own structure under noise, so it is allowed more.
+_MOST_STRUCTURE = (0.55, 0.62)
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ class BlindSearch:
         untouched = self._sure.risk(self.kernel(SHARP))
         return bool(width < _LEAST_WIDTH or untouched - found.risk < _LEAST_GAIN * abs(untouched))
 
-    def fits_poorly(self, found: Candidate) -> bool:
+    def fits_poorly(self, found: Candidate, *, lenient: bool) -> bool:
         """The scene's own spectrum is smooth, so it explains only the cepstrum's middle."""
         far = squared_frequencies((self._side, self._side)) > (3.5 / self._side) ** 2
-        return bool(np.linalg.norm(self._cepstrum(found.psf)[far]) > _MOST_STRUCTURE)
+        return bool(np.linalg.norm(self._cepstrum(found.psf)[far]) > _MOST_STRUCTURE[lenient])
 
     def _rated(self, kind: str, settings: Iterable[dict[str, float]]) -> list[Candidate]:
         """Best first."""

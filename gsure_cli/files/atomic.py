@@ -12,8 +12,12 @@ from gsure_cli.errors import GsureError
 Writer = Callable[[BinaryIO], object]
 
 
+def bytes_writer(data: bytes) -> Writer:
+    return lambda file: file.write(data)
+
+
 def text_writer(text: str) -> Writer:
-    return lambda file: file.write(text.encode("utf-8", "backslashreplace"))
+    return bytes_writer(text.encode("utf-8", "backslashreplace"))
 
 
 def require_writable(paths: Iterable[Path]) -> None:

@@ -16,6 +16,11 @@ def stem(job: Job) -> str:
     return job.namesake.stem.removesuffix(".ome")
 
 
+def display_name(job: Job) -> str:
+    """The input's name as valid text, whatever its bytes."""
+    return job.namesake.name.encode("utf-8", "backslashreplace").decode()
+
+
 def destination(job: Job, default_name: str) -> Path:
     """`-o` is a folder in a batch, or if it looks like one; else it is the file itself."""
     given = job.options.output

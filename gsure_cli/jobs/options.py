@@ -8,12 +8,13 @@ from gsure_cli.pipeline.option_types import (
     EVERY_COMMAND,
     RESTORING,
     TUNING,
+    Count,
     Flag,
     NonNegative,
     NonNegatives,
     Whole,
 )
-from gsure_cli.pipeline.options import EVERYDAY, FILES, Declaration, Options
+from gsure_cli.pipeline.options import EVERYDAY, FILES, MACHINE, Declaration, Options
 
 
 class Degradation(Declaration):
@@ -48,6 +49,29 @@ class JobOptions(Options):
             "FILE",
             (*RESTORING, "tune"),
         ),
+    ] = None
+    report: Annotated[
+        bool | Annotated[str, Field(pattern=r"\.html$")],
+        Flag(
+            FILES,
+            "Also write a page about the run: <output>.html, or a NAME.html that follows.",
+            "",
+            RESTORING,
+        ),
+    ] = False
+    quiet: Annotated[
+        bool, Flag(FILES, "Print only warnings and errors.", "", EVERY_COMMAND, "-q")
+    ] = False
+    jobs: Annotated[
+        Count,
+        Flag(MACHINE, "Images to restore at once; they share the cores.", "N", RESTORING, "-j"),
+    ] = 1
+    skip_existing: Annotated[
+        bool, Flag(MACHINE, "Leave out images whose outputs exist, to resume a run.", "", RESTORING)
+    ] = False
+    scheduler: Annotated[
+        str | None,
+        Flag(MACHINE, "Run on this Dask cluster, over shared storage.", "ADDRESS", RESTORING),
     ] = None
     json_: Annotated[
         bool,

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,17 @@ class Job:
         """The file that outputs are named after."""
         return self.spec if self.spec and self.is_simulated else self.source
 
+    def anchored(self, folder: str) -> "Job":
+        """The same job with absolute paths, for a process with another working folder."""
+        options = self.options
+        named = options.model_dump(include={*_PATH_KEYS, "degrade", "report"} - {"input"})
+        paths = _beside(Path(folder), named)
+        paths["degrade"] = options.degrade and options.degrade.model_copy(update=paths["degrade"])
+        spec = None if self.spec is None else folder / self.spec
+        return replace(
+            self, source=folder / self.source, spec=spec, options=options.model_copy(update=paths)
+        )
+
     def files_read(self) -> list[Path]:
         options = self.options
         named = [
@@ -55,6 +66,11 @@ def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) 
     """A spec beside images applies to them; otherwise each spec brings its own inputs."""
     specs: list[Spec | None] = [read_spec(Path(each)) for each in arguments if _is_spec(each)]
     images = [each for each in arguments if not _is_spec(each)]
+    if flags.get("report") and (page := next((e for e in images if e.endswith(".html")), None)):
+        images.remove(page)
+        flags = {**flags, "report": page}
+    if not images and not specs:
+        raise UsageError("no input is given; name an image, a folder or a spec")
     if images and len(specs) > 1:
         raise UsageError("several specs cannot apply to the same images; give one")
     jobs = [
@@ -112,6 +128,8 @@ def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
     def resolve(key: str, value: Any) -> Any:
         if key == "degrade" and isinstance(value, dict):
             return _beside(folder, value)
+        if key == "report" and str(value).endswith(".html"):
+            return os.path.join(folder, value)
         if key == "input" and isinstance(value, list):
             return [resolve(key, item) for item in value]
         if (

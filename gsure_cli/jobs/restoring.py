@@ -5,21 +5,24 @@ from pathlib import Path
 
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.log import format_csv, format_json, log_paths
-from gsure_cli.files.picture import Enlargement
+from gsure_cli.files.picture import Enlargement, Picture
 from gsure_cli.files.writing import plan_output
-from gsure_cli.jobs.destinations import image_destination
+from gsure_cli.jobs.destinations import display_name, image_destination
 from gsure_cli.jobs.extras import psf_files, psf_writers
 from gsure_cli.jobs.loading import naming_file, read_problem
 from gsure_cli.jobs.planning import RESTORED_MARK, Job
-from gsure_cli.pipeline.progress import Listener
+from gsure_cli.pipeline.progress import Listener, Progress
+from gsure_cli.pipeline.raster import Raster
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import HISTORY_COLUMNS, Result
+from gsure_cli.pipeline.storage import nominal_white
 
 
 def restored_files(job: Job) -> list[Path]:
     """The image, its log and its history; then any extras."""
     output = image_destination(job, RESTORED_MARK)
-    return [output, *log_paths(output), *psf_files(job)]
+    report = [_report_path(job, output)] if job.options.report else []
+    return [output, *log_paths(output), *report, *psf_files(job)]
 
 
 def restore_file(job: Job, listener: Listener) -> Result:
@@ -37,13 +40,34 @@ def restore_file(job: Job, listener: Listener) -> Result:
         if not job.is_simulated:
             enlargement = Enlargement.for_scale(options.scale, options.phase)
             restored = replace(restored, enlargement=enlargement)
+        extras = psf_writers(job, result)
+        if options.report:
+            listener(Progress("drawing"))
+            page = _report(job, result, inputs.image, picture, plan.storage.gain)
+            extras[_report_path(job, output)] = text_writer(page)
         # The image comes last: where it exists, the job was finished.
         write_files(
             {
-                **psf_writers(job, result),
+                **extras,
                 history_path: text_writer(format_csv(result.history, HISTORY_COLUMNS)),
                 log_path: text_writer(format_json(result.to_log(), indent=1)),
                 output: lambda file: plan.write(file, restored),
             }
         )
     return result
+
+
+def _report_path(job: Job, output: Path) -> Path:
+    named = job.options.report
+    return Path(named) if isinstance(named, str) else output.with_name(f"{output.name}.html")
+
+
+def _report(job: Job, result: Result, observed: Raster, picture: Picture, gain: float) -> str:
+    from gsure_cli.report.run import render_run  # Matplotlib is slow to import
+
+    middle, channels = observed.plane_count // 2, observed.channels
+    before, after = (
+        each.plane(middle)[:channels] for each in (observed, observed.with_pixels(result.image))
+    )
+    after = after if gain == 1 else after / gain
+    return render_run(result, before, after, nominal_white(picture.raster), display_name(job))

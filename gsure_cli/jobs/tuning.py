@@ -22,7 +22,7 @@ from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.storage import Storage
 
 _NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference"}
-_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations"}
+_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads"}
 
 
 def tuned_files(job: Job) -> list[Path]:
@@ -38,7 +38,9 @@ def tune_file(job: Job, listener: Listener) -> Result:
         output, *_ = files = tuned_files(job)
         _, inputs = read_problem(job)
         require_writable(files)
-        result = restore(inputs, job.options, Storage(np.dtype(np.float64)), listener)
+        result = restore(
+            inputs, job.options, Storage(np.result_type(inputs.image.pixels, np.float32)), listener
+        )
         command = "upscale" if job.options.scale > 1 else "deblur"
         heading = f"Run: gsure {command} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)

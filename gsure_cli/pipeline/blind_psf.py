@@ -49,14 +49,14 @@ def _estimate(unknown: UnknownPsf, inputs: Inputs, options: Options) -> tuple[Na
     search = BlindSearch(periodogram, variance, scale, options.phase)
     kinds = unknown.kinds if scale == 1 else ("gaussian",)
     best = min(map(search.best, kinds), key=lambda candidate: candidate.risk)
-    if scale == 1 and search.is_negligible(best):
-        return SHARP, []
-    if search.fits_poorly(best):
-        return best.psf, [
-            f"{best.psf} is the best PSF found, but it fits poorly; irregular camera shake "
-            "needs a kernel file, as in --psf kernel.png"
-        ]
-    return best.psf, []
+    is_sharp = scale == 1 and search.is_negligible(best)
+    found = SHARP if is_sharp else best.psf
+    if not search.fits_poorly(best, lenient=is_sharp):
+        return found, []
+    return found, [
+        f"'{found}' is the best PSF found, but it fits poorly; irregular camera shake needs a "
+        "kernel file, as in --psf kernel.png"
+    ]
 
 
 def _noise_variance(survey: Survey, blocks: Blocks, options: Options) -> float:

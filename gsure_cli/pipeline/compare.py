@@ -20,6 +20,7 @@ from gsure_cli.pipeline.scores import decibels, psnr_peak
 from gsure_cli.pipeline.study import Outcome, Study
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.tuning.criteria import CRITERIA
+from gsure_cli.tuning.strategies import STRATEGIES
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,15 @@ class Comparison:
     plane: Plane
     entries: list[Entry]
     warnings: list[str]
+    #: Curves through the first entry's choice.
+    by_weight: list[Row]
+    by_iteration: list[Row]
 
 
 def compare(
     inputs: Inputs, options: Options, varied: Mapping[str, Sequence[str]], listener: Listener
 ) -> Comparison:
-    """Run every combination of the `varied` values; with none, every criterion."""
+    """Run every combination of the `varied` values; with none, every criterion and strategy."""
     methods, warnings = _methods(options, varied, inputs)
     inputs.check(options)
     psf = settle_psf(inputs, options, listener)
@@ -77,8 +81,10 @@ def compare(
         seconds, error = time.perf_counter() - started, true_error(plane.whole, image)
         scores = decibels(baseline_error, error), decibels(peak and peak * peak, error)
         entries.append(Entry(label, method, outcome, image, *scores, seconds))
-        warnings.extend(f"{label}: {warning}" for warning in outcome.warnings)
+        named = (text if label in text else f"{label}: {text}" for text in outcome.warnings)
+        warnings.extend(named)
 
+    curves: tuple[list[Row], ...] = ()
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
     for _, group in groupby(methods, key=lambda method: method.solver):
         sharing = list(group)
@@ -86,24 +92,32 @@ def compare(
         for method in sharing:
             started = time.perf_counter()
             outcome = study.tune(method)
-            label = " ".join(getattr(method, name) for name in differing or VARIED)
             image = np.empty((len(plane.whole.values), *inputs.output_size(options.scale)))
             for (rows, columns), values in study.pieces(outcome):
                 image[:, rows, columns] = values
-            add(label, method, outcome, image)
+            add(_label(method, differing), method, outcome, image)
+        curves = curves or study.curves(methods[0], entries[0].outcome)
     for name in INTERPOLATORS if options.scale > 1 else ():
         started = time.perf_counter()
         add(name, None, Outcome(), interpolated(plane.whole, name))
-    return Comparison(plane, entries, warnings + plane.noise.warnings)
+    return Comparison(plane, entries, warnings + plane.noise.warnings, *curves)
+
+
+def _label(method: Method, differing: list[str]) -> str:
+    words = [getattr(method, name) for name in differing or VARIED]
+    return " ".join(word for word in words if word != "global" or len(words) == 1)
 
 
 def _methods(
     options: Options, varied: Mapping[str, Sequence[str]], inputs: Inputs
 ) -> tuple[list[Method], list[str]]:
-    asked = varied or ({} if options.criterion else {"criterion": list(CRITERIA)})
-    values = [asked.get(name, [getattr(options, name)]) for name in VARIED]
+    combinations = list(product(*(varied.get(name, [getattr(options, name)]) for name in VARIED)))
+    if not varied and not options.criterion:
+        combinations += [(options.solver, options.strategy, name) for name in CRITERIA]
+        if not options.strategy and not options.lambda_:
+            combinations += [(options.solver, name, None) for name in STRATEGIES]
     methods, refusals = [], []
-    for combination in product(*values):
+    for combination in combinations:
         variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
         try:
             methods.append(choose_method(variant, inputs))

@@ -40,7 +40,7 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
     canvas = Canvas(clean, size, storage)
     for samples, target in zip(clean.planes(), canvas.planes, strict=True):
         samples = samples[:, : used[0], : used[1]]
-        blurred = _observe(samples[: clean.channels], psf.kernel, options.boundary)
+        blurred = observe(samples[: clean.channels], psf.kernel, options.boundary)
         if options.noise == "poisson":
             blurred = _count_photons(blurred, options, generator)
         noise = sigmas * generator.standard_normal(blurred.shape)
@@ -66,12 +66,13 @@ def _count_photons(signal: Array, options: Options, generator: np.random.Generat
     return np.asarray(offset + options.gain * generator.poisson(np.maximum(photons, 0)))
 
 
-def _observe(scene: Array, kernel: Kernel, boundary: str) -> Array:
+def observe(scene: Array, kernel: Kernel, boundary: str) -> Array:
+    """H x, on `(channels, rows, columns)` in any units."""
     if boundary == "open":
         # The scene past the frame is unknown; its mirror image stands in.
         margin = -(-max(kernel.weights.shape) // kernel.scale)
         wider = np.pad(scene, [(0, 0), *2 * [2 * (margin * kernel.scale,)]], mode="symmetric")
-        return _observe(wider, kernel, "periodic")[:, margin:-margin, margin:-margin]
+        return observe(wider, kernel, "periodic")[:, margin:-margin, margin:-margin]
     # Centred and scaled first, because the operator works in float32.
     mean = scene.mean(dtype=np.float64)
     unit = np.abs(scene - mean).max() or 1.0

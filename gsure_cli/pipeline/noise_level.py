@@ -113,7 +113,7 @@ def _cross_checked(level: NoiseLevel, survey: Survey) -> NoiseLevel:
 
 
 def _checked_for_photons(level: NoiseLevel, survey: Survey) -> NoiseLevel:
-    if level.caution or not (blocks := survey.blocks(survey.usable)):
+    if not (blocks := survey.blocks(survey.usable)):
         return level
     line = fit_variance_line(blocks, 0.0)
     dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), [0.05, 0.998])
@@ -122,7 +122,7 @@ def _checked_for_photons(level: NoiseLevel, survey: Survey) -> NoiseLevel:
     if line.slope < 6 * line.slope_error or most < 2 * max(least, rounding):
         return level
     note = "the noise grows with the signal; --noise poisson should restore this image better"
-    return replace(level, caution=1.0, warnings=[*level.warnings, note])
+    return replace(level, caution=max(level.caution, 1.0), warnings=[*level.warnings, note])
 
 
 def _with_photons(level: NoiseLevel, survey: Survey, options: Options) -> NoiseLevel:

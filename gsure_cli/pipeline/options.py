@@ -27,6 +27,7 @@ from gsure_cli.tuning.criteria import CRITERIA
 from gsure_cli.tuning.strategies import STRATEGIES
 
 EVERYDAY, MODEL, METHOD, FILES = "Everyday", "Blur and noise", "Method", "Files"
+MACHINE = "Batches and speed"
 DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
 #: The options that a comparison may list several values for.
 VARIED = ("solver", "strategy", "criterion")
@@ -241,6 +242,10 @@ class Options(Pins):
         Positive,
         Flag(FILES, "Refuse larger images. Default: 500e6.", "N", EVERY_COMMAND),
     ] = 500e6
+    threads: Annotated[
+        Annotated[Count, Field(le=1024)] | None,
+        Flag(MACHINE, "Threads for one image. Default: one a core.", "N"),
+    ] = None
     #: Pinned values for each plane of a stack.
     planes: tuple[Pins, ...] | None = None
 

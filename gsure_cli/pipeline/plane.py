@@ -17,7 +17,7 @@ from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.regions import sample_regions
 from gsure_cli.pipeline.scores import mean_squared_error
 from gsure_cli.pipeline.units import Units
-from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.runtime.arrays import Array, Mask, Real
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.problem import Noise, Problem
 from gsure_cli.tuning.line_search import tidy
@@ -25,6 +25,8 @@ from gsure_cli.tuning.line_search import tidy
 #: What ISNR is measured against when upscaling. When deblurring it is the input itself.
 BASELINE = "bicubic"
 _SPECTRUM_PIXELS = 250_000
+# Up to this share of saturated pixels they are taken for lights, and beyond it for paper or sky.
+_LAMP_SHARE = 0.03
 
 
 class Plane:
@@ -77,7 +79,7 @@ class Plane:
     def pose(self, excerpt: Excerpt, threshold: float) -> Problem:
         threshold /= self.units.unit
         values = excerpt.filled()
-        saturated = None if self._saturation is None else excerpt.at_least(self._saturation)
+        saturated = self._saturated(excerpt)
         operator = make_operator(
             excerpt.kernel, excerpt.size, excerpt.boundary, excerpt.seen, saturated
         )
@@ -95,6 +97,17 @@ class Plane:
             bounds = operator.pad(np.where(saturated, data, -np.inf), -np.inf)
             problem = replace(problem, lower_bounds=bounds)
         return problem
+
+    def _saturated(self, excerpt: Excerpt) -> Mask | None:
+        if self._saturation is None or not (saturated := excerpt.at_least(self._saturation)).any():
+            return None
+        if self.saturated_share > _LAMP_SHARE:
+            return saturated
+        # Beside a lamp, values are too steep, and often too softly clipped, to be trusted.
+        from scipy.ndimage import maximum_filter
+
+        beside = maximum_filter(saturated, (1, 3, 3)) & excerpt.at_least(self._saturation / 3)
+        return np.asarray(saturated | beside)
 
     def _noise(self, operator: Blur, values: Array) -> Noise:
         if not (self.noise.gain or self._curve):

@@ -9,8 +9,10 @@ from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.named_psf import SHARP
 from gsure_cli.pipeline.blind_psf import settle_psf
+from gsure_cli.pipeline.budget import require_memory
+from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.inputs import Inputs
-from gsure_cli.pipeline.method import Method, choose_method
+from gsure_cli.pipeline.method import Method, choose_method, solver_class
 from gsure_cli.pipeline.noise_level import NoiseLevel
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.plane import Plane, true_error
@@ -57,7 +59,10 @@ def restore(
     psf = settle_psf(inputs, options, listener)
     is_sharp = options.scale == 1 and psf.description["kind"] == SHARP.kind
     peak = psnr_peak(inputs.reference) if inputs.reference else None
-    canvas = Canvas(image, size, storage or Storage(np.dtype(options.dtype or image.pixels.dtype)))
+    storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
+    shape = Excerpt(image.plane(0)[: image.channels], None, None, psf.kernel, options.boundary)
+    require_memory(image, shape, solver_class(method.solver), options, storage)
+    canvas = Canvas(image, size, storage)
 
     records = []
     for index, target in enumerate(canvas.planes):

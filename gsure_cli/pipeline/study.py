@@ -25,6 +25,8 @@ from gsure_cli.tuning.trials import Schedule, Trials
 
 # Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
 _SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
+# Estimates differ between thresholds by more than they do between lambdas, even by chance.
+_CLEAR_GAIN = 0.12
 
 
 @dataclass(frozen=True)
@@ -121,18 +123,39 @@ class Study:
             ]
         return restore_tiles(plane, self._kind, schedule, threshold, self._listener)
 
+    def curves(self, method: Method, outcome: Outcome) -> tuple[list[Row], list[Row]]:
+        """Through an outcome: every lambda tried, at its K; and its own run, as far as it went."""
+        trials, criterion = (
+            self._trials[outcome.threshold or self._thresholds[0]],
+            self._criteria[method.criterion],
+        )
+        schedule, lengths = outcome.schedule, trials.steady_runs()
+        if len(set(schedule)) > 1:
+            return [], outcome.search
+        # A greedy run's first step is no candidate of the global search.
+        weights = sorted(
+            weight for weight, length in lengths.items() if length > 1 or len(schedule) == 1
+        )
+        by_weight = [trials.point((weight,) * len(schedule)) for weight in weights]
+        by_iteration = trials.history(schedule[:1] * lengths[schedule[0]])
+        return [self._row(p, criterion) for p in by_weight], [
+            self._row(p, criterion) for p in by_iteration
+        ]
+
     def _choose(
         self, strategy: type[Strategy], criterion: Criterion, settings: SearchSettings
     ) -> tuple[float, Choice]:
-        """Try higher thresholds for as long as the criterion improves."""
-        tried: list[tuple[float, float, Choice]] = []
+        """Try higher thresholds for as long as the criterion clearly improves."""
+        best: tuple[float, float, Choice] | None = None
         for threshold in self._thresholds[: None if criterion.ranks_estimates else 1]:
             trials = self._trials_for(threshold)
             choice = strategy(trials, criterion, settings).choose()
-            tried.append((trials.point(choice.schedule).scores[criterion.name], threshold, choice))
-            if tried[-1][0] > tried[0][0]:
+            score = trials.point(choice.schedule).scores[criterion.name]
+            if best and score > best[0] - _CLEAR_GAIN * abs(best[0]) * (not criterion.needs_truth):
                 break
-        return min(tried, key=lambda each: each[0])[1:]
+            best = (score, threshold, choice)
+        assert best is not None
+        return best[1:]
 
     def _trials_for(self, threshold: float) -> Trials:
         if threshold not in self._trials:

@@ -8,7 +8,7 @@ from itertools import pairwise, product
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.plane import Plane
 from gsure_cli.pipeline.progress import Listener, Progress
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Shape
 from gsure_cli.runtime.threads import parallel_map, thread_count
 from gsure_cli.solvers.base import Solver, solve
 from gsure_cli.tuning.trials import Schedule
@@ -62,16 +62,16 @@ def restore_tiles(
 
 
 def tiles_in_flight(whole: Excerpt) -> int:
-    samples = thread_count() * tile_pixels(whole) * len(whole.values)
-    return thread_count() if samples <= _SAMPLES_IN_FLIGHT else 1
+    samples = math.prod(largest_tile(whole)) * whole.kernel.scale**2 * len(whole.values)
+    fits = whole.output_pixels > LARGEST_WHOLE and thread_count() * samples <= _SAMPLES_IN_FLIGHT
+    return thread_count() if fits else 1
 
 
-def tile_pixels(whole: Excerpt) -> int:
-    """The output pixels of the largest problem that restoring this plane poses."""
+def largest_tile(whole: Excerpt) -> Shape:
+    """In input pixels."""
     if whole.output_pixels <= LARGEST_WHOLE:
-        return whole.output_pixels
-    sides = (max(len(span.read) for span in _spans(whole, axis)) for axis in (0, 1))
-    return math.prod(sides) * whole.kernel.scale**2
+        return whole.size
+    return tuple(max(len(span.read) for span in _spans(whole, axis)) for axis in (0, 1))
 
 
 def _spans(whole: Excerpt, axis: int) -> list[_Span]:

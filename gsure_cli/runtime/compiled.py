@@ -1,9 +1,11 @@
 """How the hot loops are compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,3 +33,18 @@ def helper(function: F) -> F:
 def inlined(function: F) -> F:
     """A helper that is small enough to be worth copying into every caller."""
     return cast(F, numba.njit(forceinline=True, **_SETTINGS)(function))
+
+
+@contextmanager
+def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever a kernel is not in the cache and has to be compiled."""
+
+    class Notifier(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            notify()
+
+        def on_end(self, _: Any) -> None:
+            """Nothing to say."""
+
+    with event.install_listener("numba:compile", Notifier()):
+        yield

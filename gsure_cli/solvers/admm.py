@@ -17,7 +17,7 @@ from gsure_cli.solvers.problem import Problem
 
 # To how many sigmas the data step's unknowns are settled: at the start, and in each pass.
 _FILL_TOLERANCE, _MOST_FILL_ROUNDS = 0.03, 40
-_PASS_TOLERANCE, _MOST_PASS_ROUNDS = 0.1, 4
+_PASS_TOLERANCE, _MOST_PASS_ROUNDS = 0.1, 12
 
 
 @dataclass(frozen=True)

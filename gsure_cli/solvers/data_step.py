@@ -45,6 +45,7 @@ class DataStep:
         self._free_count = problem.data.size - problem.sample_count
         bounds = problem.lower_bounds
         self._bounded = None if bounds is None else np.isfinite(bounds)
+        self._lamps = np.flatnonzero(False if self._bounded is None else self._bounded)
 
     def __call__(
         self, fill: Fill, anchor: Real, pull: float, rounds: int, tolerance: float = 0
@@ -62,15 +63,23 @@ class DataStep:
         unknowns = self._free_count if self._stiffness is None else fill.move.size
         if unknowns:
             fill = Fill(fill.spectrum.copy(), fill.move.copy())
-            for moved in islice(self._improve(fill, dual, gain, pull), rounds):
-                if moved < tolerance**2 * unknowns:
+            for distance, direction in islice(self._improve(fill, dual, gain, pull), rounds):
+                if distance**2 * dot(direction, direction) > tolerance**2 * unknowns:
+                    continue
+                # A clipped lamp is few samples, but has far to rise.
+                if (
+                    abs(distance) * np.abs(direction.take(self._lamps)).max(initial=0)
+                    < 10 * tolerance
+                ):
                     break
         image = self._operator.adjoint(dual)
         image += anchor
         return image, fill
 
-    def _improve(self, fill: Fill, dual: Spectrum, gain: Array, pull: float) -> Iterator[float]:
-        """Update `fill` and `dual` in place, yielding each round's squared move."""
+    def _improve(
+        self, fill: Fill, dual: Spectrum, gain: Array, pull: float
+    ) -> Iterator[tuple[float, Real]]:
+        """Update `fill` and `dual` in place, yielding each round's distance and direction."""
         springs = None if self._stiffness is None else self._stiffness / np.float32(pull)
         scaling = (
             self._free if springs is None else 1 / (springs + gain.mean(axis=(1, 2), keepdims=True))
@@ -96,7 +105,8 @@ class DataStep:
                 curvature += dot(direction, springs * direction)
             if not (size > 0 and curvature > 0):
                 return
-            distance = -size / curvature
+            # An exact line search: the textbook step diverges on rounding error.
+            distance = -dot(gradient, direction) / curvature
             for target, source in ((fill.move, direction), (fill.spectrum, spare), (dual, change)):
                 add_scaled(target, distance, source)
-            yield distance**2 * dot(direction, direction)
+            yield distance, direction

@@ -66,6 +66,14 @@ class Trials:
     def history(self, schedule: Schedule) -> list[Point]:
         return [self.point(schedule[: count + 1]) for count in range(len(schedule))]
 
+    def steady_runs(self) -> dict[float, int]:
+        """For each lambda that was run unchanged, how many iterations it got."""
+        lengths: dict[float, int] = {}
+        for schedule in self._points:
+            if len(set(schedule)) == 1:
+                lengths[schedule[0]] = max(lengths.get(schedule[0], 0), len(schedule))
+        return lengths
+
     def image(self, schedule: Schedule) -> Real:
         """The estimate over the frame after `schedule`."""
         if schedule == self._position:

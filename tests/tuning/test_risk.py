@@ -3,12 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gsure_cli.estimation.photon_noise import local_level
 from gsure_cli.operators.fourier import from_spectrum
+from gsure_cli.operators.kernel import place
+from gsure_cli.operators.windowed import make_operator
 from gsure_cli.solvers.base import SolverSettings
+from gsure_cli.solvers.dct import Dct
+from gsure_cli.solvers.non_local import NonLocal
+from gsure_cli.solvers.probed import ProbedSolver
+from gsure_cli.solvers.problem import Noise, Problem
 from gsure_cli.solvers.ssf import Ssf
 from gsure_cli.tuning.criteria.base import CriterionSettings
 from gsure_cli.tuning.criteria.plain_gsure import PlainGsure
 from gsure_cli.tuning.criteria.projected import PROJECTION_CUT, ProjectedGsure
+from gsure_cli.tuning.criteria.weighted import WeightedRisk
 from tests.helpers import LOPSIDED, dense, observe, periodic_problem, scene
 
 FULL_RANK = np.array([[0.0, 1, 0, 1], [1, 12, 2, 0], [0, 2, 1, 0]])
@@ -80,3 +88,51 @@ def test_plain_gsure_counts_the_null_space_as_error():
     stripes = np.float32(5) * (-1) ** np.arange(12, dtype=np.float32)
     striped = replace(estimate, image=estimate.image + stripes)
     assert criterion.score(striped) - criterion.score(estimate) == pytest.approx(25, rel=1e-3)
+
+
+def weighted_risk_and_error(kind, operator, clean, data, noise, seed):
+    """The estimate, and |G H (x_hat - x)|² from a plain FFT."""
+    problem = Problem(operator, operator.embed(data[None]), noise)
+    criterion = WeightedRisk(
+        problem, CriterionSettings(seed, differenced=not kind.carries_derivatives)
+    )
+    solver = ProbedSolver(kind, problem, criterion.probes, SolverSettings())
+    solver.restart()
+    for _ in range(2):
+        solver.step(3.0)
+    estimate = solver.estimate()
+    error = from_spectrum(estimate.residual, operator.data_shape) + operator.embed(data - clean)
+    filtered = np.fft.irfft2(
+        np.fft.rfft2(error) * np.sqrt(criterion.power_gain()), operator.data_shape
+    )
+    return criterion.score(estimate), np.sum(filtered**2) / criterion.pixel_count
+
+
+@pytest.mark.parametrize(
+    ("kind", "scale", "is_masked"),
+    [(Ssf, 1, False), (Ssf, 2, True), (Dct, 1, True), (Dct, 2, False), (NonLocal, 1, False)],
+)
+def test_weighted_risk_is_unbiased_with_open_borders_and_masks(kind, scale, is_masked):
+    clean = observe(scene((40 * scale, 44 * scale)) - 128, LOPSIDED, 0, scale)[4:-4, 4:-5]
+    seen = np.random.default_rng(0).random(clean.shape) > 0.15 if is_masked else None
+    operator = make_operator(place(LOPSIDED, scale, "corner"), clean.shape, "open", seen)
+    pairs = []
+    for seed in range(1000):
+        data = clean + np.random.default_rng(seed).normal(0, 8, clean.shape)
+        pairs.append(weighted_risk_and_error(kind, operator, clean, data, Noise.white(8.0), seed))
+    assert_unbiased(*np.transpose(pairs))
+
+
+@pytest.mark.parametrize("kind", [Ssf, Dct])
+def test_weighted_risk_is_unbiased_under_photon_noise(kind):
+    clean = observe(scene((40, 44)), LOPSIDED, 0)[4:-4, 4:-5]
+    operator = make_operator(place(LOPSIDED), clean.shape, "open")
+    pairs = []
+    for seed in range(1000):
+        counts = 2.0 * np.random.default_rng(seed).poisson(clean / 2)
+        variances = operator.pad(2 * local_level(counts[None]), 500).astype(np.float32)
+        noise = Noise(variances, float(np.sqrt(2 * clean.mean())))
+        pairs.append(
+            weighted_risk_and_error(kind, operator, clean - 128, counts - 128, noise, seed)
+        )
+    assert_unbiased(*np.transpose(pairs))

@@ -1,0 +1,124 @@
+"""Run many jobs: here, in several processes, or on a cluster. One failure stops no other."""
+
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from multiprocessing import active_children, get_context
+from pathlib import Path
+
+import numpy as np
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.atomic import text_writer, write_files
+from gsure_cli.files.log import format_csv
+from gsure_cli.jobs.planning import Job
+from gsure_cli.jobs.restoring import restore_file, restored_files
+from gsure_cli.pipeline.progress import Listener, ignore
+from gsure_cli.pipeline.result import Result, Row
+from gsure_cli.runtime.threads import available_cores, limit_threads
+
+SUMMARY_NAME = "gsure_summary.csv"
+_LOGGED = ("sigma", "iterations", "estimated_isnr_db", "isnr_db", "psnr_db", "seconds")
+#: Opens a display for one job's progress.
+Watcher = Callable[[Job], AbstractContextManager[Listener]]
+
+
+@dataclass(frozen=True)
+class Finished:
+    """With neither a result nor an error, the job was skipped."""
+
+    job: Job
+    #: Without its image, which is on disk.
+    result: Result | None = None
+    error: str | None = None
+
+    def row(self) -> Row:
+        log = self.result.to_log() if self.result else {}
+        return {
+            "input": str(self.job.namesake),
+            "status": "failed" if self.error else "restored" if self.result else "skipped",
+            "output": None if self.error else str(restored_files(self.job)[0]),
+            "lambda": log["history"][-1]["lambda"] if log.get("history") else None,
+            **{key: log.get(key) for key in _LOGGED},
+            "warnings": " | ".join(log.get("warnings", ())),
+            "error": self.error,
+        }
+
+
+def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -> Finished:
+    """A fault of the input is an outcome. One of the options is raised, as it would hit all."""
+    try:
+        with limit_threads(job.options.threads or threads):
+            result = restore_file(job, listener)
+    except GsureError as error:
+        if isinstance(error, UsageError):
+            raise
+        return Finished(job, error=str(error))
+    return Finished(job, replace(result, image=np.empty(0)))
+
+
+def run_batch(jobs: Sequence[Job], watcher: Watcher) -> Iterator[Finished]:
+    """Yields in the order that the jobs finish."""
+    due = []
+    for job in jobs:
+        if job.options.skip_existing and all(path.exists() for path in restored_files(job)):
+            yield Finished(job)
+        else:
+            due.append(job)
+    if not due:
+        return
+    options = due[0].options
+    if options.scheduler:
+        from gsure_cli.jobs.cluster import run_on_cluster
+
+        yield from run_on_cluster(due, options.scheduler)
+    elif (processes := min(options.jobs, len(due), available_cores())) > 1:
+        yield from _run_in_processes(due, processes)
+    else:
+        for job in due:
+            with watcher(job) as listener:
+                finished = attempt(job, listener)
+            yield finished
+
+
+def summary_path(jobs: Sequence[Job]) -> Path | None:
+    """Beside the first output of a batch."""
+    return restored_files(jobs[0])[0].with_name(SUMMARY_NAME) if jobs[0].in_batch else None
+
+
+def write_summary(path: Path, finished: Sequence[Finished]) -> None:
+    rows = sorted((each.row() for each in finished), key=lambda row: row["input"])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_files({path: text_writer(format_csv(rows))})
+
+
+def _run_in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Finished]:
+    """If a process dies, the unfinished jobs are run one a process, to find the culprit."""
+    threads = max(available_cores() // processes, 1)
+    pool = ProcessPoolExecutor(processes, get_context("spawn"), _leave_signals_to_parent)
+    orphans = []
+    try:
+        futures = {pool.submit(attempt, job, ignore, threads): job for job in jobs}
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except BrokenProcessPool:
+                orphans.append(futures[future])
+    except BaseException:
+        for child in active_children():
+            child.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+    for job in orphans:
+        if len(jobs) > 1:
+            yield from _run_in_processes([job], 1)
+        else:
+            yield Finished(job, error=f"{job.source}: its process was killed; is memory short?")
+
+
+def _leave_signals_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

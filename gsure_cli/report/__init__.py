@@ -1,0 +1,1 @@
+"""Plots, sheets and the HTML page. They return bytes or text, and write nothing."""

@@ -1,0 +1,77 @@
+"""The figures and the page of `gsure compare`."""
+
+from gsure_cli.pipeline.compare import Comparison, Entry
+from gsure_cli.pipeline.scores import ESTIMATE_NOTE
+from gsure_cli.report import html, plots
+from gsure_cli.report.figures import house_style
+from gsure_cli.report.pictures import Viewer
+from gsure_cli.report.tables import comparison_cells
+
+PAGE = "index.html"
+SHEET = "sheet.png"
+_BY_LAMBDA, _BY_ITERATIONS = "isnr_by_lambda.png", "isnr_by_iterations.png"
+_L_CURVE, _STRATEGIES = "l_curve.png", "strategies.png"
+FILE_NAMES = (PAGE, SHEET, _BY_LAMBDA, _BY_ITERATIONS, _L_CURVE, _STRATEGIES)
+
+
+def render_comparison(comparison: Comparison, name: str, white: float | None) -> dict[str, bytes]:
+    """File contents by name. A plot is left out where nothing was varied along its axis."""
+    whole, entries = comparison.plane.whole, comparison.entries
+    viewer = Viewer(entries[0].image, white, whole.kernel.scale)
+    before = viewer.screen(whole.values, is_input=True)
+    afters = {entry.label: viewer.screen(entry.image) for entry in entries}
+    panels = {"input": before} | (
+        {} if whole.truth is None else {"reference": viewer.screen(whole.truth)}
+    )
+    panels |= {_caption(entry): afters[entry.label] for entry in entries}
+    with house_style():
+        sheet, figures = viewer.sheet(panels, name), _plots(comparison)
+    pieces = (
+        html.table(*comparison_cells([entry.row() for entry in entries])),
+        html.note(f"{ESTIMATE_NOTE} Seconds leave out runs that an earlier row had made."),
+        html.warning_list(comparison.warnings),
+        html.heading("Before and after"),
+        html.slider(before, afters),
+        html.note(viewer.remarks),
+        html.heading("Curves"),
+        html.figures(figures),
+        html.heading("Side by side"),
+        html.image(sheet, "Every result, with a zoomed crop"),
+    )
+    return {**figures, SHEET: sheet, PAGE: html.page(f"gsure compare: {name}", pieces).encode()}
+
+
+def _caption(entry: Entry) -> str:
+    estimate = entry.row()["estimated_isnr_db"]
+    if entry.isnr_db is not None:
+        return f"{entry.label}\nISNR {entry.isnr_db:.2f} dB"
+    return entry.label if estimate is None else f"{entry.label}\nestimated ISNR {estimate:.2f} dB"
+
+
+def _plots(comparison: Comparison) -> dict[str, bytes]:
+    tuned = [
+        (entry.label, entry.method, entry.outcome) for entry in comparison.entries if entry.method
+    ]
+    _, first, outcome = tuned[0]
+    alike = {
+        label: each.history[-1]
+        for label, method, each in tuned
+        if (method.solver, method.strategy) == (first.solver, first.strategy)
+    }
+    figures = {}
+    if len(by_weight := comparison.by_weight) > 1:
+        title = f"{first.solver} at K = {len(outcome.schedule)}"
+        figures[_BY_LAMBDA] = plots.isnr_curve(by_weight, "lambda", alike, title)
+    title = f"{first.solver} at λ = {outcome.schedule[-1]:.3g}"
+    figures[_BY_ITERATIONS] = plots.isnr_curve(comparison.by_iteration, "iteration", alike, title)
+    for _, method, each in tuned:
+        if method.criterion == "lcurve" and _L_CURVE not in figures:
+            figures[_L_CURVE] = plots.l_curve(each.search, each.history[-1])
+    runs = {
+        method.strategy if method.solver == first.solver else label: each.history
+        for label, method, each in tuned
+        if method.criterion == first.criterion or method.solver != first.solver
+    }
+    if len(runs) > 1:
+        figures[_STRATEGIES] = plots.runs_by_iteration(runs)
+    return figures

@@ -1,0 +1,112 @@
+"""Planes as pictures for a screen. All panels of one report share one window and one tone."""
+
+import io
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from PIL import Image
+
+from gsure_cli.report.figures import as_png, new_figure
+from gsure_cli.runtime.arrays import Array
+
+_LARGEST_SIDE = 1200
+_ZOOM_SIDE = 72
+_SHEET_COLUMNS = 4
+
+
+class Viewer:
+    """Built on the result, `(channels, rows, columns)`. `white` is None for arbitrary units."""
+
+    def __init__(self, result: Array, white: float | None, scale: int) -> None:
+        self._scale = scale
+        spans = [min(n, _LARGEST_SIDE) // scale for n in result.shape[1:]]
+        starts = [(n // scale - span) // 2 for n, span in zip(result.shape[1:], spans, strict=True)]
+        #: The middle of a large image, in input pixels.
+        self._window = list(zip(starts, spans, strict=True))
+        self.is_cropped = max(result.shape[1:]) > _LARGEST_SIDE
+        shown = self.window(result)
+        low, high = np.quantile(shown, (0.002, 0.999))
+        # Dim data in a wide type is stretched, as is data with no natural white.
+        self.is_stretched = white is None or high < white / 4
+        self._range = (low, high) if white is None or self.is_stretched else (0.0, white)
+        self._zoom = _busiest(shown.mean(axis=0))
+
+    @property
+    def remarks(self) -> str:
+        cropped = " Only the middle of the image is shown." if self.is_cropped else ""
+        stretched = " Contrast is stretched, alike in all pictures." if self.is_stretched else ""
+        return f"Drag across the picture.{cropped}{stretched}"
+
+    def window(self, plane: Array, *, is_input: bool = False) -> Array:
+        factor = 1 if is_input else self._scale
+        rows, columns = (slice(start * factor, (start + n) * factor) for start, n in self._window)
+        return np.asarray(plane[:, rows, columns], np.float64)
+
+    def screen(self, plane: Array, *, is_input: bool = False) -> Array:
+        """8-bit RGB. An input's pixels are repeated to the output's size."""
+        low, high = self._range
+        levels = np.nan_to_num((self.window(plane, is_input=is_input) - low) / ((high - low) or 1))
+        pixels = np.rint(255 * levels.clip(0, 1)).astype(np.uint8)
+        if is_input:
+            pixels = pixels.repeat(self._scale, axis=1).repeat(self._scale, axis=2)
+        return np.moveaxis(np.broadcast_to(pixels, (3, *pixels.shape[1:])), 0, -1)
+
+    def sheet(self, screens: Mapping[str, Array], title: str) -> bytes:
+        """Each picture under its label, above a zoomed crop."""
+        bands = math.ceil(len(screens) / _SHEET_COLUMNS)
+        columns = math.ceil(len(screens) / bands)
+        height, width, _ = next(iter(screens.values())).shape
+        tall = min(max(height / width, 0.4), 1.5)
+        figure = new_figure(2.8 * columns, 2.8 * bands * (tall + 1.15) + 0.3)
+        figure.suptitle(title)
+        grid = figure.subplots(2 * bands, columns, squeeze=False, height_ratios=[tall, 1] * bands)
+        for axes in grid.flat:
+            axes.set_axis_off()
+        rows, across = self._zoom
+        for index, (label, screen) in enumerate(screens.items()):
+            band, column = divmod(index, columns)
+            whole, zoomed = grid[2 * band : 2 * band + 2, column]
+            whole.imshow(screen)
+            whole.set_title(label, fontsize=9)
+            box = np.array([[across.start, across.stop], [rows.start, rows.stop]]) - 0.5
+            whole.plot(box[0, [0, 1, 1, 0, 0]], box[1, [0, 0, 1, 1, 0]], color="#ffb000", lw=1)
+            zoomed.imshow(screen[self._zoom], interpolation="nearest")
+        return as_png(figure)
+
+
+def screen_png(screen: Array) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(np.ascontiguousarray(screen)).save(file, "PNG")
+    return file.getvalue()
+
+
+def heat_map(values: Array, title: str, limit: float | None = None) -> bytes:
+    """With a `limit`, on a scale that is symmetric about zero."""
+    figure = new_figure(5.2, 4.2)
+    axes = figure.subplots()
+    if limit:
+        image = axes.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    else:
+        image = axes.imshow(values, cmap="magma", interpolation="nearest")
+    axes.set_title(title)
+    figure.colorbar(image, shrink=0.85)
+    return as_png(figure)
+
+
+def _busiest(image: Array) -> tuple[slice, ...]:
+    """The square with the most detail."""
+    sides = [min(n, _ZOOM_SIDE) for n in image.shape]
+    detail = sum(
+        np.abs(np.diff(image, axis=axis, append=image.take([-1], axis))) for axis in (0, 1)
+    )
+    sums = np.pad(np.cumsum(np.cumsum(detail, axis=0), axis=1), ((1, 0), (1, 0)))
+    down, across = sides
+    totals = (
+        sums[down:, across:]
+        - sums[:-down, across:]
+        - sums[down:, :-across]
+        + sums[:-down, :-across]
+    )
+    corner = np.unravel_index(totals.argmax(), totals.shape)
+    return tuple(slice(int(start), int(start) + n) for start, n in zip(corner, sides, strict=True))

@@ -1,0 +1,78 @@
+"""The page that `--report` writes for one restoration."""
+
+import numpy as np
+
+from gsure_cli.operators.kernel import place
+from gsure_cli.pipeline.degrade import observe
+from gsure_cli.pipeline.result import Result
+from gsure_cli.pipeline.scores import ESTIMATE_NOTE
+from gsure_cli.report import html, plots
+from gsure_cli.report.figures import house_style
+from gsure_cli.report.pictures import Viewer, heat_map
+from gsure_cli.runtime.arrays import Array
+
+_FACTS = {
+    "solver": "solver",
+    "criterion": "criterion",
+    "strategy": "strategy",
+    "lambda": "λ",
+    "iterations": "iterations",
+    "sigma": "noise σ",
+    "sigma_source": "σ was",
+    "gain": "gain",
+    "estimated_isnr_db": "estimated ISNR (dB)",
+    "isnr_db": "true ISNR (dB)",
+    "psnr_db": "true PSNR (dB)",
+    "seconds": "seconds",
+}
+
+
+def render_run(result: Result, before: Array, after: Array, white: float | None, name: str) -> str:
+    """`before` and `after` are the plane that the result's figures describe."""
+    viewer = Viewer(after, white, result.scale)
+    screens = {"before": viewer.screen(before, is_input=True), "after": viewer.screen(after)}
+    kernel = place(result.kernel, result.scale, result.phase)
+    predicted = observe(
+        viewer.window(after), kernel, "open" if viewer.is_cropped else result.boundary
+    )
+    residual = np.nan_to_num(viewer.window(before, is_input=True) - predicted).mean(axis=0)
+    with house_style():
+        sheet = viewer.sheet(screens, name)
+        figures = {
+            "The PSF": heat_map(result.kernel, f"PSF: {result.psf.get('pin', result.psf['kind'])}")
+        }
+        if result.search:
+            figures["The risk curve"] = plots.risk_curve(result.search, result.history[-1])
+        limit = 4 * float(np.median(np.abs(residual))) / 0.6745 or 1.0
+        figures["The residual"] = heat_map(
+            residual, "Residual: input less the blurred result", limit
+        )
+    log = result.to_log()
+    facts = [(label, _text(log[key])) for key, label in _FACTS.items() if log[key] is not None]
+    pieces = (
+        html.warning_list(result.warnings),
+        html.slider(screens["before"], {"after": screens["after"]}),
+        html.note(viewer.remarks),
+        html.heading("What was chosen"),
+        html.table(("", "value"), facts),
+        html.note(ESTIMATE_NOTE),
+        html.heading("Checks"),
+        html.figures(figures),
+        html.note(
+            "A good residual looks like noise. Outlines in it point to a wrong PSF, or to "
+            "clipping; along an open border they only reflect the unseen scene."
+        ),
+        html.heading("Detail"),
+        html.image(sheet, "Before and after, with a zoomed crop"),
+    )
+    return html.page(f"gsure: {name}", pieces)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return (
+            ", ".join(map(_text, value))
+            if len(value) <= 3
+            else f"{_text(value[0])} to {_text(value[-1])}"
+        )
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,122 @@
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.helpers import observe, scene
+
+OPTIONS = "--psf gaussian:1 --solver dct"
+NAMES = [f"{letter}_restored.png" for letter in "abcd"]
+
+
+@pytest.fixture(autouse=True)
+def folder(gsure):
+    Path("in").mkdir()
+    for seed, letter in enumerate("abcd"):
+        Image.fromarray(observe(scene((60, 70), seed)).astype(np.uint8)).save(f"in/{letter}.png")
+
+
+def statuses(folder):
+    rows = csv.DictReader(Path(folder, "gsure_summary.csv").read_text().splitlines())
+    return {Path(row["input"]).name: row["status"] for row in rows}
+
+
+def contents(folder):
+    return [Path(folder, name).read_bytes() for name in NAMES]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_one_bad_file_does_not_stop_the_rest(gsure, jobs):
+    gsure("deblur in -o alone", OPTIONS)
+    Path("in/b2.png").write_text("not an image")
+    result = gsure(f"deblur in -o out --json --jobs {jobs}", OPTIONS, status=1)
+    assert [name for name, status in statuses("out").items() if status == "failed"] == ["b2.png"]
+    assert (
+        sorted(Path(json.loads(line)["output"]).name for line in result.stdout.splitlines())
+        == NAMES
+    )
+    assert contents("out") == contents("alone")
+
+
+def test_a_run_resumes_and_never_takes_outputs_for_inputs(gsure):
+    gsure("deblur in/[ab]*.png", OPTIONS)
+    Path("in/a_restored.png").write_text("kept")
+    gsure("deblur in --skip-existing", OPTIONS)
+    assert statuses("in") == {
+        "a.png": "skipped",
+        "b.png": "skipped",
+        "c.png": "restored",
+        "d.png": "restored",
+    }
+    assert Path("in/a_restored.png").read_text() == "kept"
+
+
+def test_a_spec_may_list_inputs(gsure):
+    Path("in/all.yaml").write_text(
+        "input: [a.png, 'c*.png']\npsf: ker4\noutput: ../out\nquiet: yes"
+    )
+    assert gsure("deblur in/all.yaml").stderr.count("restored") == 0
+    assert list(statuses("out")) == ["a.png", "c.png"]
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(gsure):
+    address = free_address()
+    (line,) = gsure("deblur in --scheduler", address, OPTIONS, status=1).stderr.splitlines()
+    assert f"no Dask scheduler answers at {address}" in line
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, in another working folder than the command's."""
+    address, home = free_address(), tmp_path / "cluster"
+    home.mkdir()
+    worker = f"worker {address} --host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard"
+    scheduler = f"scheduler --host {address} --no-dashboard"
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *command.split(), "--dashboard-address", "127.0.0.1:0"],
+            cwd=home,
+            stderr=subprocess.DEVNULL,
+        )
+        for command in (scheduler, worker, worker)
+    ]
+    yield address, processes[1:]
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_a_cluster_gives_the_same_pixels_and_survives_a_killed_worker(gsure, cluster):
+    from distributed import Client
+
+    address, workers = cluster
+    gsure("deblur in -o local", OPTIONS)
+    with Client(address, timeout=60) as client:
+        client.wait_for_workers(2, timeout=60)
+        # Stopped, the worker takes jobs and cannot finish them, so the kill hits mid-job.
+        os.kill(workers[0].pid, signal.SIGSTOP)
+        command = f"-m gsure_cli deblur in -o remote {OPTIONS} --scheduler {address}"
+        with subprocess.Popen([sys.executable, *command.split()], stderr=subprocess.DEVNULL) as run:
+            for _ in range(600):
+                if list(Path().glob("remote/*.png")):
+                    break
+                time.sleep(0.1)
+            assert any(client.processing().values())
+            workers[0].kill()
+            assert run.wait(90) == 0
+    assert contents("remote") == contents("local")

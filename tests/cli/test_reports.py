@@ -1,0 +1,102 @@
+import csv
+import json
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from benchmarks.common import kernel
+from gsure_cli.files.psf import read_psf
+from gsure_cli.solvers.pcd import Pcd
+from tests.helpers import colour_scene, observe, photograph, scene
+
+AWKWARD = Path("<i onload=x>$\\frac$ & 猫.npy")
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize("reference", ["", "--reference truth.npy"])
+def test_compare_writes_every_figure_and_one_page(gsure, reference):
+    np.save("truth.npy", scene())
+    np.save(AWKWARD, observe(scene(), kernel("ker3")))
+    gsure("compare", AWKWARD, "--psf ker3 --sigma 2 --solver dct -o out", reference)
+    figures = {"sheet", "isnr_by_lambda", "isnr_by_iterations", "l_curve", "strategies"}
+    assert {path.stem for path in Path("out").glob("*.png")} == figures
+    page = Page("out/index.html")
+    assert str(AWKWARD) in page.text
+    assert "i" not in page.tags
+    assert all(link.startswith("data:") for link in page.links)
+    assert "estimated ISNR" in page.text
+    assert ("PSNR" in page.text) == ("oracle" in page.text) == bool(reference)
+
+
+def test_criteria_share_their_runs(gsure, monkeypatch):
+    steps, step = [], Pcd.step
+    monkeypatch.setattr(
+        Pcd, "step", lambda solver, weight: steps.append(weight) or step(solver, weight)
+    )
+    np.save("a.npy", observe(scene()))
+    options = "--psf ker4 --sigma 2 --solver pcd --lambda 0.2 --iterations 9 -o out"
+    gsure("compare a.npy --criterion projected,gsure,weighted,discrepancy", options)
+    assert len(list(csv.DictReader(Path("out/compare.csv").read_text().splitlines()))) == 4
+    assert len(steps) == 9
+
+
+@pytest.mark.parametrize(
+    ("command", "page"),
+    [("deblur --psf ker4 --report", "b.npy.html"), ("upscale --scale 2 --report c.html", "c.html")],
+)
+def test_report_shows_one_run(gsure, command, page):
+    data = observe(colour_scene())
+    data[3, 4] = np.nan
+    np.save(AWKWARD, data)
+    name, *options = command.split()
+    gsure(name, AWKWARD, *options, "--solver dct -o b.npy")
+    page = Page(page)
+    assert page.tags.count("img") == 6
+    assert "i" not in page.tags
+    assert "non-finite" in page.text
+
+
+@pytest.mark.parametrize("saved", ["psf.txt", "psf.npy", "psf.png"])
+def test_an_estimated_psf_is_printed_saved_and_pinned(gsure, saved):
+    np.save("a.npy", observe(photograph(), kernel("disk:3"), mode="reflect"))
+    run = gsure(f"deblur a.npy --psf disk:auto --solver dct --save-psf {saved} --json")
+    pin = json.loads(run.stdout)["psf"]["pin"]
+    assert f"--psf {pin}" in run.stderr
+    weights = read_psf(Path(saved))
+    np.testing.assert_allclose(weights / weights.sum(), kernel(pin), atol=1e-6)
+    gsure("tune a.npy --psf disk:auto --solver dct")
+    gsure("deblur a_tuned.yaml -o pinned.npy")
+    np.testing.assert_array_equal(np.load("pinned.npy"), np.load("a_restored.npy"))
+
+
+@pytest.mark.parametrize("options", ["--noise poisson --nonnegative", "--linear --strength 1.3"])
+def test_estimates_survive_pinning(gsure, options):
+    Image.fromarray(colour_scene((90, 100)).astype(np.uint8)).save("truth.png")
+    gsure("degrade truth.png --psf ker3 --noise poisson --gain 0.5 -o a.png")
+    gsure("deblur a.png --psf ker3 --solver dct", options)
+    gsure("tune a.png --psf ker3 --solver dct", options)
+    gsure("deblur a_tuned.yaml -o pinned.png")
+    assert Path("pinned.png").read_bytes() == Path("a_restored.png").read_bytes()
+
+
+def test_degrade_counts_photons(gsure):
+    np.save("flat.npy", np.full((200, 200), 130.0))
+    gsure("degrade flat.npy --psf ker3 --noise poisson --gain 3 --offset 100 --sigma 4")
+    noisy = np.load("flat_degraded.npy")
+    assert (noisy.mean(), noisy.var()) == pytest.approx((130, 3 * 30 + 16), rel=0.02)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import gsure_cli
+from benchmarks.common import add_noise, as_jpeg
+from tests.helpers import gaussian, observe, observe_open, photograph
+
+PSF = gaussian(1.3)
+CLEAN, TRUTH = observe_open(photograph(), PSF, 0)
+
+
+def restore(data, **options):
+    return gsure_cli.deblur(data, PSF, solver="dct", **options)
+
+
+@pytest.mark.parametrize("sigma", [0.5, 3, 20])
+def test_white_noise_is_measured(sigma):
+    result = restore(add_noise(CLEAN, sigma, 0))
+    assert (result.sigma, result.sigma_source) == (pytest.approx(sigma, rel=0.05), "estimated")
+    assert result.warnings == []
+
+
+def test_each_channel_has_its_own_sigma():
+    noise = np.random.default_rng(0).normal(0, (2, 4, 7), (*CLEAN.shape, 3))
+    assert restore(CLEAN[..., None] + noise).sigma == pytest.approx([2, 4, 7], rel=0.06)
+
+
+def test_burnt_out_and_padded_areas_do_not_hide_the_noise():
+    data = np.pad(add_noise(CLEAN, 3, 0).clip(None, 190), 30)
+    assert restore(data, lambda_=4, iterations=1).sigma > 2.8
+
+
+@pytest.mark.parametrize(
+    ("data", "least_gain"),
+    [
+        (as_jpeg(add_noise(CLEAN, 2, 0), 75), 1.5),
+        (CLEAN + ndimage.gaussian_filter(add_noise(0 * CLEAN, 5, 0), 0.7), 2),
+        (CLEAN.round(), 5),
+    ],
+    ids=["jpeg", "smoothed", "rounded"],
+)
+def test_correlated_and_rounding_noise_are_safe(data, least_gain):
+    assert restore(data, reference=TRUTH).isnr_db > least_gain
+
+
+def test_a_psf_that_is_too_wide_does_not_explode():
+    data, _ = observe_open(photograph(), gaussian(1.0), 0.5)
+    assert gsure_cli.deblur(data, "gaussian:2", solver="dct").image.std() < 1.3 * data.std()
+
+
+@pytest.mark.parametrize("given", [1, 12])
+def test_a_wrong_sigma_is_reported_and_survived(given):
+    result = restore(add_noise(CLEAN, 3, 0), sigma=given, reference=TRUTH)
+    assert "the image shows about 3" in result.warnings[0] or "about 2.9" in result.warnings[0]
+    assert result.isnr_db > 1
+
+
+def test_a_wrong_psf_shows_in_the_residual():
+    result = gsure_cli.deblur(add_noise(CLEAN, 1, 0), "gaussian:4", sigma=1, solver="dct")
+    assert any("residual" in warning for warning in result.warnings)
+
+
+def test_aliased_texture_is_not_taken_for_noise():
+    texture = 128 + 90 * ndimage.gaussian_filter(add_noise(np.zeros((300, 300)), 1, 0), 1.3)
+    small = observe(texture, np.ones((2, 2)), 0, 2)
+    assert gsure_cli.upscale(small, 2, solver="dct").sigma < 0.15 * small.std()
+
+
+def photons(gain, read=0.0, offset=0.0):
+    counts = np.random.default_rng(0).poisson(CLEAN / gain)
+    return add_noise(offset + gain * counts, read, 1)
+
+
+@pytest.mark.parametrize(
+    ("gain", "read", "offset"), [(0.5, 0, 0), (3, 2, 0), (1, 1, 500), (1, 0, -90)]
+)
+def test_gain_is_estimated_whatever_the_offset(gain, read, offset):
+    result = restore(photons(gain, read, offset), noise="poisson", reference=TRUTH + offset)
+    assert result.gain == pytest.approx(gain, rel=0.1)
+    assert result.isnr_db > 2
+    assert result.image.mean() == pytest.approx(CLEAN.mean() + offset, abs=0.5)
+
+
+def test_poisson_is_suggested_only_where_noise_grows():
+    assert "--noise poisson" in restore(photons(1)).warnings[0]
+    with pytest.raises(gsure_cli.GsureError, match="does not grow"):
+        restore(255 - photons(1), noise="poisson")

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from gsure_cli.operators.fourier import to_spectrum
+from gsure_cli.operators.kernel import place
+from gsure_cli.operators.windowed import make_operator
+from gsure_cli.solvers.data_step import DataStep, Fill
+from gsure_cli.solvers.problem import Noise, Problem
+from tests.helpers import LOPSIDED, apply, dense
+
+PULL = 0.05
+
+
+def solved(problem, anchor, calls=1):
+    data = problem.extended_data()
+    step, fill = DataStep(problem), Fill(to_spectrum(data), np.zeros_like(data))
+    for _ in range(calls):
+        image, fill = step(fill, anchor, PULL, 100 // calls)
+    return image.ravel()
+
+
+@pytest.mark.parametrize("is_uniform", [True, False])
+@pytest.mark.parametrize(("boundary", "scale"), [("open", 1), ("open", 2), ("periodic", 1)])
+def test_matches_the_dense_weighted_solution(boundary, scale, is_uniform):
+    generator = np.random.default_rng(0)
+    seen = generator.random((6, 7)) > 0.2
+    operator = make_operator(place(LOPSIDED, scale), seen.shape, boundary, seen)
+    data = operator.embed(generator.normal(0, 10, (1, 6, 7)))
+    variances = generator.uniform(1, 30, (1, 1, 1) if is_uniform else data.shape).astype("f4")
+    anchor = generator.normal(0, 10, (1, *operator.image_shape)).astype("f4")
+    matrix = dense(lambda image: apply(operator, image), operator.image_shape).astype(float)
+    weighted = matrix.T / np.broadcast_to(variances, data.shape).ravel()
+    normal = weighted @ matrix + PULL * np.eye(anchor.size)
+    expected = np.linalg.solve(normal, weighted @ data.ravel() + PULL * anchor.ravel())
+    np.testing.assert_allclose(
+        solved(Problem(operator, data, Noise(variances, 3.0)), anchor), expected, atol=0.01
+    )
+
+
+def test_saturated_samples_are_lower_bounds():
+    generator = np.random.default_rng(0)
+    values = generator.normal(0, 10, (1, 6, 7)).astype("f4")
+    saturated = values > 3
+    operator = make_operator(place(LOPSIDED), (6, 7), "periodic", None, saturated)
+    bounds = np.where(saturated, np.float32(3), -np.inf)
+    anchor = generator.normal(0, 20, values.shape).astype("f4")
+    problem = Problem(operator, operator.embed(values), Noise.white(1.0), lower_bounds=bounds)
+    image = solved(problem, anchor, calls=33)
+    matrix = dense(lambda x: apply(make_operator(place(LOPSIDED), (6, 7), "periodic"), x), (6, 7))
+    misfit = matrix @ image - np.minimum(values, 3).ravel()
+    active = np.where(saturated.ravel(), np.minimum(misfit, 0), misfit)
+    assert misfit[saturated.ravel()].max() > 1 > 0 > misfit[saturated.ravel()].min()
+    np.testing.assert_allclose(matrix.T @ active + PULL * (image - anchor.ravel()), 0, atol=0.01)
