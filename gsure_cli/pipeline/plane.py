@@ -73,6 +73,11 @@ class Plane:
         return values if self._darkest is None else np.maximum(values, self._darkest)
 
     @cached_property
+    def _black(self) -> float:
+        seen = True if self.whole.seen is None else self.whole.seen
+        return float(self.whole.values.min(initial=0, where=seen))
+
+    @cached_property
     def _sample(self) -> Excerpt:
         return sample_regions(self.whole, _SPECTRUM_PIXELS)
 
@@ -91,8 +96,12 @@ class Plane:
             self.units.unit,
             threshold,
         )
-        if self._darkest is not None:
-            problem = replace(problem, darkest=self.encode(np.full((1, 1, 1), self._darkest)))
+        darkest = self._darkest
+        if darkest is None and self._saturation is not None:
+            # A clipped light's ghosts swing far below black; forbidding that removes them.
+            darkest = self._black
+        if darkest is not None:
+            problem = replace(problem, darkest=self.encode(np.full((1, 1, 1), darkest)))
         if saturated is not None:
             bounds = operator.pad(np.where(saturated, data, -np.inf), -np.inf)
             problem = replace(problem, lower_bounds=bounds)

@@ -17,7 +17,7 @@ from gsure_cli.tuning.trials import Schedule
 LARGEST_WHOLE = 1_200_000
 _TILE_SIDE = 1024
 # Threads take a tile each while all of those together hold no more samples than this.
-_SAMPLES_IN_FLIGHT = 9_000_000
+_SAMPLES_IN_FLIGHT = 6_000_000
 # A tile's open border disturbs it this far in: some pixels, and some PSF widths.
 _OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 3
 # Tiles start on multiples of every patch stride, so they share the whole image's patch grid.
@@ -78,7 +78,8 @@ def _spans(whole: Excerpt, axis: int) -> list[_Span]:
     length, kernel = whole.size[axis], whole.kernel
     reach = (_OVERLAP + _OVERLAP_PSF_WIDTHS * kernel.effective_width(axis)) / kernel.scale
     overlap = _ALIGNMENT * math.ceil(reach / _ALIGNMENT)
-    count = math.ceil(length / max(_TILE_SIDE / kernel.scale, 4 * overlap))
+    side = _TILE_SIDE / len(whole.values) ** (1 / 3)  # colour takes more memory a pixel
+    count = math.ceil(length / max(side / kernel.scale, 4 * overlap))
     cuts = [length * index // count // _ALIGNMENT * _ALIGNMENT for index in range(count)]
     spans = []
     for start, stop in pairwise([*cuts, length]):

@@ -17,7 +17,7 @@ from gsure_cli.solvers.problem import Problem
 
 # To how many sigmas the data step's unknowns are settled: at the start, and in each pass.
 _FILL_TOLERANCE, _MOST_FILL_ROUNDS = 0.03, 40
-_PASS_TOLERANCE, _MOST_PASS_ROUNDS = 0.1, 12
+_PASS_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Admm(Solver):
     #: The first and last thresholds, as multiples of the problem's.
     thresholds: ClassVar[tuple[float, float]]
     usual_weight: ClassVar[float]
+    #: The data step's most rounds a pass, for clipped or unevenly noisy data. Else one does.
+    hard_rounds: ClassVar[int]
     #: How much of the dual survives a pass.
     dual_memory: ClassVar[float]
 
@@ -58,6 +60,8 @@ class Admm(Solver):
         data = problem.extended_data()
         image = interpolate(data, operator.kernel, "bilinear", periodic=True)
         self._fit = DataStep(problem)
+        is_plain = problem.noise.is_uniform and problem.lower_bounds is None
+        self._rounds = 1 if is_plain else self.hard_rounds
         pull = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
         fill, tolerance = (
             Fill(to_spectrum(data), np.zeros_like(data)),
@@ -121,8 +125,7 @@ class Admm(Solver):
         noisy, fill = self._fit(
             state.fill,
             anchor,
-            weight / threshold**2,
-            _MOST_PASS_ROUNDS,
+            weight / threshold**2, self._rounds,
             _PASS_TOLERANCE * problem.noise.sigma,
         )
         noisy += state.dual

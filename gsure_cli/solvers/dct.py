@@ -10,6 +10,7 @@ class Dct(Admm):
     iterations = 6
     thresholds = (7.0, 0.7)
     usual_weight = 4.0
+    hard_rounds = 3
     dual_memory = 0.7
 
     def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, None]:

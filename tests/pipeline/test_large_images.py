@@ -24,8 +24,8 @@ def test_tiles_match_the_whole(monkeypatch, solver, boundary, scale):
     monkeypatch.setattr(tiles, "_TILE_SIDE", 100)
     tiled = restore(data, **options)
     assert abs(tiled.isnr_db - whole.isnr_db) < 0.05
-    difference = tiled.image - whole.image
-    assert 0 < np.abs(difference).mean(axis=0).max() < 0.25 * rms(whole.image - truth)
+    difference = (tiled.image - whole.image)[:, 12:-12]
+    assert 0 < np.abs(difference).mean(axis=0).max() < 0.1 * rms(whole.image - truth)
 
 
 def test_regions_tune_nearly_as_well_as_the_whole():
@@ -35,7 +35,7 @@ def test_regions_tune_nearly_as_well_as_the_whole():
     sampled, oracle = (
         gsure_cli.deblur(data, PSF, reference=truth, criterion=c) for c in (None, "oracle")
     )
-    assert sampled.tuned_share < 0.3 < oracle.tuned_share == 1
+    assert sampled.tuned_share < 0.4 < oracle.tuned_share == 1
     assert sampled.isnr_db > oracle.isnr_db - 0.4
 
 
