@@ -15,8 +15,7 @@ from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
 from gsure_cli.solvers.data_step import DataStep, Fill
 from gsure_cli.solvers.problem import Problem
 
-# To how many sigmas the data step's unknowns are settled: at the start, and in each pass.
-_FILL_TOLERANCE, _MOST_FILL_ROUNDS = 0.03, 40
+# A pass stops refining the data step at moves of this many sigmas.
 _PASS_TOLERANCE = 0.1
 
 
@@ -60,14 +59,9 @@ class Admm(Solver):
         data = problem.extended_data()
         image = interpolate(data, operator.kernel, "bilinear", periodic=True)
         self._fit = DataStep(problem)
-        is_plain = problem.noise.is_uniform and problem.lower_bounds is None
-        self._rounds = 1 if is_plain else self.hard_rounds
+        self._rounds = 1 if self._fit.is_plain else self.hard_rounds
         pull = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
-        fill, tolerance = (
-            Fill(to_spectrum(data), np.zeros_like(data)),
-            _FILL_TOLERANCE * problem.noise.sigma,
-        )
-        _, fill = self._fit(fill, image, pull, _MOST_FILL_ROUNDS, tolerance)
+        fill = self._fit.settle(data, image, pull)
         self._first = self._state = State(0, image, np.zeros_like(image), fill)
 
     @classmethod
@@ -125,7 +119,8 @@ class Admm(Solver):
         noisy, fill = self._fit(
             state.fill,
             anchor,
-            weight / threshold**2, self._rounds,
+            weight / threshold**2,
+            self._rounds,
             _PASS_TOLERANCE * problem.noise.sigma,
         )
         noisy += state.dual

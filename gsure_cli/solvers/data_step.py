@@ -21,6 +21,8 @@ from gsure_cli.solvers.problem import Problem
 
 # Keeps the springs of the quietest samples finite.
 _BASE_VARIANCE = 0.95
+# A first solve stops at moves of this many sigmas: with and without preconditioning.
+_SETTLED, _SETTLED_SLOWLY, _MOST_ROUNDS = 0.5, 0.03, 40
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Fill:
 
 class DataStep:
     def __init__(self, problem: Problem) -> None:
+        self._sigma = problem.noise.sigma
         self._operator = operator = problem.operator
         variances = problem.noise.variances
         self._base = variances
@@ -45,10 +48,25 @@ class DataStep:
         self._free_count = problem.data.size - problem.sample_count
         bounds = problem.lower_bounds
         self._bounded = None if bounds is None else np.isfinite(bounds)
+        #: Whether samples are only observed or not, which is the quickest case.
+        self.is_plain = self._stiffness is None and bounds is None
         self._lamps = np.flatnonzero(False if self._bounded is None else self._bounded)
 
+    def settle(self, data: Real, anchor: Real, pull: float) -> Fill:
+        """The first fill, from a rough guess. Preconditioning pays here, in the plain case."""
+        tolerance = self._sigma * (_SETTLED if self.is_plain else _SETTLED_SLOWLY)
+        fill = Fill(to_spectrum(data), np.zeros_like(data))
+        return self(fill, anchor, pull, _MOST_ROUNDS, tolerance, precondition=self.is_plain)[1]
+
     def __call__(
-        self, fill: Fill, anchor: Real, pull: float, rounds: int, tolerance: float = 0
+        self,
+        fill: Fill,
+        anchor: Real,
+        pull: float,
+        rounds: int,
+        tolerance: float = 0,
+        *,
+        precondition: bool = False,
     ) -> tuple[Real, Fill]:
         """x for b = `anchor` and m = `pull`. Stops early once a round moves under `tolerance`."""
         gain = np.reciprocal(self._operator.power32 + np.float32(pull) * self._base)
@@ -63,7 +81,9 @@ class DataStep:
         unknowns = self._free_count if self._stiffness is None else fill.move.size
         if unknowns:
             fill = Fill(fill.spectrum.copy(), fill.move.copy())
-            for distance, direction in islice(self._improve(fill, dual, gain, pull), rounds):
+            for distance, direction in islice(
+                self._improve(fill, dual, gain, pull, precondition), rounds
+            ):
                 if distance**2 * dot(direction, direction) > tolerance**2 * unknowns:
                     continue
                 # A clipped lamp is few samples, but has far to rise.
@@ -77,7 +97,7 @@ class DataStep:
         return image, fill
 
     def _improve(
-        self, fill: Fill, dual: Spectrum, gain: Array, pull: float
+        self, fill: Fill, dual: Spectrum, gain: Array, pull: float, precondition: bool
     ) -> Iterator[tuple[float, Real]]:
         """Update `fill` and `dual` in place, yielding each round's distance and direction."""
         springs = None if self._stiffness is None else self._stiffness / np.float32(pull)
@@ -95,6 +115,12 @@ class DataStep:
                 # A saturated sample that rests on its bound and is pushed down stays there.
                 scaling = scaling * ~(self._bounded & (fill.move <= 0) & (gradient > 0))
             scaled = gradient * scaling
+            if precondition:
+                # H Hᵀ + m v, on the unknowns alone, nearly inverts their system.
+                to_spectrum(scaled, spare)
+                spare /= gain
+                consume_spectrum(spare, scaled)
+                scaled *= scaling
             size = dot(gradient, scaled)
             if direction is not None:
                 add_scaled(scaled, size / previous, direction)

@@ -21,7 +21,7 @@ class NonLocal(Admm):
     iterations = 7
     thresholds = (4.2, 0.75)
     usual_weight = 2.2
-    hard_rounds = 6
+    hard_rounds = 10
     dual_memory = 0.65
 
     def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, dict[int, Array]]:
