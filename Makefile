@@ -8,10 +8,11 @@ GSURE := $(BIN)/gsure
 INSTALLED := $(VENV)/.installed
 PEERS := $(VENV)/.peers
 
-.PHONY: demo test lint paper formats bench clean
+.PHONY: demo test lint smoke wheel-check batch picture samples paper quality formats bench clean
+.DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
-	$(GSURE) deblur configs/problem2.yaml
+	$(GSURE) deblur sample_images/cat_shaken.png --psf auto --report -o out/cat.png
 
 test: $(INSTALLED)
 	$(BIN)/pytest
@@ -21,14 +22,50 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 
+smoke: $(INSTALLED)
+	$(GSURE) degrade sample_images/camera.png --psf disk:3 --sigma 2 -o out/smoke/blurred.png
+	$(GSURE) tune out/smoke/blurred.png --psf auto -o out/smoke/tuned.yaml
+	$(GSURE) deblur out/smoke/tuned.yaml --report -o out/smoke/sharp.png
+	$(GSURE) upscale sample_images/cat_small.png --scale 2 -o out/smoke/large.png
+	$(GSURE) compare configs/smoke.yaml --criterion projected,gcv,oracle -o out/smoke/compare
+
+# Install the built wheel alone, and run the main job outside the checkout.
+wheel-check: $(INSTALLED)
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir "$$scratch" . && \
+	$(PYTHON) -m venv "$$scratch/venv" && \
+	cp sample_images/cat_shaken.png "$$scratch" && cd "$$scratch" && \
+	venv/bin/pip install --quiet *.whl && \
+	test -f venv/lib/*/site-packages/gsure_cli/py.typed && \
+	venv/bin/gsure deblur cat_shaken.png --psf auto --report
+
+# A pattern rule for your own images: make -j4 batch IN=photos PSF=disk:3
+IN ?= photos
+PSF ?= auto
+batch: $(patsubst $(IN)/%.png,out/%.png,$(wildcard $(IN)/*.png))
+
+out/%.png: $(IN)/%.png | $(INSTALLED)
+	$(GSURE) deblur $< --psf $(PSF) --threads 1 --quiet -o $@
+
+picture: demo
+	$(BIN)/python docs/make_picture.py sample_images/cat_shaken.png out/cat.png docs/before_after.png
+
+samples: $(PEERS)
+	$(BIN)/python sample_images/make.py
+
 paper formats: $(INSTALLED)
 	$(BIN)/python -m benchmarks.$@ $(DATA)
+
+# SECTIONS may name a part, such as SECTIONS=levin.
+quality: $(PEERS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.quality $(DATA) $(SECTIONS)
 
 bench: $(PEERS)
 	$(BIN)/python -m benchmarks.speed
 
 clean:
 	rm -rf out build dist
+	find gsure_cli -name __pycache__ -prune -exec rm -r {} +
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import classic, kernel, periodic_observation, print_table
+from benchmarks.common import classic, each, kernel, periodic_observation, print_table
 from gsure_cli.jobs.sources import gather_inputs
 from gsure_cli.pipeline.compare import compare
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.progress import ignore
 from gsure_cli.pipeline.raster import Raster
 
-DRAWS = 5
+DRAWS = 4
 PROBLEMS = {
     "1, variance 2": {"psf": "ker1", "variance": 2, "solver": "pcd"},
     "1, variance 8": {"psf": "ker1", "variance": 8, "solver": "pcd"},
@@ -39,25 +39,19 @@ PEPPERS = {
 }
 
 
-def run(truth, problem, varied, **pinned):
+def _draw(truth, problem, varied, pinned, seed):
+    settings = {"boundary": "periodic", "phase": "corner", "reference": truth, "seed": seed}
+    options = Options(**PROBLEMS[problem], **pinned, **settings)
+    psf, sigma = kernel(options.psf), options.variance**0.5
+    data = periodic_observation(truth, psf, sigma, seed, options.scale)
+    inputs = gather_inputs(Raster.from_array(data), options)
+    return [entry.row() for entry in compare(inputs, options, varied, ignore).entries]
+
+
+def run(truth, problem, varied, draws=DRAWS, **pinned):
     """Each method's rows, one a draw."""
-    rows = {}
-    for seed in range(DRAWS):
-        options = Options(
-            **PROBLEMS[problem],
-            **pinned,
-            boundary="periodic",
-            phase="corner",
-            reference=truth,
-            seed=seed,
-        )
-        data = periodic_observation(
-            truth, kernel(options.psf), options.variance**0.5, seed, options.scale
-        )
-        inputs = gather_inputs(Raster.from_array(data), options)
-        for entry in compare(inputs, options, varied, ignore).entries:
-            rows.setdefault(entry.label, []).append(entry.row())
-    return rows
+    tables = each(_draw, [(truth, problem, varied, pinned, seed) for seed in range(draws)])
+    return {rows[0]["method"]: rows for rows in zip(*tables, strict=True)}
 
 
 def mean(rows, key):
@@ -94,7 +88,7 @@ def figure_table(cameraman):
         ("4", {"lambda": 0.5}),
         ("4", {"iterations": 27}),
     ):
-        found = run(cameraman, problem, {"criterion": CRITERIA}, **pinned)
+        found = run(cameraman, problem, {"criterion": CRITERIA}, draws=2, **pinned)
         fixed = " ".join(f"{name} {value}" for name, value in pinned.items())
         rows.append([problem, fixed, *(mean(found[name], "isnr_db") for name in CRITERIA)])
     print_table("The paper's figures: Cameraman, ISNR (dB)", ["Problem", "Fixed", *CRITERIA], rows)

@@ -48,7 +48,15 @@ class OutputPlan:
             picture = with_current_exif(picture)
         if not self.format.holds_stacks:
             picture = _as_single_image(picture, self.format)
-        self.format.load_writer()(file, picture)
+        try:
+            self.format.load_writer()(file, picture)
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:  # encoders raise many kinds, mostly over odd metadata
+            raise GsureError(
+                f"the result could not be encoded as {self.format.name} ({error}); "
+                "choose another format with -o"
+            ) from None
 
 
 def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) -> OutputPlan:

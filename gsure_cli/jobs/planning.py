@@ -115,7 +115,10 @@ def _jobs(
         )
     options = options.for_command(command)
     named = options.input or (str(options.clean),)
-    sources = [path for name in named for path in _expand(name)]
+    aids = {
+        os.path.realpath(each) for each in (options.psf, options.mask, options.reference) if each
+    }
+    sources = [path for name in named for path in _expand(name, aids)]
     in_batch = has_peers or len(named) > 1 or sources != [Path(named[0])]
     return (
         Job(source, options, spec.path if spec else None, in_batch, varied) for source in sources
@@ -158,8 +161,8 @@ def _take_lists(
     return varied
 
 
-def _expand(name: str) -> list[Path]:
-    """The images that a file name, folder or pattern stands for."""
+def _expand(name: str, aids: set[str]) -> list[Path]:
+    """The images that a file name, folder or pattern stands for, less PSFs, masks and the like."""
     path = Path(name)
     if os.path.isdir(path):
         try:
@@ -170,7 +173,9 @@ def _expand(name: str) -> list[Path]:
         return [path]
     else:
         found = [Path(match) for match in glob.glob(name, recursive=True)]
-    images = sorted(each for each in found if _is_fresh_image(each))
+    images = sorted(
+        each for each in found if _is_fresh_image(each) and os.path.realpath(each) not in aids
+    )
     if not images:
         raise GsureError(f"{name}: no images are there; check the path")
     return images

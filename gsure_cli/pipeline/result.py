@@ -21,9 +21,9 @@ HISTORY_COLUMNS = (
 Row = dict[str, Any]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """The restored image and the fields of its log (docs/log.md). `lambda` is `lambda_`."""
+    """The restored image and the fields of its log (docs/options.md). `lambda` is `lambda_`."""
 
     image: Array = field(repr=False)
     #: The PSF that was used, normalised.

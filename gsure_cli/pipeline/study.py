@@ -4,21 +4,16 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.pipeline.excerpt import Excerpt
+from gsure_cli.pipeline.gauges import Gauges
 from gsure_cli.pipeline.method import Method, criterion_class, solver_class, strategy_class
 from gsure_cli.pipeline.noise_level import residual_warnings
-from gsure_cli.pipeline.plane import BASELINE, Plane, interpolated
+from gsure_cli.pipeline.plane import Plane
 from gsure_cli.pipeline.progress import Listener, Progress
 from gsure_cli.pipeline.regions import sample_regions
 from gsure_cli.pipeline.result import Row
-from gsure_cli.pipeline.scores import decibels
 from gsure_cli.pipeline.tiles import LARGEST_WHOLE, Piece, restore_tiles
-from gsure_cli.solvers.base import Estimate
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
-from gsure_cli.tuning.criteria.oracle import Oracle
 from gsure_cli.tuning.point import Point
 from gsure_cli.tuning.strategies.base import Choice, SearchSettings, Strategy
 from gsure_cli.tuning.trials import Schedule, Trials
@@ -64,7 +59,7 @@ class Study:
         *,
         thorough: bool = False,
     ) -> None:
-        self._plane, self._peak, self._listener = plane, peak, listener
+        self._plane, self._listener = plane, listener
         self._stage = ""
         self._kind = solver_class(methods[0].solver)
         thorough = thorough or any(criterion_class(each.criterion).needs_truth for each in methods)
@@ -72,13 +67,9 @@ class Study:
         self._thresholds = plane.thresholds[: None if self._kind.uses_threshold else 1]
         self._problem = plane.pose(self._sample, self._thresholds[0])
         names = [methods[0].monitor, *(method.criterion for method in methods)]
-        if plane.whole.truth is not None:
-            names.append(Oracle.name)  # a strategy reads only its own criterion's scores
-        self._criteria = {name: self._criterion(name) for name in dict.fromkeys(names)}
-        self._monitor = self._criteria[methods[0].monitor]
-        self._square_unit = plane.units.unit * plane.units.unit
-        self._baseline_risk = self._monitor.score(self._baseline())
-        self._baseline_error = self._true_baseline_error()
+        options, is_differenced = plane.options, not self._kind.carries_derivatives
+        settings = CriterionSettings(options.seed, options.probes, is_differenced)
+        self._gauges = Gauges(plane, self._sample, self._problem, names, settings, peak)
         self._trials: dict[float, Trials] = {}
 
     def tune(self, method: Method) -> Outcome:
@@ -92,10 +83,9 @@ class Study:
         )
         is_pinned = weights and (options.iterations or len(weights) > 1)
         self._stage = "measuring" if is_pinned else f"{method.strategy} search, {method.criterion}"
-        criterion = self._criteria[method.criterion]
+        criterion = self._gauges.criteria[method.criterion]
         threshold, choice = self._choose(strategy_class(method.strategy), criterion, settings)
         points = self._trials[threshold].history(_with_strength(choice.schedule, options.strength))
-        history = [self._row(point, criterion) for point in points]
         misfit = math.sqrt(
             points[-1].residual * self._problem.sample_count / self._problem.noise_energy
         )
@@ -105,10 +95,10 @@ class Study:
         return Outcome(
             choice.schedule,
             threshold if self._kind.uses_threshold else None,
-            (self._baseline_risk * self._square_unit, history[-1]["estimated_risk"]),
+            (self._gauges.baseline_risk, self._gauges.risk(points[-1])),
             self._share(),
-            history,
-            [self._row(point, criterion) for point in choice.curve],
+            self._gauges.rows(points, criterion.name),
+            self._gauges.rows(choice.curve, criterion.name),
             [*method.warnings, *choice.warnings, *doubts],
         )
 
@@ -125,10 +115,7 @@ class Study:
 
     def curves(self, method: Method, outcome: Outcome) -> tuple[list[Row], list[Row]]:
         """Through an outcome: every lambda tried, at its K; and its own run, as far as it went."""
-        trials, criterion = (
-            self._trials[outcome.threshold or self._thresholds[0]],
-            self._criteria[method.criterion],
-        )
+        trials = self._trials[outcome.threshold or self._thresholds[0]]
         schedule, lengths = outcome.schedule, trials.steady_runs()
         if len(set(schedule)) > 1:
             return [], outcome.search
@@ -138,9 +125,8 @@ class Study:
         )
         by_weight = [trials.point((weight,) * len(schedule)) for weight in weights]
         by_iteration = trials.history(schedule[:1] * lengths[schedule[0]])
-        return [self._row(p, criterion) for p in by_weight], [
-            self._row(p, criterion) for p in by_iteration
-        ]
+        rows = self._gauges.rows
+        return rows(by_weight, method.criterion), rows(by_iteration, method.criterion)
 
     def _choose(
         self, strategy: type[Strategy], criterion: Criterion, settings: SearchSettings
@@ -160,7 +146,7 @@ class Study:
     def _trials_for(self, threshold: float) -> Trials:
         if threshold not in self._trials:
             problem = replace(self._problem, threshold=threshold / self._plane.units.unit)
-            settings, criteria = self._plane.solver_settings, list(self._criteria.values())
+            settings, criteria = self._plane.solver_settings, list(self._gauges.criteria.values())
             self._trials[threshold] = Trials(
                 self._kind, problem, settings, criteria, self._announce
             )
@@ -178,52 +164,10 @@ class Study:
             return 1.0
         return self._problem.sample_count / self._plane.whole.values.size
 
-    def _criterion(self, name: str) -> Criterion:
-        options, kind = self._plane.options, criterion_class(name)
-        settings = CriterionSettings(
-            options.seed, options.probes, not self._kind.carries_derivatives
-        )
-        if kind.needs_truth and self._sample.truth is not None:
-            settings = replace(settings, truth=self._plane.encode(self._sample.truth))
-        return kind(self._problem, settings)
-
-    def _baseline(self) -> Estimate:
-        """The untreated image, as the linear estimator that it is."""
-        problem = self._problem
-        operator = problem.operator
-        probes = [operator.extend(probe.field) for probe in self._monitor.probes]
-        fields = np.stack([problem.extended_data(), *probes])
-        images = interpolate(fields, operator.kernel, BASELINE, periodic=True)
-        predicted, *responses = operator.forward(images)
-        return Estimate(images[0], predicted - problem.spectrum, responses)
-
-    def _true_baseline_error(self) -> float | None:
-        """Measured as the oracle measures, so in linear light if the solver works there."""
-        if Oracle.name not in self._criteria:
-            return None
-        image = self._plane.encode(interpolated(self._sample, BASELINE))
-        return (
-            self._criteria[Oracle.name].score(Estimate(image, self._problem.spectrum))
-            * self._square_unit
-        )
-
     def _announce(self, point: Point) -> None:
-        risk = point.scores[self._monitor.name] * self._square_unit
-        self._listener(Progress(self._stage, point.iteration, point.weight, risk))
-
-    def _row(self, point: Point, criterion: Criterion) -> Row:
-        risk, error = point.scores[self._monitor.name], point.scores.get(Oracle.name)
-        error = None if error is None else error * self._square_unit
-        return {
-            "iteration": point.iteration,
-            "lambda": point.weight,
-            "score": point.scores[criterion.name] * self._square_unit,
-            "residual": point.residual * self._square_unit,
-            "estimated_risk": risk * self._square_unit,
-            "estimated_isnr_db": decibels(self._baseline_risk, risk),
-            "isnr_db": decibels(self._baseline_error, error),
-            "psnr_db": decibels(self._peak and self._peak * self._peak, error),
-        }
+        self._listener(
+            Progress(self._stage, point.iteration, point.weight, self._gauges.risk(point))
+        )
 
 
 def _with_strength(schedule: Schedule, strength: float) -> Schedule:

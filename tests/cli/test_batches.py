@@ -60,6 +60,12 @@ def test_a_run_resumes_and_never_takes_outputs_for_inputs(gsure):
     assert Path("in/a_restored.png").read_text() == "kept"
 
 
+def test_a_psf_in_the_folder_is_no_input(gsure):
+    np.save("in/kernel.npy", np.ones((3, 3)))
+    gsure("deblur in --psf in/kernel.npy --solver dct")
+    assert list(statuses("in")) == ["a.png", "b.png", "c.png", "d.png"]
+
+
 def test_a_spec_may_list_inputs(gsure):
     Path("in/all.yaml").write_text(
         "input: [a.png, 'c*.png']\npsf: ker4\noutput: ../out\nquiet: yes"

@@ -1,0 +1,79 @@
+"""The criteria that measure a problem's estimates, and their readings as rows of the log."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.pipeline.excerpt import Excerpt
+from gsure_cli.pipeline.method import criterion_class
+from gsure_cli.pipeline.plane import BASELINE, Plane, interpolated
+from gsure_cli.pipeline.result import Row
+from gsure_cli.pipeline.scores import decibels
+from gsure_cli.solvers.base import Estimate
+from gsure_cli.solvers.problem import Problem
+from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
+from gsure_cli.tuning.criteria.oracle import Oracle
+from gsure_cli.tuning.point import Point
+
+
+class Gauges:
+    """The first of `names` is the risk estimate behind every estimated figure.
+
+    With a reference the oracle joins them, for scoring: a strategy reads only its own criterion.
+    """
+
+    def __init__(
+        self,
+        plane: Plane,
+        sample: Excerpt,
+        problem: Problem,
+        names: list[str],
+        settings: CriterionSettings,
+        peak: float | None,
+    ) -> None:
+        truth = None if sample.truth is None else plane.encode(sample.truth)
+        self.criteria: dict[str, Criterion] = {}
+        for name in dict.fromkeys(names if truth is None else [*names, Oracle.name]):
+            kind = criterion_class(name)
+            own = replace(settings, truth=truth) if kind.needs_truth else settings
+            self.criteria[name] = kind(problem, own)
+        self._monitor = self.criteria[names[0]]
+        self._square_unit = problem.unit * problem.unit
+        self._square_peak = peak and peak * peak
+        #: The estimated and the true error of the untreated image, in the file's units.
+        self.baseline_risk = self._monitor.score(self._baseline(problem)) * self._square_unit
+        self._baseline_error = None
+        if truth is not None:
+            untreated = Estimate(plane.encode(interpolated(sample, BASELINE)), problem.spectrum)
+            self._baseline_error = self.criteria[Oracle.name].score(untreated) * self._square_unit
+
+    def risk(self, point: Point) -> float:
+        return point.scores[self._monitor.name] * self._square_unit
+
+    def rows(self, points: Iterable[Point], criterion: str) -> list[Row]:
+        return [self._row(point, criterion) for point in points]
+
+    def _row(self, point: Point, criterion: str) -> Row:
+        error = point.scores.get(Oracle.name)
+        error = None if error is None else error * self._square_unit
+        return {
+            "iteration": point.iteration,
+            "lambda": point.weight,
+            "score": point.scores[criterion] * self._square_unit,
+            "residual": point.residual * self._square_unit,
+            "estimated_risk": self.risk(point),
+            "estimated_isnr_db": decibels(self.baseline_risk, self.risk(point)),
+            "isnr_db": decibels(self._baseline_error, error),
+            "psnr_db": decibels(self._square_peak, error),
+        }
+
+    def _baseline(self, problem: Problem) -> Estimate:
+        """The untreated image, as the linear estimator that it is."""
+        operator = problem.operator
+        probes = [operator.extend(probe.field) for probe in self._monitor.probes]
+        fields = np.stack([problem.extended_data(), *probes])
+        images = interpolate(fields, operator.kernel, BASELINE, periodic=True)
+        predicted, *responses = operator.forward(images)
+        return Estimate(images[0], predicted - problem.spectrum, responses)
