@@ -72,7 +72,7 @@ class Gauges:
     def _baseline(self, problem: Problem) -> Estimate:
         """The untreated image, as the linear estimator that it is."""
         operator = problem.operator
-        probes = [operator.extend(probe.field) for probe in self._monitor.probes]
+        probes = [operator.extend(probe) for probe in self._monitor.probes]
         fields = np.stack([problem.extended_data(), *probes])
         images = interpolate(fields, operator.kernel, BASELINE, periodic=True)
         predicted, *responses = operator.forward(images)

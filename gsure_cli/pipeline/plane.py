@@ -16,6 +16,7 @@ from gsure_cli.pipeline.noise_level import settle_noise
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.regions import sample_regions
 from gsure_cli.pipeline.scores import mean_squared_error
+from gsure_cli.pipeline.survey import LEAST_SIGMA
 from gsure_cli.pipeline.units import Units
 from gsure_cli.runtime.arrays import Array, Mask, Real
 from gsure_cli.solvers.base import SolverSettings
@@ -129,7 +130,8 @@ class Plane:
     def _variances(self, values: Array) -> Array:
         level = local_level(np.asarray(values, np.float64))
         magnification = self._curve.slope(level) ** 2 if self._curve else 1
-        return self.noise.variances(level, self.units.unit) * magnification
+        variances = self.noise.variances(level, self.units.unit) * magnification
+        return np.maximum(variances, LEAST_SIGMA**2)
 
     @cached_property
     def _mean_sigma(self) -> float:

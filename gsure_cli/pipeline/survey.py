@@ -11,8 +11,8 @@ from gsure_cli.runtime.arrays import Mask
 from gsure_cli.tuning.line_search import tidy
 
 ROUNDING_SIGMA = 12**-0.5
-# Below this share of the image's spread, float32 arithmetic is the larger noise.
-_LEAST_RELATIVE_SIGMA = 1e-4
+#: In normalised units. Below it, float32 arithmetic is the larger noise.
+LEAST_SIGMA = 1e-4 * SPREAD
 _SURVEYED_PIXELS = 600_000
 
 
@@ -27,7 +27,7 @@ class Survey:
         step = quantum(observed[0]) or float(sample.values.dtype.kind != "f")
         self.kernel, self.unit, self.origin = whole.kernel, units.unit, float(units.means.mean())
         #: The least noise that the values can have, in the file's units.
-        self.floor = tidy(max(ROUNDING_SIGMA * step, _LEAST_RELATIVE_SIGMA * SPREAD * units.unit))
+        self.floor = tidy(max(ROUNDING_SIGMA * step, LEAST_SIGMA * units.unit))
         self.channels = list((values - self.origin) / units.unit)
         self.luminance = np.sum(self.channels, axis=0) / len(values) ** 0.5
         self.seen = sample.seen

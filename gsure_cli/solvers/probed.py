@@ -1,12 +1,13 @@
-"""A solver together with the companion runs that answer a criterion's probes."""
+"""A solver together with its derivative along each probe, however that is obtained."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.threads import parallel_map
 from gsure_cli.runtime.vectors import energy
 from gsure_cli.solvers.base import Estimate, Solver, SolverSettings
@@ -17,46 +18,24 @@ T = TypeVar("T")
 _NUDGE = 0.1
 
 
-@dataclass(frozen=True)
-class Probe:
-    """A question to the restoration h, asked with a random field p on the data grid."""
-
-    field: Real
-    #: Ask for H h(p), as the paper's GCV does, instead of the derivative H h'(y) p.
-    as_data: bool = False
-
-
-@dataclass(frozen=True)
-class _Companion:
-    index: int
-    solver: Solver
-    #: The multiple of the probe that was added to the data; None if the probe is the data.
-    nudge: float | None
-
-
 class ProbedSolver:
-    """Moves like a `Solver`; its estimates hold one response a probe, in order."""
+    """Moves like a `Solver`; its estimates hold H J p for each probe p, a field on the data grid.
+
+    A solver that cannot carry derivatives is run again, whole, on data nudged along each probe.
+    """
 
     def __init__(
-        self,
-        kind: type[Solver],
-        problem: Problem,
-        probes: Sequence[Probe],
-        settings: SolverSettings,
+        self, kind: type[Solver], problem: Problem, probes: Sequence[Real], settings: SolverSettings
     ) -> None:
-        carried, self._companions = [], []
-        for index, probe in enumerate(probes):
-            if kind.carries_derivatives and not probe.as_data:
-                carried.append(probe.field)
-                continue
-            # Matching depends on the noise too, so the whole solver must see the nudge.
-            size = np.sqrt(energy(probe.field) / problem.noise_energy)
-            nudge = float(_NUDGE / (size or 1))
-            data = probe.field if probe.as_data else problem.data + np.float32(nudge) * probe.field
-            solver = kind(replace(problem, data=data), [], settings)
-            self._companions.append(_Companion(index, solver, None if probe.as_data else nudge))
-        self._main = kind(problem, carried, settings)
-        self._solvers = [self._main, *(companion.solver for companion in self._companions)]
+        carried, differenced = (probes, ()) if kind.carries_derivatives else ((), probes)
+        self._solvers = [kind(problem, carried, settings)]
+        self._nudges = []
+        for probe in differenced:
+            nudge = np.float32(_NUDGE / (math.sqrt(energy(probe) / problem.noise_energy) or 1))
+            self._nudges.append(nudge)
+            self._solvers.append(
+                kind(replace(problem, data=problem.data + nudge * probe), [], settings)
+            )
 
     def restart(self) -> None:
         self._each(lambda solver: solver.restart())
@@ -65,10 +44,10 @@ class ProbedSolver:
         self._each(lambda solver: solver.step(weight))
 
     def estimate(self) -> Estimate:
-        return self._join(*self._each(lambda solver: solver.estimate()))
+        return self._join(self._each(lambda solver: solver.estimate()))
 
     def preview(self, weight: float) -> Estimate:
-        return self._join(*self._each(lambda solver: solver.preview(weight)))
+        return self._join(self._each(lambda solver: solver.preview(weight)))
 
     def assign(self, other: "ProbedSolver") -> None:
         for mine, theirs in zip(self._solvers, other._solvers, strict=True):
@@ -77,12 +56,15 @@ class ProbedSolver:
     def _each(self, action: Callable[[Solver], T]) -> list[T]:
         return parallel_map(action, self._solvers)
 
-    def _join(self, main: Estimate, *others: Estimate) -> Estimate:
-        responses = list(main.responses)
-        for companion, estimate in zip(self._companions, others, strict=True):
-            answer = estimate.residual + companion.solver.problem.spectrum
-            if companion.nudge is not None:
-                answer -= main.residual + self._main.problem.spectrum
-                answer *= np.float32(1 / companion.nudge)
-            responses.insert(companion.index, answer)
-        return replace(main, responses=responses)
+    def _join(self, estimates: list[Estimate]) -> Estimate:
+        if not self._nudges:
+            return estimates[0]
+        pairs = zip(self._solvers, estimates, strict=True)
+        predicted, *moved = (
+            estimate.residual + solver.problem.spectrum for solver, estimate in pairs
+        )
+        responses: list[Array] = [
+            (other - predicted) * (1 / nudge)
+            for other, nudge in zip(moved, self._nudges, strict=True)
+        ]
+        return replace(estimates[0], responses=responses)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.solvers.base import Estimate, Solver, SolverSettings, solve
-from gsure_cli.solvers.probed import Probe, ProbedSolver
+from gsure_cli.solvers.probed import ProbedSolver
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion
 from gsure_cli.tuning.point import Point
@@ -30,7 +30,7 @@ class Trials:
         self.space = kind.search_space(problem)
         self._kind, self._settings, self._criteria = kind, settings, criteria
         self._on_point = on_point
-        self._probes: list[Probe] = []
+        self._probes: list[Real] = []
         self._own_probes = {each.name: list(map(self._enlist, each.probes)) for each in criteria}
         self._points: dict[Schedule, Point] = {}
         self._images: dict[Schedule, Real] = {}
@@ -82,10 +82,10 @@ class Trials:
             return self.problem.operator.crop(self._images[schedule])
         return solve(self._kind, self.problem, self._settings, schedule)
 
-    def _enlist(self, probe: Probe) -> int:
+    def _enlist(self, probe: Real) -> int:
         """The probe's place among the responses. Criteria that ask alike share one."""
         for index, other in enumerate(self._probes):
-            if other.as_data == probe.as_data and np.array_equal(other.field, probe.field):
+            if np.array_equal(other, probe):
                 return index
         self._probes.append(probe)
         return len(self._probes) - 1

@@ -86,3 +86,8 @@ def test_poisson_is_suggested_only_where_noise_grows():
     assert "--noise poisson" in restore(photons(1)).warnings[0]
     with pytest.raises(gsure_cli.GsureError, match="does not grow"):
         restore(255 - photons(1), noise="poisson")
+
+
+def test_a_vanishing_gain_is_no_division_by_zero():
+    result = restore(CLEAN, noise="poisson", gain=1e-30, sigma=0, reference=TRUTH)
+    assert result.isnr_db > 3

@@ -26,7 +26,7 @@ def test_every_criterion_settles_what_is_not_pinned(criterion, pinned):
     assert len(result.history) == result.iterations
     assert result.isnr_db == pytest.approx(gain_db(DATA, result.image, TRUTH))
     best = restore(criterion="oracle", strategy="global", max_iterations=60, **pinned)
-    allowed_loss = {"projected": 0.4, "weighted": 0.4}.get(criterion, np.inf)
+    allowed_loss = {"projected": 0.4, "weighted": 0.4, "gcv": 2.5}.get(criterion, np.inf)
     assert best.isnr_db - allowed_loss < result.isnr_db < best.isnr_db + 0.02
 
 

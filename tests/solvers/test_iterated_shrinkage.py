@@ -61,7 +61,7 @@ def test_risk_stays_true_where_the_plain_recursion_diverges():
     truth, psf = scene((96, 96)) - 128, np.ones((9, 9))
     problem = periodic_problem(observe(truth, psf, 1.0), psf, 1.0)
     risk = ProjectedGsure(problem, CriterionSettings())
-    solver = started(Pcd, problem, [risk.probes[0].field])
+    solver = started(Pcd, problem, risk.probes)
     offsets = []
     for _ in range(200):
         solver.step(0.05)

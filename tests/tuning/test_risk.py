@@ -31,10 +31,6 @@ def run(problem, probes, weight=2.0, iterations=4):
     return solver.estimate()
 
 
-def fields(criterion):
-    return [probe.field for probe in criterion.probes]
-
-
 def assert_unbiased(estimates, errors):
     """Within four standard errors, which must themselves be a small part of the error."""
     differences = np.subtract(estimates, errors)
@@ -60,7 +56,7 @@ def test_mean_estimate_is_the_projected_error(kind, psf, scale):
     for seed in range(600):
         problem = periodic_problem(observe(truth, psf, sigma, scale, seed), psf, sigma, scale)
         criterion = kind(problem, CriterionSettings(seed))
-        estimate = run(problem, fields(criterion))
+        estimate = run(problem, criterion.probes)
         estimates.append(criterion.score(estimate))
         errors.append(np.mean((projection @ (estimate.image[0] - truth).ravel()) ** 2))
     assert_unbiased(estimates, errors)
@@ -78,13 +74,13 @@ def test_monte_carlo_trace_approaches_the_exact_one(psf, scale):
     gram = np.linalg.pinv(matrix @ matrix.T, rcond=PROJECTION_CUT**2)
     exact = 4.0 * np.trace(gram @ dense(response, data.shape))
     criterion = ProjectedGsure(problem, CriterionSettings(probes=3000))
-    assert criterion.divergence(run(problem, fields(criterion))) == pytest.approx(exact, rel=0.02)
+    assert criterion.divergence(run(problem, criterion.probes)) == pytest.approx(exact, rel=0.02)
 
 
 def test_plain_gsure_counts_the_null_space_as_error():
     problem = periodic_problem(observe(scene((10, 12)), SINGULAR), SINGULAR)
     criterion = PlainGsure(problem, CriterionSettings())
-    estimate = run(problem, fields(criterion), weight=1e-6)
+    estimate = run(problem, criterion.probes, weight=1e-6)
     stripes = np.float32(5) * (-1) ** np.arange(12, dtype=np.float32)
     striped = replace(estimate, image=estimate.image + stripes)
     assert criterion.score(striped) - criterion.score(estimate) == pytest.approx(25, rel=1e-3)

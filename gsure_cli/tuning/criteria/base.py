@@ -9,7 +9,6 @@ import numpy as np
 
 from gsure_cli.runtime.arrays import Real, Shape
 from gsure_cli.solvers.base import Estimate
-from gsure_cli.solvers.probed import Probe
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.point import Point
 
@@ -55,7 +54,7 @@ class Criterion(ABC):
 
     def __init__(self, problem: Problem, settings: CriterionSettings) -> None:
         self.problem = problem
-        self.probes: Sequence[Probe] = ()
+        self.probes: Sequence[Real] = ()
 
     @abstractmethod
     def score(self, estimate: Estimate) -> float:

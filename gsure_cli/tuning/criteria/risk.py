@@ -14,7 +14,6 @@ import numpy as np
 from gsure_cli.operators.fourier import InnerProduct, from_spectrum, to_spectrum
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.base import Estimate
-from gsure_cli.solvers.probed import Probe
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
 
@@ -30,7 +29,7 @@ class RiskEstimate(Criterion):
         self.pixel_count: int = problem.sample_count * operator.scale**2
         mean_gain = self.filtered_inner.trace / problem.data[0].size
         self._noise_energy: float = mean_gain * problem.noise_energy
-        self.probes: list[Probe] = []
+        self.probes: list[Real] = []
         self._readouts: list[Array] = []
         if settings.differenced:
             # A finite difference is truest for a nudge that looks like the noise.
@@ -47,7 +46,7 @@ class RiskEstimate(Criterion):
                 self._ask(field, readout)
 
     def _ask(self, field: Real, readout: Array) -> None:
-        self.probes.append(Probe(field))
+        self.probes.append(field)
         self._readouts.append(readout.astype(np.complex64))
 
     @abstractmethod
