@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,24 @@ from gsure_cli.solvers.base import Estimate
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
 from gsure_cli.tuning.criteria.oracle import Oracle
+from gsure_cli.tuning.criteria.risk import RiskEstimate
 from gsure_cli.tuning.point import Point
+
+
+# The best possible restoration errs by about its divergence term; allow a little less.
+_LEAST_RISK = 0.8
+
+
+class _Divergence(Criterion):
+    """Never minimised: it only records one term of a risk estimate."""
+
+    name = "divergence"
+
+    def __init__(self, risk: RiskEstimate) -> None:
+        self.problem, self.probes, self._risk = risk.problem, risk.probes, risk
+
+    def score(self, estimate: Estimate) -> float:
+        return self._risk.divergence(estimate) / self._risk.pixel_count
 
 
 class Gauges:
@@ -39,18 +57,34 @@ class Gauges:
             kind = criterion_class(name)
             own = replace(settings, truth=truth) if kind.needs_truth else settings
             self.criteria[name] = kind(problem, own)
-        self._monitor = self.criteria[names[0]]
+        self._monitor = cast(RiskEstimate, self.criteria[names[0]])
+        self.criteria[_Divergence.name] = _Divergence(self._monitor)
+        self._shift: float | None = None
         self._square_unit = problem.unit * problem.unit
         self._square_peak = peak and peak * peak
         #: The estimated and the true error of the untreated image, in the file's units.
-        self.baseline_risk = self._monitor.score(self._baseline(problem)) * self._square_unit
+        self._baseline_risk = self._monitor.score(self._baseline(problem)) * self._square_unit
         self._baseline_error = None
         if truth is not None:
             untreated = Estimate(plane.encode(interpolated(sample, BASELINE)), problem.spectrum)
             self._baseline_error = self.criteria[Oracle.name].score(untreated) * self._square_unit
 
+    def calibrate(self, chosen: Point) -> None:
+        """Raise all estimates alike, once, if this one is implausibly low.
+
+        Their shared constant is a small difference of large terms, and a sigma that is 2% high
+        can make it negative. No choice depends on it, but a ratio in decibels does.
+        """
+        if self._shift is None:
+            least = _LEAST_RISK * chosen.scores[_Divergence.name] * self._square_unit
+            self._shift = max(least - self.risk(chosen), 0.0)
+
+    @property
+    def baseline_risk(self) -> float:
+        return self._baseline_risk + (self._shift or 0.0)
+
     def risk(self, point: Point) -> float:
-        return point.scores[self._monitor.name] * self._square_unit
+        return point.scores[self._monitor.name] * self._square_unit + (self._shift or 0.0)
 
     def rows(self, points: Iterable[Point], criterion: str) -> list[Row]:
         return [self._row(point, criterion) for point in points]

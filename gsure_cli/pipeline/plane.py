@@ -131,7 +131,7 @@ class Plane:
         level = local_level(np.asarray(values, np.float64))
         magnification = self._curve.slope(level) ** 2 if self._curve else 1
         variances = self.noise.variances(level, self.units.unit) * magnification
-        return np.maximum(variances, LEAST_SIGMA**2)
+        return np.asarray(np.maximum(variances, LEAST_SIGMA**2))
 
     @cached_property
     def _mean_sigma(self) -> float:

@@ -66,8 +66,9 @@ def restore(
 
     records = []
     for index, target in enumerate(canvas.planes):
-        plane = inputs.plane(index, psf.kernel, options)
         labelled = _labelled(listener, index, image.plane_count)
+        labelled(Progress("measuring the noise"))
+        plane = inputs.plane(index, psf.kernel, options)
         records.append(
             _restore_plane(
                 plane,

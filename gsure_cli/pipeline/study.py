@@ -86,6 +86,7 @@ class Study:
         criterion = self._gauges.criteria[method.criterion]
         threshold, choice = self._choose(strategy_class(method.strategy), criterion, settings)
         points = self._trials[threshold].history(_with_strength(choice.schedule, options.strength))
+        self._gauges.calibrate(self._trials[threshold].point(choice.schedule))
         misfit = math.sqrt(
             points[-1].residual * self._problem.sample_count / self._problem.noise_energy
         )

@@ -91,3 +91,8 @@ def test_poisson_is_suggested_only_where_noise_grows():
 def test_a_vanishing_gain_is_no_division_by_zero():
     result = restore(CLEAN, noise="poisson", gain=1e-30, sigma=0, reference=TRUTH)
     assert result.isnr_db > 3
+
+
+def test_the_estimated_gain_survives_a_sigma_slightly_too_high():
+    exact, high = (restore(add_noise(CLEAN, 2, 0), sigma=sigma) for sigma in (2, 2.2))
+    assert high.estimated_isnr_db == pytest.approx(exact.estimated_isnr_db, abs=2.5)
