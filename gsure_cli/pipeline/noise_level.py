@@ -30,13 +30,19 @@ class NoiseLevel:
     source: str
     gain: float | None = None
     offset: float = 0.0
+    #: Solvers assume at least this sigma, whatever was given.
+    floor: float = 0.0
     #: See `solvers.problem.Noise`.
     caution: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def working_sigmas(self) -> Array:
+        return np.maximum(self.sigmas, self.floor)
+
     def variances(self, signal: Array, unit: float) -> Array:
         """In multiples of `unit` squared."""
-        read = (self.sigmas[:, None, None] / unit) ** 2
+        read = (self.working_sigmas[:, None, None] / unit) ** 2
         if not self.gain:
             return read
         photon = self.gain / unit
@@ -65,8 +71,8 @@ def settle_noise(whole: Excerpt, units: Units, options: Options) -> NoiseLevel:
     if given is None:
         level = _estimated(survey)
     elif sigmas.min() < survey.floor:
-        note = f"sigma was raised from {sigmas.min():g} to {survey.floor:.3g}, the rounding error"
-        level = replace(level, sigmas=np.maximum(sigmas, survey.floor), warnings=[note])
+        note = f"sigma {sigmas.min():g} is below what rounding allows; {survey.floor:.3g} was used"
+        level = replace(level, floor=survey.floor, warnings=[note])
     else:
         level = _cross_checked(level, survey)
     return _checked_for_photons(level, survey)

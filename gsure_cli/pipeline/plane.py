@@ -121,7 +121,9 @@ class Plane:
 
     def _noise(self, operator: Blur, values: Array) -> Noise:
         if not (self.noise.gain or self._curve):
-            return Noise.white(*self.noise.sigmas / self.units.unit, caution=self.noise.caution)
+            return Noise.white(
+                *self.noise.working_sigmas / self.units.unit, caution=self.noise.caution
+            )
         variances = self._variances(values).astype(np.float32)
         return Noise(
             operator.pad(variances, float(variances.max())), self._mean_sigma, self.noise.caution

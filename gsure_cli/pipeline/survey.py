@@ -11,8 +11,8 @@ from gsure_cli.runtime.arrays import Mask
 from gsure_cli.tuning.line_search import tidy
 
 ROUNDING_SIGMA = 12**-0.5
-#: In normalised units. Below it, float32 arithmetic is the larger noise.
-LEAST_SIGMA = 1e-4 * SPREAD
+#: In normalised units. Below it, float32 and unsettled open borders are the larger error.
+LEAST_SIGMA = 8e-4 * SPREAD
 _SURVEYED_PIXELS = 600_000
 
 

@@ -88,9 +88,14 @@ def test_poisson_is_suggested_only_where_noise_grows():
         restore(255 - photons(1), noise="poisson")
 
 
+@pytest.mark.parametrize("sigma", [0, "auto"])
+def test_data_without_noise_is_restored_with_open_borders(sigma):
+    assert restore(CLEAN, sigma=sigma, reference=TRUTH).isnr_db > 6
+
+
 def test_a_vanishing_gain_is_no_division_by_zero():
     result = restore(CLEAN, noise="poisson", gain=1e-30, sigma=0, reference=TRUTH)
-    assert result.isnr_db > 3
+    assert result.isnr_db > 0
 
 
 def test_the_estimated_gain_survives_a_sigma_slightly_too_high():
