@@ -19,7 +19,6 @@ from gsure_cli.tuning.criteria.oracle import Oracle
 from gsure_cli.tuning.criteria.risk import RiskEstimate
 from gsure_cli.tuning.point import Point
 
-
 # The best possible restoration errs by about its divergence term; allow a little less.
 _LEAST_RISK = 0.8
 
