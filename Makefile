@@ -54,14 +54,14 @@ samples: $(PEERS)
 	$(BIN)/python sample_images/make.py
 
 paper formats: $(INSTALLED)
-	$(BIN)/python -m benchmarks.$@ $(DATA)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$@ $(DATA)
 
 # SECTIONS may name a part, such as SECTIONS=levin.
 quality: $(PEERS)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.quality $(DATA) $(SECTIONS)
 
 bench: $(PEERS)
-	$(BIN)/python -m benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 
 clean:
 	rm -rf out build dist

@@ -1,6 +1,8 @@
 """Speed and memory beside the peers: warm calls, medians, all in one run."""
 
+import cProfile
 import os
+import pstats
 import re
 import subprocess
 import sys
@@ -17,8 +19,11 @@ import gsure_cli
 from benchmarks.common import add_noise, kernel, open_observation, periodic_observation, print_table
 from benchmarks.peers import bm3d_deblur
 from benchmarks.plain_pcd import PlainSolver
+from gsure_cli.frames.low_rank import shrink_groups
+from gsure_cli.frames.matching import Patches, match_patches
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import place
+from gsure_cli.runtime.threads import limit_threads
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.pcd import Pcd
 from gsure_cli.solvers.problem import Noise, Problem
@@ -105,6 +110,49 @@ def against_peers():
     print_table("Speed", ["Case", "Seconds", "Other", "Ratio"], rows)
 
 
+def _share(stats, *names):
+    own = sum(entry[2] for (_, _, name), entry in stats.stats.items() if name in names)
+    return round(100 * own / stats.total_tt)
+
+
+def where_time_goes():
+    """On one thread. FFTs are a floor in themselves; kernels are set against a matrix product."""
+    rows = []
+    for solver, side in (("nonlocal", 512), ("dct", 2048), ("pcd", 512)):
+        image, profile = observation(side, side), cProfile.Profile()
+        boundary = "periodic" if solver == "pcd" else "open"
+        profile.runcall(gsure_cli.deblur, image, PSF, solver=solver, boundary=boundary, threads=1)
+        stats = pstats.Stats(profile)
+        shrinkage = ("_filter_bands", "_shrink_rows", "_slope_rows", "_split_level", "_merge_level")
+        shares = [
+            _share(stats, "_raw_fft"),
+            _share(stats, *shrinkage),
+            _share(stats, "_match_rows"),
+        ]
+        rows.append([f"`{solver}`, {side}²", *shares, 100 - sum(shares)])
+    print_table("Where the time goes (%)", ["Case", "FFTs", "Frames", "Matching", "Other"], rows)
+
+    image, patches = observation(512, 512)[None], Patches(8, 6)
+    groups, matrix = match_patches(image[0], patches), np.ones((128, 128), "f4")
+    work = {
+        "Matching 8×8": (
+            lambda: match_patches(image[0], patches),
+            groups[..., 0].size * 1024 * 64 * 3,
+        ),
+        # Four block products each for Z Zᵀ and B Z, six to sharpen, and one inverse.
+        "Group shrinkage 8×8": (
+            lambda: shrink_groups(image, groups, patches, 5.0),
+            groups[..., 0].size * 15 * 2 * 16**3,
+        ),
+        "OpenBLAS, 128² product": (lambda: matrix @ matrix, 2 * 128**3),
+    }
+    with limit_threads(1):
+        rates = [
+            [name, round(count / seconds(call, 9) / 1e9)] for name, (call, count) in work.items()
+        ]
+    print_table("Arithmetic on one thread", ["Kernel", "GFLOP/s"], rates)
+
+
 def python(*arguments, cache=None):
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     command = [sys.executable, *map(str, arguments)]
@@ -162,6 +210,7 @@ def large_photos(folder):
 
 if __name__ == "__main__":
     against_peers()
+    where_time_goes()
     with tempfile.TemporaryDirectory() as scratch:
         starting(Path(scratch))
         large_photos(Path(scratch))

@@ -48,6 +48,10 @@ class Blocks:
         flattest = np.argsort(coarse * fine, kind="stable")[: max(round(share * self.count), 1)]
         return float(self.band_energies(first, last)[flattest].mean())
 
+    def top_fall(self) -> float:
+        """How much the spectrum still falls over its last bands: about 1 for white noise."""
+        return self.band_variance(9, 10, 0.2) / (self.band_variance(12, 14, 0.2) or 1e-30)
+
 
 def blocking_sigma(channel: Array, usable: Mask | None) -> float:
     """JPEG's error, from the extra third differences on its grid; 0 if no grid shows."""

@@ -64,6 +64,6 @@ def _noise_variance(survey: Survey, blocks: Blocks, options: Options) -> float:
     if options.noise == "poisson":
         return float(blocks.band_energies(10, 14).mean())
     white, blocking = blocks.white_variance(), blocking_sigma(survey.luminance, survey.seen)
-    if blocking or blocks.band_variance(9, 10, 0.2) > 2 * blocks.band_variance(12, 14, 0.2):
+    if blocking or blocks.top_fall() > 2:
         return max(white, blocking**2, blocks.band_variance(5, 6, 0.1))
     return white

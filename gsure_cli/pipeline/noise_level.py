@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gsure_cli.errors import GsureError
+from gsure_cli.estimation.blocks import Blocks
 from gsure_cli.estimation.noise import NoiseEstimate, estimate_noise
 from gsure_cli.estimation.photon_noise import fit_variance_line
 from gsure_cli.pipeline.excerpt import Excerpt
@@ -118,8 +119,13 @@ def _cross_checked(level: NoiseLevel, survey: Survey) -> NoiseLevel:
     return replace(level, caution=caution)
 
 
+def _is_processed(blocks: list[Blocks]) -> bool:
+    return max(blocks, key=lambda each: each.count).top_fall() > 1.4
+
+
 def _checked_for_photons(level: NoiseLevel, survey: Survey) -> NoiseLevel:
-    if not (blocks := survey.blocks(survey.usable)):
+    # The photon model takes the noise for white, so it is no help to a processed photo.
+    if not (blocks := survey.blocks(survey.usable)) or _is_processed(blocks):
         return level
     line = fit_variance_line(blocks, 0.0)
     dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), [0.05, 0.998])
