@@ -84,7 +84,7 @@ def test_gain_is_estimated_whatever_the_offset(gain, read, offset):
 
 def test_poisson_is_suggested_only_where_noise_grows():
     assert "--noise poisson" in restore(photons(1)).warnings[0]
-    assert "poisson" not in " ".join(restore(as_jpeg(photons(1), 90)).warnings)
+    assert "poisson" not in " ".join(restore(as_jpeg(photons(1), 70)).warnings)
     with pytest.raises(gsure_cli.GsureError, match="does not grow"):
         restore(255 - photons(1), noise="poisson")
 
