@@ -11,7 +11,7 @@ from rich.table import Column
 
 from gsure_cli.cli.console import messages, printable
 from gsure_cli.jobs.planning import Job
-from gsure_cli.pipeline.progress import Listener, Progress
+from gsure_cli.pipeline.progress import Listener, Progress, ignore
 from gsure_cli.runtime.compiled import when_compiling
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -32,6 +32,14 @@ def show_progress(job: Job) -> Iterator[Listener]:
         ) as live:
             task = live.add_task(f"{name}  reading", total=None)
             yield _Line(lambda text: live.update(task, description=f"{name}  {text}"), 0)
+
+
+@contextmanager
+def show_only_compiling(job: Job) -> Iterator[Listener]:
+    """For one of several processes, whose progress lines would tangle."""
+    messages.quiet = job.options.quiet
+    with when_compiling(_announce_compiling):
+        yield ignore
 
 
 @cache

@@ -16,14 +16,14 @@ def upscale(arguments: list[str], flags: Flags) -> bool:
 def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.console import print_line
     from gsure_cli.cli.each_job import prepare
-    from gsure_cli.cli.progress import show_progress
+    from gsure_cli.cli.progress import show_only_compiling, show_progress
     from gsure_cli.cli.summary import print_finished
     from gsure_cli.jobs.batch import run_batch, summary_path, write_summary
     from gsure_cli.jobs.restoring import restored_files
 
     jobs = prepare(command, arguments, flags, restored_files)
     finished = []
-    for each in run_batch(jobs, show_progress):
+    for each in run_batch(jobs, show_progress, show_only_compiling):
         finished.append(each)
         print_finished(command, each, f"{len(finished)}/{len(jobs)}")
     failures = sum(each.error is not None for each in finished)

@@ -60,8 +60,8 @@ def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -
     return Finished(job, replace(result, image=np.empty(0)))
 
 
-def run_batch(jobs: Sequence[Job], watcher: Watcher) -> Iterator[Finished]:
-    """Yields in the order that the jobs finish."""
+def run_batch(jobs: Sequence[Job], watcher: Watcher, remote_watcher: Watcher) -> Iterator[Finished]:
+    """Yields in the order that the jobs finish. `remote_watcher` runs in other processes."""
     due = []
     for job in jobs:
         if job.options.skip_existing and all(path.exists() for path in restored_files(job)):
@@ -76,12 +76,10 @@ def run_batch(jobs: Sequence[Job], watcher: Watcher) -> Iterator[Finished]:
 
         yield from run_on_cluster(due, options.scheduler)
     elif (processes := min(options.jobs, len(due), available_cores())) > 1:
-        yield from _run_in_processes(due, processes)
+        yield from _run_in_processes(due, processes, remote_watcher)
     else:
         for job in due:
-            with watcher(job) as listener:
-                finished = attempt(job, listener)
-            yield finished
+            yield _watched(job, watcher)
 
 
 def summary_path(jobs: Sequence[Job]) -> Path | None:
@@ -95,13 +93,18 @@ def write_summary(path: Path, finished: Sequence[Finished]) -> None:
     write_files({path: text_writer(format_csv(rows))})
 
 
-def _run_in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Finished]:
+def _watched(job: Job, watcher: Watcher, threads: int | None = None) -> Finished:
+    with watcher(job) as listener:
+        return attempt(job, listener, threads)
+
+
+def _run_in_processes(jobs: Sequence[Job], processes: int, watcher: Watcher) -> Iterator[Finished]:
     """If a process dies, the unfinished jobs are run one a process, to find the culprit."""
     threads = max(available_cores() // processes, 1)
     pool = ProcessPoolExecutor(processes, get_context("spawn"), _leave_signals_to_parent)
     orphans = []
     try:
-        futures = {pool.submit(attempt, job, ignore, threads): job for job in jobs}
+        futures = {pool.submit(_watched, job, watcher, threads): job for job in jobs}
         for future in as_completed(futures):
             try:
                 yield future.result()
@@ -115,7 +118,7 @@ def _run_in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Finished]
         pool.shutdown(cancel_futures=True)
     for job in orphans:
         if len(jobs) > 1:
-            yield from _run_in_processes([job], 1)
+            yield from _run_in_processes([job], 1, watcher)
         else:
             yield Finished(job, error=f"{job.source}: its process was killed; is memory short?")
 
