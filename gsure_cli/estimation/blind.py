@@ -18,8 +18,9 @@ _CEPSTRAL_PEAKS = 8
 # Gaussian sigma, which is that of an ordinary lens.
 _LEAST_GAIN, _LEAST_WIDTH = 0.07, 0.65
 # The rms fine structure of the misfit, above which the blur is of another shape.
+_MOST_STRUCTURE = 0.55
 # A sharp image hides none of its own structure under noise, so it is allowed more.
-_MOST_STRUCTURE = (0.55, 0.62)
+_MOST_SHARP_STRUCTURE = 0.62
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class BlindSearch:
     def fits_poorly(self, found: Candidate, *, lenient: bool) -> bool:
         """The scene's own spectrum is smooth, so it explains only the cepstrum's middle."""
         far = squared_frequencies((self._side, self._side)) > (3.5 / self._side) ** 2
-        return bool(np.linalg.norm(self._cepstrum(found.psf)[far]) > _MOST_STRUCTURE[lenient])
+        limit = _MOST_SHARP_STRUCTURE if lenient else _MOST_STRUCTURE
+        return bool(np.linalg.norm(self._cepstrum(found.psf)[far]) > limit)
 
     def _rated(self, kind: str, settings: Iterable[dict[str, float]]) -> list[Candidate]:
         """Best first."""

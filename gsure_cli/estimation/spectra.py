@@ -54,7 +54,6 @@ class Periodogram:
 
     #: White noise of variance v gives v.
     power: Array
-    segments: int
 
     @classmethod
     def of(cls, segments: Array) -> "Periodogram":
@@ -63,7 +62,7 @@ class Periodogram:
         level = (segments * window).sum(axis=(-2, -1), keepdims=True) / window.sum()
         spectra = np.fft.rfft2(((segments - level) * window).astype(np.float32), norm="ortho")
         power = (spectra.real**2 + spectra.imag**2).mean(axis=0, dtype=np.float64)
-        return cls(power / np.mean(window**2), len(segments))
+        return cls(power / np.mean(window**2))
 
     @property
     def side(self) -> int:

@@ -53,9 +53,9 @@ def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -
     try:
         with limit_threads(job.options.threads or threads):
             result = restore_file(job, listener)
+    except UsageError:
+        raise
     except GsureError as error:
-        if isinstance(error, UsageError):
-            raise
         return Finished(job, error=str(error))
     return Finished(job, replace(result, image=np.empty(0)))
 
