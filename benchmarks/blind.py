@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-from scipy.io import loadmat
 
 import gsure_cli
 from benchmarks.common import (
@@ -68,17 +67,5 @@ def blind(data):
     print_table("Unknown blur: median / worst", header, rows)
 
     errors = each(_upscaling_case, product(scenes, ("gaussian:1.6", "gaussian:2.5")))
-    sharp = sum(gsure_cli.deblur(scene, "auto", **SKIM).psf["kind"] == "sharp" for scene in scenes)
-    shaken = [
-        gsure_cli.deblur(loadmat(path)["y"], "auto", **SKIM) for path in (data / "levin").iterdir()
-    ]
-    poor = sum("fits poorly" in " ".join(result.warnings) for result in shaken)
-    rows = [
-        [
-            "Gaussian size error at 2×, median / worst (%)",
-            f"{np.median(errors):.2f} / {max(errors):.2f}",
-        ],
-        ["Sharp images left alone", f"{sharp} of {len(scenes)}"],
-        ["Irregular shake reported as a poor fit", f"{poor} of {len(shaken)}"],
-    ]
-    print_table("Unknown blur: other checks", ["Check", "Result"], rows)
+    row = [np.median(errors), max(errors)]
+    print_table("Unknown Gaussian at 2×: size error (%)", ["Median", "Worst"], [row])

@@ -17,6 +17,11 @@ def classic(data, name):
         return np.asarray(image.convert("L"), float)
 
 
+def read_image(path):
+    with Image.open(path) as image:
+        return np.asarray(image.convert("L" if image.mode == "L" else "RGB"))
+
+
 def kernel(name):
     return parse_psf(name).draw()
 

@@ -3,13 +3,17 @@
 import sys
 from pathlib import Path
 
-from benchmarks import blind, photons, real_noise, synthetic, upscaling
+from benchmarks import blind, photons, real_noise, shake, synthetic, upscaling
 
 SECTIONS = {
     "literature": synthetic.literature,
     "tuning": synthetic.tuning,
     "open": synthetic.open_borders,
     "levin": real_noise.levin,
+    "koehler": shake.koehler,
+    "shaken": shake.real_photos,
+    "paths": shake.simulated,
+    "sharp": shake.sharp,
     "correlated": real_noise.correlated,
     "upscaling": upscaling.upscaling,
     "blind": blind.blind,

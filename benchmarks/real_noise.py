@@ -17,23 +17,11 @@ from benchmarks.common import (
     print_table,
 )
 from benchmarks.peers import padded_richardson_lucy
+from benchmarks.shake_paths import shifted_psnr
 
-BORDER = 20
 
-
-def aligned_psnr(image, truth):
-    """The best over shifts of up to 5 pixels: whole ones first, then quarters around the best."""
-    inner = np.s_[BORDER:-BORDER, BORDER:-BORDER]
-
-    def error(shift):
-        return np.mean((ndimage.shift(image, shift, order=1)[inner] - truth[inner]) ** 2)
-
-    def whole_error(shift):
-        return np.mean((np.roll(image, shift, (0, 1))[inner] - truth[inner]) ** 2)
-
-    nearest = min(product(range(-5, 6), repeat=2), key=whole_error)
-    quarters = product(np.arange(-0.75, 1, 0.25), repeat=2)
-    return float(10 * np.log10(255**2 / min(error(np.add(nearest, q)) for q in quarters)))
+def aligned_psnr(image, truth, reach=5):
+    return shifted_psnr(image, truth, border=20, reach=reach)
 
 
 def _levin_case(path):
@@ -45,13 +33,22 @@ def _levin_case(path):
     best = max(aligned_psnr(each.image, truth) for each in pinned)
     others = (result.image, padded_richardson_lucy(capture, psf, 30), capture)
     ours, peer, untreated = (aligned_psnr(image, truth) for image in others)
-    return ours, max(best, ours), peer, untreated
+    blind = aligned_psnr(gsure_cli.deblur(capture).image, truth, reach=12)
+    return blind, ours, max(best, ours), peer, untreated
 
 
 def levin(data):
     figures = each(_levin_case, [(path,) for path in sorted((data / "levin").glob("*.mat"))])
-    header = ["Default", "Best σ and λ", "Richardson-Lucy, 30", "Untreated"]
-    print_table("16 real captures: mean PSNR (dB)", header, [np.mean(figures, axis=0)])
+    header = [
+        "",
+        "Nothing given",
+        "Kernel given",
+        "Best σ and λ",
+        "Richardson-Lucy, 30",
+        "Untreated",
+    ]
+    rows = [["Mean", *np.mean(figures, axis=0)], ["Worst", *np.min(figures, axis=0)]]
+    print_table("16 real captures: PSNR (dB)", header, rows)
 
 
 def _demosaiced(clean, seed):

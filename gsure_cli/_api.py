@@ -16,14 +16,14 @@ from gsure_cli.runtime.threads import limit_threads
 __all__ = ["Result", "deblur", "upscale"]
 
 
-def deblur(image: ArrayLike, psf: ArrayLike | os.PathLike[str], **options: Any) -> Result:
+def deblur(image: ArrayLike, psf: ArrayLike | os.PathLike[str] = "auto", **options: Any) -> Result:
     """Estimate x from `image = psf * x + noise`, tuning whatever is not given.
 
     Args:
         image: `(rows, columns)`, RGB or RGBA `(rows, columns, 3 or 4)`, or a stack
             `(..., rows, columns)`, in any units. `axes` overrides this reading.
         psf: An array whose origin is index `n // 2`, a name such as `"gaussian:1.6"`,
-            or a file. It is normalised to sum 1.
+            or a file. It is normalised to sum 1. `"auto"` finds it from the image.
         **options: The command's flags, with underscores. `--lambda` is `lambda_`.
 
     Returns:

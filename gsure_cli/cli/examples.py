@@ -2,7 +2,8 @@
 
 _COMMANDS = {
     "deblur": (
-        "gsure deblur photo.jpg --psf auto --report",
+        "gsure deblur photo.jpg",
+        "gsure deblur photo.jpg --psf shake:61 --report",
         "gsure deblur cells.tif --psf bead.tif --noise poisson",
         "gsure deblur frames/ --psf gaussian:fwhm=3.8 -o sharp/ --jobs 4",
     ),

@@ -55,7 +55,11 @@ def _parameters(command: str) -> Iterator[inspect.Parameter]:
     }
     for name in sorted(flags, key=lambda name: (_GROUPS.index(flags[name].group), name != "psf")):
         flag = flags[name]
-        names = [f"--{public_name(name).replace('_', '-')}", *filter(None, [flag.short])]
+        word = public_name(name).replace("_", "-")
+        names = [
+            f"--{word}/--no-{word}" if flag.has_opposite else f"--{word}",
+            *filter(None, [flag.short]),
+        ]
         option = typer.Option(
             *names,
             help=flag.help,

@@ -66,6 +66,8 @@ class _Line:
 
     def _parts(self, progress: Progress, elapsed: float) -> Iterator[str]:
         yield progress.stage
+        if progress.step:
+            yield progress.step
         if progress.iteration is not None:
             yield f"iteration {progress.iteration}"
         if progress.weight is not None:

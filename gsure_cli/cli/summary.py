@@ -6,16 +6,20 @@ from typing import Any
 from gsure_cli.cli.console import print_data, print_error, print_line, print_warnings
 from gsure_cli.files.log import format_json
 from gsure_cli.jobs.batch import Finished
+from gsure_cli.jobs.extras import kernel_files
 from gsure_cli.jobs.planning import Job
 from gsure_cli.jobs.restoring import restored_files
 from gsure_cli.jobs.tuning import pinned_options
+from gsure_cli.operators.named_psf import SHAKE
+from gsure_cli.pipeline.psf import UNKNOWN
 from gsure_cli.pipeline.result import Result
+from gsure_cli.runtime.arrays import describe_size
 
 
 def print_result(job: Job, result: Result) -> None:
     _print_data_and_warnings(job, result)
-    if pin := result.psf.get("pin"):
-        print_line("Found: ", f"--psf {pin}")
+    if "pin" in result.psf:
+        print_line("Found: ", _found(result))
     if result.iterations:
         print_line("Chosen:", _choices(result))
     if result.estimated_isnr_db is not None:
@@ -40,7 +44,7 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
         print_line(count, f"{output}: {_choices(result) if result.iterations else 'unchanged'}")
     else:
         print_result(job, result)
-        print_line("Wrote: ", ", ".join(map(str, restored_files(job))))
+        print_line("Wrote: ", ", ".join(map(str, (*restored_files(job), *kernel_files(result)))))
         _print_repeat(command, job, result)
 
 
@@ -61,14 +65,22 @@ def _print_repeat(command: str, job: Job, result: Result) -> None:
     print_line("Repeat:", shlex.join(words))
 
 
+def _found(result: Result) -> str:
+    psf, light = result.psf, ", in linear light" if result.linear else ""
+    if psf["kind"] == SHAKE:
+        return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
+    return "no blur that can be undone" if psf["kind"] == UNKNOWN else f"--psf {psf['pin']}{light}"
+
+
 def _choices(result: Result) -> str:
     weight = result.lambda_
     weights = f"{weight[0]:.3g} to {weight[-1]:.3g}" if isinstance(weight, list) else f"{weight:g}"
     photons = f", gain {result.gain:.4g}, offset {result.offset:.4g}" if result.gain else ""
+    error = f", PSF error {result.psf_error:g}" if result.psf_error else ""
     plane = " for the middle plane" if len(result.planes) > 1 else ""
     return (
         f"lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
-        f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}){photons}; "
+        f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}){photons}{error}; "
         f"{result.seconds:.1f} s"
     )
 

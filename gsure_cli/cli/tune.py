@@ -10,6 +10,7 @@ def tune(arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.progress import show_progress
     from gsure_cli.cli.risk_curve import print_risk_curve
     from gsure_cli.cli.summary import print_result
+    from gsure_cli.jobs.extras import kernel_files
     from gsure_cli.jobs.planning import Job
     from gsure_cli.jobs.tuning import tune_file, tuned_files
 
@@ -18,6 +19,6 @@ def tune(arguments: list[str], flags: Flags) -> bool:
             result = tune_file(job, listener)
         print_risk_curve(result)
         print_result(job, result)
-        print_line("Wrote: ", str(result.output))
+        print_line("Wrote: ", ", ".join(map(str, (result.output, *kernel_files(result)))))
 
     return run_each(prepare("tune", arguments, flags, tuned_files), run)

@@ -100,7 +100,7 @@ def _parse_row(row: str, where: str) -> list[float]:
 def psf_writer(path: Path) -> Callable[[BinaryIO, Array], None]:
     """For a normalised PSF. Integer formats get it scaled to their range."""
     if delimiter := {".txt": " ", ".csv": ","}.get(path.suffix.lower()):
-        return lambda file, weights: np.savetxt(file, weights, "%.9g", delimiter)
+        return lambda file, weights: np.savetxt(file, weights, "%s", delimiter)
     format = format_for(path)
 
     def write(file: BinaryIO, weights: Array) -> None:

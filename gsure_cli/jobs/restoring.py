@@ -8,7 +8,7 @@ from gsure_cli.files.log import format_csv, format_json, log_paths
 from gsure_cli.files.picture import Enlargement, Picture
 from gsure_cli.files.writing import plan_output
 from gsure_cli.jobs.destinations import display_name, image_destination
-from gsure_cli.jobs.extras import psf_files, psf_writers
+from gsure_cli.jobs.extras import psf_files, psf_writers, with_kernel_named
 from gsure_cli.jobs.loading import naming_file, read_problem
 from gsure_cli.jobs.planning import RESTORED_MARK, Job
 from gsure_cli.pipeline.progress import Listener, Progress
@@ -32,7 +32,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
         picture, inputs = read_problem(job)
         plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
         require_writable(files)
-        result = restore(inputs, options, plan.storage, listener)
+        result = with_kernel_named(restore(inputs, options, plan.storage, listener), output)
         warnings = result.warnings + plan.warnings
         result = replace(result, input=str(job.source), output=str(output), warnings=warnings)
 

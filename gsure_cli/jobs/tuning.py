@@ -11,7 +11,7 @@ from gsure_cli.errors import UsageError
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
 from gsure_cli.jobs.destinations import destination, stem
-from gsure_cli.jobs.extras import psf_files, psf_writers
+from gsure_cli.jobs.extras import psf_files, psf_writers, with_kernel_named
 from gsure_cli.jobs.loading import naming_file, read_problem, simulation_options
 from gsure_cli.jobs.planning import Job
 from gsure_cli.operators.named_psf import is_psf_name
@@ -21,7 +21,7 @@ from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.storage import Storage
 
-_NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference"}
+_NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference", "linear"}
 _NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads"}
 
 
@@ -41,6 +41,7 @@ def tune_file(job: Job, listener: Listener) -> Result:
         result = restore(
             inputs, job.options, Storage(np.result_type(inputs.image.pixels, np.float32)), listener
         )
+        result = with_kernel_named(result, output)
         command = "upscale" if job.options.scale > 1 else "deblur"
         heading = f"Run: gsure {command} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
@@ -57,12 +58,13 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
         "solver": result.solver,
     }
     values |= options.model_dump(include=carried, exclude_defaults=True)
-    # A constant plane has nothing to pin but its sigma.
+    values |= {"linear": True} if result.linear else {}
+    # A constant plane has no iterations, and a pinned sigma leaves the PSF trusted.
     planes = [
         {
             key: value
             for key, value in plane.items()
-            if value is not None and (value or key != "iterations")
+            if value is not None and (value or key not in ("iterations", "psf_error"))
         }
         for plane in result.planes
     ]

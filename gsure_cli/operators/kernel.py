@@ -52,6 +52,14 @@ def centroid(weights: Array) -> tuple[float, ...]:
     return tuple(float((index * weights).sum() / weights.sum()) for index in indices)
 
 
+def principal_axes(weights: Array) -> tuple[float, float, float]:
+    """The least and the greatest deviation, and the latter's angle as `motion` counts it."""
+    places = np.indices(weights.shape).reshape(2, -1)
+    variances, axes = np.linalg.eigh(np.cov(places, aweights=weights.ravel(), bias=True))
+    across, along = np.sqrt(variances.clip(0))
+    return across, along, float(np.degrees(np.arctan2(-axes[0, 1], axes[1, 1])) % 180)
+
+
 def triangle(distance: Array) -> Array:
     return np.asarray(np.maximum(1 - np.abs(distance), 0))
 

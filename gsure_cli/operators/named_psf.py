@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from gsure_cli.errors import UsageError
-from gsure_cli.operators.shapes import FAMILIES, FWHM_PER_SIGMA, Grid
+from gsure_cli.operators.shapes import FAMILIES, FWHM_PER_SIGMA, MAX_PSF_SIDE, Grid
 from gsure_cli.runtime.arrays import Array
 
 _SMALLEST_SIZE = 0.01
@@ -32,7 +32,11 @@ class NamedPsf:
 
 #: No blur at all. Deblurring leaves such an image as it is.
 SHARP = NamedPsf("sharp", {})
-_ESTIMABLE = ("gaussian", "disk", "motion")
+#: A free-form kernel, which only estimation gives.
+SHAKE = "shake"
+_ESTIMABLE = ("gaussian", "disk", "motion", SHAKE)
+# A path of 150 pixels, and its own thickness.
+_LONGEST_SHAKE, _SHORTEST_SHAKE = 161, 3
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,33 @@ class UnknownPsf:
     """To be estimated, from among these families."""
 
     kinds: tuple[str, ...]
+    #: The largest side that a free-form kernel's array may have.
+    bound: int = MAX_PSF_SIDE
+
+    @property
+    def longest(self) -> int:
+        """The longest path that is looked for."""
+        return _LONGEST_SHAKE if self.bound == MAX_PSF_SIDE else self.bound
 
 
 def parse_unknown(text: str) -> UnknownPsf | None:
     kind, _, value = (part.strip() for part in text.lower().partition(":"))
     if (kind, value) == ("auto", ""):
         return UnknownPsf(_ESTIMABLE)
-    return UnknownPsf((kind,)) if kind in _ESTIMABLE and value == "auto" else None
+    if kind == SHAKE and value not in ("", "auto"):
+        if not (value.isdecimal() and _SHORTEST_SHAKE <= float(value) <= MAX_PSF_SIDE):
+            raise UsageError(
+                f"PSF '{text}': the kernel's side is a whole number from {_SHORTEST_SHAKE} to "
+                f"{MAX_PSF_SIDE}; write it like shake:61"
+            )
+        return UnknownPsf((SHAKE,), int(value))
+    is_unknown = kind == SHAKE or (kind in _ESTIMABLE and value == "auto")
+    return UnknownPsf((kind,)) if is_unknown else None
 
 
 def is_psf_name(text: str) -> bool:
-    return text.partition(":")[0].strip().lower() in FAMILIES or parse_unknown(text) is not None
+    kind = text.partition(":")[0].strip().lower()
+    return kind in (*FAMILIES, SHAKE) or parse_unknown(text) is not None
 
 
 def parse_psf(text: str) -> NamedPsf:

@@ -46,11 +46,16 @@ class WindowedBlur(Blur):
         """Holes take the nearest sample; past the frame, one border fades into the other."""
         data = data.copy()
         data[..., self._holes[0], self._holes[1]] = data[..., self._nearest[0], self._nearest[1]]
-        for lines, length in zip((data.swapaxes(-1, -2), data), self.frame_shape, strict=True):
-            steps = np.linspace(0, np.pi, lines.shape[-1] - length + 2)[1:-1]
-            last, first = lines[..., length - 1 : length], lines[..., :1]
-            lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
-        return data
+        return fade_across_margin(data, self.frame_shape)
+
+
+def fade_across_margin(data: Real, frame: Shape) -> Real:
+    """Fill what lies past the frame, in place, so that each border fades into the opposite one."""
+    for lines, length in zip((data.swapaxes(-1, -2), data), frame, strict=True):
+        steps = np.linspace(0, np.pi, lines.shape[-1] - length + 2)[1:-1]
+        last, first = lines[..., length - 1 : length], lines[..., :1]
+        lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
+    return data
 
 
 def unseen_reach(kernel: Kernel) -> list[int]:

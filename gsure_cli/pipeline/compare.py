@@ -9,12 +9,12 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.operators.interpolation import INTERPOLATORS
-from gsure_cli.pipeline.blind_psf import settle_psf
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.method import Method, choose_method
 from gsure_cli.pipeline.options import VARIED, Options
 from gsure_cli.pipeline.plane import Plane, interpolated, true_error
 from gsure_cli.pipeline.progress import Listener
+from gsure_cli.pipeline.restore import settle_psf
 from gsure_cli.pipeline.result import Row
 from gsure_cli.pipeline.scores import decibels, psnr_peak
 from gsure_cli.pipeline.study import Outcome, Study
@@ -70,7 +70,7 @@ def compare(
     index = inputs.image.plane_count // 2
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
-    plane = inputs.plane(index, psf.kernel, options)
+    plane = inputs.plane(index, psf, options)
     if plane.is_flat:
         raise GsureError("the image is constant, so all methods agree; use one with detail")
     peak = psnr_peak(inputs.reference) if inputs.reference else None

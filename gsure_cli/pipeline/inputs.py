@@ -12,7 +12,7 @@ from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.light import Srgb
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.plane import Plane
-from gsure_cli.pipeline.psf import MeasuredPsf
+from gsure_cli.pipeline.psf import MeasuredPsf, PreparedPsf
 from gsure_cli.pipeline.raster import Raster
 from gsure_cli.pipeline.storage import nominal_white, value_range
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
@@ -67,14 +67,14 @@ class Inputs:
                 f"is {_describe(size, *layouts[1])}; give the true image of this input"
             )
 
-    def plane(self, index: int, kernel: Kernel, options: Options) -> Plane:
-        whole = self.excerpt(index, kernel, options.boundary)
+    def plane(self, index: int, psf: PreparedPsf, options: Options) -> Plane:
+        whole = self.excerpt(index, psf.kernel, options.boundary)
         curve = None
-        if options.linear:
+        if options.linear or psf.is_linear:
             if not (white := nominal_white(self.image)):
                 raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
             curve = Srgb(white)
-        return Plane(whole, options.for_plane(index), self._saturation(options), curve)
+        return Plane(whole, options.for_plane(index), self._saturation(options), curve, psf.origin)
 
     def _saturation(self, options: Options) -> float | None:
         if options.saturation == "auto":

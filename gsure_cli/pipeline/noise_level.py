@@ -8,8 +8,11 @@ from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blocks import Blocks
 from gsure_cli.estimation.noise import NoiseEstimate, estimate_noise
 from gsure_cli.estimation.photon_noise import fit_variance_line
+from gsure_cli.estimation.psf_error import LEAST_FOR_SHAKE, estimate_psf_error
+from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.options import Options
+from gsure_cli.pipeline.psf import GIVEN
 from gsure_cli.pipeline.survey import Survey
 from gsure_cli.pipeline.units import Units
 from gsure_cli.runtime.arrays import Array
@@ -20,6 +23,9 @@ from gsure_cli.tuning.line_search import tidy
 _PLAUSIBLE_RESIDUAL = 1.25
 # A pixel among dark neighbours may still catch a photon.
 _FEWEST_PHOTONS = 0.3
+# The estimate of correlated noise errs upward by about this, and would hide a PSF's error.
+_OVERSTATED_VARIANCE = 3
+_LOOSE_FIT = 0.9
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class NoiseLevel:
     floor: float = 0.0
     #: See `solvers.problem.Noise`.
     caution: float = 0.0
+    #: See `estimation.psf_error`.
+    psf_error: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -60,23 +68,60 @@ def per_channel(sigmas: tuple[float, ...], channels: int) -> Array:
     return np.resize(sigmas, channels).astype(np.float64)
 
 
-def settle_noise(whole: Excerpt, units: Units, options: Options) -> NoiseLevel:
+def settle_noise(whole: Excerpt, units: Units, options: Options, origin: str) -> NoiseLevel:
+    """`origin` is the PSF's: see `PreparedPsf`."""
     given = options.given_sigma
     sigmas = per_channel(given or (0.0,), len(whole.values))
     level = NoiseLevel(sigmas, "given" if given else "estimated")
     if not units.unit:
         return level
     survey = Survey(whole, units)
-    if options.noise == "poisson":
-        return _with_photons(level, survey, options)
-    if given is None:
+    level = (
+        _with_photons(level, survey, options)
+        if options.noise == "poisson"
+        else _gaussian(level, survey)
+    )
+    return _with_psf_error(level, _psf_error(level, survey, options, origin))
+
+
+def _gaussian(level: NoiseLevel, survey: Survey) -> NoiseLevel:
+    if level.source == "estimated":
         level = _estimated(survey)
-    elif sigmas.min() < survey.floor:
-        note = f"sigma {sigmas.min():g} is below what rounding allows; {survey.floor:.3g} was used"
+    elif (least := level.sigmas.min()) < survey.floor:
+        note = f"sigma {least:g} is below what rounding allows; {survey.floor:.3g} was used"
         level = replace(level, floor=survey.floor, warnings=[note])
     else:
         level = _cross_checked(level, survey)
     return _checked_for_photons(level, survey)
+
+
+def _psf_error(level: NoiseLevel, survey: Survey, options: Options, origin: str) -> float:
+    if options.psf_error is not None:
+        return options.psf_error
+    # Who gives both the PSF and sigma has stated the whole model, as every pinned spec does.
+    is_stated = origin == GIVEN and level.source == "given"
+    is_plain_blur = options.scale == 1 and options.boundary == "open" and not level.gain
+    if is_stated or not is_plain_blur:
+        return 0.0
+    variance = float(np.mean((level.working_sigmas / survey.unit) ** 2))
+    is_shake = origin == SHAKE
+    if is_shake and level.source == "estimated" and level.caution:
+        variance /= _OVERSTATED_VARIANCE
+    error = estimate_psf_error(
+        survey.luminance, survey.seen, survey.kernel, variance, is_suspect=is_shake
+    )
+    return round(max(error, LEAST_FOR_SHAKE * is_shake), 2)
+
+
+def _with_psf_error(level: NoiseLevel, error: float) -> NoiseLevel:
+    if not error:
+        return level
+    note = "the PSF fits this image only loosely, so the result was kept soft, and may still ring"
+    warnings = [*level.warnings, note] if error >= _LOOSE_FIT else level.warnings
+    # This error is not white either, so the risk takes some of it for detail.
+    return replace(
+        level, psf_error=error, caution=max(level.caution, 1 + min(error, 1)), warnings=warnings
+    )
 
 
 def residual_warnings(ratio: float) -> list[str]:

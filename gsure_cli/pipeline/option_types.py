@@ -23,6 +23,8 @@ class Flag:
     metavar: str = ""
     commands: tuple[str, ...] = TUNING
     short: str | None = None
+    #: Whether a switch has a `--no-` form.
+    has_opposite: bool = False
 
 
 def one_of(choices: Iterable[str]) -> BeforeValidator:

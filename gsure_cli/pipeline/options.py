@@ -61,6 +61,15 @@ class Pins(Declaration):
         AUTO,
         Flag(MODEL, "For poisson noise: the value that no light gives.", "LEVEL", EVERY_COMMAND),
     ] = None
+    psf_error: Annotated[
+        NonNegative | None,
+        AUTO,
+        Flag(
+            MODEL,
+            "How inexact the PSF is: 0 trusts it, and 1 or more calms ringing. Default: auto.",
+            "E",
+        ),
+    ] = None
     lambda_: Annotated[
         Positives | None,
         AUTO,
@@ -97,9 +106,10 @@ class Options(Pins):
         Source,
         Flag(
             EVERYDAY,
-            "The blur: auto; a file (image, .npy or text); or gaussian:1.6, "
+            "The blur: auto (default); a file (image, .npy or text); or gaussian:1.6, "
             "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
-            "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto. "
+            "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto; shake, or "
+            "shake:61 for at most that size. "
             "With --scale it is in high-resolution pixels, and defaults to area.",
             "PSF",
             EVERY_COMMAND,
@@ -148,7 +158,15 @@ class Options(Pins):
         ),
     ] = "auto"
     nonnegative: Annotated[bool, Flag(MODEL, "Keep the result at or above zero.")] = False
-    linear: Annotated[bool, Flag(MODEL, "Restore an sRGB photo in linear light.")] = False
+    linear: Annotated[
+        bool | None,
+        AUTO,
+        Flag(
+            MODEL,
+            "Restore an sRGB photo in linear light. Default: where an estimated blur shows that.",
+            has_opposite=True,
+        ),
+    ] = None
     boundary: Annotated[
         str,
         one_of(["open", "periodic"]),
@@ -280,9 +298,8 @@ class Options(Pins):
             raise UsageError("upscaling needs a scale; give --scale 2, 3 or 4")
         if self.psf is not None:
             return self
-        if self.scale == 1:
+        if self.scale == 1 and command == "degrade":
             raise UsageError(
-                "no PSF is given; try --psf auto, or name the blur, as in --psf gaussian:1.6 "
-                "or --psf kernel.png"
+                "no PSF is given; name the blur, as in --psf gaussian:1.6 or --psf kernel.png"
             )
-        return self.model_copy(update={"psf": "area"})
+        return self.model_copy(update={"psf": "auto" if self.scale == 1 else "area"})

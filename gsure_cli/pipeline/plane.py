@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.estimation.detail import detail_threshold, is_sparse
+from gsure_cli.estimation.lamps import lamp_layer
 from gsure_cli.estimation.photon_noise import local_level
+from gsure_cli.estimation.psf_error import squared_contrast
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.windowed import make_operator
@@ -21,6 +23,7 @@ from gsure_cli.pipeline.units import Units
 from gsure_cli.runtime.arrays import Array, Mask, Real
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.problem import Noise, Problem
+from gsure_cli.solvers.richardson_lucy import gather_lights
 from gsure_cli.tuning.line_search import tidy
 
 #: What ISNR is measured against when upscaling. When deblurring it is the input itself.
@@ -28,26 +31,34 @@ BASELINE = "bicubic"
 _SPECTRUM_PIXELS = 250_000
 # Up to this share of saturated pixels they are taken for lights, and beyond it for paper or sky.
 _LAMP_SHARE = 0.03
+# Between these errors of the PSF, lamps move over into a layer of their own.
+_ERRORS_FOR_LAMPS = (0.3, 0.5)
 
 
 class Plane:
     """Excerpts hold the file's values. `encode` and `decode` lead to the solvers' and back."""
 
     def __init__(
-        self, whole: Excerpt, options: Options, saturation: float | None, curve: Srgb | None
+        self,
+        whole: Excerpt,
+        options: Options,
+        saturation: float | None,
+        curve: Srgb | None,
+        psf_origin: str,
     ) -> None:
         self.whole = whole
         self.options = options
         self.solver_settings = SolverSettings(options.wavelet, options.levels)
         self._curve = curve
         self.units = Units.of(whole.values, whole.seen)
-        self.noise = settle_noise(whole, self.units, options)
+        self.noise = settle_noise(whole, self.units, options, psf_origin)
         if curve and not self.is_flat:
             self.units = Units.of(curve.to_light(whole.values), whole.seen)
         self._darkest = max(options.offset or 0.0, 0.0) if options.nonnegative else None
         self.saturated_share = (
             0.0 if saturation is None or self.is_flat else whole.share_from(saturation)
         )
+        self._white = saturation
         self._saturation = saturation if 0 < self.saturated_share < 1 else None
 
     @property
@@ -73,6 +84,22 @@ class Plane:
         values = self._curve.from_light(values) if self._curve else values
         return values if self._darkest is None else np.maximum(values, self._darkest)
 
+    def restored(self, excerpt: Excerpt, image: Real) -> Array:
+        """In the file's values, from a solver's answer to `pose`."""
+        values = self.decode(image)
+        if (lamps := self._lamps(excerpt)) is None:
+            return values
+        operator = make_operator(excerpt.kernel, excerpt.size, excerpt.boundary)
+        return np.asarray(values + gather_lights(operator, lamps, float(lamps.max()) / 255))
+
+    def _lamps(self, excerpt: Excerpt) -> Real | None:
+        """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
+        share = np.interp(self.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
+        if not share or self._white is None or excerpt.kernel.scale > 1:
+            return None
+        lamps = lamp_layer(excerpt.filled(), self._white)
+        return None if lamps is None else lamps * np.float32(share)
+
     @cached_property
     def _black(self) -> float:
         seen = True if self.whole.seen is None else self.whole.seen
@@ -84,6 +111,8 @@ class Plane:
 
     def pose(self, excerpt: Excerpt, threshold: float) -> Problem:
         threshold /= self.units.unit
+        if (lamps := self._lamps(excerpt)) is not None:
+            excerpt = replace(excerpt, values=excerpt.values - lamps)
         values = excerpt.filled()
         saturated = self._saturated(excerpt)
         operator = make_operator(
@@ -98,8 +127,8 @@ class Plane:
             threshold,
         )
         darkest = self._darkest
-        if darkest is None and self._saturation is not None:
-            # A clipped light's ghosts swing far below black; forbidding that removes them.
+        if darkest is None and (self._saturation is not None or self.noise.psf_error):
+            # The ghosts of a clipped light or a wrong PSF swing far below black. Forbid that.
             darkest = self._black
         if darkest is not None:
             problem = replace(problem, darkest=self.encode(np.full((1, 1, 1), darkest)))
@@ -120,19 +149,21 @@ class Plane:
         return np.asarray(saturated | beside)
 
     def _noise(self, operator: Blur, values: Array) -> Noise:
-        if not (self.noise.gain or self._curve):
+        if not (self.noise.gain or self._curve or self.noise.psf_error):
             return Noise.white(
                 *self.noise.working_sigmas / self.units.unit, caution=self.noise.caution
             )
         variances = self._variances(values).astype(np.float32)
-        return Noise(
-            operator.pad(variances, float(variances.max())), self._mean_sigma, self.noise.caution
-        )
+        is_photonic = bool(self.noise.gain or not self.noise.psf_error)
+        padded = operator.pad(variances, float(variances.max()))
+        return Noise(padded, self._mean_sigma, self.noise.caution, is_photonic)
 
     def _variances(self, values: Array) -> Array:
         level = local_level(np.asarray(values, np.float64))
         magnification = self._curve.slope(level) ** 2 if self._curve else 1
         variances = self.noise.variances(level, self.units.unit) * magnification
+        if self.noise.psf_error:
+            variances = variances + self.noise.psf_error**2 * squared_contrast(self.encode(values))
         return np.asarray(np.maximum(variances, LEAST_SIGMA**2))
 
     @cached_property

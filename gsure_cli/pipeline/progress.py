@@ -13,6 +13,8 @@ class Progress:
     risk: float | None = None
     #: The finished share of the stage, where that is known.
     done: float | None = None
+    #: Where the stage has got to, in words.
+    step: str | None = None
 
 
 Listener = Callable[[Progress], None]

@@ -12,6 +12,9 @@ from gsure_cli.operators.shapes import MAX_PSF_SIDE
 from gsure_cli.pipeline.options import Options
 from gsure_cli.runtime.arrays import Array, Shape, describe_size
 
+GIVEN, FITTED = "given", "fitted"
+#: The log's `psf.kind` for a picture that is left alone, though not known to be sharp.
+UNKNOWN = "unknown"
 _NEGLIGIBLE_ENERGY = 1e-4
 _NOTABLE_SHIFT = 0.4
 _NOTABLE_PEDESTAL = 0.05
@@ -29,6 +32,10 @@ class PreparedPsf:
     #: The log's `psf` entry.
     description: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
+    #: `GIVEN`; `FITTED` from a family; or `SHAKE`, found free-form.
+    origin: str = GIVEN
+    #: Whether the blur acted on linear light, where estimating it showed that.
+    is_linear: bool = False
 
 
 def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape) -> PreparedPsf:

@@ -7,8 +7,7 @@ import numpy as np
 
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.kernel import Kernel
-from gsure_cli.operators.named_psf import SHARP
-from gsure_cli.pipeline.blind_psf import settle_psf
+from gsure_cli.operators.named_psf import SHARP, UnknownPsf
 from gsure_cli.pipeline.budget import require_memory
 from gsure_cli.pipeline.excerpt import Excerpt
 from gsure_cli.pipeline.inputs import Inputs
@@ -17,6 +16,7 @@ from gsure_cli.pipeline.noise_level import NoiseLevel
 from gsure_cli.pipeline.options import Options
 from gsure_cli.pipeline.plane import Plane, true_error
 from gsure_cli.pipeline.progress import Listener, Progress, ignore
+from gsure_cli.pipeline.psf import UNKNOWN, PreparedPsf, prepare_psf
 from gsure_cli.pipeline.result import Result, Row
 from gsure_cli.pipeline.scores import decibels, psnr_peak
 from gsure_cli.pipeline.storage import Canvas, Storage
@@ -36,6 +36,7 @@ class _Record:
     saturated: float
     #: True errors before and after, if there is a reference.
     errors: tuple[float | None, float | None]
+    is_flat: bool
 
     def choices(self) -> Row:
         sigmas = self.noise.sigmas.tolist()
@@ -43,6 +44,7 @@ class _Record:
             "sigma": sigmas[0] if len(set(sigmas)) == 1 else sigmas,
             "gain": self.noise.gain,
             "offset": self.noise.offset if self.noise.gain else None,
+            "psf_error": self.noise.psf_error,
             "lambda": self.outcome.weight,
             "iterations": len(self.outcome.schedule),
             "threshold": self.outcome.threshold,
@@ -57,7 +59,8 @@ def restore(
     method = choose_method(options, inputs)
     inputs.check(options)
     psf = settle_psf(inputs, options, listener)
-    is_sharp = options.scale == 1 and psf.description["kind"] == SHARP.kind
+    kind = psf.description["kind"]
+    is_left = options.scale == 1 and kind in (SHARP.kind, UNKNOWN)
     peak = psnr_peak(inputs.reference) if inputs.reference else None
     storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
     shape = Excerpt(image.plane(0)[: image.channels], None, None, psf.kernel, options.boundary)
@@ -68,11 +71,11 @@ def restore(
     for index, target in enumerate(canvas.planes):
         labelled = _labelled(listener, index, image.plane_count)
         labelled(Progress("measuring the noise"))
-        plane = inputs.plane(index, psf.kernel, options)
+        plane = inputs.plane(index, psf, options)
         records.append(
             _restore_plane(
                 plane,
-                None if is_sharp else method,
+                None if is_left else method,
                 peak,
                 labelled,
                 canvas,
@@ -83,6 +86,9 @@ def restore(
             canvas.store(_resample_alpha(image.plane(index)[-1:], psf.kernel), target[-1:])
 
     raster, storage_warnings = canvas.finish()
+    warnings = [*inputs.warnings, *psf.warnings, *_warnings(records, inputs), *storage_warnings]
+    if is_left and kind == SHARP.kind and not all(record.is_flat for record in records):
+        warnings.append("the image is sharp already, and was left as it is")
     before, after = (_mean([record.errors[i] for record in records]) for i in (0, 1))
     middle = records[len(records) // 2]
     choices = middle.choices()
@@ -98,6 +104,8 @@ def restore(
         noise=options.noise,
         gain=choices["gain"],
         offset=choices["offset"],
+        psf_error=choices["psf_error"],
+        linear=bool(options.linear or psf.is_linear),
         solver=method.solver,
         strategy=method.strategy,
         criterion=method.criterion,
@@ -115,11 +123,19 @@ def restore(
         saturated_share=sum(record.saturated for record in records) / len(records),
         clipped_pixels=canvas.clipped,
         seconds=time.perf_counter() - started,
-        warnings=[*inputs.warnings, *psf.warnings, *_warnings(records, inputs), *storage_warnings],
+        warnings=warnings,
         history=middle.outcome.history,
         search=middle.outcome.search,
         planes=[record.choices() for record in records],
     )
+
+
+def settle_psf(inputs: Inputs, options: Options, listener: Listener) -> PreparedPsf:
+    if not isinstance(inputs.psf, UnknownPsf):
+        return prepare_psf(inputs.psf, options, inputs.output_size(options.scale))
+    from gsure_cli.pipeline.blind_psf import estimate_psf  # SciPy's filters are slow to import
+
+    return estimate_psf(inputs.psf, inputs, options, listener)
 
 
 def _restore_plane(
@@ -135,7 +151,7 @@ def _restore_plane(
         outcome = Outcome(warnings=["the image is constant, so there is nothing to restore"])
         canvas.store(plane.units.means, target)
     elif method is None:
-        outcome = Outcome(warnings=["the image is sharp already, and was left as it is"])
+        outcome = Outcome()
         canvas.store(whole.filled(), target)
     else:
         study = Study(plane, [method], peak, listener)
@@ -151,7 +167,12 @@ def _restore_plane(
         outcome = replace(outcome, warnings=[*outcome.warnings, note])
     error = None if whole.truth is None else true_error(whole, target / canvas.gain)
     return _Record(
-        outcome, plane.noise, unobserved, plane.saturated_share, (true_error(whole), error)
+        outcome,
+        plane.noise,
+        unobserved,
+        plane.saturated_share,
+        (true_error(whole), error),
+        plane.is_flat,
     )
 
 

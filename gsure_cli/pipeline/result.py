@@ -40,6 +40,8 @@ class Result:
     noise: str
     gain: float | None
     offset: float | None
+    psf_error: float = 0.0
+    linear: bool = False
     solver: str
     strategy: str
     criterion: str

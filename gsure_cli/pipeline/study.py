@@ -110,7 +110,10 @@ class Study:
         threshold = outcome.threshold or self._thresholds[0]
         if self._sample is plane.whole and plane.whole.output_pixels <= LARGEST_WHOLE:
             return [
-                ((slice(None), slice(None)), plane.decode(self._trials[threshold].image(schedule)))
+                (
+                    (slice(None), slice(None)),
+                    plane.restored(plane.whole, self._trials[threshold].image(schedule)),
+                )
             ]
         return restore_tiles(plane, self._kind, schedule, threshold, self._listener)
 

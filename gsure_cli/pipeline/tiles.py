@@ -44,7 +44,7 @@ def restore_tiles(
             listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
 
         image = solve(kind, plane.pose(whole, threshold), plane.solver_settings, schedule, report)
-        yield (slice(None), slice(None)), plane.decode(image)
+        yield (slice(None), slice(None)), plane.restored(whole, image)
         return
 
     def restore(spans: tuple[_Span, ...]) -> Piece:
@@ -52,7 +52,7 @@ def restore_tiles(
         image = solve(kind, plane.pose(tile, threshold), plane.solver_settings, schedule)
         rows, columns = (_scaled(span.kept, scale, span.read.start) for span in spans)
         place = (_scaled(spans[0].kept, scale), _scaled(spans[1].kept, scale))
-        return place, plane.decode(image[:, rows, columns])
+        return place, plane.restored(tile, image)[:, rows, columns]
 
     tiles = list(product(_spans(whole, 0), _spans(whole, 1)))
     together = tiles_in_flight(whole)

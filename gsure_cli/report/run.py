@@ -3,7 +3,10 @@
 import numpy as np
 
 from gsure_cli.operators.kernel import place
+from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.pipeline.degrade import observe
+from gsure_cli.pipeline.light import Srgb
+from gsure_cli.pipeline.psf import UNKNOWN
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.scores import ESTIMATE_NOTE
 from gsure_cli.report import html, plots
@@ -20,6 +23,8 @@ _FACTS = {
     "sigma": "noise σ",
     "sigma_source": "σ was",
     "gain": "gain",
+    "psf_error": "error of the PSF",
+    "linear": "in linear light",
     "estimated_isnr_db": "estimated ISNR (dB)",
     "isnr_db": "true ISNR (dB)",
     "psnr_db": "true PSNR (dB)",
@@ -31,16 +36,13 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     """`before` and `after` are the plane that the result's figures describe."""
     viewer = Viewer(after, white, result.scale)
     screens = {"before": viewer.screen(before, is_input=True), "after": viewer.screen(after)}
-    kernel = place(result.kernel, result.scale, result.phase)
-    predicted = observe(
-        viewer.window(after), kernel, "open" if viewer.is_cropped else result.boundary
-    )
+    predicted = _blurred(viewer.window(after), result, white, viewer.is_cropped)
     residual = np.nan_to_num(viewer.window(before, is_input=True) - predicted).mean(axis=0)
+    kind = result.psf["kind"]
+    label = kind if kind in (SHAKE, UNKNOWN) else result.psf.get("pin", kind)
     with house_style():
         sheet = viewer.sheet(screens, name)
-        figures = {
-            "The PSF": heat_map(result.kernel, f"PSF: {result.psf.get('pin', result.psf['kind'])}")
-        }
+        figures = {"The PSF": heat_map(result.kernel, f"PSF: {label}")}
         if result.search:
             figures["The risk curve"] = plots.risk_curve(result.search, result.history[-1])
         limit = 4 * float(np.median(np.abs(residual))) / 0.6745 or 1.0
@@ -68,7 +70,18 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     return html.page(f"gsure: {name}", pieces)
 
 
+def _blurred(after: Array, result: Result, white: float | None, is_cropped: bool) -> Array:
+    kernel = place(result.kernel, result.scale, result.phase)
+    boundary = "open" if is_cropped else result.boundary
+    if not (result.linear and white):
+        return observe(after, kernel, boundary)
+    curve = Srgb(white)
+    return curve.from_light(observe(curve.to_light(after), kernel, boundary))
+
+
 def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, list):
         return (
             ", ".join(map(_text, value))

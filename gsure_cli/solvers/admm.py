@@ -104,7 +104,7 @@ class Admm(Solver):
     def _with_flux_restored(self, image: Real) -> Real:
         """Bright points are noisy, so the fit neglects them; give them back their residual."""
         problem, operator = self.problem, self.problem.operator
-        if problem.noise.is_uniform:
+        if not problem.noise.is_photonic:
             return image
         brightness = np.clip(2 / problem.data_weights - 2.3, 0, 1)
         residual = from_spectrum(problem.spectrum - operator.forward(image), operator.data_shape)

@@ -21,6 +21,8 @@ class Noise:
     #: 0 if this model is trusted. If the image shows more noise, or another kind, risk
     #: estimates take it for detail: lambda then stays above this multiple of its usual value.
     caution: float = 0.0
+    #: Whether the noisiest samples are so because they are bright.
+    is_photonic: bool = False
 
     @classmethod
     def white(cls, *sigmas: float, caution: float = 0.0) -> "Noise":

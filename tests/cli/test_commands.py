@@ -118,7 +118,8 @@ def test_compare_lists_each_method_and_the_interpolations(gsure):
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
-        ("deblur in.png --sigma 2", 2, "--psf"),
+        ("degrade in.png --sigma 2", 2, "--psf"),
+        ("deblur in.png --psf shake:wide", 2, "shake:61"),
         ("upscale in.png", 2, "--scale"),
         ("deblur in.png --psf gausian:1", 2, "gaussian:1.6"),
         (f"deblur in.png {QUICK} --sigma much", 2, "--sigma: should be a number"),

@@ -37,11 +37,3 @@ def test_a_sharp_image_is_left_alone():
     result = gsure_cli.deblur(photograph(), "auto")
     assert result.psf["kind"] == "sharp"
     assert (result.image == photograph()).all()
-
-
-def test_irregular_shake_is_a_poor_fit():
-    shake = 0 * kernel("box:15")
-    shake[2, 2:12] = shake[2:13, 12] = 1
-    shake[12, 4:12] = 3
-    data, _ = observe_open(photograph(), shake, 1)
-    assert "kernel file" in " ".join(gsure_cli.deblur(data, "auto", **SKIM).warnings)

@@ -1,0 +1,92 @@
+"""One measure for any PSF: how briefly the picture can be described with it.
+
+A filter whitens the picture as the PSF predicts it, and undoes the PSF's phase. The right PSF
+leaves little energy, gathered at a few edges. The cost is that of coding each gradient by the
+energy around it, plus the filter's log-determinant, which makes it a negative log-likelihood.
+So a PSF gains nothing by being narrow or wide, and its 180° turn does worse.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.estimation.blur.view import View, Windows, power
+from gsure_cli.operators.fourier import to_spectrum
+from gsure_cli.runtime.arrays import Array, Real, Shape
+
+# White noise is taken as added, so that JPEG and the like have no say: of this deviation, and
+# this many times their own.
+_VEIL, _VEIL_BY_GRAIN = 0.018, 1.5
+# The scene's power falls as this power of the frequency squared.
+_FALL = 1.15
+# Its level is free in this many directions, or a fence would pass for a streak.
+_DIRECTIONS = 48
+# No place counts as quieter than this share of the mean energy.
+_QUIETEST = 0.02
+_FILL_STEPS = 4
+_BORDER = 4
+# A free-form kernel can learn the scene's own repeats. It pays this many nats for each weight,
+# and this many a pixel for each unit of unevenness, which is how those repeats show.
+_PRICE_OF_WEIGHT, _PRICE_OF_UNEVENNESS = 3.0, 0.008
+# That of a clean, thin path.
+_PATH_UNEVENNESS = 0.4
+
+
+def cost(windows: Windows, psf: Array) -> float:
+    """In nats a pixel."""
+    view = View(windows, psf.shape)
+    transfer = view.transfer(psf)
+    steepness = view.laplacian + np.float32(1e-3)
+    spectrum = to_spectrum(view.data)
+    measured = power(spectrum).mean(axis=0) * np.float32(view.data.size / windows.values.size)
+    veil = _VEIL**2 + (_VEIL_BY_GRAIN * windows.grain) ** 2
+    measured += veil
+    model = power(transfer) * steepness ** np.float32(-_FALL)
+    expected = _expected_power(measured, model, windows.sigma**2 + veil, view.shape)
+    view.fill(spectrum, expected, _FILL_STEPS)
+
+    transfer += 1e-6  # a phase exists even where nothing passes
+    spectrum *= transfer.conj() / (np.abs(transfer) * np.sqrt(expected * steepness))
+    whitened_veil = veil * np.mean(1 / expected) / 2
+    counted = windows.inside(_BORDER)
+    total = 0.0
+    for difference in view.differences:
+        energy = np.square(view.crop(view.image(spectrum * difference)))
+        floor = whitened_veil + _QUIETEST * energy[counted].mean()
+        around = ndimage.gaussian_filter(energy, (0, 1, 1), truncate=2)[counted]
+        total += float(np.log(around + floor).mean(dtype=np.float64)) / 4
+    return total + float(np.log(expected).mean(dtype=np.float64)) / 2
+
+
+def free_form_cost(windows: Windows, psf: Array) -> float:
+    weights = int(np.count_nonzero(psf))
+    unevenness = float(np.log(weights * np.square(psf).sum())) - _PATH_UNEVENNESS
+    price = _PRICE_OF_WEIGHT * weights / windows.values.size + _PRICE_OF_UNEVENNESS * unevenness
+    return cost(windows, psf) + price
+
+
+def _expected_power(measured: Real, model: Real, variance: float, shape: Shape) -> Real:
+    """`amplitude * model + variance`, with the most likely amplitude in each direction."""
+    directions = _directions(shape)
+    # Every other row is plenty for so few numbers.
+    bins = directions[1::2].ravel()
+    power_seen, sample = measured[1::2].ravel(), model[1::2].ravel()
+    amplitudes = np.full(_DIRECTIONS, 2e-3, np.float32)
+    for step in range(8):
+        signal = amplitudes[bins] * sample
+        share = signal / (signal + variance)
+        ratio = share * power_seen / (signal + variance)
+        if step < 4:
+            amplitudes *= ratio.sum() / share.sum()
+        else:
+            # A few readings' worth of inertia, for directions that hold next to nothing.
+            seen, due = (np.bincount(bins, each, _DIRECTIONS) + 3 for each in (ratio, share))
+            amplitudes *= seen / due
+    return np.asarray(amplitudes[directions] * model + variance)
+
+
+@lru_cache(maxsize=8)
+def _directions(shape: Shape) -> Array:
+    angles = np.arctan2(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    return np.asarray(np.rint(angles / np.pi * _DIRECTIONS).astype(np.intp) % _DIRECTIONS)

@@ -1,0 +1,63 @@
+"""One round of blind deconvolution: a cartoon from the kernel, then a kernel from the cartoon."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from scipy import ndimage
+
+from gsure_cli.estimation.blur.cartoon import cartoon
+from gsure_cli.estimation.blur.kernel_fit import fit_kernel, strong_edges
+from gsure_cli.estimation.blur.support import framed, pruned
+from gsure_cli.estimation.blur.view import View, Windows
+from gsure_cli.runtime.arrays import Array, Real
+
+# The cartoon's weight rises by this many noise variances, so that no grain counts as an edge.
+_WEIGHT_OF_NOISE = 2.0
+_POLISHING_ROUNDS, _POLISHING_WEIGHT = 4, 5e-4
+
+
+@dataclass(frozen=True)
+class Manner:
+    #: See `strong_edges`, `fit_kernel` and `pruned`.
+    plenty: float
+    ridge: float
+    damping: float
+    cut: float
+    #: How far from the last round's path the new one may lie; None for anywhere.
+    stray: int | None = None
+
+
+#: Few edges and a strong ridge push a kernel outwards, away from no blur, and leave it thick.
+BOLD = Manner(plenty=0.35, ridge=0.25, damping=0.2, cut=0.06)
+_CAREFUL = Manner(plenty=0.75, ridge=0.0, damping=0.05, cut=0.025, stray=2)
+
+
+@dataclass(frozen=True)
+class Draft:
+    view: View
+    #: The view's data, with the latest guess at what is not trusted.
+    data: Real
+    psf: Array
+
+    @classmethod
+    def of(cls, windows: Windows, psf: Array) -> Self:
+        view = View(windows, psf.shape)
+        return cls(view, view.data, psf)
+
+
+def refitted(draft: Draft, weight: float, manner: Manner) -> Draft:
+    view, psf = draft.view, draft.psf
+    image, data = cartoon(view, draft.data, psf, weight + _WEIGHT_OF_NOISE * view.windows.sigma**2)
+    edges = strong_edges(view, image, psf.shape, manner.plenty)
+    fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping)
+    if manner.stray:
+        fitted = fitted * ndimage.binary_dilation(psf > 0, iterations=manner.stray)
+    return replace(draft, data=data, psf=pruned(fitted, manner.cut) if fitted.any() else psf)
+
+
+def polished(windows: Windows, psf: Array) -> Array:
+    """A kernel that is about right, made as thin and as exact as the picture allows."""
+    draft = Draft.of(windows, framed(psf, 3))
+    for _ in range(_POLISHING_ROUNDS):
+        draft = refitted(draft, _POLISHING_WEIGHT, _CAREFUL)
+    return framed(draft.psf, 0)

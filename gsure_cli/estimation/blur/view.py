@@ -1,0 +1,118 @@
+"""Windows of a picture on a padded grid, where blur is a product of spectra."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.operators.fourier import consume_spectrum, fast_length, to_spectrum
+from gsure_cli.operators.windowed import fade_across_margin
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
+from gsure_cli.runtime.vectors import dot
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Equal pieces of one grey picture, as `(count, rows, columns)`."""
+
+    values: Real
+    #: Where the values are the blurred scene's: neither masked nor clipped.
+    trusted: Mask
+    #: The deviation of their white noise, and of what JPEG and the like add at lower frequencies.
+    sigma: float
+    grain: float = 0.0
+
+    @property
+    def size(self) -> Shape:
+        return self.values.shape[1:]
+
+    def inside(self, *margins: int) -> Mask:
+        """Where all is trusted within the margin, or that of each axis; failing that, anywhere."""
+        down, across = np.broadcast_to(margins, 2)
+        if not self.trusted.all():
+            box = (1, 2 * down + 1, 2 * across + 1)
+            inside = np.asarray(ndimage.minimum_filter(self.trusted, box, mode="constant"))
+        else:
+            inside = np.zeros_like(self.trusted)
+            inside[:, down:-down, across:-across] = True
+        return inside if inside.any() else np.ones_like(inside)
+
+
+class View:
+    """The windows, each with room for the scene that a kernel of `reach` draws in from outside."""
+
+    def __init__(self, windows: Windows, reach: Shape) -> None:
+        self.windows = windows
+        self.shape = tuple(
+            fast_length(n + extra + 2) for n, extra in zip(windows.size, reach, strict=True)
+        )
+        self.trusted = self.pad(windows.trusted)
+        #: With a first guess at what is not trusted.
+        self.data = fade_across_margin(self.pad(windows.values), windows.size)
+
+    @cached_property
+    def differences(self) -> tuple[Spectrum, Spectrum]:
+        """The transfer functions of forward differences, down and across."""
+        down, across = np.fft.fftfreq(self.shape[0])[:, None], np.fft.rfftfreq(self.shape[1])
+        first, second = (np.expm1(2j * np.pi * f).astype(np.complex64) for f in (down, across))
+        return first, second
+
+    @cached_property
+    def laplacian(self) -> Real:
+        down, across = self.differences
+        return power(down) + power(across)
+
+    def transfer(self, kernel: Array) -> Spectrum:
+        return transfer(kernel, self.shape)
+
+    def image(self, spectrum: Array) -> Real:
+        """The inverse of `to_spectrum`. It uses its argument up."""
+        return consume_spectrum(spectrum, np.empty((*spectrum.shape[:-2], *self.shape), np.float32))
+
+    def pad(self, frames: Array) -> Array:
+        padded = np.zeros((len(frames), *self.shape), frames.dtype)
+        self.crop(padded)[...] = frames
+        return padded
+
+    def crop(self, image: Real) -> Real:
+        """The part that lies over the windows."""
+        rows, columns = self.windows.size
+        return image[..., :rows, :columns]
+
+    def fill(self, spectrum: Spectrum, expected: Real, steps: int) -> None:
+        """Move what is not trusted towards its most likely values under a power spectrum."""
+        free, precision = np.logical_not(self.trusted), 1 / expected
+        residual = -self.image(spectrum * precision) * free
+        direction, previous = np.zeros_like(residual), 1.0
+        for _ in range(steps):  # of preconditioned conjugate gradients
+            scaled = self.image(to_spectrum(residual) * expected) * free
+            if not (size := dot(residual, scaled)) > 0:
+                return
+            direction, previous = scaled + np.float32(size / previous) * direction, size
+            move = to_spectrum(direction)
+            answer = self.image(move * precision) * free
+            distance = np.float32(dot(residual, direction) / dot(direction, answer))
+            spectrum += distance * move
+            residual -= distance * answer
+
+    def correlation(self, product: Array, shape: Shape) -> Real:
+        """From a product of spectra, the lags that a centred array of this shape holds."""
+        field = self.image(product.astype(np.complex64))
+        lags = (np.arange(n) - n // 2 for n in shape)
+        rows, columns = (lag % n for lag, n in zip(lags, self.shape, strict=True))
+        return field[np.ix_(rows, columns)] * np.float32(field.size**0.5)
+
+
+def transfer(kernel: Array, shape: Shape) -> Spectrum:
+    """Of convolution with a kernel whose origin is index `n // 2`, and which fits the grid."""
+    field = np.zeros(shape, np.float32)
+    rows, columns = (
+        (np.arange(n) - n // 2) % size for n, size in zip(kernel.shape, shape, strict=True)
+    )
+    field[np.ix_(rows, columns)] = kernel * field.size**0.5
+    return to_spectrum(field)
+
+
+def power(spectrum: Array) -> Real:
+    return np.asarray(spectrum.real**2 + spectrum.imag**2)

@@ -1,0 +1,96 @@
+"""The error that an inexact PSF makes, as noise that grows with the picture's local contrast.
+
+Its deviation is `error * sqrt(squared_contrast)`. It shows in the spectrum: an exact PSF leaves
+only noise in its zeros, and an inexact one, or one that varies over the frame, leaves scene too.
+"""
+
+import numpy as np
+
+from gsure_cli.estimation.spectra import Periodogram, measure_spectrum
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.runtime.arrays import Array, Mask, Real
+
+# Slopes are taken after the first smoothing, and averaged by the second.
+_SLOPE_SIGMA, _NEAR_SIGMA = 1.0, 2.5
+# This share of an edge's error lands further off, where the PSF has a faint part wrong.
+_FAR_SHARE, _FAR_SIDE = 0.4, 41
+# In cycles a pixel: the band that is fitted, and the one where restoration amplifies errors most.
+_FITTED_BAND, _AMPLIFIED_BAND = (0.03, 0.3), (0.05, 0.2)
+# The scene's level is free in each half octave and in this many directions.
+_DIRECTIONS = 12
+# How full the zeros may be, as a share of what the PSF passes around them.
+_FILLS = np.geomspace(0.003, 1, 18)
+# Exact PSFs gain up to the first, in nats a frequency, from the scene's own ripples. From the
+# second on, the error counts in full.
+_CHANCE_GAIN, _CERTAIN_GAIN = 0.015, 0.035
+# The part of the measured error that restores real captures best.
+_HEEDED = 0.5
+#: No free-form kernel is found better than this.
+LEAST_FOR_SHAKE = 0.2
+
+
+def squared_contrast(values: Array) -> Real:
+    """The mean squared slope around each pixel of `(channels, rows, columns)`, for all channels."""
+    from scipy.ndimage import gaussian_filter, uniform_filter
+
+    smooth = gaussian_filter(values.astype(np.float32), _SLOPE_SIGMA, truncate=3, axes=(1, 2))
+    steps = (np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (1, 2))
+    slopes = sum(np.square(step).mean(axis=0) for step in steps)
+    near = gaussian_filter(slopes, _NEAR_SIGMA, truncate=3)
+    far = uniform_filter(uniform_filter(near, _FAR_SIDE), _FAR_SIDE).clip(0)
+    return np.asarray((near + _FAR_SHARE * (far - near))[None])
+
+
+def estimate_psf_error(
+    grey: Array, usable: Mask | None, kernel: Kernel, variance: float, *, is_suspect: bool
+) -> float:
+    """A PSF that is not `is_suspect` is taken for exact until the picture shows otherwise."""
+    width = max(kernel.effective_width(0), kernel.effective_width(1))
+    periodogram = measure_spectrum(grey, usable, 64 if width < 17 else 128 if width < 60 else 256)
+    # Shorter segments than this blur the zeros away.
+    if periodogram is None or periodogram.side < width:
+        return 0.0
+    stray, gain = _stray_power(periodogram, kernel, variance)
+    certainty = 1.0 if is_suspect else np.interp(gain, (_CHANCE_GAIN, _CERTAIN_GAIN), (0, 1))
+    if not certainty * stray:
+        return 0.0
+    contrast = float(
+        np.mean(squared_contrast(grey[None])[0], where=True if usable is None else usable)
+    )
+    return float(_HEEDED * certainty * np.sqrt(stray / contrast))
+
+
+def _stray_power(periodogram: Periodogram, kernel: Kernel, variance: float) -> tuple[float, float]:
+    """The most likely power in the zeros, and how much likelier it is than none."""
+    down, across = periodogram.frequencies()
+    radius = np.hypot(down, across)
+    used = (radius > max(_FITTED_BAND[0], 2.5 / periodogram.side)) & (radius < _FITTED_BAND[1])
+    radius, measured = radius[used], periodogram.power[used]
+    rings = (2 * np.log2(radius / _FITTED_BAND[0])).astype(int)
+    directions = np.rint(np.arctan2(down, across)[used] / np.pi * _DIRECTIONS).astype(int)
+    cells = rings * _DIRECTIONS + directions % _DIRECTIONS
+
+    def mean(values: Array, groups: Array) -> Array:
+        return np.asarray((np.bincount(groups, values) / np.bincount(groups).clip(1))[groups])
+
+    scene = radius**-2.5
+    passed = periodogram.expected(kernel)[used] / radius**0.5
+    envelope = mean(passed / scene, rings) * scene
+    amplified = (radius > _AMPLIFIED_BAND[0]) & (radius < _AMPLIFIED_BAND[1])
+
+    def fit(fill: float) -> tuple[float, float]:
+        model = passed + fill * envelope
+        level = mean(measured, cells) / mean(model, cells)
+        for _ in range(4):
+            share = level * model / (level * model + variance)
+            level *= mean(share * measured / (level * model + variance), cells) / mean(
+                share, cells
+            ).clip(1e-30)
+        expected = level * model + variance
+        cost = np.average(np.log(expected) + measured / expected, weights=1 / radius)
+        typical = np.exp(np.log((level * envelope)[amplified] + 1e-30).mean())
+        return float(cost), float(fill * typical)
+
+    exact = fit(0.0)
+    cost, stray = min(exact, *map(fit, _FILLS))
+    return stray, exact[0] - cost
