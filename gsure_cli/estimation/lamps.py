@@ -10,10 +10,32 @@ _WIDEST = 11
 _RAISED, _CORE_RAISED, _BRIGHT = 0.18, 0.55, 0.85
 # The layer takes in this many pixels of glow around a trail, and then fades out.
 _GLOW, _FADE = 3, 1.5
+# Beyond these shares of the area and of the contrast, the lights are the subject: stars, say.
+_MOST_AREA, _LEAST_REST = 0.15, 0.25
+# Large pictures go in strips, which overlap by as far as the filters reach.
+_ROWS_AT_ONCE, _OVERLAP = 512, 24
 
 
 def lamp_layer(values: Array, white: float) -> Real | None:
     """Of `(channels, rows, columns)`. None if there are no such lights."""
+    layer = None
+    for start in range(0, values.shape[1], _ROWS_AT_ONCE):
+        first, stop = max(start - _OVERLAP, 0), start + _ROWS_AT_ONCE
+        if (strip := _lamps_in(values[:, first : stop + _OVERLAP], white)) is not None:
+            layer = np.zeros(values.shape, np.float32) if layer is None else layer
+            layer[:, start:stop] = strip[:, start - first : stop - first]
+    return layer
+
+
+def are_incidental(lamps: Real, rest: Array, white: float) -> bool:
+    """Whether a scene is left without them."""
+    step = max(round(rest.size**0.5 / 2000), 1)
+    lamps, rest = lamps[:, ::step, ::step], rest[:, ::step, ::step]
+    area = np.mean(lamps.max(axis=0) > _RAISED / 4 * white)
+    return bool(area < _MOST_AREA and rest.std() > _LEAST_REST * (rest + lamps).std())
+
+
+def _lamps_in(values: Array, white: float) -> Real | None:
     from scipy import ndimage
 
     is_bright = (values >= _BRIGHT * white).any(axis=0)

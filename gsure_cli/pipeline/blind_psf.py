@@ -10,11 +10,13 @@ from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blocks import Blocks, blocking_sigma
 from gsure_cli.estimation.blur.choice import Candidate, choose_blur
 from gsure_cli.estimation.blur.families import FamilySearch
+from gsure_cli.estimation.blur.lettering import may_be_print
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.refit import polished
 from gsure_cli.estimation.blur.support import centred, extent, framed, storable
 from gsure_cli.estimation.blur.transfer_curve import acted_on_light
 from gsure_cli.estimation.blur.view import Windows
+from gsure_cli.estimation.lamps import are_incidental, lamp_layer
 from gsure_cli.estimation.spectra import measure_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHAKE, SHARP, NamedPsf, UnknownPsf
@@ -83,15 +85,19 @@ def estimate_psf(
         doubt = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
         return named(found, doubt) if families.fits_poorly(found) else named(found)
 
-    pyramid = _pyramid(whole, units, noise)
-    choice = choose_blur(pyramid, families, unknown, announce)
+    white = nominal_white(inputs.image)
+    pyramid, lit = _pyramid(whole, units, noise), None
+    if white and (unlit := _without_lamps(whole, white)):
+        pyramid, lit = _pyramid(unlit, units, noise), pyramid
+        whole = unlit
+    choice = choose_blur(pyramid, lit, families, unknown, announce)
     listener(Progress(_STAGE, step="checking it"))
     if choice.blur is None:
         note = f"it looks soft, but no model of blur fits it, so it was left as it is; {_REMEDY}"
         return named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
 
     blur, reach = choice.blur, extent(choice.blur.weights)
-    white = None if options.noise == "poisson" else nominal_white(inputs.image)
+    white = None if options.noise == "poisson" else white
 
     @cache
     def light() -> Windows:
@@ -109,6 +115,15 @@ def estimate_psf(
     return PreparedPsf(place(weights), description, [], SHAKE, is_linear)
 
 
+def _without_lamps(whole: Excerpt, white: float) -> Excerpt | None:
+    """Clipped lights break the model, and their steep trails pass for a sharp picture."""
+    values = whole.filled()
+    if (lamps := lamp_layer(values, white)) is None:
+        return None
+    rest = values - lamps
+    return replace(whole, values=rest) if are_incidental(lamps, rest, white) else None
+
+
 def _pyramid(whole: Excerpt, units: Units, noise: _Variances, curve: Srgb | None = None) -> Pyramid:
     """Of the luminance, in the survey's units."""
     grey = np.zeros(whole.size, np.float32)
@@ -124,7 +139,8 @@ def _pyramid(whole: Excerpt, units: Units, noise: _Variances, curve: Srgb | None
         grey[~whole.seen] = grey[tuple(nearest_seen(whole.seen))]
         # A hole's neighbours stand in for it well enough, unless it is large.
         trusted = ~binary_opening(~whole.seen, np.ones((3, 3)))
-    return Pyramid(grey, trusted, noise.white**0.5, (noise.amplified - noise.white) ** 0.5)
+    black = float(units.normalise(np.zeros((1, 1, 1))).sum()) / len(whole.values) ** 0.5
+    return Pyramid(grey, trusted, noise.white**0.5, (noise.amplified - noise.white) ** 0.5, black)
 
 
 def _noise_variances(survey: Survey, blocks: Blocks, options: Options) -> _Variances:
@@ -136,7 +152,8 @@ def _noise_variances(survey: Survey, blocks: Blocks, options: Options) -> _Varia
         white = float(np.mean(sigmas**2))
     else:
         white, blocking = blocks.white_variance(), blocking_sigma(survey.luminance, survey.seen)
-        if blocking or blocks.top_fall() > 2:
+        # A page has no flat blocks, so its own spectrum would pass for that of the noise.
+        if blocking or (blocks.top_fall() > 2 and not may_be_print(survey.luminance)):
             amplified = max(white, blocking**2, blocks.band_variance(5, 6, 0.1), floor)
             return _Variances(max(white, floor), amplified)
     return _Variances(max(white, floor), max(white, floor))

@@ -1,6 +1,7 @@
 """The scene's main edges under a kernel: `argmin |k * x - y|² + weight |grad x|₀`.
 
-Solved by half-quadratic splitting (Xu, Zheng and Jia, 2013).
+Solved by half-quadratic splitting (Xu, Zheng and Jia, 2013). In print, strokes are too thin for
+that alone, so each pixel that is not bare paper is counted too (Pan, Hu, Su and Yang, 2014).
 """
 
 import numpy as np
@@ -14,19 +15,29 @@ from gsure_cli.runtime.compiled import kernel
 _STIFFENING, _STIFFEST = 2.5, 30.0
 # The passes after which untrusted data is replaced by its prediction. Later ones barely move it.
 _REFILLS = (1, 3)
+# Relative to the gradients': the pull towards bare paper, and the weight of an inked pixel.
+_PAPER_PULL, _INK = 1.5, 6.0
+# The quantile of a light page that is taken for its paper.
+_PAPER_QUANTILE = 0.7
 
 
-def cartoon(view: View, data: Real, psf: Array, weight: float) -> tuple[Real, Real]:
+def cartoon(
+    view: View, data: Real, psf: Array, weight: float, *, is_print: bool = False
+) -> tuple[Real, Real]:
     """The cartoon, and `data` with what is not trusted predicted from it."""
     transfer = view.transfer(psf)
     passed = power(transfer)
     fit = to_spectrum(data) * transfer.conj()
+    stiffness = view.laplacian + np.float32(_PAPER_PULL * is_print)
     image, pulled, pull, count = data, np.empty_like(data), 2 * weight, 0
     while pull < _STIFFEST:
         _pull_of_edges(image, np.float32(weight / pull), np.float32(pull), pulled)
+        if is_print:
+            stiff = _PAPER_PULL * pull
+            pulled += np.float32(stiff) * _on_paper(view, image, _INK * weight / stiff)
         spectrum = to_spectrum(pulled)
         spectrum += fit
-        spectrum *= np.reciprocal(passed + np.float32(pull) * view.laplacian)
+        spectrum *= np.reciprocal(passed + np.float32(pull) * stiffness)
         pull *= _STIFFENING
         if count in _REFILLS or pull >= _STIFFEST:
             data = np.where(view.trusted, data, view.image(spectrum * transfer))
@@ -35,6 +46,14 @@ def cartoon(view: View, data: Real, psf: Array, weight: float) -> tuple[Real, Re
         image = view.image(spectrum)
         count += 1
     return image, data
+
+
+def _on_paper(view: View, image: Real, least: float) -> Real:
+    """With the paper's level wherever the ink's square is under `least`."""
+    sign = np.float32(view.windows.lightness)
+    paper = sign * np.float32(np.quantile(sign * view.crop(image)[:, ::3, ::3], _PAPER_QUANTILE))
+    ink = sign * (paper - image)
+    return np.where(ink > least**0.5, image, paper)
 
 
 @kernel

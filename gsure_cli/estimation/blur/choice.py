@@ -5,9 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from gsure_cli.estimation.blur.evidence import cost, free_form_cost
-from gsure_cli.estimation.blur.families import FamilySearch
+from gsure_cli.estimation.blur.families import FamilySearch, every_size
+from gsure_cli.estimation.blur.lettering import may_be_print
 from gsure_cli.estimation.blur.light_trails import common_trail
+from gsure_cli.estimation.blur.plausibility import plausibility
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
+from gsure_cli.estimation.blur.refit import PHOTO, PRINT, Subject
 from gsure_cli.estimation.blur.shake import Announcer, find_shake
 from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
 from gsure_cli.estimation.blur.support import POINT, extent, likeness, rescaled
@@ -19,7 +22,7 @@ from gsure_cli.runtime.threads import parallel_map
 _LENSES = [POINT, *(NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.55, 0.8))]
 # A blur must beat the best of those by this many nats a pixel. The sharper the picture looks,
 # the more it takes: this many times the square of its steepness beyond the sharp one.
-_LEAST_GAIN, _GAIN_BY_STEEPNESS = 0.003, 6.0
+_LEAST_GAIN, _GAIN_BY_STEEPNESS = 0.003, 5.0
 # Smaller differences come from the scene, and blur-SURE settles them better.
 _CLEAR_GAIN = 0.004
 # A long path leaves little at full size, so it is also judged on the copy where it is this long.
@@ -69,6 +72,11 @@ class _Judge:
         """Without those that hardly blur."""
         return parallel_map(self._rate, [each for each in blurs if not is_negligible(each.weights)])
 
+    def discounted(self, rated: _Rated) -> _Rated:
+        if rated.gain <= 0 or rated.blur.is_trail:
+            return rated
+        return _Rated(rated.blur, rated.gain * plausibility(self.windows[0], rated.blur.weights))
+
     def _rate(self, blur: Candidate) -> _Rated:
         measure = cost if blur.name else free_form_cost
         costs = (
@@ -78,14 +86,23 @@ class _Judge:
 
 
 def choose_blur(
-    pyramid: Pyramid, families: FamilySearch, unknown: UnknownPsf, announce: Announcer
+    pyramid: Pyramid,
+    lit: Pyramid | None,
+    families: FamilySearch,
+    unknown: UnknownPsf,
+    announce: Announcer,
 ) -> Choice:
+    """`lit` is the same picture with its lamps, if they were taken out of `pyramid`."""
     longest = min(unknown.longest, min(pyramid.size) // _LEAST_KERNEL_WIDTHS)
-    paths = _paths(pyramid, longest, announce) if SHAKE in unknown.kinds else []
+    is_print = may_be_print(pyramid.windows(0, 1).values)
+    subjects = (PHOTO, PRINT) if is_print else (PHOTO,)
+    paths = _paths(pyramid, lit, longest, subjects, announce) if SHAKE in unknown.kinds else []
     judge = _Judge(pyramid, max((extent(path.weights) for path in paths), default=1))
     kinds = [kind for kind in unknown.kinds if kind != SHAKE]
     proposals = families.proposals(kinds, [path.weights for path in paths])
-    rated = [*_best_named(judge, proposals), *judge.rated(paths)]
+    if is_print:
+        proposals += every_size(kinds)
+    rated = parallel_map(judge.discounted, [*_best_named(judge, proposals), *judge.rated(paths)])
 
     edges = steepness(judge.windows[0])
     looks_sharp = edges >= SHARP_STEEPNESS
@@ -100,14 +117,21 @@ def choose_blur(
     return Choice(best.blur if best.gain > needed or is_vouched else None, looks_sharp)
 
 
-def _paths(pyramid: Pyramid, longest: int, announce: Announcer) -> list[Candidate]:
-    trail = common_trail(pyramid, longest)
-    found = find_shake(pyramid, longest, trail.psf if trail else None, announce)
-    if not (trail and trail.is_telling):
-        return [Candidate(found)]
-    if likeness(found, trail.psf) > _SAME_PATH:
-        return [Candidate(found, is_trail=True)]
-    return [Candidate(found), Candidate(trail.psf, is_trail=True)]
+def _paths(
+    pyramid: Pyramid,
+    lit: Pyramid | None,
+    longest: int,
+    subjects: Sequence[Subject],
+    announce: Announcer,
+) -> list[Candidate]:
+    trail = common_trail(lit or pyramid, longest)
+    hint = trail.psf if trail else None
+    found = [find_shake(pyramid, longest, hint, subject, announce) for subject in subjects]
+    if not (lit and trail and trail.is_telling):
+        return [Candidate(path) for path in found]
+    if likeness(found[0], trail.psf) > _SAME_PATH:
+        return [Candidate(found[0], is_trail=True)]
+    return [*map(Candidate, found), Candidate(trail.psf, is_trail=True)]
 
 
 def _best_named(judge: _Judge, proposals: list[NamedPsf]) -> list[_Rated]:

@@ -26,6 +26,13 @@ class _Rated:
     risk: float
 
 
+def every_size(kinds: Sequence[str]) -> list[NamedPsf]:
+    """The smaller round blurs, for scenes such as print, whose spectrum misleads blur-SURE."""
+    disks = (NamedPsf("disk", {"radius": round(1.6 * 1.1**n, 2)}) for n in range(14))
+    gaussians = (NamedPsf("gaussian", {"sigma": round(1.25**n, 2)}) for n in range(5))
+    return [psf for psf in (*gaussians, *disks) if psf.kind in kinds]
+
+
 class FamilySearch:
     def __init__(self, periodogram: Periodogram, variance: float, scale: int, phase: str) -> None:
         self._sure = BlurSure(periodogram, variance)

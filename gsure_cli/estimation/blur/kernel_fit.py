@@ -11,24 +11,23 @@ from gsure_cli.runtime.arrays import Array, Real, Shape
 
 # Smaller squared gradients are what the cartoon's splitting leaves of flat areas.
 _LEAST_EDGE = 1e-4
-# Edges that cancel within this many pixels belong to thin things, and mislead (Xu and Jia, 2010).
-_NEIGHBOURHOOD = 7
 # Edges within this share of the kernel's side from untrusted data partly explain a guess.
 _BORDER = 0.3
 _STEPS = 25
 
 
-def strong_edges(view: View, image: Real, shape: Shape, plenty: float) -> Real:
-    """Gradients down and across, zero but for enough of the best in each of four directions."""
+def strong_edges(view: View, image: Real, shape: Shape, plenty: float, thinnest: int) -> Real:
+    """Gradients down and across, zero but for enough of the best in each of four directions.
+
+    Edges that cancel within `thinnest` pixels count for less (Xu and Jia, 2010).
+    """
     gradients = np.stack([np.roll(image, -1, axis) - image for axis in (1, 2)])
     strength = np.square(gradients).sum(axis=0)
     inside = view.pad(view.windows.inside(*(int(_BORDER * n) + 1 for n in shape)))
     places = np.flatnonzero(inside & (strength > _LEAST_EDGE))
 
     def around(field: Real) -> Real:
-        return np.asarray(
-            ndimage.uniform_filter(field, (1, _NEIGHBOURHOOD, _NEIGHBOURHOOD)).take(places)
-        )
+        return np.asarray(ndimage.uniform_filter(field, (1, thinnest, thinnest)).take(places))
 
     agreement = np.hypot(*map(around, gradients)) / (around(np.sqrt(strength)) + 0.01)
     merit = strength.take(places) * agreement**2

@@ -24,13 +24,16 @@ _MAP_SIDE = 400
 class Pyramid:
     """Level n is smaller by a factor of √2 to the n."""
 
-    def __init__(self, grey: Real, trusted: Mask | None, sigma: float, grain: float = 0.0) -> None:
+    def __init__(
+        self, grey: Real, trusted: Mask | None, sigma: float, grain: float = 0.0, black: float = 0.0
+    ) -> None:
         sparse = np.s_[:: max(round(math.sqrt(grey.size) / 1000), 1)]
         sample = grey[sparse, sparse]
         sample = sample if trusted is None else sample[trusted[sparse, sparse]]
         self._mean = float(sample.mean())
         self._gain = CONTRAST / (float(sample.std()) or 1)
         self._grey, self._trusted, self._noise = grey, trusted, (sigma, grain)
+        self._black = (black - self._mean) * self._gain
         self._copies: dict[int, tuple[Real, Mask]] = {}
         self.size: Shape = grey.shape
 
@@ -52,8 +55,9 @@ class Pyramid:
         else:
             pieces = self._best_pieces(grey.shape, size, count)
         values = (np.stack([grey[piece] for piece in pieces]) - self._mean) * self._gain
-        noise = (each * self._gain * reduction(level) for each in self._noise)
-        return Windows(values, np.stack([trusted[piece] for piece in pieces]), *noise)
+        sigma, grain = (each * self._gain * reduction(level) for each in self._noise)
+        trusted = np.stack([trusted[piece] for piece in pieces])
+        return Windows(values, trusted, sigma, grain, self._black)
 
     def _copy(self, level: int) -> tuple[Real, Mask]:
         if level not in self._copies:

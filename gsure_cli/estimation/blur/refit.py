@@ -13,7 +13,9 @@ from gsure_cli.runtime.arrays import Array, Real
 
 # The cartoon's weight rises by this many noise variances, so that no grain counts as an edge.
 _WEIGHT_OF_NOISE = 2.0
-_POLISHING_ROUNDS, _POLISHING_WEIGHT = 4, 5e-4
+_POLISHING_WEIGHT = 5e-4
+# Thinner things than this mislead in a photo. Print has nothing else.
+_THINNEST = 7
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,22 @@ class Manner:
 
 #: Few edges and a strong ridge push a kernel outwards, away from no blur, and leave it thick.
 BOLD = Manner(plenty=0.35, ridge=0.25, damping=0.2, cut=0.06)
-_CAREFUL = Manner(plenty=0.75, ridge=0.0, damping=0.05, cut=0.025, stray=2)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What the picture is taken to show."""
+
+    is_print: bool
+    #: A factor on the cartoon's weight.
+    weight: float
+    polish: Manner
+    polishing_rounds: int
+
+
+PHOTO = Subject(False, 1.0, Manner(plenty=0.75, ridge=0.0, damping=0.05, cut=0.025, stray=2), 4)
+#: Letters vanish from reduced copies, which leaves most of the work to the last rounds.
+PRINT = Subject(True, 0.5, replace(PHOTO.polish, ridge=0.05, cut=0.05), 16)
 
 
 @dataclass(frozen=True)
@@ -45,19 +62,21 @@ class Draft:
         return cls(view, view.data, psf)
 
 
-def refitted(draft: Draft, weight: float, manner: Manner) -> Draft:
+def refitted(draft: Draft, weight: float, manner: Manner, subject: Subject) -> Draft:
     view, psf = draft.view, draft.psf
-    image, data = cartoon(view, draft.data, psf, weight + _WEIGHT_OF_NOISE * view.windows.sigma**2)
-    edges = strong_edges(view, image, psf.shape, manner.plenty)
+    weight += _WEIGHT_OF_NOISE * view.windows.sigma**2
+    image, data = cartoon(view, draft.data, psf, weight, is_print=subject.is_print)
+    thinnest = 1 if subject.is_print else _THINNEST
+    edges = strong_edges(view, image, psf.shape, manner.plenty, thinnest)
     fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping)
     if manner.stray:
         fitted = fitted * ndimage.binary_dilation(psf > 0, iterations=manner.stray)
     return replace(draft, data=data, psf=pruned(fitted, manner.cut) if fitted.any() else psf)
 
 
-def polished(windows: Windows, psf: Array) -> Array:
+def polished(windows: Windows, psf: Array, subject: Subject = PHOTO) -> Array:
     """A kernel that is about right, made as thin and as exact as the picture allows."""
     draft = Draft.of(windows, framed(psf, 3))
-    for _ in range(_POLISHING_ROUNDS):
-        draft = refitted(draft, _POLISHING_WEIGHT, _CAREFUL)
+    for _ in range(subject.polishing_rounds):
+        draft = refitted(draft, _POLISHING_WEIGHT, subject.polish, subject)
     return framed(draft.psf, 0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from gsure_cli.estimation.blur.evidence import free_form_cost
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
-from gsure_cli.estimation.blur.refit import BOLD, Draft, polished, refitted
+from gsure_cli.estimation.blur.refit import BOLD, Draft, Subject, polished, refitted
 from gsure_cli.estimation.blur.support import POINT, extent, framed, likeness, recentred, rescaled
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.runtime.arrays import Array
@@ -57,7 +57,9 @@ class _Run:
     age: int = 0
 
 
-def find_shake(pyramid: Pyramid, longest: int, hint: Array | None, announce: Announcer) -> Array:
+def find_shake(
+    pyramid: Pyramid, longest: int, hint: Array | None, subject: Subject, announce: Announcer
+) -> Array:
     """A kernel of at most `longest` pixels a side. `hint` is one more place to start from."""
     coarsest = max(round(2 * math.log2(longest / _FIRST_SIDE)), 0)
     starts = _starts(coarsest, hint)
@@ -67,9 +69,9 @@ def find_shake(pyramid: Pyramid, longest: int, hint: Array | None, announce: Ann
         windows = pyramid.windows(level, max(extent(run.psf) for run in runs))
         most = min(int(longest * reduction(level)) + 2, longest)
         on_round = partial(announce, coarsest - level + 1, coarsest + 1)
-        runs = _survivors(windows, _advanced(windows, runs, most, on_round))
+        runs = _survivors(windows, _advanced(windows, runs, most, subject, on_round))
     best = runs[0].psf
-    return framed(polished(pyramid.windows(0, extent(best)), best), 0, longest)
+    return framed(polished(pyramid.windows(0, extent(best)), best, subject), 0, longest)
 
 
 def _starts(coarsest: int, hint: Array | None) -> list[list[_Run]]:
@@ -87,7 +89,7 @@ def _starts(coarsest: int, hint: Array | None) -> list[list[_Run]]:
 
 
 def _advanced(
-    windows: Windows, runs: list[_Run], most: int, on_round: Callable[[int], None]
+    windows: Windows, runs: list[_Run], most: int, subject: Subject, on_round: Callable[[int], None]
 ) -> list[_Run]:
     def begin(run: _Run) -> Draft:
         side = int(_FIRST_SIDE * _SPARE / reduction(run.age)) + 1
@@ -97,7 +99,7 @@ def _advanced(
         return Draft.of(windows, framed(run.psf, 4 + size // 4, min(max(side, size + 4), most)))
 
     def improve(job: tuple[Draft, float]) -> Draft:
-        draft = refitted(*job, BOLD)
+        draft = refitted(job[0], subject.weight * job[1], BOLD, subject)
         return replace(draft, psf=recentred(draft.psf))
 
     drafts = [begin(run) for run in runs]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from gsure_cli.estimation.blur.lettering import lightness
 from gsure_cli.operators.fourier import consume_spectrum, fast_length, to_spectrum
 from gsure_cli.operators.windowed import fade_across_margin
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
@@ -22,10 +23,16 @@ class Windows:
     #: The deviation of their white noise, and of what JPEG and the like add at lower frequencies.
     sigma: float
     grain: float = 0.0
+    #: The value of no light, if that is lower than all of them.
+    black: float = 0.0
 
     @property
     def size(self) -> Shape:
         return self.values.shape[1:]
+
+    @cached_property
+    def lightness(self) -> int:
+        return lightness(self.values)
 
     def inside(self, *margins: int) -> Mask:
         """Where all is trusted within the margin, or that of each axis; failing that, anywhere."""
