@@ -12,7 +12,7 @@ PEERS := $(VENV)/.peers
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
-	$(GSURE) deblur sample_images/cat_shaken.png --psf auto --report -o out/cat.png
+	$(GSURE) deblur sample_images/cat_shaken.png --report -o out/cat.png
 
 test: $(INSTALLED)
 	$(BIN)/pytest
@@ -37,7 +37,7 @@ wheel-check: $(INSTALLED)
 	cp sample_images/cat_shaken.png "$$scratch" && cd "$$scratch" && \
 	venv/bin/pip install --quiet *.whl && \
 	test -f venv/lib/*/site-packages/gsure_cli/py.typed && \
-	venv/bin/gsure deblur cat_shaken.png --psf auto --report
+	venv/bin/gsure deblur cat_shaken.png --report
 
 # A pattern rule for your own images: make -j4 batch IN=photos PSF=disk:3
 IN ?= photos

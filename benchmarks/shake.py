@@ -12,7 +12,7 @@ from skimage import data as samples
 
 import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, each, print_table, read_image
-from benchmarks.shake_paths import from_light, random_path, shaken, shifted_psnr, to_light
+from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
 from benchmarks.sharp_pictures import lettering, sharp_pictures
 
 SHEETS = Path("out/sheets")
@@ -91,21 +91,10 @@ def sharp(data):
     )
 
 
-def _night(scene, seed):
-    """In light: a dim scene, with lamps far above white."""
-    generator = np.random.default_rng(seed)
-    light = 0.25 * to_light(scene)
-    for row, column in generator.integers(20, np.array(scene.shape[:2]) - 20, (25, 2)):
-        light[row : row + 2, column : column + 2] = 10 ** generator.uniform(3.3, 4.7)
-    return light
-
-
 def _simulated_case(kind, scene, length, seed):
     psf, is_linear = random_path(length, seed), kind in ("Linear light", "Night")
     scene = lettering(12 + 2 * (seed % 6)) if kind == "Text" else scene
-    scene = (
-        _night(scene, seed) if kind == "Night" else to_light(scene) if is_linear else 1.0 * scene
-    )
+    scene = night(scene, seed) if kind == "Night" else to_light(scene) if is_linear else 1.0 * scene
     blurred, truth = (from_light(e).clip(0, 255) if is_linear else e for e in shaken(scene, psf))
     capture = add_noise(blurred, 8 if kind == "Noise of 8" else 1.5, seed)
     capture = as_jpeg(capture, 75) if kind == "JPEG 75" else capture

@@ -35,6 +35,15 @@ def from_light(light):
     return 255 * np.where(level > 0.0031308, 1.055 * level ** (1 / 2.4) - 0.055, 12.92 * level)
 
 
+def night(scene, seed, lamps=25):
+    """In light: a dim scene, with lamps far above white."""
+    generator = np.random.default_rng(seed)
+    light = 0.25 * to_light(scene)
+    for row, column in generator.integers(20, np.array(scene.shape[:2]) - 20, (lamps, 2)):
+        light[row : row + 2, column : column + 2] = 10 ** generator.uniform(3.3, 4.7)
+    return light
+
+
 def shifted_psnr(image, truth, border, reach, step=0.25, free_gain=False):
     """Of the channels' mean, at the best shift of up to `reach` pixels, in steps of `step`."""
     image, truth = (np.atleast_3d(each).mean(axis=2) for each in (image, truth))

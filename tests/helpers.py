@@ -13,6 +13,8 @@ from gsure_cli.solvers.problem import Noise, Problem
 
 ROOT = Path(__file__).parent.parent
 LOPSIDED = np.array([[1.0, 2, 0, 1], [3, 9, 4, 1], [0, 2, 1, 1]])
+#: Options for the cheapest restoration, where only what was estimated matters.
+SKIM = {"solver": "dct", "lambda_": 4, "iterations": 1}
 
 
 def scene(shape=(61, 74), seed=0):

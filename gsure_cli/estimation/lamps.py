@@ -10,8 +10,9 @@ _WIDEST = 11
 _RAISED, _CORE_RAISED, _BRIGHT = 0.18, 0.55, 0.85
 # The layer takes in this many pixels of glow around a trail, and then fades out.
 _GLOW, _FADE = 3, 1.5
-# Beyond these shares of the area and of the contrast, the lights are the subject: stars, say.
-_MOST_AREA, _LEAST_REST = 0.15, 0.25
+# Their deviation over the scene's. Under the first they hardly matter; beyond the second, or this
+# share of the area, they are the subject: stars, say, or light print.
+_HIDING, _MOST_AREA = (0.3, 3.0), 0.15
 # Large pictures go in strips, which overlap by as far as the filters reach.
 _ROWS_AT_ONCE, _OVERLAP = 512, 24
 
@@ -27,12 +28,13 @@ def lamp_layer(values: Array, white: float) -> Real | None:
     return layer
 
 
-def are_incidental(lamps: Real, rest: Array, white: float) -> bool:
-    """Whether a scene is left without them."""
+def hide_the_scene(lamps: Real, rest: Array) -> bool:
+    """Whether its blur is better judged without them: their steep trails pass for sharpness."""
     step = max(round(rest.size**0.5 / 2000), 1)
     lamps, rest = lamps[:, ::step, ::step], rest[:, ::step, ::step]
-    area = np.mean(lamps.max(axis=0) > _RAISED / 4 * white)
-    return bool(area < _MOST_AREA and rest.std() > _LEAST_REST * (rest + lamps).std())
+    area = np.mean(lamps.max(axis=0) > _RAISED / 4 * lamps.max())
+    least, most = rest.std() * np.array(_HIDING)
+    return bool(area < _MOST_AREA and least < lamps.std() < most)
 
 
 def _lamps_in(values: Array, white: float) -> Real | None:

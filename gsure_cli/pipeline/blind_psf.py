@@ -8,15 +8,16 @@ from scipy.ndimage import binary_opening
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blocks import Blocks, blocking_sigma
-from gsure_cli.estimation.blur.choice import Candidate, choose_blur
+from gsure_cli.estimation.blur.choice import Candidate, choose_blur, longest_path
 from gsure_cli.estimation.blur.families import FamilySearch
 from gsure_cli.estimation.blur.lettering import may_be_print
+from gsure_cli.estimation.blur.light_trails import common_trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.refit import polished
 from gsure_cli.estimation.blur.support import centred, extent, framed, storable
 from gsure_cli.estimation.blur.transfer_curve import acted_on_light
 from gsure_cli.estimation.blur.view import Windows
-from gsure_cli.estimation.lamps import are_incidental, lamp_layer
+from gsure_cli.estimation.lamps import hide_the_scene, lamp_layer
 from gsure_cli.estimation.spectra import measure_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHAKE, SHARP, NamedPsf, UnknownPsf
@@ -86,14 +87,20 @@ def estimate_psf(
         return named(found, doubt) if families.fits_poorly(found) else named(found)
 
     white = nominal_white(inputs.image)
-    pyramid, lit = _pyramid(whole, units, noise), None
-    if white and (unlit := _without_lamps(whole, white)):
-        pyramid, lit = _pyramid(unlit, units, noise), pyramid
-        whole = unlit
-    choice = choose_blur(pyramid, lit, families, unknown, announce)
+    pyramid = _pyramid(whole, units, noise)
+    if trail := common_trail(pyramid, longest_path(pyramid, unknown)):
+        lamps = lamp_layer(values := whole.filled(), white) if white else None
+        if lamps is None:
+            trail = replace(trail, is_telling=False)
+        elif hide_the_scene(lamps, rest := values - lamps):
+            whole = replace(whole, values=rest)
+            pyramid = _pyramid(whole, units, noise)
+    choice = choose_blur(pyramid, trail, families, unknown, announce)
     listener(Progress(_STAGE, step="checking it"))
     if choice.blur is None:
-        note = f"it looks soft, but no model of blur fits it, so it was left as it is; {_REMEDY}"
+        note = (
+            f"it does not look sharp, but no model of blur fits, so it was left as it is; {_REMEDY}"
+        )
         return named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
 
     blur, reach = choice.blur, extent(choice.blur.weights)
@@ -113,15 +120,6 @@ def estimate_psf(
     weights = storable(centred(blur.weights, unknown.bound))
     description = {"kind": SHAKE, "shape": list(weights.shape)}
     return PreparedPsf(place(weights), description, [], SHAKE, is_linear)
-
-
-def _without_lamps(whole: Excerpt, white: float) -> Excerpt | None:
-    """Clipped lights break the model, and their steep trails pass for a sharp picture."""
-    values = whole.filled()
-    if (lamps := lamp_layer(values, white)) is None:
-        return None
-    rest = values - lamps
-    return replace(whole, values=rest) if are_incidental(lamps, rest, white) else None
 
 
 def _pyramid(whole: Excerpt, units: Units, noise: _Variances, curve: Srgb | None = None) -> Pyramid:

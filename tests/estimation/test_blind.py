@@ -2,9 +2,7 @@ import pytest
 
 import gsure_cli
 from benchmarks.common import as_jpeg, kernel
-from tests.helpers import observe, observe_open, photograph
-
-SKIM = {"solver": "dct", "lambda_": 4, "iterations": 1}
+from tests.helpers import SKIM, observe, observe_open, photograph
 
 
 @pytest.mark.parametrize("quality", [None, 85])
@@ -31,9 +29,3 @@ def test_a_gaussian_is_found_when_upscaling():
     small = observe(photograph(), kernel("gaussian:2.2"), 1, scale=2)
     result = gsure_cli.upscale(small, 2, psf="gaussian:auto", phase="corner", **SKIM)
     assert result.psf["sigma"] == pytest.approx(2.2, rel=0.15)
-
-
-def test_a_sharp_image_is_left_alone():
-    result = gsure_cli.deblur(photograph(), "auto")
-    assert result.psf["kind"] == "sharp"
-    assert (result.image == photograph()).all()

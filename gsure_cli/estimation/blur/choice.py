@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gsure_cli.estimation.blur.evidence import cost, free_form_cost
 from gsure_cli.estimation.blur.families import FamilySearch, every_size
 from gsure_cli.estimation.blur.lettering import may_be_print
-from gsure_cli.estimation.blur.light_trails import common_trail
+from gsure_cli.estimation.blur.light_trails import Trail
 from gsure_cli.estimation.blur.plausibility import plausibility
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
 from gsure_cli.estimation.blur.refit import PHOTO, PRINT, Subject
@@ -30,6 +30,8 @@ _JUDGED_LENGTH = 24
 # Clipped lights break the model, and cost the right kernel up to this much.
 _TRAIL_HEADSTART = 0.25
 _SAME_PATH = 0.6
+# Below this many noise variances a picture shows nothing to judge by.
+_LEAST_SIGNAL = 1.25
 # A kernel must leave this many of its widths of the picture to be measured on.
 _LEAST_KERNEL_WIDTHS = 3
 # The ratios by which a family's size is moved while the evidence clearly improves.
@@ -85,18 +87,24 @@ class _Judge:
         return _Rated(blur, self._unblurred - sum(costs) + _TRAIL_HEADSTART * blur.is_trail)
 
 
+def longest_path(pyramid: Pyramid, unknown: UnknownPsf) -> int:
+    return min(unknown.longest, min(pyramid.size) // _LEAST_KERNEL_WIDTHS)
+
+
 def choose_blur(
     pyramid: Pyramid,
-    lit: Pyramid | None,
+    trail: Trail | None,
     families: FamilySearch,
     unknown: UnknownPsf,
     announce: Announcer,
 ) -> Choice:
-    """`lit` is the same picture with its lamps, if they were taken out of `pyramid`."""
-    longest = min(unknown.longest, min(pyramid.size) // _LEAST_KERNEL_WIDTHS)
-    is_print = may_be_print(pyramid.windows(0, 1).values)
+    longest = longest_path(pyramid, unknown)
+    whole = pyramid.windows(0, 1)
+    if whole.values.var() < _LEAST_SIGNAL * whole.sigma**2:
+        return Choice(None, looks_sharp=False)
+    is_print = may_be_print(whole.values)
     subjects = (PHOTO, PRINT) if is_print else (PHOTO,)
-    paths = _paths(pyramid, lit, longest, subjects, announce) if SHAKE in unknown.kinds else []
+    paths = _paths(pyramid, trail, longest, subjects, announce) if SHAKE in unknown.kinds else []
     judge = _Judge(pyramid, max((extent(path.weights) for path in paths), default=1))
     kinds = [kind for kind in unknown.kinds if kind != SHAKE]
     proposals = families.proposals(kinds, [path.weights for path in paths])
@@ -119,15 +127,14 @@ def choose_blur(
 
 def _paths(
     pyramid: Pyramid,
-    lit: Pyramid | None,
+    trail: Trail | None,
     longest: int,
     subjects: Sequence[Subject],
     announce: Announcer,
 ) -> list[Candidate]:
-    trail = common_trail(lit or pyramid, longest)
     hint = trail.psf if trail else None
     found = [find_shake(pyramid, longest, hint, subject, announce) for subject in subjects]
-    if not (lit and trail and trail.is_telling):
+    if not (trail and trail.is_telling):
         return [Candidate(path) for path in found]
     if likeness(found[0], trail.psf) > _SAME_PATH:
         return [Candidate(found[0], is_trail=True)]

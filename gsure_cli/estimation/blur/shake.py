@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from gsure_cli.estimation.blur.evidence import free_form_cost
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
@@ -37,6 +38,8 @@ _STREAKS = [
 _LEVELS_WITH_STREAKS = 2
 # From this age on a run knows its size, and mostly gains detail.
 _GROWN = 3
+# The best run is widened once, on a copy of at most about this size, by a halo of this weight.
+_WIDENED_PIXELS, _HALO_SHARE = 160_000, 0.5
 # A hint joins on the level where it is this long.
 _HINT_SIDE = 12
 # The cartoon's weight falls from the first to the last with a run's age, to let more edges in.
@@ -66,6 +69,8 @@ def find_shake(
     runs: list[_Run] = []
     for level in range(coarsest, -1, -1):
         runs = [replace(run, psf=rescaled(run.psf, 2**0.5)) for run in runs] + starts[level]
+        if level == max(pyramid.level_of(_WIDENED_PIXELS), 1) and level < coarsest:
+            runs.append(_widened(runs[0]))
         windows = pyramid.windows(level, max(extent(run.psf) for run in runs))
         most = min(int(longest * reduction(level)) + 2, longest)
         on_round = partial(announce, coarsest - level + 1, coarsest + 1)
@@ -86,6 +91,14 @@ def _starts(coarsest: int, hint: Array | None) -> list[list[_Run]]:
         level = min(max(int(2 * math.log2(extent(hint) / _HINT_SIDE)), 0), coarsest)
         starts[level].append(_Run(rescaled(hint, reduction(level)), _GROWN))
     return starts
+
+
+def _widened(run: _Run) -> _Run:
+    """Where the camera dwelt, the faint rest of its path is easily lost. A halo invites it back."""
+    reach = extent(run.psf) // 3 + 2
+    psf = np.pad(run.psf, reach)
+    halo = ndimage.distance_transform_edt(psf == 0) <= reach
+    return _Run((1 - _HALO_SHARE) * psf + _HALO_SHARE * halo / halo.sum(), max(run.age, _GROWN))
 
 
 def _advanced(

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from benchmarks.common import add_noise, kernel
+from benchmarks.shake_paths import random_path, shaken
+from gsure_cli.estimation.blur.cartoon import _pull_of_edges
+from gsure_cli.estimation.blur.evidence import cost
+from gsure_cli.estimation.blur.kernel_fit import fit_kernel
+from gsure_cli.estimation.blur.pyramid import Pyramid
+from gsure_cli.estimation.blur.support import POINT, centred, rescaled
+from gsure_cli.estimation.blur.view import View, Windows
+from gsure_cli.estimation.lamps import lamp_layer
+from gsure_cli.operators.fourier import to_spectrum
+from tests.helpers import LOPSIDED, photograph, scene
+
+
+def view_of(image):
+    values = image[None].astype(np.float32)
+    return View(Windows(values, np.ones(values.shape, bool), 0.01), LOPSIDED.shape)
+
+
+def test_a_view_blurs_as_scipy_does():
+    view = view_of(scene((31, 45)) / 255)
+    blurred = view.image(to_spectrum(view.data) * view.transfer(LOPSIDED))
+    expected = ndimage.convolve(view.data[0], LOPSIDED, mode="wrap")
+    np.testing.assert_allclose(blurred[0], expected, atol=1e-4)
+
+
+def test_the_true_edges_give_the_true_kernel():
+    view, psf = view_of(scene((61, 75)) / 255), LOPSIDED / LOPSIDED.sum()
+    edges = np.stack([np.roll(view.data, -1, axis) - view.data for axis in (1, 2)])
+    blurred = ndimage.convolve(view.data, psf[None], mode="wrap")
+    fitted = np.full(psf.shape, 1 / psf.size)
+    for _ in range(10):
+        fitted = fit_kernel(view, blurred, edges, fitted, 0, 10)
+    np.testing.assert_allclose(fitted, psf, atol=4e-3)
+
+
+def test_the_pull_is_the_adjoint_gradient_of_the_kept_edges():
+    images = np.random.default_rng(0).normal(size=(2, 7, 11)).astype(np.float32)
+    gradients = np.stack([np.roll(images, -1, axis) - images for axis in (1, 2)])
+    down, across = gradients * (np.square(gradients).sum(axis=0) > 2)
+    pulled = np.empty_like(images)
+    _pull_of_edges(images, np.float32(2), np.float32(3), pulled)
+    expected = 3 * (np.roll(down, 1, 1) - down + np.roll(across, 1, 2) - across)
+    np.testing.assert_allclose(pulled, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_evidence_prefers_the_true_path(seed):
+    path = random_path(15, seed)
+    blurred = add_noise(shaken(photograph(), path)[0], 1, seed).astype(np.float32)
+    windows = Pyramid(blurred, None, 1.0).windows(0, 25)
+    rivals = (POINT, path[::-1, ::-1], path.T, rescaled(path, 1.3), kernel("disk:3"))
+    assert cost(windows, path) < min(cost(windows, rival) for rival in rivals)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_found_kernel_does_not_shift_the_picture(seed):
+    psf = centred(np.pad(random_path(19, seed), [(0, 7), (4, 0)]))
+    offset = np.subtract(ndimage.center_of_mass(psf), np.array(psf.shape) // 2)
+    assert np.abs(offset).max() < 0.36
+
+
+def test_lamps_are_lifted_off_their_background_across_strips():
+    picture = np.full((1, 600, 40), 30.0)
+    assert lamp_layer(picture + 200, 255) is None
+    picture[0, 500:525, 20:23] = 255
+    np.testing.assert_allclose(picture - lamp_layer(picture, 255), 30, atol=15)
