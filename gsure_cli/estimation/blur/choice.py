@@ -25,6 +25,7 @@ _LENSES = [POINT, *(NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (
 _LEAST_GAIN, _GAIN_BY_STEEPNESS = 0.003, 5.0
 # Smaller differences come from the scene, and blur-SURE settles them better.
 _CLEAR_GAIN = 0.004
+_PRICE_OF_RESTATING = 0.001
 # A long path leaves little at full size, so it is also judged on the copy where it is this long.
 _JUDGED_LENGTH = 24
 # Clipped lights break the model, and cost the right kernel up to this much.
@@ -104,13 +105,15 @@ def choose_blur(
         return Choice(None, looks_sharp=False)
     is_print = may_be_print(whole.values)
     subjects = (PHOTO, PRINT) if is_print else (PHOTO,)
-    paths = _paths(pyramid, trail, longest, subjects, announce) if SHAKE in unknown.kinds else []
-    judge = _Judge(pyramid, max((extent(path.weights) for path in paths), default=1))
     kinds = [kind for kind in unknown.kinds if kind != SHAKE]
+    # A streak whose zeros the scene's texture hides still shows as a path.
+    is_searched = not {SHAKE, "motion"}.isdisjoint(unknown.kinds)
+    paths = _paths(pyramid, trail, longest, subjects, announce) if is_searched else []
+    judge = _Judge(pyramid, max((extent(path.weights) for path in paths), default=1))
     proposals = families.proposals(kinds, [path.weights for path in paths])
-    if is_print:
-        proposals += every_size(kinds)
-    rated = parallel_map(judge.discounted, [*_best_named(judge, proposals), *judge.rated(paths)])
+    named = _best_named(judge, proposals + (every_size(kinds) if is_print else []))
+    free = judge.rated(paths if SHAKE in unknown.kinds else [])
+    rated = parallel_map(judge.discounted, [*named, *(_beside(named, each) for each in free)])
 
     edges = steepness(judge.windows[0])
     looks_sharp = edges >= SHARP_STEEPNESS
@@ -141,20 +144,29 @@ def _paths(
     return [*map(Candidate, found), Candidate(trail.psf, is_trail=True)]
 
 
+def _beside(named: list[_Rated], free: _Rated) -> _Rated:
+    """The more a free-form kernel only restates a family's PSF, the more it must gain over it."""
+    if not named or named[0].gain < _LEAST_GAIN:
+        return free
+    difference = max(1 - likeness(free.blur.weights, named[0].blur.weights), 0.01)
+    return _Rated(free.blur, free.gain - _PRICE_OF_RESTATING / difference)
+
+
 def _best_named(judge: _Judge, proposals: list[NamedPsf]) -> list[_Rated]:
-    """None or one. The proposals come in blur-SURE's order."""
+    """None or one. Blur-SURE's order picks it, and it counts with the best gain of its rivals."""
     rated = judge.rated([Candidate(psf.draw(), psf) for psf in proposals])
     if not rated:
         return []
-    enough = max(each.gain for each in rated) - _CLEAR_GAIN
-    best = next(each for each in rated if each.gain >= enough)
+    most = max(each.gain for each in rated)
+    best = next(each for each in rated if each.gain >= most - _CLEAR_GAIN)
     for ratio in _RESIZINGS:
         for _ in range(_MOST_MOVES):
             near = judge.rated(list(_neighbours(best.blur, ratio)))
+            most = max([most, *(each.gain for each in near)])
             if not (better := [each for each in near if each.gain > best.gain + _CLEAR_GAIN]):
                 break
             best = max(better, key=lambda each: each.gain)
-    return [best]
+    return [_Rated(best.blur, most)]
 
 
 def _neighbours(blur: Candidate, ratio: float) -> Iterator[Candidate]:

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from gsure_cli.estimation.blur.blur_sure import BlurSure
+from gsure_cli.estimation.blur.support import likeness
 from gsure_cli.estimation.spectra import Periodogram, squared_frequencies
 from gsure_cli.operators.kernel import Kernel, place, principal_axes
 from gsure_cli.operators.named_psf import NamedPsf
@@ -16,6 +17,8 @@ from gsure_cli.runtime.threads import parallel_map
 _CEPSTRAL_PEAKS = 8
 # How many of a family's local minima are proposed.
 _MINIMA = 2
+# In pixels, by which a streak's end is moved.
+_STREAK_STEPS = (1.0, 0.5, 0.5, 0.25, 0.12)
 # The rms fine structure of the misfit, above which the blur is of another shape.
 _MOST_STRUCTURE = 0.55
 
@@ -92,13 +95,9 @@ class FamilySearch:
             return self._rated("motion", ({"length": a, "angle": b} for a, b in streaks))
 
         scan = rated((*product((3.0, 5.0), range(0, 180, 30)), *self._streaks()))
-        # A line of length L has a variance of L² / 12 along itself.
-        hinted = rated(
-            (max((12 * (along**2 - across**2)) ** 0.5, 1.5), angle)
-            for across, along, angle in map(principal_axes, hints)
-        )
+        hinted = rated(map(_likest_streak, hints))
         starts = [*sorted(scan, key=lambda each: each.risk)[:_MINIMA], *hinted]
-        return [self._refined_motion(start) for start in starts]
+        return [*map(self._refined_motion, starts), *hinted]
 
     def _streaks(self) -> list[tuple[float, float]]:
         """A streak's evenly spaced zeros make a trough in the cepstrum, at its own length."""
@@ -120,10 +119,27 @@ class FamilySearch:
 
     def _refined_motion(self, best: _Rated) -> _Rated:
         """Move the streak's end in ever smaller steps."""
-        for step in (1.0, 0.5, 0.5, 0.25, 0.12):
-            length, angle = best.psf.parameters.values()
-            turn = np.degrees(step / length)
-            moves = ((step, 0), (-step, 0), (0, turn), (0, -turn))
-            near = ({"length": max(length + a, 1.5), "angle": (angle + b) % 180} for a, b in moves)
-            best = self._best(best, near)
+        for step in _STREAK_STEPS:
+            near = _streaks_near(best.psf.parameters["length"], best.psf.parameters["angle"], step)
+            best = self._best(best, ({"length": a, "angle": b} for a, b in near))
         return best
+
+
+def _streaks_near(length: float, angle: float, step: float) -> list[tuple[float, float]]:
+    turn = np.degrees(step / length)
+    moves = ((step, 0), (-step, 0), (0, turn), (0, -turn))
+    return [(max(length + a, 1.5), (angle + b) % 180) for a, b in moves]
+
+
+def _likest_streak(path: Array) -> tuple[float, float]:
+    """Its length and angle."""
+
+    def match(streak: tuple[float, float]) -> float:
+        return likeness(path, NamedPsf("motion", {"length": streak[0], "angle": streak[1]}).draw())
+
+    # A line of length L has a variance of L² / 12 along itself.
+    across, along, angle = principal_axes(path**2)
+    best = max((12 * (along**2 - across**2)) ** 0.5, 1.5), angle
+    for step in (2.0, 1.0, *_STREAK_STEPS):
+        best = max(best, *_streaks_near(*best, step), key=match)
+    return best
