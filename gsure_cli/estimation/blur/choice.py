@@ -146,7 +146,9 @@ def _paths(
 
 def _beside(named: list[_Rated], free: _Rated) -> _Rated:
     """The more a free-form kernel only restates a family's PSF, the more it must gain over it."""
-    if not named or named[0].gain < _LEAST_GAIN:
+    rival = named[0].blur.name if named and named[0].gain > _LEAST_GAIN else None
+    # A true disk wins by its rings of zeros, and a false one resembles any short, thick path.
+    if rival is None or rival.kind == "disk":
         return free
     difference = max(1 - likeness(free.blur.weights, named[0].blur.weights), 0.01)
     return _Rated(free.blur, free.gain - _PRICE_OF_RESTATING / difference)
