@@ -71,7 +71,9 @@ def against_peers():
     small, large = observation(512, 512), observation(2048, 2048)
     wrapped = periodic_observation(samples.camera().astype(float), PSF, SIGMA, seed=0)
     probe = add_noise(0 * wrapped, 1, seed=1)
-    problem = Problem(Blur(place(PSF), (512, 512)), wrapped[None].astype("f4"), Noise.white(SIGMA))
+    problem = Problem(
+        Blur(place(PSF), (512, 512)), wrapped[None].astype("f4"), Noise.white(SIGMA, 2)
+    )
     compiled = Pcd(problem, [probe[None].astype("f4")], SolverSettings())
     compiled.restart()
     plain = PlainSolver(wrapped, PSF, probe)

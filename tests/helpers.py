@@ -7,7 +7,6 @@ from PIL import Image
 from scipy import ndimage
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.solvers.problem import Noise, Problem
 
@@ -67,12 +66,12 @@ def dense(linear, shape):
 
 
 def apply(operator, image):
-    return from_spectrum(operator.forward(np.asarray(image, np.float32)), operator.data_shape)
+    return operator.fourier.image(operator.forward(np.asarray(image, np.float32)))
 
 
 def periodic_problem(data, psf=LOPSIDED, sigma=2.0, scale=1):
     operator = Blur(place(psf, scale, "corner"), data.shape)
-    return Problem(operator, data[None].astype(np.float32), Noise.white(sigma))
+    return Problem(operator, data[None].astype(np.float32), Noise.white(sigma, 2))
 
 
 def rms(array):

@@ -6,7 +6,6 @@ import numpy as np
 
 from gsure_cli.estimation.spectra import fold, scene_spectrum, squared_frequencies, transfer_power
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.runtime.arrays import Array, Real
 
 _AMPLITUDES = np.geomspace(1e-4, 1e4, 65)
@@ -30,9 +29,9 @@ def is_sparse(data: Real) -> bool:
 def wiener_error(operator: Blur, data: Real, variance: float) -> float:
     """The Wiener filter's expected rms error, for the 1/f² spectrum that fits `data` best."""
     scale, scene = operator.scale, scene_spectrum(operator.image_shape)
-    passed = transfer_power(operator.kernel, operator.image_shape) * scene
+    passed = transfer_power(operator.kernel.average, operator.image_shape) * scene
     model = fold(passed, scale)
-    power = (np.abs(to_spectrum(data)) ** 2).mean(axis=0)
+    power = (np.abs(operator.fourier.spectrum(data)) ** 2).mean(axis=0)
     power *= data[0].size / math.prod(operator.frame_shape)
     half = np.s_[:, : power.shape[1]]
     usable = squared_frequencies(operator.data_shape)[half] > _LOWEST

@@ -96,7 +96,7 @@ def _less_aliasing(white: float, blocks: Blocks, fall: float, spread: float) -> 
 
 def _segment_side(kernel: Kernel) -> int:
     """Longer segments resolve the closer zeros of a wider PSF."""
-    width = max(kernel.effective_width(0), kernel.effective_width(1)) / kernel.scale
+    width = max(kernel.widths) / kernel.scale
     return 64 if width < 17 else 128
 
 

@@ -45,7 +45,7 @@ def estimate_psf_error(
     grey: Array, usable: Mask | None, kernel: Kernel, variance: float, *, is_suspect: bool
 ) -> float:
     """A PSF that is not `is_suspect` is taken for exact until the picture shows otherwise."""
-    width = max(kernel.effective_width(0), kernel.effective_width(1))
+    width = max(kernel.widths)
     periodogram = measure_spectrum(grey, usable, 64 if width < 17 else 128 if width < 60 else 256)
     # Shorter segments than this blur the zeros away.
     if periodogram is None or periodogram.side < width:

@@ -1,5 +1,7 @@
 """The orthonormal luminance and chroma basis that colour is shrunk in."""
 
+import math
+
 import numpy as np
 
 from gsure_cli.runtime.arrays import Real
@@ -12,18 +14,18 @@ _BASIS = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]
 _INVERSE = np.ascontiguousarray(_BASIS.T)
 
 
-def to_opponent(images: Real) -> Real:
-    """In place, on contiguous `(..., channels, rows, columns)`. Grey stays as it is."""
-    return _transformed(images, _BASIS)
+def to_opponent(images: Real, ndim: int) -> Real:
+    """In place, on contiguous channels of `ndim` spatial axes. Grey stays as it is."""
+    return _transformed(images, ndim, _BASIS)
 
 
-def from_opponent(images: Real) -> Real:
-    return _transformed(images, _INVERSE)
+def from_opponent(images: Real, ndim: int) -> Real:
+    return _transformed(images, ndim, _INVERSE)
 
 
-def _transformed(images: Real, matrix: Real) -> Real:
-    if images.shape[-3] == 3:
-        _mix(images.reshape(-1, 3, images.shape[-2] * images.shape[-1], copy=False), matrix)
+def _transformed(images: Real, ndim: int, matrix: Real) -> Real:
+    if images.shape[-ndim - 1] == 3:
+        _mix(images.reshape(-1, 3, math.prod(images.shape[-ndim:]), copy=False), matrix)
     return images
 
 

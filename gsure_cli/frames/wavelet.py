@@ -16,6 +16,8 @@ class WaveletFrame:
     first, then the low-pass band. The filters are an orthogonal wavelet's over √2.
     """
 
+    ndim = 2
+
     def __init__(self, wavelet: str = "haar", levels: int = 3) -> None:
         if wavelet not in pywt.wavelist(kind="discrete") or not _is_orthogonal(wavelet):
             raise UsageError(

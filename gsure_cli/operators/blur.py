@@ -1,50 +1,55 @@
 """Circular blur followed by N:1 decimation: the paper's H. Deblurring is N = 1."""
 
 import threading
-from typing import Any
 
 import numpy as np
 
-from gsure_cli.operators.fourier import InnerProduct, consume_spectrum, to_spectrum
+from gsure_cli.operators.fourier import Fourier, InnerProduct
 from gsure_cli.operators.kernel import Kernel
-from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere, last_axes
 
 
 class Blur:
     """Maps images to the *spectra* of their observations, where H Hᵀ is diagonal.
 
-    The image splits into N² interleaved sub-images, and H is a sum of one low-resolution
-    convolution on each. Leading axes are batch axes.
+    The image splits into N interleaved sub-images along each axis, and H is a sum of one
+    low-resolution convolution on each. Before the spatial axes come channels, then batch axes.
     """
 
     def __init__(self, kernel: Kernel, data_shape: Shape) -> None:
         self.kernel = kernel
         self.scale = kernel.scale
+        self.ndim = kernel.ndim
+        #: How many pixels of the image there are to one sample.
+        self.block: int = self.scale**self.ndim
         self.data_shape = data_shape
+        self.fourier = Fourier(data_shape)
         self.image_shape = tuple(self.scale * n for n in data_shape)
         #: The part of the data grid that the file covers.
         self.frame_shape = data_shape
         #: Which samples exist. It broadcasts against the data.
-        self.observed: Mask = np.ones((1, 1), bool)
+        self.observed: Mask = np.ones((1,) * self.ndim, bool)
         self.inner = InnerProduct(data_shape)
-        self._phases: list[tuple[Any, ...]] = [
-            (..., *(slice(start, None, self.scale) for start in phase))
-            for phase in np.ndindex(*[self.scale] * len(data_shape))
+        self._phases = [
+            everywhere(slice(start, None, self.scale) for start in phase)
+            for phase in np.ndindex(*[self.scale] * self.ndim)
         ]
         row = footprint(kernel, self.image_shape)
-        adjoint = np.stack([np.fft.rfft2(row[phase]) for phase in self._phases])
+        axes = last_axes(self.ndim)
+        adjoint = np.stack([np.fft.rfftn(row[phase], axes=axes) for phase in self._phases])
         #: The eigenvalues of H Hᵀ.
         self.power: Array = (np.abs(adjoint) ** 2).sum(axis=0)
+        self.greatest_power: Array = self.power.max(axes, keepdims=True)
         self._adjoint_transfer = adjoint.astype(np.complex64)
         self._transfer = self._adjoint_transfer.conj()
         self.power32 = self.power.astype(np.float32)
         self._work_space: dict[object, Array] = {}
 
     def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
-        out = to_spectrum(image[self._phases[0]], out)
+        out = self.fourier.spectrum(image[self._phases[0]], out)
         out *= self._transfer[0]
         for phase, transfer in zip(self._phases[1:], self._transfer[1:], strict=True):
-            part = to_spectrum(image[phase], self._spare(out.shape, np.complex64))
+            part = self.fourier.spectrum(image[phase], self._spare(out.shape, np.complex64))
             part *= transfer
             out += part
         return out
@@ -52,15 +57,15 @@ class Blur:
     def adjoint(self, spectrum: Spectrum, out: Real | None = None) -> Real:
         """Hᵀ, for data that is zero wherever nothing is observed."""
         if out is None:
-            out = np.empty((*spectrum.shape[:-2], *self.image_shape), np.float32)
+            out = np.empty((*spectrum.shape[: -self.ndim], *self.image_shape), np.float32)
         spare = self._spare(spectrum.shape, np.complex64)
         for phase, transfer in zip(self._phases, self._adjoint_transfer, strict=True):
-            consume_spectrum(np.multiply(spectrum, transfer, out=spare), out[phase])
+            self.fourier.consume(np.multiply(spectrum, transfer, out=spare), out[phase])
         return out
 
     def inverse_power(self, cut: float) -> Array:
         """(H Hᵀ)⁺, dropping singular values of H below `cut` times the largest."""
-        kept = self.power > cut**2 * self.power.max()
+        kept = self.power > cut**2 * self.greatest_power
         return np.asarray(kept / np.where(kept, self.power, 1))
 
     def ml_estimate(self, spectrum: Spectrum, cut: float) -> Real:
@@ -78,7 +83,7 @@ class Blur:
     def pad(self, frame: Array, filler: float = 0) -> Array:
         """Put an array that covers the frame on the data grid."""
         spare = [(0, n - used) for n, used in zip(self.data_shape, self.frame_shape, strict=True)]
-        return np.pad(frame, [(0, 0)] * (frame.ndim - 2) + spare, constant_values=filler)
+        return np.pad(frame, [(0, 0)] * (frame.ndim - self.ndim) + spare, constant_values=filler)
 
     def embed(self, frame: Array) -> Real:
         """The file's samples on the data grid, with zeros for the unobserved ones."""
@@ -90,8 +95,7 @@ class Blur:
 
     def crop(self, image: Real) -> Real:
         """The part of an image that lies over the file's frame."""
-        rows, columns = self.frame_shape
-        return image[..., : self.scale * rows, : self.scale * columns]
+        return image[everywhere(slice(self.scale * n) for n in self.frame_shape)]
 
     def _spare(self, shape: Shape, dtype: type) -> Array:
         """Work space, one for each thread."""
@@ -102,8 +106,8 @@ class Blur:
 
 
 def footprint(kernel: Kernel, shape: Shape) -> Array:
-    """Row 0 of H, as an image. A kernel larger than the image wraps around."""
-    positions = zip(kernel.origin, np.indices(kernel.weights.shape), shape, strict=True)
-    row = np.zeros(shape)
-    np.add.at(row, tuple((origin - k) % n for origin, k, n in positions), kernel.weights)
+    """Row 0 of H, as an image, or one for each channel's kernel. A larger kernel wraps around."""
+    positions = zip(kernel.origin, np.indices(kernel.shape), shape, strict=True)
+    row = np.zeros((*kernel.weights.shape[: -kernel.ndim], *shape))
+    np.add.at(row, everywhere((origin - k) % n for origin, k, n in positions), kernel.weights)
     return row

@@ -1,13 +1,15 @@
-"""Orthonormal real FFTs over the last two axes, and inner products of their half spectra.
+"""Orthonormal real FFTs over the spatial axes, and inner products of their half spectra.
 
 NumPy's pocketfft is used rather than SciPy's because it can write into a given array.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from gsure_cli.runtime.arrays import Array, Real, Shape, Spectrum
+from gsure_cli.runtime.arrays import Array, Real, Shape, Spectrum, last_axes
 from gsure_cli.runtime.compiled import kernel
 from gsure_cli.runtime.threads import in_parallel
 
@@ -28,38 +30,48 @@ def fast_length(least: int) -> int:
     return length
 
 
-def to_spectrum(image: Array, out: Array | None = None) -> Spectrum:
-    if out is None:
-        out = np.empty(spectrum_shape(image.shape), np.complex64)
+class Fourier:
+    """For arrays whose last axes have this shape. Any before them are batch axes."""
 
-    def rows(part: slice) -> None:
-        np.fft.rfft(image[..., part, :], norm="ortho", out=out[..., part, :])
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        #: All but the last, which alone is real.
+        self._complex_axes = range(-2, -len(shape) - 1, -1)
 
-    def columns(part: slice) -> None:
-        np.fft.fft(out[..., part], axis=-2, norm="ortho", out=out[..., part])
+    def spectrum(self, image: Array, out: Array | None = None) -> Spectrum:
+        spectrum: Array = (
+            np.empty(spectrum_shape(image.shape), np.complex64) if out is None else out
+        )
 
-    _by_blocks(rows, out.shape[-2], image.size)
-    _by_blocks(columns, out.shape[-1], image.size)
-    return out
+        def rows(part: slice) -> None:
+            np.fft.rfft(image[..., part, :], norm="ortho", out=spectrum[..., part, :])
 
+        def columns(axis: int, part: slice) -> None:
+            np.fft.fft(spectrum[..., part], axis=axis, norm="ortho", out=spectrum[..., part])
 
-def consume_spectrum(spectrum: Array, out: Array) -> Real:
-    """Invert `to_spectrum` into `out`, using up `spectrum` as work space."""
+        _by_blocks(rows, spectrum.shape[-2], image.size)
+        for axis in self._complex_axes:
+            _by_blocks(partial(columns, axis), spectrum.shape[-1], image.size)
+        return spectrum
 
-    def columns(part: slice) -> None:
-        np.fft.ifft(spectrum[..., part], axis=-2, norm="ortho", out=spectrum[..., part])
+    def image(self, spectrum: Array) -> Real:
+        return self.consume(spectrum.astype(np.complex64))
 
-    def rows(part: slice) -> None:
-        np.fft.irfft(spectrum[..., part, :], out.shape[-1], norm="ortho", out=out[..., part, :])
+    def consume(self, spectrum: Array, out: Array | None = None) -> Real:
+        """Like `image`, but it uses `spectrum` up as work space."""
+        shape = (*spectrum.shape[:-1], self.shape[-1])
+        image: Array = np.empty(shape, np.float32) if out is None else out
 
-    _by_blocks(columns, spectrum.shape[-1], out.size)
-    _by_blocks(rows, spectrum.shape[-2], out.size)
-    return out
+        def columns(axis: int, part: slice) -> None:
+            np.fft.ifft(spectrum[..., part], axis=axis, norm="ortho", out=spectrum[..., part])
 
+        def rows(part: slice) -> None:
+            np.fft.irfft(spectrum[..., part, :], shape[-1], norm="ortho", out=image[..., part, :])
 
-def from_spectrum(spectrum: Array, shape: Shape) -> Real:
-    out = np.empty((*spectrum.shape[:-2], *shape), np.float32)
-    return consume_spectrum(spectrum.astype(np.complex64), out)
+        for axis in self._complex_axes:
+            _by_blocks(partial(columns, axis), spectrum.shape[-1], image.size)
+        _by_blocks(rows, spectrum.shape[-2], image.size)
+        return image
 
 
 def _by_blocks(transform: Callable[[slice], None], lines: int, pixels: int) -> None:
@@ -70,7 +82,10 @@ def _by_blocks(transform: Callable[[slice], None], lines: int, pixels: int) -> N
 
 
 class InnerProduct:
-    """`<a, F b>` from half spectra, for a real, even filter F on images of one shape."""
+    """`<a, F b>` from half spectra, for a real, even filter F on images of one shape.
+
+    `gain` is F's. It may have a leading axis, with a filter for each channel.
+    """
 
     def __init__(self, shape: Shape, gain: Array | float = 1.0) -> None:
         copies = np.full(spectrum_shape(shape), 2.0)  # each column stands for its mirror too
@@ -78,8 +93,10 @@ class InnerProduct:
         if shape[-1] % 2 == 0:
             copies[..., -1] = 1
         weights = copies * gain
-        self.trace = float(weights.sum())
-        self._weights = np.repeat(weights.astype(np.float32), 2, axis=-1)
+        #: F's diagonal, which is the same at every pixel. It broadcasts against the images.
+        self.diagonal: Array = weights.sum(last_axes(len(shape)), keepdims=True) / math.prod(shape)
+        lines = weights.astype(np.float32).reshape(-1, weights.shape[-1])
+        self._weights = np.repeat(lines, 2, axis=-1)
 
     def __call__(self, a: Spectrum, b: Spectrum) -> float:
         shape = (-1, *self._weights.shape)

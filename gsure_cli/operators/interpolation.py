@@ -16,18 +16,17 @@ _TAPS = np.arange(-2, 4)
 
 
 def interpolate(data: Array, kernel: Kernel, method: str, *, periodic: bool) -> Array:
-    """Enlarge the last two axes by the kernel's scale. At scale 1 the data is returned."""
+    """Enlarge the spatial axes by the kernel's scale. At scale 1 the data is returned."""
     if kernel.scale == 1:
         return data
     image = np.asarray(data, np.result_type(data, np.float32))
-    for axis, first_sample in zip((-2, -1), kernel.sample_position, strict=True):
+    for axis, first_sample in enumerate(kernel.sample_position, start=-kernel.ndim):
         size = image.shape[axis]
         position = (np.arange(size * kernel.scale) - first_sample) / kernel.scale
         neighbours = np.floor(position).astype(int) + _TAPS[:, None]
         weights = INTERPOLATORS[method](position - neighbours)
         weights = (weights / weights.sum(axis=0)).astype(image.dtype)
-        if axis == -2:
-            weights = weights[..., None]
+        weights = weights.reshape(weights.shape + (1,) * (-1 - axis))
         enlarged = np.zeros(1, np.float32)
         for index, weight in zip(neighbours, weights, strict=True):
             taken = image.take(index, axis, mode="wrap" if periodic else "clip")

@@ -1,6 +1,7 @@
 """A PSF placed on the pixel grid: its weights, and where they lie relative to a sample."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,22 +10,57 @@ from gsure_cli.runtime.arrays import Array, Shape
 
 @dataclass(frozen=True)
 class Kernel:
-    """Sample `i` is `sum(weights[k] * image[scale * i + origin - k])` on each axis."""
+    """Sample `i` is `sum(weights[k] * image[scale * i + origin - k])` on each spatial axis."""
 
+    #: With a leading axis if each channel has its own.
     weights: Array
     origin: Shape
     scale: int = 1
 
+    @classmethod
+    def of_channels(cls, kernels: Sequence["Kernel"]) -> "Kernel":
+        """From one kernel a channel, of any sizes and one scale."""
+        origin = np.max([each.origin for each in kernels], axis=0)
+        beyond = np.max([np.subtract(each.shape, each.origin) for each in kernels], axis=0)
+
+        def padded(kernel: Kernel) -> Array:
+            before = origin - kernel.origin
+            after = origin + beyond - before - kernel.shape
+            return np.pad(kernel.weights, np.transpose([before, after]))
+
+        return cls(np.stack(list(map(padded, kernels))), tuple(origin.tolist()), kernels[0].scale)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.origin)
+
+    @property
+    def shape(self) -> Shape:
+        return self.weights.shape[-self.ndim :]
+
+    @property
+    def average(self) -> "Kernel":
+        """Over the channels."""
+        if self.weights.ndim == self.ndim:
+            return self
+        return replace(self, weights=self.weights.mean(axis=0))
+
     @property
     def sample_position(self) -> tuple[float, ...]:
         """Where the centre of mass of sample 0 lies, in image pixels."""
-        return tuple(o - c for o, c in zip(self.origin, centroid(self.weights), strict=True))
+        return tuple(np.subtract(self.origin, centroid(self.average.weights)).tolist())
 
-    def effective_width(self, axis: int) -> int:
-        """The pixels that hold all but 1% of the weight along an axis."""
-        profile = np.abs(self.weights).sum(axis=1 - axis)
-        first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.005, 0.995])
-        return int(last - first + 1)
+    @property
+    def widths(self) -> Shape:
+        """On each axis, the pixels that hold all but 1% of the weight."""
+        weights = np.abs(self.average.weights)
+
+        def width(axis: int) -> int:
+            profile = weights.sum(axis=tuple(set(range(self.ndim)) - {axis}))
+            first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.005, 0.995])
+            return int(last - first + 1)
+
+        return tuple(map(width, range(self.ndim)))
 
 
 def place(weights: Array, scale: int = 1, phase: str = "center") -> Kernel:

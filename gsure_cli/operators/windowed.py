@@ -3,9 +3,9 @@
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import consume_spectrum, fast_length, to_spectrum
+from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.kernel import Kernel
-from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere
 
 # Beyond the PSF's reach, so that patches and wavelets do not tie opposite borders together.
 _GAP = 12
@@ -14,8 +14,8 @@ _GAP = 12
 class WindowedBlur(Blur):
     """Circular blur and decimation, then zero wherever nothing was observed.
 
-    For open borders the grid is larger than the frame by the PSF's reach. The frame lies in
-    its top-left corner, so the spare rows and columns hold the unseen scene on both sides.
+    For open borders the grid is larger than the frame by the PSF's reach. The frame lies at
+    the start of each axis, so the spare samples hold the unseen scene on both sides.
     """
 
     def __init__(
@@ -37,21 +37,22 @@ class WindowedBlur(Blur):
         return self.restrict(super().forward(image, out))
 
     def restrict(self, spectrum: Spectrum) -> Spectrum:
-        data = self._spare((*spectrum.shape[:-2], *self.data_shape), np.float32)
-        consume_spectrum(spectrum, data)
+        data = self._spare((*spectrum.shape[: -self.ndim], *self.data_shape), np.float32)
+        self.fourier.consume(spectrum, data)
         data *= self._window
-        return to_spectrum(data, spectrum)
+        return self.fourier.spectrum(data, spectrum)
 
     def extend(self, data: Real) -> Real:
         """Holes take the nearest sample; past the frame, one border fades into the other."""
         data = data.copy()
-        data[..., self._holes[0], self._holes[1]] = data[..., self._nearest[0], self._nearest[1]]
+        data[everywhere(self._holes)] = data[everywhere(self._nearest)]
         return fade_across_margin(data, self.frame_shape)
 
 
 def fade_across_margin(data: Real, frame: Shape) -> Real:
     """Fill what lies past the frame, in place, so that each border fades into the opposite one."""
-    for lines, length in zip((data.swapaxes(-1, -2), data), frame, strict=True):
+    for axis, length in enumerate(frame, start=-len(frame)):
+        lines = data.swapaxes(axis, -1)
         steps = np.linspace(0, np.pi, lines.shape[-1] - length + 2)[1:-1]
         last, first = lines[..., length - 1 : length], lines[..., :1]
         lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
@@ -60,11 +61,11 @@ def fade_across_margin(data: Real, frame: Shape) -> Real:
 
 def unseen_reach(kernel: Kernel) -> list[int]:
     """The unobserved samples on each axis that keep two frames from affecting each other."""
-    return [-(-(n - 1 + _GAP) // kernel.scale) for n in kernel.weights.shape]
+    return [-(-(n - 1 + _GAP) // kernel.scale) for n in kernel.shape]
 
 
 def nearest_seen(seen: Mask) -> Array:
-    """For each unseen pixel in turn, the row and column of the nearest seen one."""
+    """For each unseen pixel in turn, the indices of the nearest seen one."""
     if seen.all() or not seen.any():
         return np.argwhere(~seen).T
     from scipy.ndimage import distance_transform_edt

@@ -4,7 +4,6 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.named_psf import UnknownPsf
 from gsure_cli.pipeline.inputs import Inputs, require_finite
@@ -78,4 +77,4 @@ def observe(scene: Array, kernel: Kernel, boundary: str) -> Array:
     unit = np.abs(scene - mean).max() or 1.0
     operator = Blur(kernel, tuple(n // kernel.scale for n in scene.shape[1:]))
     spectrum = operator.forward(((scene - mean) / unit).astype(np.float32))
-    return np.asarray(mean + unit * from_spectrum(spectrum, operator.data_shape))
+    return np.asarray(mean + unit * operator.fourier.image(spectrum))

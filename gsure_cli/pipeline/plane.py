@@ -150,9 +150,7 @@ class Plane:
 
     def _noise(self, operator: Blur, values: Array) -> Noise:
         if not (self.noise.gain or self._curve or self.noise.psf_error):
-            return Noise.white(
-                *self.noise.working_sigmas / self.units.unit, caution=self.noise.caution
-            )
+            return Noise.white(self.noise.working_sigmas / self.units.unit, 2, self.noise.caution)
         variances = self._variances(values).astype(np.float32)
         is_photonic = bool(self.noise.gain or not self.noise.psf_error)
         padded = operator.pad(variances, float(variances.max()))

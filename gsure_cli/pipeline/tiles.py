@@ -76,7 +76,7 @@ def largest_tile(whole: Excerpt) -> Shape:
 
 def _spans(whole: Excerpt, axis: int) -> list[_Span]:
     length, kernel = whole.size[axis], whole.kernel
-    reach = (_OVERLAP + _OVERLAP_PSF_WIDTHS * kernel.effective_width(axis)) / kernel.scale
+    reach = (_OVERLAP + _OVERLAP_PSF_WIDTHS * kernel.widths[axis]) / kernel.scale
     overlap = _ALIGNMENT * math.ceil(reach / _ALIGNMENT)
     side = _TILE_SIDE / len(whole.values) ** (1 / 3)  # colour takes more memory a pixel
     count = math.ceil(length / max(side / kernel.scale, 4 * overlap))

@@ -1,18 +1,33 @@
-"""Names for the array types that cross module borders."""
+"""The array types that cross module borders. Images are `(channels, *spatial axes)`."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Real: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
-# The non-redundant half of an orthonormal DFT over the last two axes.
+# The non-redundant half of an orthonormal DFT over the spatial axes.
 Spectrum: TypeAlias = NDArray[np.complex64]
 Shape: TypeAlias = tuple[int, ...]
 
 
+def last_axes(count: int) -> Shape:
+    return tuple(range(-count, 0))
+
+
+def everywhere(index: Iterable[Any]) -> tuple[Any, ...]:
+    """An index on the spatial axes, for all channels alike."""
+    return (..., *index)
+
+
+def along_channels(values: ArrayLike, ndim: int) -> Array:
+    """One value a channel, shaped to broadcast over `ndim` spatial axes."""
+    return np.reshape(values, (-1, *[1] * ndim))
+
+
 def describe_size(shape: Shape) -> str:
-    """Rows and columns as people say them: width first."""
-    return f"{shape[1]}x{shape[0]}"
+    """As people say it: width first."""
+    return "x".join(map(str, reversed(shape)))

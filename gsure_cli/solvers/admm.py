@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gsure_cli.frames.colour import from_opponent, to_opponent
-from gsure_cli.operators.fourier import from_spectrum, to_spectrum
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
@@ -107,8 +106,8 @@ class Admm(Solver):
         if not problem.noise.is_photonic:
             return image
         brightness = np.clip(2 / problem.data_weights - 2.3, 0, 1)
-        residual = from_spectrum(problem.spectrum - operator.forward(image), operator.data_shape)
-        image += operator.scale**2 * operator.adjoint(to_spectrum(brightness * residual))
+        residual = operator.fourier.image(problem.spectrum - operator.forward(image))
+        image += operator.block * operator.adjoint(operator.fourier.spectrum(brightness * residual))
         return image
 
     def _pass(self, state: State, weight: float) -> State:
@@ -124,8 +123,9 @@ class Admm(Solver):
             _PASS_TOLERANCE * problem.noise.sigma,
         )
         noisy += state.dual
-        shrunk, memory = self._shrink(to_opponent(noisy), threshold, state)
-        noisy, shrunk = from_opponent(noisy), from_opponent(shrunk)
+        ndim = problem.operator.ndim
+        shrunk, memory = self._shrink(to_opponent(noisy, ndim), threshold, state)
+        noisy, shrunk = from_opponent(noisy, ndim), from_opponent(shrunk, ndim)
         if problem.darkest is not None:
             np.maximum(shrunk, problem.darkest, out=shrunk)
         noisy -= shrunk

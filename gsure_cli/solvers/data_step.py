@@ -14,8 +14,7 @@ from itertools import islice
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import consume_spectrum, to_spectrum
-from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
 from gsure_cli.runtime.vectors import add_scaled, dot
 from gsure_cli.solvers.problem import Problem
 
@@ -37,12 +36,13 @@ class DataStep:
     def __init__(self, problem: Problem) -> None:
         self._sigma = problem.noise.sigma
         self._operator = operator = problem.operator
+        self._fourier, self._axes = operator.fourier, last_axes(operator.ndim)
         variances = problem.noise.variances
         self._base = variances
         #: The springs' stiffness times m, if there are springs.
         self._stiffness: Real | None = None
         if not problem.noise.is_uniform:
-            self._base = np.float32(_BASE_VARIANCE) * variances.min(axis=(1, 2), keepdims=True)
+            self._base = np.float32(_BASE_VARIANCE) * variances.min(self._axes, keepdims=True)
             self._stiffness = operator.observed / (variances - self._base)
         self._free = np.logical_not(operator.observed).astype(np.float32)
         self._free_count = problem.data.size - problem.sample_count
@@ -55,7 +55,7 @@ class DataStep:
     def settle(self, data: Real, anchor: Real, pull: float) -> Fill:
         """The first fill, from a rough guess. Preconditioning pays here, in the plain case."""
         tolerance = self._sigma * (_SETTLED if self.is_plain else _SETTLED_SLOWLY)
-        fill = Fill(to_spectrum(data), np.zeros_like(data))
+        fill = Fill(self._fourier.spectrum(data), np.zeros_like(data))
         return self(fill, anchor, pull, _MOST_ROUNDS, tolerance, precondition=self.is_plain)[1]
 
     def __call__(
@@ -73,7 +73,9 @@ class DataStep:
         if self._bounded is not None:
             raised = np.where(self._bounded, np.maximum(-fill.move, 0), 0)
             fill = replace(
-                fill, spectrum=fill.spectrum + to_spectrum(raised), move=fill.move + raised
+                fill,
+                spectrum=fill.spectrum + self._fourier.spectrum(raised),
+                move=fill.move + raised,
             )
         dual = Blur.forward(self._operator, anchor)
         np.subtract(fill.spectrum, dual, out=dual)
@@ -102,13 +104,13 @@ class DataStep:
         """Update `fill` and `dual` in place, yielding each round's distance and direction."""
         springs = None if self._stiffness is None else self._stiffness / np.float32(pull)
         scaling = (
-            self._free if springs is None else 1 / (springs + gain.mean(axis=(1, 2), keepdims=True))
+            self._free if springs is None else 1 / (springs + gain.mean(self._axes, keepdims=True))
         )
         gradient, spare = np.empty_like(fill.move), np.empty_like(dual)
         direction, previous = None, 0.0
         while True:
             spare[:] = dual
-            consume_spectrum(spare, gradient)
+            self._fourier.consume(spare, gradient)
             if springs is not None:
                 gradient += springs * fill.move
             if direction is None and self._bounded is not None:
@@ -117,15 +119,15 @@ class DataStep:
             scaled = gradient * scaling
             if precondition:
                 # H Hᵀ + m v, on the unknowns alone, nearly inverts their system.
-                to_spectrum(scaled, spare)
+                self._fourier.spectrum(scaled, spare)
                 spare /= gain
-                consume_spectrum(spare, scaled)
+                self._fourier.consume(spare, scaled)
                 scaled *= scaling
             size = dot(gradient, scaled)
             if direction is not None:
                 add_scaled(scaled, size / previous, direction)
             direction, previous = scaled, size
-            change = to_spectrum(direction, spare) * gain
+            change = self._fourier.spectrum(direction, spare) * gain
             curvature = self._operator.inner(spare, change)
             if springs is not None:
                 curvature += dot(direction, springs * direction)

@@ -14,7 +14,6 @@ import numpy as np
 from gsure_cli.frames.colour import from_opponent, to_opponent
 from gsure_cli.frames.smooth_l1 import shrinkage_step
 from gsure_cli.frames.wavelet import WaveletFrame
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.runtime.arrays import Array, Real, Spectrum
 from gsure_cli.runtime.vectors import add_scaled
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
@@ -28,9 +27,11 @@ class IteratedShrinkage(Solver):
         self.band_steps = self._band_steps().astype(np.float32)
         operator = problem.operator
         data = np.stack([problem.data, *probes])
-        self._data = to_spectrum(data)
+        self._data = operator.fourier.spectrum(data)
         self._first_images = operator.adjoint(
-            to_spectrum(np.stack([problem.extended_data(), *map(operator.extend, probes)]))
+            operator.fourier.spectrum(
+                np.stack([problem.extended_data(), *map(operator.extend, probes)])
+            )
         )
 
         shape = (*data.shape[:2], self.frame.bands, *operator.image_shape)
@@ -62,7 +63,8 @@ class IteratedShrinkage(Solver):
 
     def restart(self) -> None:
         self.frame.analyse(
-            _planes(to_opponent(self._first_images.copy())), _planes(self.coefficients)
+            _planes(to_opponent(self._first_images.copy(), self.frame.ndim)),
+            _planes(self.coefficients),
         )
         self._image[:] = self._first_images[0]
         self.problem.operator.forward(self._first_images, self.residuals)
@@ -104,7 +106,9 @@ class IteratedShrinkage(Solver):
             images = self.problem.operator.adjoint(
                 self.problem.weigh(self.residuals), self._image_change
             )
-            self.frame.analyse(_planes(to_opponent(images)), _planes(self._gradient))
+            self.frame.analyse(
+                _planes(to_opponent(images, self.frame.ndim)), _planes(self._gradient)
+            )
             self._gradient_is_current = True
 
     def _aim(self, weight: float) -> None:
@@ -113,7 +117,9 @@ class IteratedShrinkage(Solver):
         self._update_gradient()
         shrinkage_step(self.coefficients, self._gradient, self.band_steps, weight, self.direction)
         self.frame.synthesise(_planes(self.direction), _planes(self._image_change))
-        self.problem.operator.forward(from_opponent(self._image_change), self.residual_change)
+        self.problem.operator.forward(
+            from_opponent(self._image_change, self.frame.ndim), self.residual_change
+        )
 
     def _move(self, track: int, distance: float) -> None:
         add_scaled(self.coefficients[track], distance, self.direction[track])

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsure_cli.frames.smooth_l1 import penalty_slope
 from gsure_cli.operators.blur import footprint
-from gsure_cli.operators.fourier import InnerProduct, to_spectrum
+from gsure_cli.operators.fourier import InnerProduct
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.vectors import energy
 from gsure_cli.solvers.iterated_shrinkage import IteratedShrinkage
@@ -28,9 +28,9 @@ class Pcd(IteratedShrinkage):
         # With decimation a column's norm depends on its place in the block: take the mean.
         operator = self.problem.operator
         row_of_hd = self.frame.analyse(
-            footprint(operator.kernel, operator.image_shape)[None].astype(np.float32)
+            footprint(operator.kernel.average, operator.image_shape)[None].astype(np.float32)
         )[0]
-        norms = np.array([energy(band) for band in row_of_hd]) / operator.scale**2
+        norms = np.array([energy(band) for band in row_of_hd]) / operator.block
         return np.asarray(1 / np.maximum(norms, _WEAKEST_COLUMN * norms.max()))
 
     def _distance(self, weight: float) -> float:
@@ -83,5 +83,5 @@ class Pcd(IteratedShrinkage):
 
     @cached_property
     def _stiff_limits(self) -> list[float]:
-        spectra = [to_spectrum(probe) for probe in self.probes]
+        spectra = [self.problem.operator.fourier.spectrum(probe) for probe in self.probes]
         return [_RUNAWAY * self._stiff_inner(spectrum, spectrum) for spectrum in spectra]

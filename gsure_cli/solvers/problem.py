@@ -4,17 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import from_spectrum, to_spectrum
-from gsure_cli.runtime.arrays import Real, Spectrum
+from gsure_cli.runtime.arrays import Array, Real, Spectrum, along_channels
 
 
 @dataclass(frozen=True)
 class Noise:
     """Independent noise on each sample."""
 
-    #: `(channels, 1, 1)`, or one for each sample of the data grid.
+    #: One for each channel, or for each sample of the data grid.
     variances: Real
     #: The root of the whole image's mean variance, which tiles and regions share.
     sigma: float
@@ -25,19 +25,19 @@ class Noise:
     is_photonic: bool = False
 
     @classmethod
-    def white(cls, *sigmas: float, caution: float = 0.0) -> "Noise":
-        variances = np.square(sigmas, dtype=np.float32)[:, None, None]
+    def white(cls, sigmas: ArrayLike, ndim: int, caution: float = 0.0) -> "Noise":
+        variances = along_channels(np.square(sigmas, dtype=np.float32), ndim)
         return cls(variances, float(np.sqrt(variances.mean())), caution)
 
     @property
     def is_uniform(self) -> bool:
-        return self.variances.shape[1:] == (1, 1)
+        return self.variances.size == len(self.variances)
 
 
 @dataclass(frozen=True)
 class Problem:
     operator: Blur
-    #: `(channels, rows, columns)` on the operator's data grid; zero where unobserved.
+    #: Each channel on the operator's data grid; zero where unobserved.
     data: Real
     noise: Noise
     #: How many of the file's units make one of the data's.
@@ -46,12 +46,12 @@ class Problem:
     threshold: float = 10.0
     #: For unobserved samples that are known to be at least this; -inf elsewhere.
     lower_bounds: Real | None = None
-    #: `(channels, 1, 1)`: the least value that the scene can take, if there is one.
+    #: For each channel, the least value that the scene can take, if there is one.
     darkest: Real | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return to_spectrum(self.data)
+        return self.operator.fourier.spectrum(self.data)
 
     @cached_property
     def sample_count(self) -> int:
@@ -60,8 +60,12 @@ class Problem:
     @cached_property
     def noise_energy(self) -> float:
         """The expected |noise|² over the observed samples."""
-        variances = np.broadcast_to(self.noise.variances, self.data.shape)
-        return float(variances.sum(where=self.operator.observed, dtype=np.float64))
+        return self.filtered_noise_energy(np.ones(1))
+
+    def filtered_noise_energy(self, gains: Array) -> float:
+        """The same, with each channel's variance multiplied."""
+        variances = np.broadcast_to(self.noise.variances * gains, self.data.shape)
+        return float(variances.sum(where=self.operator.observed))
 
     def extended_data(self) -> Real:
         """A first guess at every sample."""
@@ -78,5 +82,5 @@ class Problem:
         """Multiply by `data_weights`. The argument itself may be returned."""
         weights = self.data_weights
         if not self.noise.is_uniform:
-            return to_spectrum(weights * from_spectrum(residual, self.operator.data_shape))
+            return self.operator.fourier.spectrum(weights * self.operator.fourier.image(residual))
         return residual if np.ptp(weights) == 0 else (residual * weights).astype(np.complex64)

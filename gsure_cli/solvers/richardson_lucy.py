@@ -3,7 +3,6 @@
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import from_spectrum, to_spectrum
 from gsure_cli.runtime.arrays import Real
 
 # Enough to gather a trail. More would split it along the errors of the PSF.
@@ -13,8 +12,10 @@ _STEPS = 25
 def gather_lights(operator: Blur, lights: Real, glow: float) -> Real:
     """`lights` covers the frame, with darkness beyond. Errors under `glow` hardly count."""
     data = operator.pad(lights) + np.float32(glow)
-    image = operator.adjoint(to_spectrum(operator.pad(lights))).clip(0)
+    image = operator.adjoint(operator.fourier.spectrum(operator.pad(lights))).clip(0)
     for _ in range(_STEPS):
-        predicted = from_spectrum(Blur.forward(operator, image), operator.data_shape)
-        image *= operator.adjoint(to_spectrum(data / (predicted.clip(0) + np.float32(glow))))
+        predicted = operator.fourier.image(Blur.forward(operator, image))
+        image *= operator.adjoint(
+            operator.fourier.spectrum(data / (predicted.clip(0) + np.float32(glow)))
+        )
     return operator.crop(image.clip(0))

@@ -11,7 +11,6 @@ from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.support import POINT, centred, rescaled
 from gsure_cli.estimation.blur.view import View, Windows
 from gsure_cli.estimation.lamps import lamp_layer
-from gsure_cli.operators.fourier import to_spectrum
 from tests.helpers import LOPSIDED, photograph, scene
 
 
@@ -22,7 +21,7 @@ def view_of(image):
 
 def test_a_view_blurs_as_scipy_does():
     view = view_of(scene((31, 45)) / 255)
-    blurred = view.image(to_spectrum(view.data) * view.transfer(LOPSIDED))
+    blurred = view.image(view.spectrum(view.data) * view.transfer(LOPSIDED))
     expected = ndimage.convolve(view.data[0], LOPSIDED, mode="wrap")
     np.testing.assert_allclose(blurred[0], expected, atol=1e-4)
 

@@ -83,7 +83,7 @@ def test_group_shrinkage(patches, channels, shape):
 
 def test_colour_basis_is_orthonormal_with_luminance_first():
     planes = noisy((5, 7), 3)
-    opponent = to_opponent(planes.copy())
+    opponent = to_opponent(planes.copy(), 2)
     np.testing.assert_allclose(opponent[0], planes.sum(axis=0) / np.sqrt(3), rtol=1e-5)
     np.testing.assert_allclose((opponent**2).sum(axis=0), (planes**2).sum(axis=0), rtol=1e-5)
-    np.testing.assert_allclose(from_opponent(opponent), planes, atol=1e-3)
+    np.testing.assert_allclose(from_opponent(opponent, 2), planes, atol=1e-3)

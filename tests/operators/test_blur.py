@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import InnerProduct, to_spectrum
+from gsure_cli.operators.fourier import Fourier, InnerProduct
 from gsure_cli.operators.kernel import place
 from tests.helpers import LOPSIDED, apply, dense, observe
 
@@ -23,7 +23,7 @@ def test_forward_is_scipy_convolution_then_decimation(size, scale):
 def test_adjoint_is_the_transpose(scale, phase):
     operator = Blur(place(LOPSIDED, scale, phase), (5, 6))
     forward = dense(lambda image: apply(operator, image), operator.image_shape)
-    adjoint = dense(lambda data: operator.adjoint(to_spectrum(data)), (5, 6))
+    adjoint = dense(lambda data: operator.adjoint(operator.fourier.spectrum(data)), (5, 6))
     np.testing.assert_allclose(adjoint, forward.T, atol=1e-6)
 
 
@@ -35,7 +35,9 @@ def test_ml_estimate_and_projection_match_the_pseudo_inverse(psf, scale, cut):
     operator = Blur(place(psf, scale, "corner"), (6, 7))
     matrix = dense(lambda image: observe(image, psf, 0, scale), operator.image_shape)
     inverse = np.linalg.pinv(matrix, rcond=cut)
-    estimate = dense(lambda data: operator.ml_estimate(to_spectrum(data), cut), (6, 7))
+    estimate = dense(
+        lambda data: operator.ml_estimate(operator.fourier.spectrum(data), cut), (6, 7)
+    )
     projection = dense(lambda image: operator.project(image, cut), operator.image_shape)
     np.testing.assert_allclose(estimate, inverse, atol=1e-4)
     np.testing.assert_allclose(projection, inverse @ matrix, atol=1e-5)
@@ -44,5 +46,5 @@ def test_ml_estimate_and_projection_match_the_pseudo_inverse(psf, scale, cut):
 @pytest.mark.parametrize("shape", [(5, 6), (6, 7), (1, 1), (3, 2)])
 def test_inner_product_of_spectra_is_that_of_images(shape):
     a, b = np.random.default_rng(0).normal(size=(2, 3, *shape)).astype(np.float32)
-    product = InnerProduct(shape)(to_spectrum(a), to_spectrum(b))
+    product = InnerProduct(shape)(*map(Fourier(shape).spectrum, (a, b)))
     assert product == pytest.approx(np.vdot(a, b), abs=1e-4)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.windowed import make_operator
 from tests.helpers import LOPSIDED, apply, dense
@@ -27,7 +26,8 @@ def test_adjoint_is_the_transpose(boundary, scale):
     operator = make_operator(place(LOPSIDED, scale), seen.shape, boundary, seen)
     forward = dense(lambda image: apply(operator, image), operator.image_shape)
     adjoint = dense(
-        lambda data: operator.adjoint(operator.restrict(to_spectrum(data))), operator.data_shape
+        lambda data: operator.adjoint(operator.restrict(operator.fourier.spectrum(data))),
+        operator.data_shape,
     )
     np.testing.assert_allclose(adjoint, forward.T, atol=1e-6)
     assert np.count_nonzero(np.abs(forward).sum(axis=1) > 0.1) == seen.sum()

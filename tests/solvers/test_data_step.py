@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.solvers.data_step import DataStep, Fill
@@ -13,7 +12,10 @@ PULL = 0.05
 
 def solved(problem, anchor, calls=1):
     data = problem.extended_data()
-    step, fill = DataStep(problem), Fill(to_spectrum(data), np.zeros_like(data))
+    step, fill = (
+        DataStep(problem),
+        Fill(problem.operator.fourier.spectrum(data), np.zeros_like(data)),
+    )
     for _ in range(calls):
         image, fill = step(fill, anchor, PULL, 100 // calls)
     return image.ravel()
@@ -44,7 +46,7 @@ def test_saturated_samples_are_lower_bounds():
     operator = make_operator(place(LOPSIDED), (6, 7), "periodic", None, saturated)
     bounds = np.where(saturated, np.float32(3), -np.inf)
     anchor = generator.normal(0, 20, values.shape).astype("f4")
-    problem = Problem(operator, operator.embed(values), Noise.white(1.0), lower_bounds=bounds)
+    problem = Problem(operator, operator.embed(values), Noise.white(1.0, 2), lower_bounds=bounds)
     image = solved(problem, anchor, calls=33)
     matrix = dense(lambda x: apply(make_operator(place(LOPSIDED), (6, 7), "periodic"), x), (6, 7))
     misfit = matrix @ image - np.minimum(values, 3).ravel()

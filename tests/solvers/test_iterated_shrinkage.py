@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_pcd import PlainSolver, synthesise
-from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.pcd import Pcd
 from gsure_cli.solvers.ssf import Ssf
@@ -41,7 +40,7 @@ def test_probe_recursion_matches_finite_differences_with_mu_fixed(kind):
         for plain in pair:
             plain.step(0.3, solver.last_distance)
     difference = pair[0].forth(pair[0].alpha - pair[1].alpha) / 2e-6
-    response = from_spectrum(solver.estimate().responses[0], DATA.shape)[0]
+    response = solver.problem.operator.fourier.image(solver.estimate().responses[0])[0]
     assert rms(response - difference) < 0.005 * rms(difference)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from gsure_cli.estimation.photon_noise import local_level
-from gsure_cli.operators.fourier import from_spectrum
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.solvers.base import SolverSettings
@@ -69,7 +68,7 @@ def test_monte_carlo_trace_approaches_the_exact_one(psf, scale):
     matrix = dense(lambda image: observe(image, psf, 0, scale), (10, 12))
 
     def response(direction):
-        return from_spectrum(run(problem, [direction[None]]).responses[0], data.shape)
+        return problem.operator.fourier.image(run(problem, [direction[None]]).responses[0])
 
     gram = np.linalg.pinv(matrix @ matrix.T, rcond=PROJECTION_CUT**2)
     exact = 4.0 * np.trace(gram @ dense(response, data.shape))
@@ -97,7 +96,7 @@ def weighted_risk_and_error(kind, operator, clean, data, noise, seed):
     for _ in range(2):
         solver.step(3.0)
     estimate = solver.estimate()
-    error = from_spectrum(estimate.residual, operator.data_shape) + operator.embed(data - clean)
+    error = operator.fourier.image(estimate.residual) + operator.embed(data - clean)
     filtered = np.fft.irfft2(
         np.fft.rfft2(error) * np.sqrt(criterion.power_gain()), operator.data_shape
     )
@@ -115,7 +114,9 @@ def test_weighted_risk_is_unbiased_with_open_borders_and_masks(kind, scale, is_m
     pairs = []
     for seed in range(1000):
         data = clean + np.random.default_rng(seed).normal(0, 8, clean.shape)
-        pairs.append(weighted_risk_and_error(kind, operator, clean, data, Noise.white(8.0), seed))
+        pairs.append(
+            weighted_risk_and_error(kind, operator, clean, data, Noise.white(8.0, 2), seed)
+        )
     assert_unbiased(*np.transpose(pairs))
 
 

@@ -7,7 +7,6 @@ that alone, so each pixel that is not bare paper is counted too (Pan, Hu, Su and
 import numpy as np
 
 from gsure_cli.estimation.blur.view import View, power
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import kernel
 
@@ -27,7 +26,7 @@ def cartoon(
     """The cartoon, and `data` with what is not trusted predicted from it."""
     transfer = view.transfer(psf)
     passed = power(transfer)
-    fit = to_spectrum(data) * transfer.conj()
+    fit = view.spectrum(data) * transfer.conj()
     stiffness = view.laplacian + np.float32(_PAPER_PULL * is_print)
     image, pulled, pull, count = data, np.empty_like(data), 2 * weight, 0
     while pull < _STIFFEST:
@@ -35,14 +34,14 @@ def cartoon(
         if is_print:
             stiff = _PAPER_PULL * pull
             pulled += np.float32(stiff) * _on_paper(view, image, _INK * weight / stiff)
-        spectrum = to_spectrum(pulled)
+        spectrum = view.spectrum(pulled)
         spectrum += fit
         spectrum *= np.reciprocal(passed + np.float32(pull) * stiffness)
         pull *= _STIFFENING
         if count in _REFILLS or pull >= _STIFFEST:
             data = np.where(view.trusted, data, view.image(spectrum * transfer))
         if count in _REFILLS:
-            fit = to_spectrum(data) * transfer.conj()
+            fit = view.spectrum(data) * transfer.conj()
         image = view.image(spectrum)
         count += 1
     return image, data

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.view import View, Windows, power
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.runtime.arrays import Array, Real, Shape
 
 # White noise is taken as added, so that JPEG and the like have no say: of this deviation, and
@@ -38,7 +37,7 @@ def cost(windows: Windows, psf: Array) -> float:
     view = View(windows, psf.shape)
     transfer = view.transfer(psf)
     steepness = view.laplacian + np.float32(1e-3)
-    spectrum = to_spectrum(view.data)
+    spectrum = view.spectrum(view.data)
     measured = power(spectrum).mean(axis=0) * np.float32(view.data.size / windows.values.size)
     veil = _VEIL**2 + (_VEIL_BY_GRAIN * windows.grain) ** 2
     measured += veil

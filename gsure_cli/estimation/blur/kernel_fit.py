@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.view import View, power, transfer
-from gsure_cli.operators.fourier import consume_spectrum, fast_length, to_spectrum
+from gsure_cli.operators.fourier import Fourier, fast_length
 from gsure_cli.runtime.arrays import Array, Real, Shape
 
 # Smaller squared gradients are what the cartoon's splitting leaves of flat areas.
@@ -50,9 +50,9 @@ def fit_kernel(
     `|psf|² + damping |grad|²`. `ridge` is relative to the edges' energy.
     """
     weights = 1 / (power(view.transfer(psf)) + np.float32(damping) * (view.laplacian + 0.1))
-    down, across = spectra = to_spectrum(edges)
+    down, across = spectra = view.spectrum(edges)
     steps = view.differences
-    cross = ((down.conj() * steps[0] + across.conj() * steps[1]) * to_spectrum(data)).sum(axis=0)
+    cross = ((down.conj() * steps[0] + across.conj() * steps[1]) * view.spectrum(data)).sum(axis=0)
     lags = tuple(2 * n - 1 for n in psf.shape)
     normal = view.correlation(power(spectra).sum(axis=(0, 1)) * weights, lags)
     return _least_squares(normal, view.correlation(cross * weights, psf.shape), psf, ridge)
@@ -65,11 +65,11 @@ def _least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Ar
     if not (steepest := gain.max()) > 0:
         return start
     remainder, target = 1 - gain / steepest, target / steepest
-    inside = np.s_[: start.shape[0], : start.shape[1]]
+    fourier, inside = Fourier(shape), np.s_[: start.shape[0], : start.shape[1]]
     ahead, moved = np.zeros(shape, np.float32), np.empty(shape, np.float32)
     ahead[inside] = estimate = start
     for step in range(_STEPS):
-        consume_spectrum(to_spectrum(ahead) * remainder, moved)
+        fourier.consume(fourier.spectrum(ahead) * remainder, moved)
         previous, estimate = estimate, np.maximum(moved[inside] + target, 0)
         ahead[inside] = estimate + step / (step + 3) * (estimate - previous)
     return estimate

@@ -13,7 +13,6 @@ from scipy import ndimage
 from gsure_cli.estimation.blur.cartoon import cartoon
 from gsure_cli.estimation.blur.refit import polished
 from gsure_cli.estimation.blur.view import View, Windows
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.runtime.arrays import Array, Real
 
 # In the right domain, simulated photos correlate by under 0.045.
@@ -36,7 +35,7 @@ def _excess(windows: Windows, psf: Array) -> float:
     view = View(windows, psf.shape)
     image, data = cartoon(view, view.data, psf, _CARTOON_WEIGHT)
     transfer, counted = view.transfer(psf), windows.inside(_BORDER)
-    mean, mean_square = (view.image(to_spectrum(each) * transfer) for each in (image, image**2))
+    mean, mean_square = (view.image(view.spectrum(each) * transfer) for each in (image, image**2))
 
     def detail(field: Real) -> Array:
         fine = field - ndimage.gaussian_filter(field, _SHADING, axes=(1, 2))

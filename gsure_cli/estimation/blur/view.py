@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.lettering import lightness
-from gsure_cli.operators.fourier import consume_spectrum, fast_length, to_spectrum
+from gsure_cli.operators.fourier import Fourier, fast_length
 from gsure_cli.operators.windowed import fade_across_margin
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
 from gsure_cli.runtime.vectors import dot
@@ -73,9 +73,12 @@ class View:
     def transfer(self, kernel: Array) -> Spectrum:
         return transfer(kernel, self.shape)
 
+    def spectrum(self, image: Array) -> Spectrum:
+        return Fourier(self.shape).spectrum(image)
+
     def image(self, spectrum: Array) -> Real:
-        """The inverse of `to_spectrum`. It uses its argument up."""
-        return consume_spectrum(spectrum, np.empty((*spectrum.shape[:-2], *self.shape), np.float32))
+        """It uses its argument up."""
+        return Fourier(self.shape).consume(spectrum)
 
     def pad(self, frames: Array) -> Array:
         padded = np.zeros((len(frames), *self.shape), frames.dtype)
@@ -93,11 +96,11 @@ class View:
         residual = -self.image(spectrum * precision) * free
         direction, previous = np.zeros_like(residual), 1.0
         for _ in range(steps):  # of preconditioned conjugate gradients
-            scaled = self.image(to_spectrum(residual) * expected) * free
+            scaled = self.image(self.spectrum(residual) * expected) * free
             if not (size := dot(residual, scaled)) > 0:
                 return
             direction, previous = scaled + np.float32(size / previous) * direction, size
-            move = to_spectrum(direction)
+            move = self.spectrum(direction)
             answer = self.image(move * precision) * free
             distance = np.float32(dot(residual, direction) / dot(direction, answer))
             spectrum += distance * move
@@ -118,7 +121,7 @@ def transfer(kernel: Array, shape: Shape) -> Spectrum:
         (np.arange(n) - n // 2) % size for n, size in zip(kernel.shape, shape, strict=True)
     )
     field[np.ix_(rows, columns)] = kernel * field.size**0.5
-    return to_spectrum(field)
+    return Fourier(shape).spectrum(field)
 
 
 def power(spectrum: Array) -> Real:

@@ -1,6 +1,5 @@
 """Generalised cross-validation (Golub, Heath and Wahba, 1979)."""
 
-from gsure_cli.operators.fourier import to_spectrum
 from gsure_cli.solvers.base import Estimate
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
@@ -18,7 +17,7 @@ class Gcv(Criterion):
     def __init__(self, problem: Problem, settings: CriterionSettings) -> None:
         super().__init__(problem, settings)
         self.probes = settings.noise_probes(problem)
-        self._readouts = [to_spectrum(field) for field in self.probes]
+        self._readouts = [problem.operator.fourier.spectrum(field) for field in self.probes]
 
     def score(self, estimate: Estimate) -> float:
         inner, samples = self.problem.operator.inner, self.problem.sample_count

@@ -11,7 +11,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from gsure_cli.operators.fourier import InnerProduct, from_spectrum, to_spectrum
+from gsure_cli.operators.fourier import InnerProduct
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.base import Estimate
 from gsure_cli.solvers.problem import Problem
@@ -26,23 +26,22 @@ class RiskEstimate(Criterion):
         operator = problem.operator
         gain = self.power_gain()
         self.filtered_inner = InnerProduct(operator.data_shape, gain)
-        self.pixel_count: int = problem.sample_count * operator.scale**2
-        mean_gain = self.filtered_inner.trace / problem.data[0].size
-        self._noise_energy: float = mean_gain * problem.noise_energy
+        self.pixel_count: int = problem.sample_count * operator.block
+        self._noise_energy: float = problem.filtered_noise_energy(self.filtered_inner.diagonal)
         self.probes: list[Real] = []
         self._readouts: list[Array] = []
         if settings.differenced:
             # A finite difference is truest for a nudge that looks like the noise.
             for field in settings.noise_probes(problem):
-                self._ask(field, to_spectrum(field) * gain)
+                self._ask(field, operator.fourier.spectrum(field) * gain)
         else:
             # Pushing and reading through one G each equals the paper's probe on u = Hᵀy, and
             # varies far less.
             for signs in settings.random_signs(problem.data.shape):
                 readout = operator.restrict(
-                    (to_spectrum(signs) * np.sqrt(gain)).astype(np.complex64)
+                    (operator.fourier.spectrum(signs) * np.sqrt(gain)).astype(np.complex64)
                 )
-                field = problem.noise.variances * from_spectrum(readout, operator.data_shape)
+                field = problem.noise.variances * operator.fourier.image(readout)
                 self._ask(field, readout)
 
     def _ask(self, field: Real, readout: Array) -> None:

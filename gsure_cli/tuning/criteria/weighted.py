@@ -17,6 +17,10 @@ class WeightedRisk(RiskEstimate):
     def power_gain(self) -> Array:
         problem = self.problem
         power = problem.operator.power
-        damping = _DAMPING * (problem.noise.sigma / problem.threshold) ** 2 * power.max()
+        damping = (
+            _DAMPING
+            * (problem.noise.sigma / problem.threshold) ** 2
+            * problem.operator.greatest_power
+        )
         gain: Array = power / (power + damping) ** 2
         return gain
