@@ -15,7 +15,7 @@ demo: $(INSTALLED)
 	$(GSURE) deblur sample_images/cat_shaken.png --report -o out/cat.png
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import classic, each, kernel, periodic_observation, print_table
-from gsure_cli.jobs.sources import gather_inputs
+from gsure_cli.files.inputs import read_inputs
+from gsure_cli.image.raster import Raster
+from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.compare import compare
-from gsure_cli.pipeline.options import Options
-from gsure_cli.pipeline.progress import ignore
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.runtime.progress import ignore
 
 DRAWS = 4
 PROBLEMS = {
@@ -44,7 +44,7 @@ def _draw(truth, problem, varied, pinned, seed):
     options = Options(**PROBLEMS[problem], **pinned, **settings)
     psf, sigma = kernel(options.psf), options.variance**0.5
     data = periodic_observation(truth, psf, sigma, seed, options.scale)
-    inputs = gather_inputs(Raster.from_array(data), options)
+    inputs = read_inputs(Raster.from_array(data), options)
     return [entry.row() for entry in compare(inputs, options, varied, ignore).entries]
 
 

@@ -17,7 +17,7 @@ from benchmarks.common import (
     print_table,
 )
 from benchmarks.scenes import star_field, varied
-from gsure_cli.pipeline.light import Srgb
+from gsure_cli.image.transfer_curve import Srgb
 
 GAIN, READ_NOISE = 2.0, 1.0
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gsure_cli.jobs.sources import gather_inputs
-from gsure_cli.pipeline.options import Options
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.files.inputs import read_inputs
+from gsure_cli.image.raster import Raster
+from gsure_cli.options.restoration import Options
+from gsure_cli.options.validation import validate
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
-from gsure_cli.pipeline.validation import validate
 from gsure_cli.runtime.threads import limit_threads
 
 __all__ = ["Result", "deblur", "upscale"]
@@ -51,4 +51,4 @@ def upscale(image: ArrayLike, scale: int, **options: Any) -> Result:
 def _restore(command: str, image: ArrayLike, values: dict[str, Any]) -> Result:
     options = validate(Options, values).for_command(command)
     with limit_threads(options.threads):
-        return restore(gather_inputs(Raster.from_array(image, options.axes), options), options)
+        return restore(read_inputs(Raster.from_array(image, options.axes), options), options)

@@ -37,8 +37,9 @@ def colour_scene(shape=(41, 50)):
 
 def observe(image, psf=LOPSIDED, sigma=2.0, scale=1, seed=1, mode="wrap"):
     """SciPy's convolution, corner-phase decimation and noise."""
-    weights = (psf / psf.sum()).reshape(psf.shape + (1,) * (image.ndim - 2))
-    blurred = ndimage.convolve(np.asarray(image, float), weights, mode=mode)[::scale, ::scale]
+    weights = (psf / psf.sum()).reshape(psf.shape + (1,) * (image.ndim - psf.ndim))
+    blurred = ndimage.convolve(np.asarray(image, float), weights, mode=mode)
+    blurred = blurred[(slice(None, None, scale),) * psf.ndim]
     return blurred + np.random.default_rng(seed).normal(0, sigma, blurred.shape)
 
 
@@ -57,6 +58,12 @@ def photograph(shape=(256, 256)):
 def gaussian(sigma, radius=5):
     taps = np.exp(-(np.arange(-radius, radius + 1) ** 2) / (2 * sigma**2))
     return np.outer(taps, taps) / taps.sum() ** 2
+
+
+def random_psfs(ndim, count):
+    """Lopsided, with even and odd sides that differ from one to the next."""
+    generator = np.random.default_rng(ndim)
+    return [generator.random(np.roll([2, 3, 4], n)[:ndim]) ** 3 for n in range(count)]
 
 
 def dense(linear, shape):

@@ -5,16 +5,17 @@ import json
 import re
 import shlex
 import shutil
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
-from gsure_cli.jobs.options import JobOptions
+from gsure_cli.options.job import JobOptions
 from tests.helpers import ROOT
 
 LAYERS = (
-    "__main__ cli __init__ _api jobs files report pipeline estimation tuning solvers frames "
-    "operators runtime errors"
+    "__main__ cli __init__ jobs _api report files pipeline estimation options tuning solvers "
+    "frames operators image runtime errors"
 )
 
 
@@ -66,10 +67,37 @@ def test_every_option_is_in_the_manual():
         assert f"`--{name.replace('_', '-')}`" in manual or f"| `{name}` |" in manual
 
 
+def imports():
+    """For each module, those of the package that it imports, at its top or later."""
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p
+        for p in ROOT.glob("gsure_cli/**/*.py")
+    }
+
+    def targets(node):
+        if isinstance(node, ast.Import):
+            return [each.name for each in node.names]
+        if not isinstance(node, ast.ImportFrom):
+            return []
+        assert not node.level, "imports are absolute"
+        return [node.module, *(f"{node.module}.{each.name}" for each in node.names)]
+
+    def imported(path):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        names = {name for node in nodes for name in targets(node)}
+        tables = {f"{name}.__init__" for name in names - {"gsure_cli"}}
+        return (names | tables) & set(paths)
+
+    return {module: imported(path) for module, path in paths.items()}
+
+
 def test_imports_point_down():
-    package, rank = ROOT / "gsure_cli", LAYERS.split().index
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("gsure_cli."):
-                assert rank(node.module.split(".")[1]) >= rank(layer), f"{path}: {node.module}"
+    rank = LAYERS.split().index
+    for module, others in imports().items():
+        for other in others:
+            assert rank(other.split(".")[1]) >= rank(module.split(".")[1]), f"{module}: {other}"
+
+
+def test_no_imports_form_a_circle():
+    order = list(TopologicalSorter(imports()).static_order())
+    assert order.index("gsure_cli.pipeline.tune") < order.index("gsure_cli.pipeline.restore")

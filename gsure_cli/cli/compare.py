@@ -15,9 +15,9 @@ def compare(arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.each_job import prepare, run_each
     from gsure_cli.cli.progress import show_progress
     from gsure_cli.files.log import format_json
-    from gsure_cli.jobs.comparing import compare_file, compared_files
-    from gsure_cli.jobs.planning import Job
-    from gsure_cli.pipeline.scores import ESTIMATE_NOTE
+    from gsure_cli.image.scores import ESTIMATE_NOTE
+    from gsure_cli.jobs.compare import compare_file, compared_files
+    from gsure_cli.jobs.plan import Job
 
     def run(job: Job) -> None:
         with show_progress(job) as listener:

@@ -7,8 +7,8 @@ def degrade(arguments: list[str], flags: Flags) -> bool:
     """Make a test observation: blur, reduce with --scale, and add noise of --sigma."""
     from gsure_cli.cli.console import print_line, print_warnings
     from gsure_cli.cli.each_job import prepare, run_each
-    from gsure_cli.jobs.degrading import degrade_file, degraded_file
-    from gsure_cli.jobs.planning import Job
+    from gsure_cli.jobs.degrade import degrade_file, degraded_file
+    from gsure_cli.jobs.plan import Job
 
     def run(job: Job) -> None:
         print_warnings(degrade_file(job))

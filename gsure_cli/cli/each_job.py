@@ -6,8 +6,8 @@ from pathlib import Path
 from gsure_cli.cli.console import messages, print_error
 from gsure_cli.cli.flags import Flags
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.jobs.destinations import require_separate
-from gsure_cli.jobs.planning import Job, plan_jobs
+from gsure_cli.jobs.outputs import require_separate
+from gsure_cli.jobs.plan import Job, plan_jobs
 from gsure_cli.runtime.threads import limit_threads
 
 

@@ -8,10 +8,10 @@ import typer
 
 from gsure_cli.cli.console import messages, print_error
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.jobs.options import JobOptions
-from gsure_cli.pipeline.option_types import Flag
-from gsure_cli.pipeline.options import EVERYDAY, FILES, MACHINE, METHOD, MODEL
-from gsure_cli.pipeline.validation import public_name
+from gsure_cli.options.job import JobOptions
+from gsure_cli.options.restoration import EVERYDAY, FILES, MACHINE, METHOD, MODEL
+from gsure_cli.options.types import Flag
+from gsure_cli.options.validation import public_name
 
 Flags = dict[str, Any]
 #: Takes the arguments and the flags that were given; returns whether all inputs succeeded.

@@ -10,9 +10,9 @@ from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
 from gsure_cli.cli.console import messages, printable
-from gsure_cli.jobs.planning import Job
-from gsure_cli.pipeline.progress import Listener, Progress, ignore
+from gsure_cli.jobs.plan import Job
 from gsure_cli.runtime.compiled import when_compiling
+from gsure_cli.runtime.progress import Listener, Progress, ignore
 
 _SECONDS_BETWEEN_LINES = 5.0
 _BAR_WIDTH = 16

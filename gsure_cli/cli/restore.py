@@ -19,7 +19,7 @@ def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.progress import show_only_compiling, show_progress
     from gsure_cli.cli.summary import print_finished
     from gsure_cli.jobs.batch import run_batch, summary_path, write_summary
-    from gsure_cli.jobs.restoring import restored_files
+    from gsure_cli.jobs.restore import restored_files
 
     jobs = prepare(command, arguments, flags, restored_files)
     finished = []

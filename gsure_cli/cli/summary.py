@@ -4,14 +4,14 @@ import shlex
 from typing import Any
 
 from gsure_cli.cli.console import print_data, print_error, print_line, print_warnings
+from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.files.log import format_json
-from gsure_cli.jobs.batch import Finished
-from gsure_cli.jobs.extras import kernel_files
-from gsure_cli.jobs.planning import Job
-from gsure_cli.jobs.restoring import restored_files
-from gsure_cli.jobs.tuning import pinned_options
+from gsure_cli.jobs.attempt import Finished
+from gsure_cli.jobs.outputs import kernel_files
+from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.restore import restored_files
+from gsure_cli.jobs.tune import pinned_options
 from gsure_cli.operators.named_psf import SHAKE
-from gsure_cli.pipeline.psf import UNKNOWN
 from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.arrays import describe_size
 

@@ -10,9 +10,9 @@ def tune(arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.cli.progress import show_progress
     from gsure_cli.cli.risk_curve import print_risk_curve
     from gsure_cli.cli.summary import print_result
-    from gsure_cli.jobs.extras import kernel_files
-    from gsure_cli.jobs.planning import Job
-    from gsure_cli.jobs.tuning import tune_file, tuned_files
+    from gsure_cli.jobs.outputs import kernel_files
+    from gsure_cli.jobs.plan import Job
+    from gsure_cli.jobs.tune import tune_file, tuned_files
 
     def run(job: Job) -> None:
         with show_progress(job) as listener:

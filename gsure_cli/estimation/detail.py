@@ -10,14 +10,19 @@ from gsure_cli.runtime.arrays import Array, Real
 
 _AMPLITUDES = np.geomspace(1e-4, 1e4, 65)
 _BINS = 96
+# Photographs stay far below this kurtosis, and star fields far above.
 _SPARSE_KURTOSIS = 12
+# The best thresholds of the test images follow this power of the Wiener filter's error, through
+# this pair of an error and its threshold. They never fall under this many sigmas.
+_POWER, (_ERROR, _THRESHOLD), _LEAST_SIGMAS = 0.6, (10, 11), 1.5
 # Below this squared frequency there are too few samples, and lighting dominates.
 _LOWEST = 0.001
 
 
 def detail_threshold(operator: Blur, data: Real, sigma: float) -> float:
-    """For extended data of the normalised spread. The constants are fitted (docs/method.md)."""
-    return math.hypot(11 * (wiener_error(operator, data, sigma**2) / 10) ** 0.6, 1.5 * sigma)
+    """For extended data of the normalised spread."""
+    error = wiener_error(operator, data, sigma**2)
+    return math.hypot(_THRESHOLD * (error / _ERROR) ** _POWER, _LEAST_SIGMAS * sigma)
 
 
 def is_sparse(data: Real) -> bool:

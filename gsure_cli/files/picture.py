@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from gsure_cli.errors import TooManyPixelsError
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.image.raster import Raster
 from gsure_cli.runtime.arrays import Array, Shape
 
 

@@ -14,8 +14,8 @@ from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import decoding, detect_format, read_picture
 from gsure_cli.files.text import read_text
 from gsure_cli.files.writing import format_for
+from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.operators.shapes import MAX_PSF_SIDE
-from gsure_cli.pipeline.raster import Raster, as_numbers
 from gsure_cli.runtime.arrays import Array
 
 _MOST_PIXELS = MAX_PSF_SIDE**2

@@ -9,7 +9,7 @@ import yaml
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.text import read_text
-from gsure_cli.pipeline.validation import Location, name_key
+from gsure_cli.options.validation import Location, name_key
 
 SPEC_VERSION = 1
 SPEC_SUFFIXES = (".yaml", ".yml")

@@ -10,8 +10,8 @@ from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.exif import with_current_exif
 from gsure_cli.files.formats import BY_SUFFIX, FITS, NETPBM, NPY, PNG, TIFF, WEBP, Format
 from gsure_cli.files.picture import Picture
-from gsure_cli.pipeline.raster import Raster
-from gsure_cli.pipeline.storage import Storage, nominal_white
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.storage import Storage, nominal_white
 from gsure_cli.runtime.arrays import Array, Shape
 
 

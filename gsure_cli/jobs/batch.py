@@ -5,59 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
 from multiprocessing import active_children, get_context
 from pathlib import Path
 
-import numpy as np
-
-from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.atomic import text_writer, write_files
 from gsure_cli.files.log import format_csv
-from gsure_cli.jobs.planning import Job
-from gsure_cli.jobs.restoring import restore_file, restored_files
-from gsure_cli.pipeline.progress import Listener, ignore
-from gsure_cli.pipeline.result import Result, Row
-from gsure_cli.runtime.threads import available_cores, limit_threads
+from gsure_cli.jobs.attempt import Finished, attempt
+from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.restore import restored_files
+from gsure_cli.runtime.progress import Listener
+from gsure_cli.runtime.threads import available_cores
 
 SUMMARY_NAME = "gsure_summary.csv"
-_LOGGED = ("sigma", "iterations", "estimated_isnr_db", "isnr_db", "psnr_db", "seconds")
 #: Opens a display for one job's progress.
 Watcher = Callable[[Job], AbstractContextManager[Listener]]
-
-
-@dataclass(frozen=True)
-class Finished:
-    """With neither a result nor an error, the job was skipped."""
-
-    job: Job
-    #: Without its image, which is on disk.
-    result: Result | None = None
-    error: str | None = None
-
-    def row(self) -> Row:
-        log = self.result.to_log() if self.result else {}
-        return {
-            "input": str(self.job.namesake),
-            "status": "failed" if self.error else "restored" if self.result else "skipped",
-            "output": None if self.error else str(restored_files(self.job)[0]),
-            "lambda": log["history"][-1]["lambda"] if log.get("history") else None,
-            **{key: log.get(key) for key in _LOGGED},
-            "warnings": " | ".join(log.get("warnings", ())),
-            "error": self.error,
-        }
-
-
-def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -> Finished:
-    """A fault of the input is an outcome. One of the options is raised, as it would hit all."""
-    try:
-        with limit_threads(job.options.threads or threads):
-            result = restore_file(job, listener)
-    except UsageError:
-        raise
-    except GsureError as error:
-        return Finished(job, error=str(error))
-    return Finished(job, replace(result, image=np.empty(0)))
 
 
 def run_batch(jobs: Sequence[Job], watcher: Watcher, remote_watcher: Watcher) -> Iterator[Finished]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError
-from gsure_cli.jobs.batch import Finished, attempt
-from gsure_cli.jobs.planning import Job
+from gsure_cli.jobs.attempt import Finished, attempt
+from gsure_cli.jobs.plan import Job
 
 try:
     import distributed

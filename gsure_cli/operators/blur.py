@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from gsure_cli.image.regions import Region
 from gsure_cli.operators.fourier import Fourier, InnerProduct
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere, last_axes
@@ -95,7 +96,7 @@ class Blur:
 
     def crop(self, image: Real) -> Real:
         """The part of an image that lies over the file's frame."""
-        return image[everywhere(slice(self.scale * n) for n in self.frame_shape)]
+        return np.asarray(image[Region.whole(self.frame_shape).scaled(self.scale).index])
 
     def _spare(self, shape: Shape, dtype: type) -> Array:
         """Work space, one for each thread."""

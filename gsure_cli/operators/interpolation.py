@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gsure_cli.image.observation import Observation
 from gsure_cli.operators.kernel import Kernel, cubic, lanczos, triangle
 from gsure_cli.runtime.arrays import Array
 
@@ -12,6 +13,8 @@ INTERPOLATORS: dict[str, Callable[[Array], Array]] = {
     "bicubic": cubic,
     "lanczos": lanczos,
 }
+#: What ISNR is measured against when upscaling. When deblurring it is the input itself.
+BASELINE = "bicubic"
 _TAPS = np.arange(-2, 4)
 
 
@@ -33,3 +36,8 @@ def interpolate(data: Array, kernel: Kernel, method: str, *, periodic: bool) -> 
             enlarged = enlarged + weight * taken
         image = enlarged
     return image
+
+
+def interpolated(observation: Observation, kernel: Kernel, method: str) -> Array:
+    periodic = observation.boundary == "periodic"
+    return interpolate(observation.filled(), kernel, method, periodic=periodic)

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from gsure_cli.image.regions import unseen_reach
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere
-
-# Beyond the PSF's reach, so that patches and wavelets do not tie opposite borders together.
-_GAP = 12
 
 
 class WindowedBlur(Blur):
@@ -24,7 +22,7 @@ class WindowedBlur(Blur):
         """`seen` is by pixel, and `saturated` by channel and pixel."""
         grid = [
             fast_length(n + reach)
-            for n, reach in zip(seen.shape, unseen_reach(kernel), strict=True)
+            for n, reach in zip(seen.shape, unseen_reach(kernel.shape, kernel.scale), strict=True)
         ]
         super().__init__(kernel, seen.shape if periodic else tuple(grid))
         self.frame_shape = seen.shape
@@ -57,11 +55,6 @@ def fade_across_margin(data: Real, frame: Shape) -> Real:
         last, first = lines[..., length - 1 : length], lines[..., :1]
         lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
     return data
-
-
-def unseen_reach(kernel: Kernel) -> list[int]:
-    """The unobserved samples on each axis that keep two frames from affecting each other."""
-    return [-(-(n - 1 + _GAP) // kernel.scale) for n in kernel.shape]
 
 
 def nearest_seen(seen: Mask) -> Array:

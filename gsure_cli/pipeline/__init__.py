@@ -1,1 +1,1 @@
-"""One problem from array to result."""
+"""The stages of a restoration, a module each. `restore.py` has them in order."""

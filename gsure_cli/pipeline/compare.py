@@ -8,18 +8,20 @@ from itertools import groupby, product
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.operators.interpolation import INTERPOLATORS
-from gsure_cli.pipeline.inputs import Inputs
-from gsure_cli.pipeline.method import Method, choose_method
-from gsure_cli.pipeline.options import VARIED, Options
-from gsure_cli.pipeline.plane import Plane, interpolated, true_error
-from gsure_cli.pipeline.progress import Listener
-from gsure_cli.pipeline.restore import settle_psf
-from gsure_cli.pipeline.result import Row
-from gsure_cli.pipeline.scores import decibels, psnr_peak
-from gsure_cli.pipeline.study import Outcome, Study
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.scores import decibels
+from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
+from gsure_cli.options.method import Method, choose_method
+from gsure_cli.options.restoration import VARIED, Options
+from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
+from gsure_cli.pipeline.inspect import Inputs, inspect
+from gsure_cli.pipeline.judge import doubts, judge
+from gsure_cli.pipeline.solve import solve
+from gsure_cli.pipeline.tune import UNTUNED, Tuning, make_tuner
 from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.progress import Listener
 from gsure_cli.tuning.criteria import CRITERIA
+from gsure_cli.tuning.scoreboard import Row
 from gsure_cli.tuning.strategies import STRATEGIES
 
 
@@ -28,7 +30,7 @@ class Entry:
     label: str
     #: None for plain interpolation.
     method: Method | None
-    outcome: Outcome
+    tuning: Tuning
     image: Array
     isnr_db: float | None
     psnr_db: float | None
@@ -36,13 +38,13 @@ class Entry:
     seconds: float
 
     def row(self) -> Row:
-        schedule = self.outcome.schedule
+        schedule = self.tuning.schedule
         return {
             "method": self.label,
             **{name: getattr(self.method, name, None) for name in VARIED},
             "lambda": schedule[-1] if schedule else None,
             "iterations": len(schedule) or None,
-            "estimated_isnr_db": decibels(*self.outcome.risks),
+            "estimated_isnr_db": decibels(*self.tuning.risks),
             "isnr_db": self.isnr_db,
             "psnr_db": self.psnr_db,
             "seconds": self.seconds,
@@ -51,7 +53,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Comparison:
-    plane: Plane
+    observation: Observation
     entries: list[Entry]
     warnings: list[str]
     #: Curves through the first entry's choice.
@@ -65,42 +67,42 @@ def compare(
     """Run every combination of the `varied` values; with none, every criterion and strategy."""
     methods, warnings = _methods(options, varied, inputs)
     inputs.check(options)
-    psf = settle_psf(inputs, options, listener)
+    psf = estimate_blur(inputs, options, listener)
     warnings += inputs.warnings + psf.warnings
     index = inputs.image.plane_count // 2
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
-    plane = inputs.plane(index, psf, options)
-    if plane.is_flat:
+    options, peak = options.for_plane(index), inputs.peak
+    observation = inspect(inputs, index, options)
+    degradation = estimate_degradation(observation, psf, options, listener)
+    if degradation.is_flat:
         raise GsureError("the image is constant, so all methods agree; use one with detail")
-    peak = psnr_peak(inputs.reference) if inputs.reference else None
-    baseline_error = true_error(plane.whole)
     entries: list[Entry] = []
 
-    def add(label: str, method: Method | None, outcome: Outcome, image: Array) -> None:
-        seconds, error = time.perf_counter() - started, true_error(plane.whole, image)
-        scores = decibels(baseline_error, error), decibels(peak and peak * peak, error)
-        entries.append(Entry(label, method, outcome, image, *scores, seconds))
-        named = (text if label in text else f"{label}: {text}" for text in outcome.warnings)
-        warnings.extend(named)
+    def add(label: str, method: Method | None, tuning: Tuning, image: Array) -> None:
+        seconds = time.perf_counter() - started
+        before, after = judge(observation, degradation, tuning, image).errors or (None, None)
+        scores = decibels(before, after), decibels(peak and peak * peak, after)
+        entries.append(Entry(label, method, tuning, image, *scores, seconds))
+        warnings.extend(text if label in text else f"{label}: {text}" for text in doubts(tuning))
 
     curves: tuple[list[Row], ...] = ()
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
-    for _, group in groupby(methods, key=lambda method: method.solver):
-        sharing = list(group)
-        study = Study(plane, sharing, peak, listener, thorough=True)
+    for solver, group in groupby(methods, key=lambda method: method.solver):
+        sharing, own = list(group), options.model_copy(update={"solver": solver})
+        tuner = make_tuner(observation, degradation, sharing, own, peak, thorough=True)
         for method in sharing:
             started = time.perf_counter()
-            outcome = study.tune(method)
-            image = np.empty((len(plane.whole.values), *inputs.output_size(options.scale)))
-            for (rows, columns), values in study.pieces(outcome):
-                image[:, rows, columns] = values
-            add(_label(method, differing), method, outcome, image)
-        curves = curves or study.curves(methods[0], entries[0].outcome)
+            tuning = tuner.tune(method, listener)
+            image = np.empty((len(observation.values), *inputs.output_size(options.scale)))
+            for region, values in solve(observation, degradation, tuning, own, listener):
+                image[region.index] = values
+            add(_label(method, differing), method, tuning, image)
+        curves = curves or tuner.curves(methods[0], entries[0].tuning)
     for name in INTERPOLATORS if options.scale > 1 else ():
         started = time.perf_counter()
-        add(name, None, Outcome(), interpolated(plane.whole, name))
-    return Comparison(plane, entries, warnings + plane.noise.warnings, *curves)
+        add(name, None, UNTUNED, interpolated(observation, psf.kernel, name))
+    return Comparison(observation, entries, warnings + degradation.noise.warnings, *curves)
 
 
 def _label(method: Method, differing: list[str]) -> str:
@@ -120,7 +122,11 @@ def _methods(
     for combination in combinations:
         variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
         try:
-            methods.append(choose_method(variant, inputs))
+            methods.append(
+                choose_method(
+                    variant, has_gaps=inputs.has_gaps, has_reference=bool(inputs.reference)
+                )
+            )
         except UsageError as refusal:
             refusals.append(refusal)
     if not methods:

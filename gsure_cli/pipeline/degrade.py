@@ -3,16 +3,17 @@
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.estimation.blur.given import prepare_psf
+from gsure_cli.estimation.noise.model import per_channel
+from gsure_cli.estimation.sample import ROUNDING_SIGMA
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.regions import Region
+from gsure_cli.image.storage import Output, Storage
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.named_psf import UnknownPsf
-from gsure_cli.pipeline.inputs import Inputs, require_finite
-from gsure_cli.pipeline.noise_level import per_channel
-from gsure_cli.pipeline.options import Options
-from gsure_cli.pipeline.psf import prepare_psf
-from gsure_cli.pipeline.raster import Raster
-from gsure_cli.pipeline.storage import Canvas, Storage
-from gsure_cli.pipeline.survey import ROUNDING_SIGMA
+from gsure_cli.options.restoration import Options
+from gsure_cli.pipeline.inspect import Inputs, require_finite
 from gsure_cli.runtime.arrays import Array, describe_size
 
 
@@ -36,18 +37,18 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
         # Sigma is the noise of the file, and rounding supplies part of it.
         sigmas = np.sqrt(np.maximum(sigmas**2 - (ROUNDING_SIGMA / storage.gain) ** 2, 0))
     generator = np.random.default_rng(options.seed)
-    canvas = Canvas(clean, size, storage)
-    for samples, target in zip(clean.planes(), canvas.planes, strict=True):
+    output = Output(clean, size, storage)
+    for index, samples in enumerate(clean.planes()):
         samples = samples[:, : used[0], : used[1]]
         blurred = observe(samples[: clean.channels], psf.kernel, options.boundary)
         if options.noise == "poisson":
             blurred = _count_photons(blurred, options, generator)
         noise = sigmas * generator.standard_normal(blurred.shape)
-        canvas.store(blurred + noise, target[: clean.channels])
+        output.store(index, [(Region.whole(size), blurred + noise)])
         if clean.has_alpha:
             blocks = samples[-1:].reshape(1, rows, scale, columns, scale)
-            canvas.store(blocks.mean(axis=(2, 4)), target[-1:])
-    raster, storage_warnings = canvas.finish()
+            output.store_alpha(index, blocks.mean(axis=(2, 4)))
+    raster, storage_warnings = output.finish()
     return raster, warnings + storage_warnings
 
 
@@ -66,12 +67,15 @@ def _count_photons(signal: Array, options: Options, generator: np.random.Generat
 
 
 def observe(scene: Array, kernel: Kernel, boundary: str) -> Array:
-    """H x, on `(channels, rows, columns)` in any units."""
+    """H x, on channels in any units."""
     if boundary == "open":
         # The scene past the frame is unknown; its mirror image stands in.
-        margin = -(-max(kernel.weights.shape) // kernel.scale)
-        wider = np.pad(scene, [(0, 0), *2 * [2 * (margin * kernel.scale,)]], mode="symmetric")
-        return observe(wider, kernel, "periodic")[:, margin:-margin, margin:-margin]
+        margin = -(-max(kernel.shape) // kernel.scale)
+        wider = np.pad(
+            scene, [(0, 0), *kernel.ndim * [2 * (margin * kernel.scale,)]], mode="symmetric"
+        )
+        frame = Region((margin,) * kernel.ndim, tuple(n // kernel.scale for n in scene.shape[1:]))
+        return np.asarray(observe(wider, kernel, "periodic")[frame.index])
     # Centred and scaled first, because the operator works in float32.
     mean = scene.mean(dtype=np.float64)
     unit = np.abs(scene - mean).max() or 1.0

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from gsure_cli.pipeline.scores import ESTIMATE_NOTE
-from gsure_cli.pipeline.validation import public_name
+from gsure_cli.image.scores import ESTIMATE_NOTE
+from gsure_cli.options.validation import public_name
 from gsure_cli.runtime.arrays import Array
+from gsure_cli.tuning.scoreboard import Row
 
 LOG_VERSION = 1
 HISTORY_COLUMNS = (
@@ -18,7 +19,6 @@ HISTORY_COLUMNS = (
     "isnr_db",
     "psnr_db",
 )
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,7 +1,7 @@
 """The figures and the page of `gsure compare`."""
 
+from gsure_cli.image.scores import ESTIMATE_NOTE
 from gsure_cli.pipeline.compare import Comparison, Entry
-from gsure_cli.pipeline.scores import ESTIMATE_NOTE
 from gsure_cli.report import html, plots
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer
@@ -16,8 +16,8 @@ FILE_NAMES = (PAGE, SHEET, _BY_LAMBDA, _BY_ITERATIONS, _L_CURVE, _STRATEGIES)
 
 def render_comparison(comparison: Comparison, name: str, white: float | None) -> dict[str, bytes]:
     """File contents by name. A plot is left out where nothing was varied along its axis."""
-    whole, entries = comparison.plane.whole, comparison.entries
-    viewer = Viewer(entries[0].image, white, whole.kernel.scale)
+    whole, entries = comparison.observation, comparison.entries
+    viewer = Viewer(entries[0].image, white, whole.scale)
     before = viewer.screen(whole.values, is_input=True)
     afters = {entry.label: viewer.screen(entry.image) for entry in entries}
     panels = {"input": before} | (
@@ -50,9 +50,9 @@ def _caption(entry: Entry) -> str:
 
 def _plots(comparison: Comparison) -> dict[str, bytes]:
     tuned = [
-        (entry.label, entry.method, entry.outcome) for entry in comparison.entries if entry.method
+        (entry.label, entry.method, entry.tuning) for entry in comparison.entries if entry.method
     ]
-    _, first, outcome = tuned[0]
+    _, first, tuning = tuned[0]
     alike = {
         label: each.history[-1]
         for label, method, each in tuned
@@ -60,9 +60,9 @@ def _plots(comparison: Comparison) -> dict[str, bytes]:
     }
     figures = {}
     if len(by_weight := comparison.by_weight) > 1:
-        title = f"{first.solver} at K = {len(outcome.schedule)}"
+        title = f"{first.solver} at K = {len(tuning.schedule)}"
         figures[_BY_LAMBDA] = plots.isnr_curve(by_weight, "lambda", alike, title)
-    title = f"{first.solver} at λ = {outcome.schedule[-1]:.3g}"
+    title = f"{first.solver} at λ = {tuning.schedule[-1]:.3g}"
     figures[_BY_ITERATIONS] = plots.isnr_curve(comparison.by_iteration, "iteration", alike, title)
     for _, method, each in tuned:
         if method.criterion == "lcurve" and _L_CURVE not in figures:

@@ -7,10 +7,11 @@ from itertools import cycle
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from gsure_cli.pipeline.result import Row, swept_parameter
+from gsure_cli.pipeline.result import swept_parameter
 from gsure_cli.report.figures import as_png, new_figure
 from gsure_cli.tuning.criteria.lcurve import LCurve, curvatures
 from gsure_cli.tuning.point import Point
+from gsure_cli.tuning.scoreboard import Row
 
 _AXIS_NAMES = {"lambda": "λ", "iteration": "iterations, K"}
 _ESTIMATED, _TRUE = "estimated_isnr_db", "isnr_db"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gsure_cli.estimation.blur.given import UNKNOWN
+from gsure_cli.image.scores import ESTIMATE_NOTE
+from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.pipeline.degrade import observe
-from gsure_cli.pipeline.light import Srgb
-from gsure_cli.pipeline.psf import UNKNOWN
 from gsure_cli.pipeline.result import Result
-from gsure_cli.pipeline.scores import ESTIMATE_NOTE
 from gsure_cli.report import html, plots
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, heat_map

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gsure_cli.pipeline.result import Row
+from gsure_cli.tuning.scoreboard import Row
 
 _COLUMNS = {
     "method": ("method", ""),

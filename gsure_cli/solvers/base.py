@@ -47,7 +47,7 @@ class Solver(ABC):
 
     #: If not, it gets no probes, and a second run on perturbed data answers each.
     carries_derivatives: ClassVar[bool] = True
-    #: Output pixels that tuning looks at, at least; see `pipeline.study`.
+    #: Output pixels that tuning looks at, at least; see `pipeline.tune`.
     tuning_pixels: ClassVar[int] = 800_000
     #: Bytes of work space for each sample of its grid, for refusing what cannot fit.
     bytes_per_sample: ClassVar[int] = 400
@@ -85,7 +85,7 @@ class Solver(ABC):
         """Take over the state of another solver of the same problem."""
 
 
-def solve(
+def run(
     kind: type[Solver],
     problem: Problem,
     settings: SolverSettings,

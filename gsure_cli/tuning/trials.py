@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.runtime.arrays import Real
-from gsure_cli.solvers.base import Estimate, Solver, SolverSettings, solve
+from gsure_cli.solvers.base import Estimate, Solver, SolverSettings
 from gsure_cli.solvers.probed import ProbedSolver
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion
@@ -24,12 +24,12 @@ class Trials:
         problem: Problem,
         settings: SolverSettings,
         criteria: Sequence[Criterion],
-        on_point: Callable[[Point], None],
     ) -> None:
         self.problem = problem
         self.space = kind.search_space(problem)
         self._kind, self._settings, self._criteria = kind, settings, criteria
-        self._on_point = on_point
+        #: Hears of each new measurement.
+        self.on_point: Callable[[Point], None] = lambda _: None
         self._probes: list[Real] = []
         self._own_probes = {each.name: list(map(self._enlist, each.probes)) for each in criteria}
         self._points: dict[Schedule, Point] = {}
@@ -55,7 +55,7 @@ class Trials:
             self._position += (weight,)
             if self._position not in self._points:
                 self._points[self._position] = self._measure(self._position)
-                self._on_point(self._points[self._position])
+                self.on_point(self._points[self._position])
         return self._solver
 
     def point(self, schedule: Schedule) -> Point:
@@ -74,13 +74,12 @@ class Trials:
                 lengths[schedule[0]] = max(lengths.get(schedule[0], 0), len(schedule))
         return lengths
 
-    def image(self, schedule: Schedule) -> Real:
-        """The estimate over the frame after `schedule`."""
+    def kept_image(self, schedule: Schedule) -> Real | None:
+        """The estimate over the frame after `schedule`, if that is still at hand."""
         if schedule == self._position:
             self._keep_image()
-        if schedule in self._images:
-            return self.problem.operator.crop(self._images[schedule])
-        return solve(self._kind, self.problem, self._settings, schedule)
+        image = self._images.get(schedule)
+        return None if image is None else self.problem.operator.crop(image)
 
     def _enlist(self, probe: Real) -> int:
         """The probe's place among the responses. Criteria that ask alike share one."""

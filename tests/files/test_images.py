@@ -11,7 +11,7 @@ from gsure_cli import GsureError
 from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import read_picture
 from gsure_cli.files.writing import plan_output
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.image.raster import Raster
 from tests.helpers import colour_scene
 
 RGB = colour_scene((12, 17)).astype(np.uint8)

@@ -5,8 +5,8 @@ import pytest
 
 from gsure_cli import UsageError
 from gsure_cli.files.spec import format_spec, parse_spec, read_spec
-from gsure_cli.jobs.options import JobOptions
-from gsure_cli.pipeline.validation import validate
+from gsure_cli.options.job import JobOptions
+from gsure_cli.options.validation import validate
 
 
 def load(text):

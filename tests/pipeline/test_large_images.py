@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gsure_cli
-from gsure_cli.pipeline import budget, study, tiles
+from gsure_cli.pipeline import solve, tune
 from tests.helpers import colour_scene, gaussian, observe, rms, scene
 
 PSF = gaussian(1.4)
@@ -19,9 +19,9 @@ def test_tiles_match_the_whole(monkeypatch, solver, boundary, scale):
     options |= {"solver": solver, "boundary": boundary, "phase": "corner", "scale": scale}
     restore = gsure_cli.upscale if scale > 1 else gsure_cli.deblur
     whole = restore(data, **options)
-    for module in (tiles, study):
+    for module in (solve, tune):
         monkeypatch.setattr(module, "LARGEST_WHOLE", 1000)
-    monkeypatch.setattr(tiles, "_TILE_SIDE", 100)
+    monkeypatch.setattr(solve, "_TILE_PIXELS", 100**2)
     tiled = restore(data, **options)
     assert abs(tiled.isnr_db - whole.isnr_db) < 0.05
     difference = (tiled.image - whole.image)[:, 12:-12]
@@ -50,6 +50,6 @@ def test_threads_do_not_change_the_pixels(solver):
 
 
 def test_what_cannot_fit_is_refused_at_the_start(monkeypatch):
-    monkeypatch.setattr(budget, "memory_limit", lambda: 2**30)
+    monkeypatch.setattr(solve, "memory_limit", lambda: 2**30)
     with pytest.raises(gsure_cli.GsureError, match=r"needs about \d+\.\d GiB.*1\.0 GiB"):
         gsure_cli.upscale(np.broadcast_to(np.uint8(0), (20_000, 20_000)), 4)

@@ -10,6 +10,9 @@ from tests.helpers import gain_db, gaussian, observe, scene
 TRUTH = scene((96, 101))
 PSF = gaussian(1.2)
 DATA = observe(TRUTH, PSF, 3.0)
+# In dB, of the oracle's 4.8. The paper too finds the last three well behind.
+ALLOWED_LOSS = {"oracle": 0.01, "weighted": 0.2, "projected": 0.4, "gcv": 0.4}
+ALLOWED_LOSS |= {"gsure": 1.9, "discrepancy": 2.6, "lcurve": 3.6}
 
 
 @cache
@@ -26,8 +29,7 @@ def test_every_criterion_settles_what_is_not_pinned(criterion, pinned):
     assert len(result.history) == result.iterations
     assert result.isnr_db == pytest.approx(gain_db(DATA, result.image, TRUTH))
     best = restore(criterion="oracle", strategy="global", max_iterations=60, **pinned)
-    allowed_loss = {"projected": 0.4, "weighted": 0.4, "gcv": 2.5}.get(criterion, np.inf)
-    assert best.isnr_db - allowed_loss < result.isnr_db < best.isnr_db + 0.02
+    assert best.isnr_db - ALLOWED_LOSS[criterion] < result.isnr_db < best.isnr_db + 0.02
 
 
 def test_discrepancy_stops_at_the_first_residual_below_the_noise():

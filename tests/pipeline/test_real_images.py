@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import add_noise, kernel
-from gsure_cli.pipeline.light import Srgb
+from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.solvers import SOLVERS
 from gsure_cli.tuning.criteria import CRITERIA
 from tests.helpers import gain_db, gaussian, observe, observe_open, photograph, rms, scene

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from gsure_cli.operators.kernel import place
+from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.solvers.data_step import DataStep, Fill
 from gsure_cli.solvers.problem import Noise, Problem
-from tests.helpers import LOPSIDED, apply, dense
+from tests.helpers import LOPSIDED, apply, dense, random_psfs
 
 PULL = 0.05
 
@@ -53,3 +54,20 @@ def test_saturated_samples_are_lower_bounds():
     active = np.where(saturated.ravel(), np.minimum(misfit, 0), misfit)
     assert misfit[saturated.ravel()].max() > 1 > 0 > misfit[saturated.ravel()].min()
     np.testing.assert_allclose(matrix.T @ active + PULL * (image - anchor.ravel()), 0, atol=0.01)
+
+
+@pytest.mark.parametrize("is_uniform", [True, False])
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_a_volume_with_a_kernel_a_channel_meets_the_normal_equations(boundary, is_uniform):
+    generator, psfs = np.random.default_rng(0), random_psfs(3, 2)
+    seen = generator.random((3, 5, 4)) > 0.2
+    kernel = Kernel.of_channels([place(psf) for psf in psfs])
+    operator = make_operator(kernel, seen.shape, boundary, seen)
+    data = operator.embed(generator.normal(0, 10, (2, *seen.shape)))
+    variances = generator.uniform(1, 30, (2, 1, 1, 1) if is_uniform else data.shape).astype("f4")
+    anchor = generator.normal(0, 10, (2, *operator.image_shape)).astype("f4")
+    image = solved(Problem(operator, data, Noise(variances, 3.0)), anchor).reshape(anchor.shape)
+    for psf, x, b, y, v in zip(psfs, image, anchor, data, variances, strict=True):
+        misfit = operator.observed * (ndimage.convolve(x, psf / psf.sum(), mode="wrap") - y) / v
+        slope = ndimage.correlate(misfit, psf / psf.sum(), mode="wrap") + PULL * (x - b)
+        np.testing.assert_allclose(slope, 0, atol=1e-3)

@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from gsure_cli.estimation.photon_noise import local_level
-from gsure_cli.operators.kernel import place
+from gsure_cli.estimation.noise.photons import local_level
+from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.dct import Dct
@@ -16,7 +17,7 @@ from gsure_cli.tuning.criteria.base import CriterionSettings
 from gsure_cli.tuning.criteria.plain_gsure import PlainGsure
 from gsure_cli.tuning.criteria.projected import PROJECTION_CUT, ProjectedGsure
 from gsure_cli.tuning.criteria.weighted import WeightedRisk
-from tests.helpers import LOPSIDED, dense, observe, periodic_problem, scene
+from tests.helpers import LOPSIDED, dense, observe, periodic_problem, random_psfs, scene
 
 FULL_RANK = np.array([[0.0, 1, 0, 1], [1, 12, 2, 0], [0, 2, 1, 0]])
 SINGULAR = np.array([[1.0, 0, 0, 0, 0, 1], [3, 0, 0, 0, 0, 3]])
@@ -87,7 +88,7 @@ def test_plain_gsure_counts_the_null_space_as_error():
 
 def weighted_risk_and_error(kind, operator, clean, data, noise, seed):
     """The estimate, and |G H (x_hat - x)|² from a plain FFT."""
-    problem = Problem(operator, operator.embed(data[None]), noise)
+    problem = Problem(operator, operator.embed(data.reshape(-1, *operator.frame_shape)), noise)
     criterion = WeightedRisk(
         problem, CriterionSettings(seed, differenced=not kind.carries_derivatives)
     )
@@ -97,9 +98,9 @@ def weighted_risk_and_error(kind, operator, clean, data, noise, seed):
         solver.step(3.0)
     estimate = solver.estimate()
     error = operator.fourier.image(estimate.residual) + operator.embed(data - clean)
-    filtered = np.fft.irfft2(
-        np.fft.rfft2(error) * np.sqrt(criterion.power_gain()), operator.data_shape
-    )
+    axes = range(1, error.ndim)
+    spectrum = np.fft.rfftn(error, axes=axes) * np.sqrt(criterion.power_gain())
+    filtered = np.fft.irfftn(spectrum, operator.data_shape, axes)
     return criterion.score(estimate), np.sum(filtered**2) / criterion.pixel_count
 
 
@@ -132,4 +133,33 @@ def test_weighted_risk_is_unbiased_under_photon_noise(kind):
         pairs.append(
             weighted_risk_and_error(kind, operator, clean - 128, counts - 128, noise, seed)
         )
+    assert_unbiased(*np.transpose(pairs))
+
+
+class ShrunkDetail(Dct):
+    """For any number of axes: it fades out what little differs from the local mean."""
+
+    def _shrink(self, noisy, threshold, state):
+        detail = noisy - ndimage.uniform_filter(noisy, 3, mode="wrap", axes=range(1, noisy.ndim))
+        return noisy - detail * np.exp(-np.square(detail / np.float32(threshold))), None
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "boundary"),
+    [
+        (ShrunkDetail, (7, 11, 10), "open"),
+        (ShrunkDetail, (7, 11, 10), "periodic"),
+        (Ssf, (25, 30), "open"),
+    ],
+)
+def test_weighted_risk_is_unbiased_with_a_kernel_and_a_sigma_a_channel(kind, size, boundary):
+    generator, psfs = np.random.default_rng(0), random_psfs(len(size), 2)
+    truth = 200 * ndimage.gaussian_filter(generator.normal(size=size), 1)
+    clean = np.stack([observe(truth, psf, 0) for psf in psfs])
+    kernel = Kernel.of_channels([place(psf) for psf in psfs])
+    operator = make_operator(kernel, size, boundary, generator.random(size) > 0.1)
+    noise, pairs = Noise.white([4.0, 12.0], len(size)), []
+    for seed in range(300):
+        data = clean + generator.normal(size=clean.shape) * np.sqrt(noise.variances)
+        pairs.append(weighted_risk_and_error(kind, operator, clean, data, noise, seed))
     assert_unbiased(*np.transpose(pairs))

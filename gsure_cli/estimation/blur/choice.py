@@ -4,19 +4,18 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from gsure_cli.estimation.blur.candidates import Candidate, Clues, Estimator
 from gsure_cli.estimation.blur.evidence import cost, free_form_cost
-from gsure_cli.estimation.blur.families import FamilySearch, every_size
-from gsure_cli.estimation.blur.lettering import may_be_print
-from gsure_cli.estimation.blur.light_trails import Trail
+from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.plausibility import plausibility
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
-from gsure_cli.estimation.blur.refit import PHOTO, PRINT, Subject
-from gsure_cli.estimation.blur.shake import Announcer, find_shake
+from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
 from gsure_cli.estimation.blur.support import POINT, extent, likeness, rescaled
-from gsure_cli.operators.named_psf import SHAKE, NamedPsf, UnknownPsf
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.threads import parallel_map
+
+ESTIMATORS: tuple[Estimator, ...] = (propose_paths, propose_families)
 
 # What a sharp picture's own optics may look like.
 _LENSES = [POINT, *(NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.55, 0.8))]
@@ -25,27 +24,16 @@ _LENSES = [POINT, *(NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (
 _LEAST_GAIN, _GAIN_BY_STEEPNESS = 0.003, 5.0
 # Smaller differences come from the scene, and blur-SURE settles them better.
 _CLEAR_GAIN = 0.004
+# Divided by how much a free-form kernel differs from the best family's PSF.
 _PRICE_OF_RESTATING = 0.001
 # A long path leaves little at full size, so it is also judged on the copy where it is this long.
 _JUDGED_LENGTH = 24
 # Clipped lights break the model, and cost the right kernel up to this much.
 _TRAIL_HEADSTART = 0.25
-_SAME_PATH = 0.6
 # Below this many noise variances a picture shows nothing to judge by.
 _LEAST_SIGNAL = 1.25
-# A kernel must leave this many of its widths of the picture to be measured on.
-_LEAST_KERNEL_WIDTHS = 3
 # The ratios by which a family's size is moved while the evidence clearly improves.
 _RESIZINGS, _MOST_MOVES = (1.14, 1.06), 4
-
-
-@dataclass(frozen=True)
-class Candidate:
-    weights: Array
-    #: None for a free-form kernel.
-    name: NamedPsf | None = None
-    #: Whether lights in the picture drew it.
-    is_trail: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,31 +76,18 @@ class _Judge:
         return _Rated(blur, self._unblurred - sum(costs) + _TRAIL_HEADSTART * blur.is_trail)
 
 
-def longest_path(pyramid: Pyramid, unknown: UnknownPsf) -> int:
-    return min(unknown.longest, min(pyramid.size) // _LEAST_KERNEL_WIDTHS)
-
-
-def choose_blur(
-    pyramid: Pyramid,
-    trail: Trail | None,
-    families: FamilySearch,
-    unknown: UnknownPsf,
-    announce: Announcer,
-) -> Choice:
-    longest = longest_path(pyramid, unknown)
-    whole = pyramid.windows(0, 1)
+def choose_blur(clues: Clues) -> Choice:
+    whole = clues.pyramid.windows(0, 1)
     if whole.values.var() < _LEAST_SIGNAL * whole.sigma**2:
         return Choice(None, looks_sharp=False)
-    is_print = may_be_print(whole.values)
-    subjects = (PHOTO, PRINT) if is_print else (PHOTO,)
-    kinds = [kind for kind in unknown.kinds if kind != SHAKE]
-    # A streak whose zeros the scene's texture hides still shows as a path.
-    is_searched = not {SHAKE, "motion"}.isdisjoint(unknown.kinds)
-    paths = _paths(pyramid, trail, longest, subjects, announce) if is_searched else []
-    judge = _Judge(pyramid, max((extent(path.weights) for path in paths), default=1))
-    proposals = families.proposals(kinds, [path.weights for path in paths])
-    named = _best_named(judge, proposals + (every_size(kinds) if is_print else []))
-    free = judge.rated(paths if SHAKE in unknown.kinds else [])
+    proposed: list[Candidate] = []
+    for estimator in ESTIMATORS:
+        proposed += estimator(clues, proposed)
+
+    reach = max((extent(each.weights) for each in proposed if not each.name), default=1)
+    judge, asked = _Judge(clues.pyramid, reach), [e for e in proposed if e.kind in clues.kinds]
+    named = _best_named(judge, [each for each in asked if each.name])
+    free = judge.rated([each for each in asked if not each.name])
     rated = parallel_map(judge.discounted, [*named, *(_beside(named, each) for each in free)])
 
     edges = steepness(judge.windows[0])
@@ -123,25 +98,9 @@ def choose_blur(
     needed = _LEAST_GAIN + _GAIN_BY_STEEPNESS * max(edges - SHARP_STEEPNESS, 0) ** 2
     # A light's trail is a steep edge, and who names the family has seen the blur.
     is_vouched = (best.blur.is_trail and best.gain > 0) or (
-        len(unknown.kinds) == 1 and not looks_sharp
+        len(clues.kinds) == 1 and not looks_sharp
     )
     return Choice(best.blur if best.gain > needed or is_vouched else None, looks_sharp)
-
-
-def _paths(
-    pyramid: Pyramid,
-    trail: Trail | None,
-    longest: int,
-    subjects: Sequence[Subject],
-    announce: Announcer,
-) -> list[Candidate]:
-    hint = trail.psf if trail else None
-    found = [find_shake(pyramid, longest, hint, subject, announce) for subject in subjects]
-    if not (trail and trail.is_telling):
-        return [Candidate(path) for path in found]
-    if likeness(found[0], trail.psf) > _SAME_PATH:
-        return [Candidate(found[0], is_trail=True)]
-    return [*map(Candidate, found), Candidate(trail.psf, is_trail=True)]
 
 
 def _beside(named: list[_Rated], free: _Rated) -> _Rated:
@@ -154,9 +113,9 @@ def _beside(named: list[_Rated], free: _Rated) -> _Rated:
     return _Rated(free.blur, free.gain - _PRICE_OF_RESTATING / difference)
 
 
-def _best_named(judge: _Judge, proposals: list[NamedPsf]) -> list[_Rated]:
+def _best_named(judge: _Judge, proposals: list[Candidate]) -> list[_Rated]:
     """None or one. Blur-SURE's order picks it, and it counts with the best gain of its rivals."""
-    rated = judge.rated([Candidate(psf.draw(), psf) for psf in proposals])
+    rated = judge.rated(proposals)
     if not rated:
         return []
     most = max(each.gain for each in rated)
@@ -176,4 +135,4 @@ def _neighbours(blur: Candidate, ratio: float) -> Iterator[Candidate]:
     (name, size), *others = blur.name.parameters.items()
     for moved in (size * ratio, size / ratio):
         psf = NamedPsf(blur.name.kind, {name: float(f"{moved:.4g}"), **dict(others)})
-        yield Candidate(psf.draw(), psf)
+        yield Candidate.named(psf)

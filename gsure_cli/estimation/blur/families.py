@@ -7,10 +7,12 @@ from itertools import product
 import numpy as np
 
 from gsure_cli.estimation.blur.blur_sure import BlurSure
+from gsure_cli.estimation.blur.candidates import Candidate, Clues
 from gsure_cli.estimation.blur.support import likeness
 from gsure_cli.estimation.spectra import Periodogram, squared_frequencies
 from gsure_cli.operators.kernel import Kernel, place, principal_axes
 from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.operators.shapes import FAMILIES
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
@@ -29,7 +31,14 @@ class _Rated:
     risk: float
 
 
-def every_size(kinds: Sequence[str]) -> list[NamedPsf]:
+def propose_families(clues: Clues, earlier: Sequence[Candidate]) -> list[Candidate]:
+    kinds = [kind for kind in clues.kinds if kind in FAMILIES]
+    search = FamilySearch(clues.periodogram, clues.variance, 1, "center")
+    found = search.proposals(kinds, [each.weights for each in earlier])
+    return list(map(Candidate.named, found + (_every_size(kinds) if clues.may_be_print else [])))
+
+
+def _every_size(kinds: Sequence[str]) -> list[NamedPsf]:
     """The smaller round blurs, for scenes such as print, whose spectrum misleads blur-SURE."""
     disks = (NamedPsf("disk", {"radius": round(1.6 * 1.1**n, 2)}) for n in range(14))
     gaussians = (NamedPsf("gaussian", {"sigma": round(1.25**n, 2)}) for n in range(5))

@@ -6,18 +6,20 @@ by their evidence.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
+from gsure_cli.estimation.blur.candidates import Announcer, Candidate, Clues
 from gsure_cli.estimation.blur.evidence import free_form_cost
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
-from gsure_cli.estimation.blur.refit import BOLD, Draft, Subject, polished, refitted
+from gsure_cli.estimation.blur.refit import BOLD, PHOTO, PRINT, Draft, Subject, polished, refitted
 from gsure_cli.estimation.blur.support import POINT, extent, framed, likeness, recentred, rescaled
 from gsure_cli.estimation.blur.view import Windows
+from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
@@ -48,9 +50,8 @@ _FIRST_WEIGHT, _LAST_WEIGHT, _FALL_A_LEVEL = 2e-3, 6e-4, 1.6
 _ROUNDS, _SIZES = (7, 5, 3), (40_000, 200_000)
 # As many runs go on as see this many pixels together, unless they are alike or far behind.
 _AFFORDED_PIXELS, _MOST_RUNS, _ALIKE, _FAR_BEHIND = 450_000, 5, 0.9, 0.03
-
-#: Hears the scale, the number of scales, and the round.
-Announcer = Callable[[int, int, int], None]
+# From this likeness on, the path found is the one that the lights drew.
+_SAME_PATH = 0.6
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,20 @@ class _Run:
     psf: Array
     #: How many levels it has been through.
     age: int = 0
+
+
+def propose_paths(clues: Clues, _: Sequence[Candidate]) -> list[Candidate]:
+    # A streak whose zeros the scene's texture hides still shows as a path.
+    if {SHAKE, "motion"}.isdisjoint(clues.kinds):
+        return []
+    trail, subjects = clues.trail, (PHOTO, PRINT) if clues.may_be_print else (PHOTO,)
+    search = partial(find_shake, clues.pyramid, clues.longest, trail.psf if trail else None)
+    found = [Candidate(SHAKE, search(subject, clues.announce)) for subject in subjects]
+    if not (trail and trail.is_telling):
+        return found
+    if likeness(found[0].weights, trail.psf) > _SAME_PATH:
+        return [replace(found[0], is_trail=True)]
+    return [*found, Candidate(SHAKE, trail.psf, is_trail=True)]
 
 
 def find_shake(

@@ -10,7 +10,7 @@ import numpy as np
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError
 from gsure_cli.files.picture import Enlargement, Metadata, Picture, require_within_limit
-from gsure_cli.pipeline.raster import Raster, as_numbers
+from gsure_cli.image.raster import Raster, as_numbers
 
 try:
     from astropy.io import fits

@@ -8,8 +8,8 @@ from typing import BinaryIO
 import numpy as np
 
 from gsure_cli.files.picture import Picture, require_within_limit
-from gsure_cli.pipeline.raster import Raster
-from gsure_cli.pipeline.storage import value_range
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.storage import value_range
 
 _NUMBER = rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)"
 _HEADER = re.compile(rb"P([2356])" + 3 * _NUMBER + rb"\s")

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError
 from gsure_cli.files.picture import Picture, require_within_limit
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.image.raster import Raster
 from gsure_cli.runtime.arrays import Array
 
 

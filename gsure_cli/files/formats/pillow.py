@@ -10,7 +10,7 @@ from PIL import Image
 
 from gsure_cli.files.exif import EXIF_PREFIX
 from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.image.raster import Raster
 
 _JPEG_QUALITY = 95
 

@@ -10,7 +10,7 @@ import imagecodecs
 
 from gsure_cli.files.exif import EXIF_PREFIX
 from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
-from gsure_cli.pipeline.raster import Raster
+from gsure_cli.image.raster import Raster
 
 _HEADER_END = 33
 _CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")

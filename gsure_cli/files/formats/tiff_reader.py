@@ -11,7 +11,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from gsure_cli.errors import GsureError
 from gsure_cli.files.formats.tiff_exif import read_exif
 from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
-from gsure_cli.pipeline.raster import Raster, as_numbers
+from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.runtime.arrays import Array
 
 RESOLUTION_UNITS = {1: None, 2: "inch", 3: "cm"}

@@ -1,0 +1,181 @@
+"""Turn `--psf auto` and its kin into a definite PSF, and say how far to trust it."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.estimation.blur.candidates import Clues
+from gsure_cli.estimation.blur.choice import choose_blur
+from gsure_cli.estimation.blur.families import FamilySearch
+from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
+from gsure_cli.estimation.blur.lettering import may_be_print
+from gsure_cli.estimation.blur.light_trails import Trail, common_trail
+from gsure_cli.estimation.blur.linear_light import acted_on_light
+from gsure_cli.estimation.blur.pyramid import Pyramid
+from gsure_cli.estimation.blur.refit import polished
+from gsure_cli.estimation.blur.support import centred, extent, framed, storable
+from gsure_cli.estimation.blur.view import Windows
+from gsure_cli.estimation.lamps import hide_the_scene, lamp_layer
+from gsure_cli.estimation.noise.blocks import HIGH, MIDDLE, Blocks, blocking_sigma
+from gsure_cli.estimation.noise.model import per_channel
+from gsure_cli.estimation.sample import Sample, take_sample
+from gsure_cli.estimation.spectra import measure_spectrum
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.transfer_curve import Srgb
+from gsure_cli.image.units import Units
+from gsure_cli.operators.kernel import place
+from gsure_cli.operators.named_psf import SHAKE, SHARP, NamedPsf, UnknownPsf
+from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.options.restoration import Options
+from gsure_cli.runtime.progress import Listener, Progress
+
+_STAGE = "estimating the blur"
+_SEGMENT = 128
+_ROWS_AT_ONCE = 256
+# A kernel must leave this many of its widths of the picture to be measured on.
+_LEAST_KERNEL_WIDTHS = 3
+# White noise has stopped falling at the top of the spectrum. Beyond this fall it is not white.
+_COLOURED_FALL = 2
+_REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
+
+
+@dataclass(frozen=True)
+class _Variances:
+    """Of the luminance's noise, in the sample's units and without knowing the PSF."""
+
+    white: float
+    #: At a blur's frequencies. Too low a value makes blur-SURE take noise for sharp detail.
+    amplified: float
+
+
+def find_psf(
+    whole: Observation,
+    unknown: UnknownPsf,
+    white: float | None,
+    options: Options,
+    listener: Listener,
+) -> Psf:
+    """`white` is the value of white, if the picture may be sRGB."""
+    if options.scale > 1 and "gaussian" not in unknown.kinds:
+        raise UsageError(
+            "when upscaling, only a Gaussian can be estimated; use --psf gaussian:auto"
+        )
+
+    def named(found: NamedPsf, *warnings: str, **facts: str) -> Psf:
+        psf = prepare_psf(found, options, tuple(whole.scale * n for n in whole.size))
+        description = psf.description | {"pin": str(found)} | facts
+        return Psf(psf.kernel, description, [*warnings, *psf.warnings], FITTED)
+
+    def announce(scale: int, scales: int, turn: int) -> None:
+        listener(Progress(_STAGE, step=f"scale {scale} of {scales}, round {turn}"))
+
+    listener(Progress(_STAGE))
+    whole = replace(whole, truth=None)
+    units = Units.of(whole.values, whole.seen)
+    if not units.unit:
+        return named(SHARP)
+    sample = take_sample(replace(whole, scale=1), units, (1, 1))
+    periodogram = measure_spectrum(sample.luminance, sample.seen, _SEGMENT)
+    blocks = Blocks(sample.luminance, sample.seen)
+    if periodogram is None or not blocks.count:
+        cause = "too little of it is usable to estimate the blur"
+        if options.scale > 1:
+            raise GsureError(f"{cause}; name a PSF with --psf")
+        return named(SHARP, f"{cause}, so it was left as it is; {_REMEDY}", kind=UNKNOWN)
+
+    noise = _noise_variances(sample, blocks, options)
+    if options.scale > 1:
+        families = FamilySearch(periodogram, noise.amplified, options.scale, options.phase)
+        found = families.proposals(["gaussian"])[0]
+        doubt = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
+        return named(found, doubt) if families.fits_poorly(found) else named(found)
+
+    longest = min(unknown.longest, min(whole.size) // _LEAST_KERNEL_WIDTHS)
+    pyramid = _pyramid(whole, units, noise)
+    trail, unlit = _lights(whole, common_trail(pyramid, longest), white)
+    if unlit:
+        whole, pyramid = unlit, _pyramid(unlit, units, noise)
+    is_print = may_be_print(pyramid.windows(0, 1).values)
+    choice = choose_blur(
+        Clues(
+            unknown.kinds, longest, pyramid, periodogram, noise.amplified, trail, is_print, announce
+        )
+    )
+    listener(Progress(_STAGE, step="checking it"))
+    if choice.blur is None:
+        note = (
+            f"it does not look sharp, but no model of blur fits, so it was left as it is; {_REMEDY}"
+        )
+        return named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
+
+    blur, reach = choice.blur, extent(choice.blur.weights)
+    curve = Srgb(white) if white and options.noise != "poisson" else None
+
+    @cache
+    def light() -> Windows:
+        return _pyramid(whole, units, noise, curve).windows(0, reach)
+
+    is_linear = options.linear
+    if is_linear is None:
+        is_linear = bool(curve) and acted_on_light(pyramid.windows(0, reach), light, blur.weights)
+    if blur.name:
+        return replace(named(blur.name), curve=curve if is_linear else None)
+    weights = blur.weights
+    if is_linear and not blur.is_trail:
+        weights = framed(polished(light(), weights), 0, unknown.longest)
+    weights = storable(centred(weights, unknown.bound))
+    description = {"kind": blur.kind, "shape": list(weights.shape)}
+    return Psf(place(weights), description, [], SHAKE, curve if is_linear else None)
+
+
+def _lights(
+    whole: Observation, trail: Trail | None, white: float | None
+) -> tuple[Trail | None, Observation | None]:
+    """The trail, as far as lamps bear it out; and the picture without them, if they hide it."""
+    if trail is None:
+        return None, None
+    values = whole.filled()
+    if not white or (lamps := lamp_layer(values, white)) is None:
+        return replace(trail, is_telling=False), None
+    rest = values - lamps
+    return trail, replace(whole, values=rest) if hide_the_scene(lamps, rest) else None
+
+
+def _pyramid(
+    whole: Observation, units: Units, noise: _Variances, curve: Srgb | None = None
+) -> Pyramid:
+    """Of the luminance, in the sample's units."""
+    grey = np.zeros(whole.size, np.float32)
+    for start in range(0, len(grey), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        values = whole.values[:, rows]
+        if whole.seen is not None:
+            values = np.where(whole.seen[rows], values, units.means)
+        normalised = units.normalise(curve.to_light(values) if curve else values)
+        grey[rows] = normalised.sum(axis=0) / len(values) ** 0.5
+    trusted = None
+    if whole.seen is not None:
+        grey[~whole.seen] = grey[tuple(nearest_seen(whole.seen))]
+        # A hole's neighbours stand in for it well enough, unless it is large.
+        trusted = ~binary_opening(~whole.seen, np.ones((3, 3)))
+    black = float(units.normalise(np.zeros((1, 1, 1))).sum()) / len(whole.values) ** 0.5
+    return Pyramid(grey, trusted, noise.white**0.5, (noise.amplified - noise.white) ** 0.5, black)
+
+
+def _noise_variances(sample: Sample, blocks: Blocks, options: Options) -> _Variances:
+    floor = (sample.floor / sample.unit) ** 2
+    if options.noise == "poisson":
+        white = float(blocks.band_energies(HIGH).mean())
+    elif options.given_sigma:
+        sigmas = per_channel(options.given_sigma, len(sample.channels)) / sample.unit
+        white = float(np.mean(sigmas**2))
+    else:
+        white, blocking = blocks.white_variance(), blocking_sigma(sample.luminance, sample.seen)
+        # A page has no flat blocks, so its own spectrum would pass for that of the noise.
+        if blocking or (blocks.top_fall() > _COLOURED_FALL and not may_be_print(sample.luminance)):
+            amplified = max(white, blocking**2, blocks.band_variance(MIDDLE), floor)
+            return _Variances(max(white, floor), amplified)
+    return _Variances(max(white, floor), max(white, floor))

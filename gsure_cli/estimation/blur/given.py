@@ -1,0 +1,181 @@
+"""From a PSF as given to a kernel, with the checks that a measured one needs."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gsure_cli.errors import GsureError
+from gsure_cli.image.transfer_curve import Srgb
+from gsure_cli.operators.kernel import Kernel, centres_on_blocks, centroid, lanczos, place
+from gsure_cli.operators.named_psf import SHARP, NamedPsf
+from gsure_cli.operators.shapes import MAX_PSF_SIDE
+from gsure_cli.options.restoration import Options
+from gsure_cli.runtime.arrays import Array, Shape, describe_size
+
+GIVEN, FITTED = "given", "fitted"
+#: The log's `psf.kind` for a picture that is left alone, though not known to be sharp.
+UNKNOWN = "unknown"
+_NEGLIGIBLE_ENERGY = 1e-4
+_NOTABLE_SHIFT = 0.4
+_NOTABLE_PEDESTAL = 0.05
+
+
+@dataclass(frozen=True)
+class MeasuredPsf:
+    weights: Array
+    path: str | None = None
+
+
+@dataclass(frozen=True)
+class Psf:
+    kernel: Kernel
+    #: The log's `psf` entry.
+    description: dict[str, Any]
+    warnings: list[str] = field(default_factory=list)
+    #: `GIVEN`; `FITTED` from a family; or `SHAKE`, found free-form.
+    origin: str = GIVEN
+    #: What made the file's values from the light that was blurred, if they differ.
+    curve: Srgb | None = None
+
+    @property
+    def is_nil(self) -> bool:
+        """Whether there is nothing to undo."""
+        return self.kernel.scale == 1 and self.description["kind"] in (SHARP.kind, UNKNOWN)
+
+
+def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape) -> Psf:
+    """`image_size` is that of the sharp image."""
+    if isinstance(psf, NamedPsf):
+        weights = psf.draw(options.scale, options.phase)
+        description: dict[str, Any] = {"kind": psf.kind, **psf.parameters}
+        warnings: list[str] = []
+    else:
+        try:
+            weights, warnings = _clean(psf.weights, options, image_size)
+        except GsureError as error:
+            raise GsureError(f"PSF {psf.path or 'array'}: {error}") from None
+        source = {"kind": "file", "path": psf.path} if psf.path else {"kind": "array"}
+        description = {**source, "shape": list(psf.weights.shape)}
+    if _exceeds(weights.shape, image_size):
+        warnings.append(
+            f"the PSF ({describe_size(weights.shape)}) is larger than the image "
+            f"({describe_size(image_size)}), so little can be restored; check --psf"
+        )
+    return Psf(place(weights, options.scale, options.phase), description, warnings)
+
+
+def _clean(given: Array, options: Options, image_size: Shape) -> tuple[Array, list[str]]:
+    weights = _as_matrix(given)
+    warnings = []
+    if options.psf_background is None:
+        warnings += _pedestal_warnings(weights)
+    else:
+        is_auto = options.psf_background == "auto"
+        weights = weights - (_ring_level(weights, 0) if is_auto else options.psf_background)
+    if weights.sum() <= 1e-6 * np.abs(weights).sum():
+        raise GsureError(
+            "its values sum to zero or less, so it cannot be normalised; "
+            "give a bright blur on a dark background"
+        )
+    weights = weights / weights.sum()
+
+    down, right = shift = _centroid_shift(weights, options)
+    if options.center_psf:
+        weights = _shifted(weights, [-distance for distance in shift])
+    elif _is_off_centre(weights.shape, shift, options):
+        warnings.append(
+            f"the PSF's centroid lies {right:+.1f} pixels right and {down:+.1f} down of its "
+            "centre, which shifts the result; --center-psf mends that"
+        )
+
+    weights = _trimmed(weights, 0.0)
+    if _exceeds(weights.shape, image_size):
+        cropped = _trimmed(weights, _NEGLIGIBLE_ENERGY)
+        if cropped.shape != weights.shape:
+            lost = 1 - np.abs(cropped).sum() / np.abs(weights).sum()
+            warnings.append(
+                f"the PSF was cropped from {describe_size(weights.shape)} to "
+                f"{describe_size(cropped.shape)}, losing {lost:.4%} of its energy"
+            )
+        weights = cropped
+    return weights, warnings
+
+
+def _as_matrix(given: Array) -> Array:
+    weights = np.atleast_2d(np.squeeze(given) if given.ndim > 2 else given).astype(np.float64)
+    if weights.size == 0:
+        raise GsureError("it is empty; give a matrix of weights")
+    if weights.ndim > 2:
+        raise GsureError(f"a 3-D PSF {weights.shape} is not supported; give its in-focus plane")
+    if max(weights.shape) > MAX_PSF_SIDE:
+        raise GsureError(
+            f"it is {describe_size(weights.shape)}, and the limit is {MAX_PSF_SIDE} a side; crop it"
+        )
+    if not np.isfinite(weights).all():
+        raise GsureError("it holds non-finite values (NaN or infinity); replace them")
+    return weights
+
+
+def _exceeds(shape: Shape, image_size: Shape) -> bool:
+    return any(n > limit for n, limit in zip(shape, image_size, strict=True))
+
+
+def _ring_level(weights: Array, depth: float) -> float:
+    """The median of the rectangle that lies `depth` of the way in from the edges."""
+    top, left = (int(depth * n) for n in weights.shape)
+    inner = weights[top : len(weights) - top, left : weights.shape[1] - left]
+    return float(np.median(np.concatenate([inner[0], inner[-1], inner[:, 0], inner[:, -1]])))
+
+
+def _pedestal_warnings(weights: Array) -> list[str]:
+    level, total = _ring_level(weights, 0), weights.sum()
+    if min(weights.shape) < 7 or total <= 0:
+        return []
+    # True wings keep rising inward, and a box has no peak; a pedestal is flat under a peak.
+    is_flat = abs(_ring_level(weights, 0.15) - level) <= 0.25 * abs(level)
+    share = level * weights.size / total
+    if not is_flat or abs(share) < _NOTABLE_PEDESTAL or weights.max() < 1.1 * level:
+        return []
+    return [
+        f"the PSF sits on a background of {level:.4g}, which is {share:.0%} of its sum; "
+        "--psf-background auto removes it"
+    ]
+
+
+def _centroid_shift(weights: Array, options: Options) -> list[float]:
+    by_middle = centres_on_blocks(options.scale, options.phase)
+    centres = [(n - 1) / 2 if by_middle else n // 2 for n in weights.shape]
+    return [mass - centre for mass, centre in zip(centroid(weights), centres, strict=True)]
+
+
+def _is_off_centre(shape: Shape, shift: list[float], options: Options) -> bool:
+    # A symmetric kernel of even size lies half a pixel before its origin by convention.
+    by_origin = not centres_on_blocks(options.scale, options.phase)
+    return any(
+        not -_NOTABLE_SHIFT - (0.5 if by_origin and n % 2 == 0 else 0) <= offset <= _NOTABLE_SHIFT
+        for n, offset in zip(shape, shift, strict=True)
+    )
+
+
+def _shifted(weights: Array, shift: list[float]) -> Array:
+    """Move by any distance, growing evenly on both sides so that nothing is lost."""
+    for axis, distance in enumerate(shift):
+        if abs(distance) > weights.shape[axis]:
+            raise GsureError("its centroid lies outside it; check --psf-background")
+        positions = np.arange(-int(abs(distance)) - 3, int(abs(distance)) + 4) - round(distance, 9)
+        taps = lanczos(positions).round(12)
+        # Lanczos weights alone miss the distance by up to 0.02 pixel.
+        taps -= (taps @ positions) / (np.abs(taps) @ positions**2 or 1) * np.abs(taps) * positions
+        weights = np.apply_along_axis(np.convolve, axis, weights, taps / taps.sum())
+    return weights
+
+
+def _trimmed(weights: Array, loss: float) -> Array:
+    """Cut equal margins from opposite sides, losing at most that share of the energy."""
+    for axis in (0, 1):
+        profile = np.abs(weights).sum(axis=1 - axis)
+        outside = np.cumsum(profile + profile[::-1])[: (len(profile) - 1) // 2]
+        margin = int((outside <= loss / 2 * profile.sum()).sum())
+        weights = weights.take(range(margin, len(profile) - margin), axis)
+    return weights

@@ -1,0 +1,61 @@
+"""The part of a plane that its noise and blur are estimated from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, Blocks
+from gsure_cli.estimation.noise.channel import quantum
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.sampling import sample_regions
+from gsure_cli.image.units import SPREAD, Units
+from gsure_cli.runtime.arrays import Array, Mask, Shape
+from gsure_cli.tuning.line_search import tidy
+
+ROUNDING_SIGMA = 12**-0.5
+#: In normalised units. Below it, float32 and unsettled open borders are the larger error.
+LEAST_SIGMA = 8e-4 * SPREAD
+_SAMPLED_PIXELS = 600_000
+# A highest or lowest value that this share of the pixels has is clipping, which hides noise.
+# Fewer have it by chance, and more leave too little to measure.
+_CLIPPED_SHARES = (0.002, 0.6)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Its values are `(file's - origin) / unit`, with one origin for all channels."""
+
+    channels: list[Array]
+    luminance: Array
+    seen: Mask | None
+    #: Seen, and not clipped.
+    usable: Mask | None
+    unit: float
+    origin: float
+    #: The least noise that the values can have, in the file's units.
+    floor: float
+
+    def blocks(self, usable: Mask | None) -> list[Blocks]:
+        """Empty if there are too few to fit to."""
+        found = [Blocks(channel, usable) for channel in self.channels]
+        return found if sum(each.count for each in found) >= FEWEST_BLOCKS else []
+
+
+def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
+    part = sample_regions(whole, _SAMPLED_PIXELS * whole.scale**whole.ndim, psf_shape)
+    values, origin = part.filled(), float(units.means.mean())
+    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    observed = values[:, seen]
+    step = quantum(observed[0]) or float(part.values.dtype.kind != "f")
+    channels = list((values - origin) / units.unit)
+    clipped = ((values == observed.min()) | (values == observed.max())).any(axis=0) & seen
+    is_clipping = _CLIPPED_SHARES[0] < clipped.sum() / seen.sum() < _CLIPPED_SHARES[1]
+    return Sample(
+        channels,
+        np.sum(channels, axis=0) / len(values) ** 0.5,
+        part.seen,
+        seen & ~clipped if is_clipping else part.seen,
+        units.unit,
+        origin,
+        tidy(max(ROUNDING_SIGMA * step, LEAST_SIGMA * units.unit)),
+    )

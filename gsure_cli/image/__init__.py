@@ -1,0 +1,1 @@
+"""One array with named axes: its units, transfer curve, regions and storage."""

@@ -1,0 +1,75 @@
+"""Boxes within an image, and tiles that cover it."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from gsure_cli.runtime.arrays import Array, Shape, everywhere
+
+# Beyond the PSF's reach, so that patches and wavelets do not tie opposite borders together.
+_GAP = 12
+# A tile is at least this many overlaps long, or most of its work would be thrown away.
+_LEAST_OVERLAPS = 4
+# Tiles start on multiples of every patch stride, so they share the whole image's patch grid.
+_ALIGNMENT = 12
+
+
+@dataclass(frozen=True)
+class Region:
+    corner: Shape
+    size: Shape
+
+    @classmethod
+    def whole(cls, size: Shape) -> "Region":
+        return cls((0,) * len(size), size)
+
+    @property
+    def index(self) -> tuple[Any, ...]:
+        """For a view of a region that lies within the image."""
+        return everywhere(map(slice, self.corner, np.add(self.corner, self.size)))
+
+    def scaled(self, scale: int) -> "Region":
+        return Region(*(tuple(scale * n for n in each) for each in (self.corner, self.size)))
+
+    def within(self, outer: "Region") -> "Region":
+        """Counted from the other's corner."""
+        return Region(tuple(np.subtract(self.corner, outer.corner).tolist()), self.size)
+
+    def cut(self, array: Array) -> Array:
+        """A copy, which wraps around where the region leaves the array."""
+        axes = zip(self.corner, self.size, array.shape[-len(self.size) :], strict=True)
+        places = (np.arange(start, start + length) % n for start, length, n in axes)
+        return np.asarray(array[everywhere(np.ix_(*places))])
+
+
+@dataclass(frozen=True)
+class Tile:
+    read: Region
+    kept: Region
+
+
+def cover(size: Shape, side: float, overlaps: Array, *, periodic: bool) -> list[Tile]:
+    """Tiles of about `side` whose kept parts fill the image, and which read `overlaps` more."""
+
+    def spans(length: int, least: float) -> list[tuple[int, int, int, int]]:
+        overlap = _ALIGNMENT * math.ceil(least / _ALIGNMENT)
+        count = math.ceil(length / max(side, _LEAST_OVERLAPS * overlap))
+        cuts = [length * index // count // _ALIGNMENT * _ALIGNMENT for index in range(count)]
+        found = []
+        for start, stop in pairwise([*cuts, length]):
+            first, last = start - overlap, stop + overlap
+            if not periodic:
+                first, last = max(first, 0), min(last, length)
+            found.append((first, last - first, start, stop - start))
+        return found
+
+    boxes = (tuple(zip(*each, strict=True)) for each in product(*map(spans, size, overlaps)))
+    return [Tile(Region(*box[:2]), Region(*box[2:])) for box in boxes]
+
+
+def unseen_reach(psf_shape: Shape, scale: int) -> list[int]:
+    """The unobserved samples on each axis that keep two frames from affecting each other."""
+    return [-(-(n - 1 + _GAP) // scale) for n in psf_shape]

@@ -1,0 +1,83 @@
+"""A few representative regions of a large image, so that estimating and tuning cost a fixed sum."""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.regions import Region, unseen_reach
+from gsure_cli.runtime.arrays import Array, Shape, everywhere
+
+_REGIONS = 4
+# A region much smaller than this many PSF widths would be all border.
+_LEAST_PSF_WIDTHS = 4
+# Sampling must save enough to pay for restoring the whole afterwards.
+_WORTHWHILE = 1.5
+# A region's detail is read at about this many points along each axis.
+_LATTICE = 32
+
+
+def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observation:
+    """About `pixels` output pixels, as one image: regions along its first axis, with gaps."""
+    scale = whole.scale
+    volume = pixels / scale**whole.ndim / _REGIONS
+    side, least = _side(volume, whole.size), [_LEAST_PSF_WIDTHS * n / scale for n in psf_shape]
+    size = tuple(
+        min(n, round(max(side, limit))) for n, limit in zip(whole.size, least, strict=True)
+    )
+    count = max(1, min(_REGIONS, round(_REGIONS * volume / math.prod(size))))
+    if math.prod(whole.size) <= _WORTHWHILE * count * math.prod(size):
+        return whole
+    parts = [whole.within(region) for region in _representative(whole, size, count)]
+    gap = unseen_reach(psf_shape, scale)[0]
+    seen = [np.ones(size, bool) if each.seen is None else each.seen for each in parts]
+    truths = [each.truth.astype(np.float64) for each in parts if each.truth is not None]
+    return replace(
+        parts[0],
+        values=_joined([each.values for each in parts], 1, gap, 0),
+        seen=_joined(seen, 0, gap, False),
+        truth=_joined(truths, 1, gap * scale, np.nan) if truths else None,
+    )
+
+
+def _side(volume: float, size: Shape) -> float:
+    """Of a cube that has this volume once it is cut to the image's shorter axes."""
+    short = sorted(size)
+    sides = (
+        (volume / math.prod(short[:cut])) ** (1 / (len(size) - cut)) for cut in range(len(size))
+    )
+    return float(max(sides))
+
+
+def _representative(whole: Observation, size: Shape, count: int) -> list[Region]:
+    """At even quantiles of detail, weighted by it: error lies where detail does."""
+    room = np.subtract(whole.size, size)
+    starts = map(np.linspace, 0 * room, room, np.floor_divide(whole.size, size))
+    regions = [Region(tuple(map(int, corner)), size) for corner in product(*starts)]
+    details = np.array([_detail(whole, region) for region in regions])
+    if not details.any():  # the lattice has missed the few pixels that there are
+        first = 0 if whole.seen is None else np.argwhere(whole.seen)[0]
+        return [Region(tuple(np.minimum(first, room).tolist()), size)]
+    order = np.argsort(details, kind="stable")
+    cumulative = np.cumsum(details[order]) / details.sum()
+    chosen = order[np.searchsorted(cumulative, (np.arange(count) + 0.5) / count)]
+    return [regions[index] for index in dict.fromkeys(chosen.tolist())]
+
+
+def _detail(whole: Observation, region: Region) -> float:
+    """The rms difference between nearby pixels, on a coarse lattice."""
+    lattice = everywhere(slice(None, None, max(n // _LATTICE, 1)) for n in region.size)
+    values = whole.values[region.index][lattice].astype(np.float64)
+    if whole.seen is not None:
+        values = np.where(whole.seen[region.index][lattice], values, np.nan)
+    steps = (np.nan_to_num(np.diff(values, axis=axis)) for axis in range(1, values.ndim))
+    return math.hypot(*map(np.linalg.norm, steps))
+
+
+def _joined(parts: list[Array], axis: int, gap: int, filler: float) -> Array:
+    shape = list(parts[0].shape)
+    shape[axis] = gap
+    spacer = np.full(shape, filler, parts[0].dtype)
+    return np.concatenate([piece for part in parts for piece in (spacer, part)][1:], axis)

@@ -1,0 +1,100 @@
+"""Putting computed values into the output's data type, and counting what does not fit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gsure_cli.errors import GsureError
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.regions import Region
+from gsure_cli.runtime.arrays import Array, Shape
+
+#: Where some values go in a plane, and those values.
+Piece = tuple[Region, Array]
+
+
+@dataclass(frozen=True)
+class Storage:
+    dtype: np.dtype[np.generic]
+    #: Multiplies the values, for a file format that cannot hold the input's units.
+    gain: float = 1.0
+    #: A wider type to switch to rather than clip.
+    fallback: np.dtype[np.generic] | None = None
+
+
+class Output:
+    """A raster being filled, piece by piece."""
+
+    def __init__(self, like: Raster, size: Shape, storage: Storage) -> None:
+        self._storage = storage
+        self._raster = like.blank(size, storage.fallback or storage.dtype)
+        self._low, self._high = value_range(self._raster)
+        self.clipped = 0
+
+    def store(self, index: int, pieces: Iterable[Piece]) -> None:
+        """The channels of one plane."""
+        plane = self._raster.plane(index)[: self._raster.channels]
+        for region, values in pieces:
+            self._put(values, plane[region.index])
+
+    def store_alpha(self, index: int, values: Array) -> None:
+        self._put(values, self._raster.plane(index)[-1:])
+
+    def stored(self, index: int) -> Array:
+        """The channels of one plane, back in the input's units."""
+        return self._raster.plane(index)[: self._raster.channels] / self._storage.gain
+
+    def _put(self, values: Array, target: Array) -> None:
+        if not np.isfinite(values).all():
+            raise GsureError(
+                "the computation overflowed, so nothing was written; check --sigma, --psf "
+                "and any pinned --lambda"
+            )
+        values = values * self._storage.gain
+        if target.dtype.kind != "f":
+            values = np.rint(values)
+        values = np.broadcast_to(values, target.shape)
+        self.clipped += int(((values < self._low) | (values > self._high)).any(axis=0).sum())
+        target[...] = np.clip(values, self._low, self._high)
+
+    def finish(self) -> tuple[Raster, list[str]]:
+        """The raster, and warnings."""
+        raster, wanted = self._raster, self._storage.dtype
+        if self._storage.fallback:
+            rounded, limits = np.rint(raster.pixels), np.iinfo(wanted.name)
+            if limits.min <= rounded.min() and rounded.max() <= limits.max:
+                return replace(raster, pixels=rounded.astype(wanted)), []
+            return raster, [
+                f"the result leaves the range of {wanted}, so it is {raster.pixels.dtype}; "
+                f"--dtype {wanted} clips it instead"
+            ]
+        if not self.clipped:
+            return raster, []
+        share = self.clipped * raster.samples / raster.pixels.size
+        return raster, [
+            f"{self.clipped} pixels ({share:.2%}) were clipped to the range {self._low:g} to "
+            f"{self._high:g} of {wanted}; --dtype float32 keeps them"
+        ]
+
+
+def value_range(raster: Raster) -> tuple[float, float]:
+    dtype = raster.pixels.dtype
+    if dtype.kind == "f":
+        return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    limits = np.iinfo(dtype)
+    # The largest 64-bit integers round up to a float that the type cannot hold.
+    highest = float(np.nextafter(limits.max, 0)) if limits.bits == 64 else limits.max
+    return float(limits.min), float(raster.white or highest)
+
+
+def nominal_white(raster: Raster) -> float | None:
+    """The maximum of an 8- or 16-bit type; else 1 or 255, if the values suggest it."""
+    if raster.pixels.dtype.kind == "u" and raster.pixels.itemsize <= 2:
+        return value_range(raster)[1]
+    low, high = float(np.nanmin(raster.pixels)), float(np.nanmax(raster.pixels))
+    for white in (1.0, 255.0):
+        # Noise and ringing carry unclipped values somewhat past the range.
+        if low >= -white / 2 and white / 20 <= high <= 1.5 * white:
+            return white
+    return None

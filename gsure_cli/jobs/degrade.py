@@ -1,0 +1,35 @@
+"""`degrade` on one file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from gsure_cli.files.atomic import require_writable, write_files
+from gsure_cli.files.inputs import load_psf
+from gsure_cli.files.picture import Enlargement
+from gsure_cli.files.writing import plan_output
+from gsure_cli.jobs.inputs import naming_file, read_source, simulation_options
+from gsure_cli.jobs.outputs import image_destination
+from gsure_cli.jobs.plan import Job
+from gsure_cli.pipeline.degrade import degrade
+
+
+def degraded_file(job: Job) -> Path:
+    return image_destination(job, "_degraded")
+
+
+def degrade_file(job: Job) -> list[str]:
+    """Returns the warnings."""
+    options = simulation_options(job) if job.is_simulated else job.options
+    with naming_file(job):
+        output = degraded_file(job)
+        picture, inputs = read_source(job)
+        size = tuple(n // options.scale for n in picture.raster.size)
+        plan = plan_output(picture, size, output, job.options.dtype)
+        require_writable([output])
+        observed, warnings = degrade(
+            replace(inputs, psf=load_psf(options.psf)), options, plan.storage
+        )
+        reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
+        degraded = replace(picture.with_pixels(observed.pixels), enlargement=reduction)
+        write_files({output: lambda file: plan.write(file, degraded)})
+    return warnings + plan.warnings

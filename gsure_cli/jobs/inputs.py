@@ -1,0 +1,70 @@
+"""Read a job's files, simulating the observation if its spec asks for that."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.inputs import read_inputs
+from gsure_cli.files.picture import Picture
+from gsure_cli.files.reading import read_picture
+from gsure_cli.image.storage import Storage
+from gsure_cli.jobs.plan import Job
+from gsure_cli.options.job import Simulation
+from gsure_cli.options.restoration import Options
+from gsure_cli.options.validation import validate
+from gsure_cli.pipeline.degrade import degrade
+from gsure_cli.pipeline.inspect import Inputs
+
+
+@contextmanager
+def naming_file(job: Job) -> Iterator[None]:
+    """Make sure that a failure says which input it belongs to."""
+    try:
+        yield
+    except MemoryError:
+        raise GsureError(f"{job.source}: memory ran out; crop the image or free some") from None
+    except GsureError as error:
+        if isinstance(error, UsageError) or str(error).startswith(f"{job.source}:"):
+            raise
+        raise GsureError(f"{job.source}: {error}") from None
+
+
+def read_source(job: Job) -> tuple[Picture, Inputs]:
+    picture = read_picture(job.source, job.options.max_pixels)
+    picture = replace(picture, raster=picture.raster.with_axes(job.options.axes))
+    inputs = read_inputs(picture.raster, job.options)
+    return picture, replace(inputs, warnings=[f"input: {note}" for note in picture.notes])
+
+
+def read_problem(job: Job) -> tuple[Picture, Inputs]:
+    """The picture lends the output its type and metadata."""
+    picture, inputs = read_source(job)
+    if not job.is_simulated:
+        return picture, inputs
+    options = simulation_options(job)
+    exact = Storage(np.dtype(np.float64))
+    observed, warnings = degrade(read_inputs(picture.raster, options), options, exact)
+    warnings = inputs.warnings + warnings
+    return picture, replace(inputs, image=observed, reference=picture.raster, warnings=warnings)
+
+
+def simulation_options(job: Job) -> Options:
+    shared = {"psf", "scale", "phase", "boundary", "center_psf", "psf_background"}
+    shared |= {"noise", "gain", "offset"}
+    own = (job.options.degrade or Simulation()).model_dump(exclude_none=True)
+    if not {"sigma", "variance"} & set(own):
+        shared |= {"sigma", "variance"}
+    if own.get("noise") == "gaussian":
+        shared -= {"gain", "offset"}
+    values = job.options.model_dump(include=shared) | own
+    options = validate(
+        Options,
+        values,
+        lambda location: f"{job.spec}: degrade.{location[0]}" if location else str(job.spec),
+    )
+    if options.given_sigma is None and options.noise == "gaussian":
+        raise UsageError(f"{job.spec}: a simulation needs its noise level; give sigma or variance")
+    return options

@@ -1,0 +1,107 @@
+"""Where each job writes, settled and checked before any of them starts."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.atomic import Writer
+from gsure_cli.files.formats import JPEG, TIFF
+from gsure_cli.files.formats.pillow import is_cmyk
+from gsure_cli.files.psf import psf_writer
+from gsure_cli.files.reading import detect_format
+from gsure_cli.files.writing import lossless_suffix
+from gsure_cli.jobs.plan import Job
+from gsure_cli.operators.named_psf import SHAKE
+from gsure_cli.pipeline.result import Result
+
+
+def stem(job: Job) -> str:
+    return job.namesake.stem.removesuffix(".ome")
+
+
+def display_name(job: Job) -> str:
+    """The input's name as valid text, whatever its bytes."""
+    return job.namesake.name.encode("utf-8", "backslashreplace").decode()
+
+
+def destination(job: Job, default_name: str) -> Path:
+    """`-o` is a folder in a batch, or if it looks like one; else it is the file itself."""
+    given = job.options.output
+    if given is None:
+        return job.namesake.with_name(default_name)
+    path = Path(given)
+    if given.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix:
+        return path / default_name
+    if job.in_batch:
+        raise UsageError(f"{given}: several inputs cannot share one output file; give a folder")
+    return path
+
+
+def image_destination(job: Job, mark: str) -> Path:
+    try:
+        format = detect_format(job.source)
+    except GsureError:
+        format = None  # reported when the job runs, so that the rest of a batch goes on
+    if format is JPEG and is_cmyk(job.source):
+        format = TIFF
+    return destination(
+        job, stem(job) + mark + lossless_suffix(job.source, format, job.options.dtype)
+    )
+
+
+def psf_files(job: Job) -> list[Path]:
+    paths = [Path(job.options.save_psf)] if job.options.save_psf else []
+    for path in paths:
+        psf_writer(path)  # an unknown format shows now
+    return paths
+
+
+def with_kernel_named(result: Result, output: Path) -> Result:
+    """A kernel that no name describes gets a file beside the output, to be pinned by."""
+    if result.psf["kind"] != SHAKE:
+        return result
+    # As text, which a later run over the folder does not take for an image.
+    return replace(result, psf=result.psf | {"pin": f"{output}.psf.txt"})
+
+
+def kernel_files(result: Result) -> list[Path]:
+    return [Path(result.psf["pin"])] if result.psf["kind"] == SHAKE else []
+
+
+def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
+    def writer(path: Path) -> Writer:
+        return lambda file: psf_writer(path)(file, result.kernel)
+
+    return {path: writer(path) for path in (*psf_files(job), *kernel_files(result))}
+
+
+def require_separate(jobs: Sequence[Job], written: Callable[[Job], Iterable[Path]]) -> None:
+    """No output may replace an input, or belong to two jobs."""
+    inputs = {_identity(path) for job in jobs for path in job.files_read() if os.path.isfile(path)}
+    owners: dict[object, Job] = {}
+    for job in jobs:
+        for path in written(job):
+            identity = _identity(path)
+            if identity in inputs:
+                raise UsageError(
+                    f"{path}: writing there would overwrite an input; choose another -o"
+                )
+            if other := owners.get(identity):
+                raise UsageError(
+                    f"{path}: both {other.namesake} and {job.namesake} would be written there; "
+                    "rename one, or run them apart"
+                    if other is not job
+                    else f"{path}: two outputs would be written there; name them apart"
+                )
+            owners[identity] = job
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file, links included."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino

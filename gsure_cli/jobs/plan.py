@@ -1,0 +1,187 @@
+"""From a command line's arguments and specs to one job an image."""
+
+import glob
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.formats import BY_SUFFIX
+from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
+from gsure_cli.operators.named_psf import is_psf_name
+from gsure_cli.options.job import JobOptions
+from gsure_cli.options.restoration import VARIED
+from gsure_cli.options.validation import Location, validate
+
+RESTORED_MARK = "_restored"
+_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output", "save_psf")
+# A flag also overrides the spec's other ways of saying the same.
+_SUPERSEDES = {"sigma": "variance", "variance": "sigma"}
+
+
+@dataclass(frozen=True)
+class Job:
+    #: The image to read: an observation, or the clean image of a simulation.
+    source: Path
+    options: JobOptions
+    spec: Path | None = None
+    #: Whether it is one of several inputs, or might have been.
+    in_batch: bool = False
+    varied: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.options.clean is not None
+
+    @property
+    def namesake(self) -> Path:
+        """The file that outputs are named after."""
+        return self.spec if self.spec and self.is_simulated else self.source
+
+    def anchored(self, folder: str) -> "Job":
+        """The same job with absolute paths, for a process with another working folder."""
+        options = self.options
+        named = options.model_dump(include={*_PATH_KEYS, "degrade", "report"} - {"input"})
+        paths = _beside(Path(folder), named)
+        paths["degrade"] = options.degrade and options.degrade.model_copy(update=paths["degrade"])
+        spec = None if self.spec is None else folder / self.spec
+        return replace(
+            self, source=folder / self.source, spec=spec, options=options.model_copy(update=paths)
+        )
+
+    def files_read(self) -> list[Path]:
+        options = self.options
+        named = [
+            options.psf,
+            options.reference,
+            options.mask,
+            options.degrade and options.degrade.psf,
+        ]
+        return [self.source, *(Path(each) for each in (*named, self.spec) if each)]
+
+
+def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) -> list[Job]:
+    """A spec beside images applies to them; otherwise each spec brings its own inputs."""
+    specs: list[Spec | None] = [read_spec(Path(each)) for each in arguments if _is_spec(each)]
+    images = [each for each in arguments if not _is_spec(each)]
+    if flags.get("report") and (page := next((e for e in images if e.endswith(".html")), None)):
+        images.remove(page)
+        flags = {**flags, "report": page}
+    if not images and not specs:
+        raise UsageError("no input is given; name an image, a folder or a spec")
+    if images and len(specs) > 1:
+        raise UsageError("several specs cannot apply to the same images; give one")
+    jobs = [
+        job
+        for spec in specs or [None]
+        for job in _jobs(command, spec, images, flags, len(specs) > 1)
+    ]
+    return list({(job.source.resolve(), job.spec): job for job in jobs}.values())
+
+
+def _is_spec(argument: str) -> bool:
+    return argument.lower().endswith(SPEC_SUFFIXES)
+
+
+def _jobs(
+    command: str, spec: Spec | None, images: list[str], flags: Mapping[str, Any], has_peers: bool
+) -> Iterator[Job]:
+    values = _beside(spec.path.parent, spec.values) if spec else {}
+    if images:
+        # These belong to the spec's own image, not to the ones that it is applied to.
+        own = (
+            ("clean", "degrade", "reference", "output") if {"input", "clean"} & set(values) else ()
+        )
+        values = {key: value for key, value in values.items() if key not in own} | {"input": images}
+    if command not in ("deblur", "upscale"):
+        values.pop("output", None)  # a spec's output is the restored image
+    for key in flags:
+        values.pop(_SUPERSEDES.get(key, key), None)
+    values |= flags
+
+    def describe(location: Location) -> str:
+        if location and location[0] in flags:
+            return f"--{location[0]}".replace("_", "-")
+        return spec.describe(location) if spec else ""
+
+    varied = _take_lists(values, describe) if command == "compare" else {}
+    options = validate(JobOptions, values, describe)
+    if bool(options.input) == bool(options.clean):
+        raise UsageError(
+            f"{spec and spec.path}: a spec names either an 'input' or a 'clean' image to degrade; "
+            "give one, or list images after the spec"
+        )
+    options = options.for_command(command)
+    named = options.input or (str(options.clean),)
+    aids = {
+        os.path.realpath(each) for each in (options.psf, options.mask, options.reference) if each
+    }
+    sources = [path for name in named for path in _expand(name, aids)]
+    in_batch = has_peers or len(named) > 1 or sources != [Path(named[0])]
+    return (
+        Job(source, options, spec.path if spec else None, in_batch, varied) for source in sources
+    )
+
+
+def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """Paths in a spec are relative to it."""
+
+    def resolve(key: str, value: Any) -> Any:
+        if key == "degrade" and isinstance(value, dict):
+            return _beside(folder, value)
+        if key == "report" and str(value).endswith(".html"):
+            return os.path.join(folder, value)
+        if key == "input" and isinstance(value, list):
+            return [resolve(key, item) for item in value]
+        if (
+            key not in _PATH_KEYS
+            or not isinstance(value, str)
+            or (key == "psf" and is_psf_name(value))
+        ):
+            return value
+        return os.path.join(folder, os.path.expanduser(value)) if value else value
+
+    return {key: resolve(key, value) for key, value in values.items()}
+
+
+def _take_lists(
+    values: dict[str, Any], describe: Callable[[Location], str]
+) -> dict[str, list[str]]:
+    """Remove and check the options that list several choices."""
+    varied = {}
+    for key in VARIED:
+        listed = values[key].split(",") if isinstance(values.get(key), str) else values.get(key)
+        if isinstance(listed, list) and len(listed) > 1:
+            del values[key]
+            varied[key] = [
+                getattr(validate(JobOptions, {key: one}, describe), key) for one in listed
+            ]
+    return varied
+
+
+def _expand(name: str, aids: set[str]) -> list[Path]:
+    """The images that a file name, folder or pattern stands for, less PSFs, masks and the like."""
+    path = Path(name)
+    if os.path.isdir(path):
+        try:
+            found = list(path.iterdir())
+        except OSError as error:
+            raise GsureError(f"{name}: {error.strerror}; check the folder's permissions") from None
+    elif os.path.lexists(path) or not set("*?") & set(name):
+        return [path]
+    else:
+        found = [Path(match) for match in glob.glob(name, recursive=True)]
+    images = sorted(
+        each for each in found if _is_fresh_image(each) and os.path.realpath(each) not in aids
+    )
+    if not images:
+        raise GsureError(f"{name}: no images are there; check the path")
+    return images
+
+
+def _is_fresh_image(path: Path) -> bool:
+    is_output = path.stem.removesuffix(".ome").endswith(RESTORED_MARK)
+    is_image = path.suffix.lower() in BY_SUFFIX and not path.name.startswith(".")
+    return is_image and not is_output and path.is_file()

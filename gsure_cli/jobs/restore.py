@@ -1,0 +1,78 @@
+"""`deblur` and `upscale` on one file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from gsure_cli.files.atomic import require_writable, text_writer, write_files
+from gsure_cli.files.log import format_csv, format_json, log_paths
+from gsure_cli.files.picture import Enlargement, Picture
+from gsure_cli.files.writing import plan_output
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.storage import nominal_white
+from gsure_cli.jobs.inputs import naming_file, read_problem
+from gsure_cli.jobs.outputs import (
+    display_name,
+    image_destination,
+    psf_files,
+    psf_writers,
+    with_kernel_named,
+)
+from gsure_cli.jobs.plan import RESTORED_MARK, Job
+from gsure_cli.pipeline.restore import restore
+from gsure_cli.pipeline.result import HISTORY_COLUMNS, Result
+from gsure_cli.runtime.progress import Listener, Progress
+
+
+def restored_files(job: Job) -> list[Path]:
+    """The image, its log and its history; then any extras."""
+    output = image_destination(job, RESTORED_MARK)
+    report = [_report_path(job, output)] if job.options.report else []
+    return [output, *log_paths(output), *report, *psf_files(job)]
+
+
+def restore_file(job: Job, listener: Listener) -> Result:
+    options = job.options
+    with naming_file(job):
+        output, log_path, history_path, *_ = files = restored_files(job)
+        picture, inputs = read_problem(job)
+        plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
+        require_writable(files)
+        result = with_kernel_named(restore(inputs, options, plan.storage, listener), output)
+        warnings = result.warnings + plan.warnings
+        result = replace(result, input=str(job.source), output=str(output), warnings=warnings)
+
+        restored = picture.with_pixels(result.image)
+        if not job.is_simulated:
+            enlargement = Enlargement.for_scale(options.scale, options.phase)
+            restored = replace(restored, enlargement=enlargement)
+        extras = psf_writers(job, result)
+        if options.report:
+            listener(Progress("drawing"))
+            page = _report(job, result, inputs.image, picture, plan.storage.gain)
+            extras[_report_path(job, output)] = text_writer(page)
+        # The image comes last: where it exists, the job was finished.
+        write_files(
+            {
+                **extras,
+                history_path: text_writer(format_csv(result.history, HISTORY_COLUMNS)),
+                log_path: text_writer(format_json(result.to_log(), indent=1)),
+                output: lambda file: plan.write(file, restored),
+            }
+        )
+    return result
+
+
+def _report_path(job: Job, output: Path) -> Path:
+    named = job.options.report
+    return Path(named) if isinstance(named, str) else output.with_name(f"{output.name}.html")
+
+
+def _report(job: Job, result: Result, observed: Raster, picture: Picture, gain: float) -> str:
+    from gsure_cli.report.run import render_run  # Matplotlib is slow to import
+
+    middle, channels = observed.plane_count // 2, observed.channels
+    before, after = (
+        each.plane(middle)[:channels] for each in (observed, observed.with_pixels(result.image))
+    )
+    after = after if gain == 1 else after / gain
+    return render_run(result, before, after, nominal_white(picture.raster), display_name(job))

@@ -1,0 +1,96 @@
+"""`tune` on one file: a spec with every choice pinned."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gsure_cli.errors import UsageError
+from gsure_cli.files.atomic import require_writable, text_writer, write_files
+from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
+from gsure_cli.image.storage import Storage
+from gsure_cli.jobs.inputs import naming_file, read_problem, simulation_options
+from gsure_cli.jobs.outputs import destination, psf_files, psf_writers, stem, with_kernel_named
+from gsure_cli.jobs.plan import Job
+from gsure_cli.operators.named_psf import is_psf_name
+from gsure_cli.options.restoration import Options, Pins
+from gsure_cli.pipeline.restore import restore
+from gsure_cli.pipeline.result import Result
+from gsure_cli.runtime.progress import Listener
+
+_NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference", "linear"}
+_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads"}
+
+
+def tuned_files(job: Job) -> list[Path]:
+    """The spec; then any extras."""
+    path = destination(job, f"{stem(job)}_tuned.yaml")
+    if path.suffix.lower() not in SPEC_SUFFIXES:
+        raise UsageError(f"{path}: tune writes a spec; end the name with .yaml")
+    return [path, *psf_files(job)]
+
+
+def tune_file(job: Job, listener: Listener) -> Result:
+    with naming_file(job):
+        output, *_ = files = tuned_files(job)
+        _, inputs = read_problem(job)
+        require_writable(files)
+        storage = Storage(np.result_type(inputs.image.pixels, np.float32))
+        # Only a reference, to score against, makes it worth solving.
+        result = restore(inputs, job.options, storage, listener, tune_only=not inputs.reference)
+        result = with_kernel_named(result, output)
+        command = "upscale" if job.options.scale > 1 else "deblur"
+        heading = f"Run: gsure {command} THIS_FILE [IMAGE...]"
+        spec = format_spec(_pinned(job, result, output.parent), heading)
+        write_files({**psf_writers(job, result), output: text_writer(spec)})
+    return replace(result, input=str(job.source), output=str(output))
+
+
+def pinned_options(options: Options, result: Result) -> dict[str, Any]:
+    """The options that repeat a result without tuning."""
+    carried = set(Options.model_fields) - _NOT_CARRIED
+    values = {
+        "psf": result.psf.get("pin", options.psf),
+        "boundary": result.boundary,
+        "solver": result.solver,
+    }
+    values |= options.model_dump(include=carried, exclude_defaults=True)
+    values |= {"linear": True} if result.linear else {}
+    # A constant plane has no iterations, and a pinned sigma leaves the PSF trusted.
+    planes = [
+        {
+            key: value
+            for key, value in plane.items()
+            if value is not None and (value or key not in ("iterations", "psf_error"))
+        }
+        for plane in result.planes
+    ]
+    return values | (planes[0] if len(planes) == 1 else {"planes": planes})
+
+
+def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
+    def relative(path: object) -> str:
+        return Path(os.path.relpath(os.path.realpath(str(path)), folder.resolve())).as_posix()
+
+    def portable(psf: str) -> str:
+        return psf if is_psf_name(psf) else relative(psf)
+
+    values = {"clean" if job.is_simulated else "input": relative(job.source)}
+    pinned = values | pinned_options(job.options, result)
+    pinned["psf"] = portable(pinned["psf"])
+    for key in ("reference", "mask"):
+        if path := getattr(job.options, key):
+            pinned[key] = relative(path)
+    if job.is_simulated:
+        simulation = simulation_options(job)
+        pinned["degrade"] = {
+            "psf": portable(simulation.psf),
+            "sigma": list(simulation.given_sigma or (0.0,)),
+            **simulation.model_dump(
+                include={"boundary", "seed", "noise", "gain"}, exclude_none=True
+            ),
+            **({"offset": simulation.offset or 0.0} if simulation.noise == "poisson" else {}),
+        }
+    return pinned

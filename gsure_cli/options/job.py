@@ -1,0 +1,94 @@
+"""The options that only make sense with files, on top of those of a restoration."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from gsure_cli.options.restoration import EVERYDAY, FILES, MACHINE, Declaration, Options
+from gsure_cli.options.types import (
+    EVERY_COMMAND,
+    RESTORING,
+    TUNING,
+    Count,
+    Flag,
+    NonNegative,
+    NonNegatives,
+    Whole,
+)
+
+
+class Simulation(Declaration):
+    """Where a simulation differs from what the restoration is told."""
+
+    psf: str | None = None
+    sigma: NonNegatives | None = None
+    variance: NonNegative | None = None
+    noise: str | None = None
+    gain: str | None = None
+    offset: str | None = None
+    boundary: str | None = None
+    seed: Whole = 0
+
+
+class JobOptions(Options):
+    output: Annotated[
+        str | None,
+        Flag(
+            EVERYDAY,
+            "A file, or a folder for several inputs. Default: beside the input.",
+            "PATH",
+            EVERY_COMMAND,
+            "-o",
+        ),
+    ] = None
+    save_psf: Annotated[
+        str | None,
+        Flag(
+            FILES,
+            "Also write the PSF used, as an image, .npy, .txt or .csv.",
+            "FILE",
+            (*RESTORING, "tune"),
+        ),
+    ] = None
+    report: Annotated[
+        bool | Annotated[str, Field(pattern=r"\.html$")],
+        Flag(
+            FILES,
+            "Also write a page about the run: <output>.html, or a NAME.html that follows.",
+            "",
+            RESTORING,
+        ),
+    ] = False
+    quiet: Annotated[
+        bool, Flag(FILES, "Print only warnings and errors.", "", EVERY_COMMAND, "-q")
+    ] = False
+    jobs: Annotated[
+        Count,
+        Flag(MACHINE, "Images to restore at once; they share the cores.", "N", RESTORING, "-j"),
+    ] = 1
+    skip_existing: Annotated[
+        bool, Flag(MACHINE, "Leave out images whose outputs exist, to resume a run.", "", RESTORING)
+    ] = False
+    scheduler: Annotated[
+        str | None,
+        Flag(MACHINE, "Run on this Dask cluster, over shared storage.", "ADDRESS", RESTORING),
+    ] = None
+    json_: Annotated[
+        bool,
+        Flag(FILES, "Print the log to standard output, one line an image.", "", TUNING),
+    ] = Field(False, validation_alias="json")
+    #: Images, folders or patterns.
+    input: Annotated[
+        tuple[str, ...],
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value or []),
+    ] = ()
+    #: A true image to degrade and then restore, in place of an input.
+    clean: str | None = None
+    degrade: Simulation | None = None
+
+    @field_validator("psf", "reference", "mask", mode="before")
+    @classmethod
+    def _is_text(cls, value: object) -> object:
+        if not isinstance(value, str | None):
+            raise ValueError("should be a name or a path")
+        return value

@@ -1,0 +1,305 @@
+"""Every option of a restoration, declared once for the flags, specs and the Python API."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from gsure_cli.errors import UsageError
+from gsure_cli.options.types import (
+    ANY_CASE,
+    AUTO,
+    EVERY_COMMAND,
+    RESTORING,
+    Count,
+    Flag,
+    NonNegative,
+    NonNegatives,
+    Number,
+    Positive,
+    Positives,
+    Source,
+    Whole,
+    one_of,
+)
+from gsure_cli.solvers import SOLVERS
+from gsure_cli.tuning.criteria import CRITERIA
+from gsure_cli.tuning.strategies import STRATEGIES
+
+EVERYDAY, MODEL, METHOD, FILES = "Everyday", "Blur and noise", "Method", "Files"
+MACHINE = "Batches and speed"
+DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
+#: The options that a comparison may list several values for.
+VARIED = ("solver", "strategy", "criterion")
+_Iterations = Annotated[Count, Field(le=100_000)]
+
+
+class Declaration(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Pins(Declaration):
+    """What tuning settles, and so what may differ from plane to plane."""
+
+    sigma: Annotated[
+        NonNegatives | None,
+        AUTO,
+        Flag(
+            EVERYDAY,
+            "Noise deviation in the file's units, or R,G,B. Default: auto; for degrade, 0.",
+            "S",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    gain: Annotated[
+        Positive | None,
+        AUTO,
+        Flag(MODEL, "For poisson noise: counts per photon. Default: auto.", "G", EVERY_COMMAND),
+    ] = None
+    offset: Annotated[
+        Number | None,
+        AUTO,
+        Flag(MODEL, "For poisson noise: the value that no light gives.", "LEVEL", EVERY_COMMAND),
+    ] = None
+    psf_error: Annotated[
+        NonNegative | None,
+        AUTO,
+        Flag(
+            MODEL,
+            "How inexact the PSF is: 0 trusts it, and 1 or more calms ringing. Default: auto.",
+            "E",
+        ),
+    ] = None
+    lambda_: Annotated[
+        Positives | None,
+        AUTO,
+        Flag(METHOD, "Pin the regularisation weight, or one an iteration. Default: tuned.", "L"),
+    ] = Field(None, validation_alias=AliasChoices("lambda", "lambda_"))
+    iterations: Annotated[
+        _Iterations | None,
+        AUTO,
+        Flag(METHOD, "Pin the number of iterations. Default: tuned.", "K"),
+    ] = None
+    threshold: Annotated[
+        Positive | None,
+        AUTO,
+        Flag(
+            METHOD,
+            "For dct and nonlocal: pin the shrinkage scale, in file units. Default: auto.",
+            "T",
+        ),
+    ] = None
+
+    @model_validator(mode="after")
+    def _schedule_fits(self) -> Self:
+        count = len(self.lambda_ or ())
+        if count > 1 and self.iterations not in (None, count):
+            raise ValueError(
+                f"lambda lists {count} values but iterations is {self.iterations}; "
+                "give one lambda, or leave iterations out"
+            )
+        return self
+
+
+class Options(Pins):
+    psf: Annotated[
+        Source,
+        Flag(
+            EVERYDAY,
+            "The blur: auto (default); a file (image, .npy or text); or gaussian:1.6, "
+            "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
+            "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto; shake, or "
+            "shake:61 for at most that size. "
+            "With --scale it is in high-resolution pixels, and defaults to area.",
+            "PSF",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    scale: Annotated[
+        Annotated[Whole, Field(ge=1, le=4)],
+        Flag(EVERYDAY, "The ratio of sizes: 2, 3 or 4.", "N", EVERY_COMMAND[1:]),
+    ] = 1
+    strength: Annotated[
+        Annotated[Number, Field(ge=0.1, le=10)],
+        Flag(
+            EVERYDAY,
+            "Below 1 is smoother than the tuned result, above 1 sharper. Try 0.5 to 2.",
+            "S",
+            (*RESTORING, "tune"),
+        ),
+    ] = 1.0
+    mask: Annotated[
+        Source, Flag(MODEL, "An image that is not zero where the input is bad.", "FILE")
+    ] = None
+    reference: Annotated[
+        Source, Flag(FILES, "The true image, for scoring and the oracle criterion.", "FILE")
+    ] = None
+    variance: Annotated[
+        NonNegative | None,
+        Flag(MODEL, "The noise as a variance, in place of --sigma.", "V", EVERY_COMMAND),
+    ] = None
+    noise: Annotated[
+        str,
+        one_of(["gaussian", "poisson"]),
+        Flag(
+            MODEL,
+            "gaussian (default), or poisson, where --sigma is the read noise.",
+            "KIND",
+            EVERY_COMMAND,
+        ),
+    ] = "gaussian"
+    saturation: Annotated[
+        Number | Literal["auto", "off"],
+        ANY_CASE,
+        Flag(
+            MODEL,
+            "Values from here up are clipped, or off. Default: an integer type's maximum.",
+            "LEVEL",
+        ),
+    ] = "auto"
+    nonnegative: Annotated[bool, Flag(MODEL, "Keep the result at or above zero.")] = False
+    linear: Annotated[
+        bool | None,
+        AUTO,
+        Flag(
+            MODEL,
+            "Restore an sRGB photo in linear light. Default: where an estimated blur shows that.",
+            has_opposite=True,
+        ),
+    ] = None
+    boundary: Annotated[
+        str,
+        one_of(["open", "periodic"]),
+        Flag(
+            MODEL,
+            "open (default): the scene goes on past the frame. periodic: it wraps around.",
+            "KIND",
+            EVERY_COMMAND,
+        ),
+    ] = "open"
+    phase: Annotated[
+        str,
+        one_of(["center", "corner"]),
+        Flag(
+            MODEL,
+            "Where a low-resolution pixel lies on its block: center (default) or corner.",
+            "WHERE",
+            EVERY_COMMAND[1:],
+        ),
+    ] = "center"
+    center_psf: Annotated[
+        bool, Flag(MODEL, "Shift a PSF file so that its centroid is central.", "", EVERY_COMMAND)
+    ] = False
+    psf_background: Annotated[
+        Number | Literal["auto"] | None,
+        ANY_CASE,
+        Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
+    ] = None
+    solver: Annotated[
+        str, one_of(SOLVERS), Flag(METHOD, f"{', '.join(SOLVERS)}. Default: nonlocal.", "NAME")
+    ] = "nonlocal"
+    strategy: Annotated[
+        str | None,
+        one_of(STRATEGIES),
+        Flag(METHOD, f"{', '.join(STRATEGIES)}. Default: the solver's best.", "NAME"),
+    ] = None
+    criterion: Annotated[
+        str | None,
+        one_of(CRITERIA),
+        Flag(
+            METHOD,
+            f"{', '.join(CRITERIA)}. Default: weighted; projected for periodic ssf and pcd.",
+            "NAME",
+        ),
+    ] = None
+    lookahead: Annotated[
+        Annotated[Count, Field(le=100)] | None,
+        Flag(METHOD, "Iterations that the lookahead strategy looks ahead. Default: 1.", "R"),
+    ] = None
+    max_iterations: Annotated[
+        _Iterations | None, Flag(METHOD, "The most iterations that tuning tries.", "K")
+    ] = None
+    probes: Annotated[
+        Annotated[Count, Field(le=64)],
+        Flag(METHOD, "Random probes that the risk estimate averages. Default: 1.", "N"),
+    ] = 1
+    seed: Annotated[
+        Annotated[Whole, Field(ge=0)],
+        Flag(METHOD, "Seed of the probe, or of degrade's noise. Default: 0.", "N", EVERY_COMMAND),
+    ] = 0
+    wavelet: Annotated[
+        str,
+        ANY_CASE,
+        Flag(METHOD, "For ssf and pcd: an orthogonal PyWavelets filter. Default: haar.", "NAME"),
+    ] = "haar"
+    levels: Annotated[
+        Annotated[Count, Field(le=8)],
+        Flag(METHOD, "For ssf and pcd: wavelet levels. Default: 3.", "N"),
+    ] = 3
+    dtype: Annotated[
+        str | None,
+        one_of(DTYPES),
+        Flag(
+            FILES,
+            f"The output's type, in the same units: {', '.join(DTYPES)}. Default: the input's.",
+            "TYPE",
+            (*RESTORING, "degrade"),
+        ),
+    ] = None
+    axes: Annotated[
+        Annotated[str, Field(pattern="^[A-Z]{2,8}$")] | None,
+        BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value),
+        Flag(
+            FILES,
+            "The input's axes, such as ZYX or YXS (S: colour samples). Default: as the file says.",
+            "AXES",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    max_pixels: Annotated[
+        Positive,
+        Flag(FILES, "Refuse larger images. Default: 500e6.", "N", EVERY_COMMAND),
+    ] = 500e6
+    threads: Annotated[
+        Annotated[Count, Field(le=1024)] | None,
+        Flag(MACHINE, "Threads for one image. Default: one a core.", "N"),
+    ] = None
+    #: Pinned values for each plane of a stack.
+    planes: tuple[Pins, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_noise_level(self) -> Self:
+        if self.sigma is not None and self.variance is not None:
+            raise ValueError("sigma and variance say the same thing; give only one")
+        if self.noise != "poisson" and not (self.gain is self.offset is None):
+            raise ValueError("gain and offset describe photon noise; add --noise poisson")
+        if self.noise == "poisson" and self.linear:
+            raise ValueError("photon counts are linear already; drop --linear")
+        return self
+
+    @property
+    def given_sigma(self) -> tuple[float, ...] | None:
+        return self.sigma if self.variance is None else (math.sqrt(self.variance),)
+
+    def for_plane(self, index: int) -> Self:
+        """Values given for the whole image win over those listed for one plane."""
+        if self.planes is None:
+            return self
+        listed = self.planes[index].model_dump(exclude_none=True)
+        return self.model_copy(
+            update={name: value for name, value in listed.items() if getattr(self, name) is None}
+        )
+
+    def for_command(self, command: str) -> Self:
+        """Check what the command needs, and fill in its default PSF."""
+        if command == "deblur" and self.scale > 1:
+            raise UsageError(f"scale is {self.scale}, which is not deblurring; use gsure upscale")
+        if command == "upscale" and self.scale == 1:
+            raise UsageError("upscaling needs a scale; give --scale 2, 3 or 4")
+        if self.psf is not None:
+            return self
+        if self.scale == 1 and command == "degrade":
+            raise UsageError(
+                "no PSF is given; name the blur, as in --psf gaussian:1.6 or --psf kernel.png"
+            )
+        return self.model_copy(update={"psf": "auto" if self.scale == 1 else "area"})

@@ -1,0 +1,88 @@
+"""Between an observation in the file's values and a solver's problem, for tuning and solving."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.estimation.degradation import Degradation
+from gsure_cli.estimation.lamps import lamp_layer
+from gsure_cli.image.observation import Observation
+from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.windowed import make_operator
+from gsure_cli.runtime.arrays import Array, Mask, Real, along_channels
+from gsure_cli.solvers.problem import Noise, Problem
+from gsure_cli.solvers.richardson_lucy import gather_lights
+
+# Up to this share of saturated pixels they are taken for lights, and beyond it for paper or sky.
+_LAMP_SHARE = 0.03
+# Beside a lamp, values from this share of its level on are too steep, and often too softly
+# clipped, to be trusted.
+_FLANK = 1 / 3
+# Between these errors of the PSF, lamps move over into a layer of their own.
+_ERRORS_FOR_LAMPS = (0.3, 0.5)
+# In that layer, errors under this share of the brightest lamp hardly count.
+_GLOW = 1 / 255
+
+
+def pose(observation: Observation, degradation: Degradation, threshold: float) -> Problem:
+    """`threshold` is in the file's units."""
+    if (lamps := _lamps(observation, degradation)) is not None:
+        observation = replace(observation, values=observation.values - lamps)
+    values, unit = observation.filled(), degradation.units.unit
+    saturated = _saturated(observation, degradation.saturated_share)
+    operator = make_operator(
+        degradation.kernel, observation.size, observation.boundary, observation.seen, saturated
+    )
+    data = degradation.encode(values)
+    noise = _noise(degradation, operator, values)
+    problem = Problem(operator, operator.embed(data), noise, unit, threshold / unit)
+    if degradation.black is not None:
+        black = along_channels(degradation.black, observation.ndim)
+        problem = replace(problem, darkest=degradation.encode(black))
+    if saturated is not None:
+        bounds = operator.pad(np.where(saturated, data, -np.inf), -np.inf)
+        problem = replace(problem, lower_bounds=bounds)
+    return problem
+
+
+def in_file_values(answer: Real, observation: Observation, degradation: Degradation) -> Array:
+    """A solver's answer to what `pose` made of the same two."""
+    values = degradation.decode(answer)
+    if (lamps := _lamps(observation, degradation)) is None:
+        return values
+    operator = make_operator(degradation.kernel, observation.size, observation.boundary)
+    return np.asarray(values + gather_lights(operator, lamps, _GLOW * float(lamps.max())))
+
+
+def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
+    """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
+    share = np.interp(degradation.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
+    if not share or observation.saturation is None or observation.scale > 1:
+        return None
+    lamps = lamp_layer(observation.filled(), observation.saturation)
+    return None if lamps is None else lamps * np.float32(share)
+
+
+def _saturated(observation: Observation, plane_share: float) -> Mask | None:
+    level = observation.saturation
+    if level is None or not 0 < plane_share < 1:
+        return None
+    if not (saturated := observation.at_least(level)).any():
+        return None
+    if plane_share > _LAMP_SHARE:
+        return saturated
+    from scipy.ndimage import maximum_filter
+
+    beside = maximum_filter(saturated, 3, axes=range(1, saturated.ndim))
+    return np.asarray(saturated | (beside & observation.at_least(_FLANK * level)))
+
+
+def _noise(degradation: Degradation, operator: Blur, values: Array) -> Noise:
+    model = degradation.noise
+    if degradation.mean_sigma is None:
+        sigmas = model.working_sigmas / degradation.units.unit
+        return Noise.white(sigmas, operator.ndim, model.caution)
+    variances = degradation.variances(values).astype(np.float32)
+    is_photonic = bool(model.gain or not model.psf_error)
+    padded = operator.pad(variances, float(variances.max()))
+    return Noise(padded, degradation.mean_sigma, model.caution, is_photonic)

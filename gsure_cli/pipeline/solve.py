@@ -1,0 +1,119 @@
+"""Solve: restore a plane with settled parameters, in overlapping tiles if it is large."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gsure_cli.errors import GsureError
+from gsure_cli.estimation.degradation import Degradation
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.regions import Region, Tile, cover, unseen_reach
+from gsure_cli.image.storage import Output, Piece, Storage
+from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.operators.kernel import Kernel
+from gsure_cli.options.method import solver_class
+from gsure_cli.options.restoration import Options
+from gsure_cli.pipeline.pose import in_file_values, pose
+from gsure_cli.pipeline.tune import LARGEST_WHOLE, Tuning, with_strength
+from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.memory import memory_limit
+from gsure_cli.runtime.progress import Listener, Progress
+from gsure_cli.runtime.threads import parallel_map, thread_count
+from gsure_cli.solvers.base import SolverSettings, run
+
+# Of a grey tile's kept part, in the output.
+_TILE_PIXELS = 1 << 20
+# Threads take a tile each while all of those together hold no more samples than this.
+_SAMPLES_IN_FLIGHT = 6_000_000
+# A tile's open border disturbs it this far in: some pixels, and some PSF widths.
+_OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 3
+# The interpreter, its libraries and the compiler.
+_FIXED_BYTES = 300 << 20
+
+
+def solve(
+    observation: Observation,
+    degradation: Degradation,
+    tuning: Tuning,
+    options: Options,
+    listener: Listener,
+) -> Iterator[Piece]:
+    """In pieces, so that a large plane is never held whole in floating point."""
+    scale, whole = observation.scale, Region.whole(observation.size).scaled(observation.scale)
+    if not tuning.schedule:
+        yield whole, degradation.units.means if degradation.is_flat else observation.filled()
+        return
+    if tuning.answer is not None:
+        yield whole, in_file_values(tuning.answer, observation, degradation)
+        return
+    kind, settings = solver_class(options.solver), SolverSettings(options.wavelet, options.levels)
+    schedule = with_strength(tuning.schedule, options.strength)
+
+    def restored(part: Observation, after_step: Callable[[int], None]) -> Array:
+        problem = pose(part, degradation, tuning.threshold or degradation.units.unit)
+        return in_file_values(run(kind, problem, settings, schedule, after_step), part, degradation)
+
+    def report(count: int) -> None:
+        listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
+
+    def restored_tile(tile: Tile) -> Piece:
+        values = restored(observation.within(tile.read), lambda _: None)
+        return tile.kept.scaled(scale), values[tile.kept.within(tile.read).scaled(scale).index]
+
+    if observation.output_pixels <= LARGEST_WHOLE:
+        yield whole, restored(observation, report)
+        return
+    tiles, together = _tiling(observation, degradation.kernel)
+    for first in range(0, len(tiles), together):
+        listener(Progress(f"restoring {len(tiles)} tiles", done=first / len(tiles)))
+        yield from parallel_map(restored_tile, tiles[first : first + together])
+
+
+def carry_alpha(image: Raster, index: int, kernel: Kernel, output: Output) -> None:
+    if image.has_alpha:
+        alpha = np.nan_to_num(image.plane(index)[-1:])
+        enlarged = interpolate(alpha, kernel, "bicubic", periodic=False)
+        output.store_alpha(index, np.clip(enlarged, alpha.min(), alpha.max()))
+
+
+def require_memory(
+    image: Raster, kernel: Kernel, options: Options, storage: Storage | None
+) -> None:
+    """Refuse at the start what would run out on the way. Without `storage`, it is only tuned."""
+    kind, block = solver_class(options.solver), options.scale**kernel.ndim
+    plane = Observation(
+        image.plane(0)[: image.channels], scale=options.scale, boundary=options.boundary
+    )
+    tiles, together = _tiling(plane, kernel)
+    grid = _largest(tiles) + unseen_reach(kernel.shape, kernel.scale)
+    samples = math.prod(grid.tolist()) * block * image.channels
+    tuned = min(samples, 2 * kind.tuning_pixels * image.channels) * (1 + options.probes)
+    needed = _FIXED_BYTES + image.pixels.nbytes + tuned * kind.bytes_per_sample
+    if storage:
+        # The output counts twice, since encoders copy it.
+        needed += 2 * image.pixels.size * block * storage.dtype.itemsize
+        needed += samples * together * kind.bytes_per_sample
+    if needed > (limit := memory_limit()):
+        raise GsureError(
+            f"restoring it needs about {needed / 2**30:.1f} GiB of memory, and "
+            f"{limit / 2**30:.1f} GiB are allowed here; crop it, or use a larger machine"
+        )
+
+
+def _tiling(plane: Observation, kernel: Kernel) -> tuple[list[Tile], int]:
+    """The tiles, and how many are solved at once."""
+    if plane.output_pixels <= LARGEST_WHOLE:
+        return [Tile(*2 * [Region.whole(plane.size)])], 1
+    channels = len(plane.values)
+    # Colour takes more memory a pixel, but small tiles waste work on their overlaps.
+    side = (_TILE_PIXELS / channels ** (2 / 3)) ** (1 / plane.ndim) / plane.scale
+    overlaps = (_OVERLAP + _OVERLAP_PSF_WIDTHS * np.array(kernel.widths)) / plane.scale
+    tiles = cover(plane.size, side, overlaps, periodic=plane.boundary == "periodic")
+    samples = np.prod(plane.scale * _largest(tiles)) * channels
+    return tiles, thread_count() if thread_count() * samples <= _SAMPLES_IN_FLIGHT else 1
+
+
+def _largest(tiles: list[Tile]) -> Array:
+    return np.asarray(np.max([tile.read.size for tile in tiles], axis=0))

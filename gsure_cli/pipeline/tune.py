@@ -1,0 +1,192 @@
+"""Tune: choose the threshold, lambda and K for a plane, on a sample of it if it is large."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gsure_cli.estimation.degradation import Degradation
+from gsure_cli.estimation.detail import detail_threshold, is_sparse
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.sampling import sample_regions
+from gsure_cli.operators.interpolation import BASELINE, interpolated
+from gsure_cli.options.method import Method, criterion_class, solver_class, strategy_class
+from gsure_cli.options.restoration import Options
+from gsure_cli.pipeline.estimate import STATISTICS_PIXELS
+from gsure_cli.pipeline.pose import pose
+from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.progress import Listener, Progress
+from gsure_cli.solvers.base import SolverSettings
+from gsure_cli.tuning.criteria.base import CriterionSettings
+from gsure_cli.tuning.line_search import tidy
+from gsure_cli.tuning.point import Point
+from gsure_cli.tuning.scoreboard import Reference, Row, Scoreboard
+from gsure_cli.tuning.strategies.base import SearchSettings
+from gsure_cli.tuning.thresholds import ThresholdSearch
+from gsure_cli.tuning.trials import Schedule
+
+#: The most output pixels that are solved as one problem.
+LARGEST_WHOLE = 1_200_000
+# Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
+_SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
+# The error at a few bright points is far above the mean one, so these multiples are tried too.
+_SPARSE_THRESHOLDS = (1, 2, 4)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    schedule: Schedule = ()
+    #: In the file's units. None if the solver has none.
+    threshold: float | None = None
+    #: Estimated errors before and after, in the file's units.
+    risks: tuple[float, float] = (0.0, 0.0)
+    #: The rms residual over the rms noise; 0 if the result may fit loosely on purpose.
+    misfit: float = 0.0
+    #: The part of the plane that tuning saw.
+    share: float = 1.0
+    history: list[Row] = field(default_factory=list)
+    search: list[Row] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    #: The solver's answer for the whole plane, if tuning has come by it.
+    answer: Real | None = None
+
+    @property
+    def weight(self) -> float | list[float] | None:
+        """The log's `lambda`."""
+        if len(set(self.schedule)) > 1:
+            return list(self.schedule)
+        return self.schedule[0] if self.schedule else None
+
+
+#: Of a plane that is left as it is.
+UNTUNED = Tuning()
+
+
+def tune(
+    observation: Observation,
+    degradation: Degradation,
+    method: Method,
+    options: Options,
+    peak: float | None,
+    listener: Listener,
+) -> Tuning:
+    """`peak` is that of the PSNR, if there is a reference."""
+    tuner = make_tuner(observation, degradation, [method], options, peak)
+    return tuner.tune(method, listener)
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """For the methods of one solver, which share its runs."""
+
+    search: ThresholdSearch
+    scoreboard: Scoreboard
+    options: Options
+    #: The part of the plane that it sees; None if it sees the plane itself, as one problem.
+    share: float | None
+
+    def tune(self, method: Method, listener: Listener) -> Tuning:
+        options, board, weights = self.options, self.scoreboard, self.options.lambda_
+        settings = SearchSettings(
+            weights[0] if weights and len(weights) == 1 else weights,
+            options.iterations,
+            options.max_iterations,
+            options.lookahead or 1,
+        )
+        is_pinned = weights and (options.iterations or len(weights) > 1)
+        stage = "measuring" if is_pinned else f"{method.strategy} search, {method.criterion}"
+
+        def announce(point: Point) -> None:
+            listener(Progress(stage, point.iteration, point.weight, board.risk(point)))
+
+        strategy, criterion = strategy_class(method.strategy), board.criteria[method.criterion]
+        threshold, choice = self.search.choose(strategy, criterion, settings, announce)
+        trials, used = (
+            self.search.trials[threshold],
+            with_strength(choice.schedule, options.strength),
+        )
+        points, problem = trials.history(used), trials.problem
+        board.calibrate(trials.point(choice.schedule))
+        is_free = not (weights or options.iterations) and options.strength == 1
+        misfit = math.sqrt(points[-1].residual * problem.sample_count / problem.noise_energy)
+        return Tuning(
+            choice.schedule,
+            threshold if self.search.kind.uses_threshold else None,
+            (board.baseline_risk, board.risk(points[-1])),
+            misfit if is_free else 0.0,
+            self.share or 1.0,
+            board.rows(points, criterion.name),
+            board.rows(choice.curve, criterion.name),
+            [*method.warnings, *choice.warnings],
+            None if self.share else trials.kept_image(used),
+        )
+
+    def curves(self, method: Method, tuning: Tuning) -> tuple[list[Row], list[Row]]:
+        """Through a choice: every lambda tried, at its K; and its own run, as far as it went."""
+        trials = self.search.trials[tuning.threshold or self.search.thresholds[0]]
+        schedule, lengths = tuning.schedule, trials.steady_runs()
+        if len(set(schedule)) > 1:
+            return [], tuning.search
+        # A greedy run's first step is no candidate of the global search.
+        weights = sorted(
+            weight for weight, length in lengths.items() if length > 1 or len(schedule) == 1
+        )
+        by_weight = [trials.point((weight,) * len(schedule)) for weight in weights]
+        by_iteration = trials.history(schedule[:1] * lengths[schedule[0]])
+        rows = self.scoreboard.rows
+        return rows(by_weight, method.criterion), rows(by_iteration, method.criterion)
+
+
+def make_tuner(
+    observation: Observation,
+    degradation: Degradation,
+    methods: Sequence[Method],
+    options: Options,
+    peak: float | None,
+    *,
+    thorough: bool = False,
+) -> Tuner:
+    """It sees a sample of a large plane, unless it is to be `thorough` and the plane fits."""
+    kind, fits = solver_class(methods[0].solver), observation.output_pixels <= LARGEST_WHOLE
+    criteria = [
+        criterion_class(each) for each in (methods[0].monitor, *(m.criterion for m in methods))
+    ]
+    sample = observation
+    if not (fits and (thorough or any(each.needs_truth for each in criteria))):
+        affordable = min(observation.output_pixels // _SAMPLED_PART, _LARGEST_SAMPLE)
+        pixels = max(kind.tuning_pixels, affordable)
+        sample = sample_regions(observation, pixels, degradation.kernel.shape)
+
+    thresholds = [options.threshold] if options.threshold else _thresholds(observation, degradation)
+    thresholds = thresholds if kind.uses_threshold else thresholds[:1]
+    problem, reference = pose(sample, degradation, thresholds[0]), None
+    if sample.truth is not None:
+        untreated = interpolated(sample, degradation.kernel, BASELINE)
+        reference = Reference(degradation.encode(sample.truth), degradation.encode(untreated), peak)
+    settings = CriterionSettings(options.seed, options.probes, not kind.carries_derivatives)
+    scoreboard = Scoreboard(problem, criteria, settings, reference)
+    search = ThresholdSearch(
+        kind,
+        problem,
+        SolverSettings(options.wavelet, options.levels),
+        list(scoreboard.criteria.values()),
+        thresholds,
+    )
+    if sample is observation:
+        return Tuner(search, scoreboard, options, None if fits else 1.0)
+    return Tuner(search, scoreboard, options, problem.sample_count / observation.values.size)
+
+
+def with_strength(schedule: Schedule, strength: float) -> Schedule:
+    # Too small a lambda fails abruptly and too large a one gently, so the sharp side moves less.
+    factor = strength ** (-0.5 if strength > 1 else -2)
+    return tuple(weight * factor for weight in schedule)
+
+
+def _thresholds(observation: Observation, degradation: Degradation) -> list[float]:
+    """Those worth trying, in turn and in the file's units."""
+    sample = sample_regions(observation, STATISTICS_PIXELS, degradation.kernel.shape)
+    problem = pose(sample, degradation, degradation.units.unit)
+    data = problem.extended_data()
+    first = detail_threshold(problem.operator, data, problem.noise.sigma) * problem.unit
+    factors = _SPARSE_THRESHOLDS if is_sparse(data) and not degradation.noise.caution else (1,)
+    return [tidy(first * factor) for factor in factors]
