@@ -4,6 +4,8 @@ import numpy as np
 
 from gsure_cli.runtime.arrays import Array, Real
 
+#: Up to this share of saturated pixels they are taken for lights, and beyond it for paper or sky.
+LAMP_SHARE = 0.03
 _WIDEST = 11
 # As shares of white: how far all of a trail stands above its background; and how far and how
 # bright its core does, which blurred lettering does not.

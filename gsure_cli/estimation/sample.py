@@ -30,6 +30,7 @@ class Sample:
     seen: Mask | None
     #: Seen, and not clipped.
     usable: Mask | None
+    clipped_share: float
     unit: float
     origin: float
     #: The least noise that the values can have, in the file's units.
@@ -49,12 +50,14 @@ def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
     step = quantum(observed[0]) or float(part.values.dtype.kind != "f")
     channels = list((values - origin) / units.unit)
     clipped = ((values == observed.min()) | (values == observed.max())).any(axis=0) & seen
-    is_clipping = _CLIPPED_SHARES[0] < clipped.sum() / seen.sum() < _CLIPPED_SHARES[1]
+    share = float(clipped.sum() / seen.sum())
+    is_clipping = _CLIPPED_SHARES[0] < share < _CLIPPED_SHARES[1]
     return Sample(
         channels,
         np.sum(channels, axis=0) / len(values) ** 0.5,
         part.seen,
         seen & ~clipped if is_clipping else part.seen,
+        share,
         units.unit,
         origin,
         tidy(max(ROUNDING_SIGMA * step, LEAST_SIGMA * units.unit)),

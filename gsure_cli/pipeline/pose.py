@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.estimation.degradation import Degradation
-from gsure_cli.estimation.lamps import lamp_layer
+from gsure_cli.estimation.lamps import LAMP_SHARE, lamp_layer
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.windowed import make_operator
@@ -13,8 +13,6 @@ from gsure_cli.runtime.arrays import Array, Mask, Real, along_channels
 from gsure_cli.solvers.problem import Noise, Problem
 from gsure_cli.solvers.richardson_lucy import gather_lights
 
-# Up to this share of saturated pixels they are taken for lights, and beyond it for paper or sky.
-_LAMP_SHARE = 0.03
 # Beside a lamp, values from this share of its level on are too steep, and often too softly
 # clipped, to be trusted.
 _FLANK = 1 / 3
@@ -69,7 +67,7 @@ def _saturated(observation: Observation, plane_share: float) -> Mask | None:
         return None
     if not (saturated := observation.at_least(level)).any():
         return None
-    if plane_share > _LAMP_SHARE:
+    if plane_share > LAMP_SHARE:
         return saturated
     from scipy.ndimage import maximum_filter
 

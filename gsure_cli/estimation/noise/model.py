@@ -6,6 +6,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import GIVEN, Psf
+from gsure_cli.estimation.lamps import LAMP_SHARE
 from gsure_cli.estimation.noise.blocks import Blocks
 from gsure_cli.estimation.noise.channel import NoiseEstimate, estimate_noise
 from gsure_cli.estimation.noise.photons import fit_variance_line
@@ -116,8 +117,14 @@ def _psf_error(level: NoiseModel, sample: Sample, psf: Psf, options: Options) ->
     is_shake = psf.origin == SHAKE
     if is_shake and level.source == "estimated" and level.caution:
         variance /= _OVERSTATED_VARIANCE
+    # The edges of burnt-out areas fill the zeros too, but the solvers allow for those.
+    is_burnt = not is_shake and sample.clipped_share > LAMP_SHARE
     error = estimate_psf_error(
-        sample.luminance, sample.seen, psf.kernel.average, variance, is_suspect=is_shake
+        sample.luminance,
+        sample.usable if is_burnt else sample.seen,
+        psf.kernel.average,
+        variance,
+        is_suspect=is_shake,
     )
     return round(max(error, LEAST_FOR_SHAKE * is_shake), 2)
 
