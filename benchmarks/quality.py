@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from benchmarks import blind, photons, real_noise, shake, synthetic, upscaling
+from benchmarks import blind, defects, photons, real_noise, shake, synthetic, upscaling
 
 SECTIONS = {
     "literature": synthetic.literature,
@@ -14,6 +14,7 @@ SECTIONS = {
     "shaken": shake.real_photos,
     "paths": shake.simulated,
     "sharp": shake.sharp,
+    "defects": defects.defects,
     "correlated": real_noise.correlated,
     "upscaling": upscaling.upscaling,
     "blind": blind.blind,

@@ -30,4 +30,4 @@ def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
     if summary := summary_path(jobs):
         write_summary(summary, finished)
         print_line("Batch: ", f"{len(jobs) - failures} of {len(jobs)} done; see {summary}")
-    return not failures
+    return not failures and all(each.job.accepts(each.result) for each in finished if each.result)

@@ -12,7 +12,7 @@ from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.jobs.tune import pinned_options
 from gsure_cli.operators.named_psf import SHAKE
-from gsure_cli.pipeline.result import Result
+from gsure_cli.pipeline.result import Result, verdict_in_words
 from gsure_cli.runtime.arrays import describe_size
 
 
@@ -20,15 +20,14 @@ def print_result(job: Job, result: Result) -> None:
     _print_data_and_warnings(job, result)
     if "pin" in result.psf:
         print_line("Found: ", _found(result))
+    for finding in result.findings:
+        if finding["gravity"] == "note":
+            print_line("Noted: ", finding["message"])
     if result.iterations:
         print_line("Chosen:", _choices(result))
-    if result.estimated_isnr_db is not None:
-        print_line(
-            "Gain:  ",
-            f"{result.estimated_isnr_db:.2f} dB, estimated on what the blur lets through",
-        )
     if result.psnr_db is not None and result.isnr_db is not None:
         print_line("True:  ", f"ISNR {result.isnr_db:.2f} dB, PSNR {result.psnr_db:.2f} dB")
+    print_line("Verdict:", verdict_in_words(result))
 
 
 def print_finished(command: str, finished: Finished, count: str) -> None:
@@ -41,7 +40,10 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
         print_line(count, f"{output} exists, and was skipped")
     elif job.in_batch:
         _print_data_and_warnings(job, result)
-        print_line(count, f"{output}: {_choices(result) if result.iterations else 'unchanged'}")
+        print_line(
+            count,
+            f"{output}: {result.verdict}; {_choices(result) if result.iterations else 'unchanged'}",
+        )
     else:
         print_result(job, result)
         print_line("Wrote: ", ", ".join(map(str, (*restored_files(job), *kernel_files(result)))))

@@ -14,11 +14,14 @@ def tune(arguments: list[str], flags: Flags) -> bool:
     from gsure_cli.jobs.plan import Job
     from gsure_cli.jobs.tune import tune_file, tuned_files
 
+    accepted = []
+
     def run(job: Job) -> None:
         with show_progress(job) as listener:
             result = tune_file(job, listener)
+        accepted.append(job.accepts(result))
         print_risk_curve(result)
         print_result(job, result)
         print_line("Wrote: ", ", ".join(map(str, (result.output, *kernel_files(result)))))
 
-    return run_each(prepare("tune", arguments, flags, tuned_files), run)
+    return run_each(prepare("tune", arguments, flags, tuned_files), run) and all(accepted)

@@ -1,6 +1,6 @@
 """All that is known of how one plane came about: its blur, its noise and its range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from gsure_cli.estimation.noise.model import NoiseModel
 from gsure_cli.estimation.noise.photons import local_level
 from gsure_cli.estimation.noise.psf_error import squared_contrast
 from gsure_cli.estimation.sample import LEAST_SIGMA
+from gsure_cli.estimation.suspicion import Rivals
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import Kernel
@@ -29,6 +30,7 @@ class Degradation:
     darkest: float | None = None
     #: The root of the plane's mean variance, where that varies from pixel to pixel.
     mean_sigma: float | None = None
+    rivals: Rivals = field(default_factory=Rivals)
 
     @property
     def is_flat(self) -> bool:

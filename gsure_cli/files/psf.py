@@ -8,9 +8,10 @@ from typing import BinaryIO
 import numpy as np
 
 from gsure_cli.errors import GsureError, TooManyPixelsError
-from gsure_cli.files.formats import NPY
+from gsure_cli.files.formats import FITS, NPY, TIFF
 from gsure_cli.files.formats.npy import read_array
 from gsure_cli.files.picture import Picture
+from gsure_cli.files.pixel_size import PixelSize, pixel_size
 from gsure_cli.files.reading import decoding, detect_format, read_picture
 from gsure_cli.files.text import read_text
 from gsure_cli.files.writing import format_for
@@ -40,6 +41,12 @@ def read_psf(path: Path) -> Array:
         raise GsureError(
             f"{path}: it is over the limit of {MAX_PSF_SIDE}x{MAX_PSF_SIDE} for a PSF; crop it"
         ) from None
+
+
+def psf_pixel_size(path: Path) -> PixelSize | None:
+    if detect_format(path) not in (FITS, TIFF):
+        return None
+    return pixel_size(read_picture(path, _MOST_PIXELS).metadata)
 
 
 def _grey(raster: Raster, path: Path) -> Array:

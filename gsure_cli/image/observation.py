@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from gsure_cli.image.findings import Finding
 from gsure_cli.image.regions import Region
 from gsure_cli.runtime.arrays import Array, Mask, Shape, along_channels
 
@@ -23,6 +24,14 @@ class Observation:
     boundary: str = "open"
     #: The level from which values are clipped, if there is one.
     saturation: float | None = None
+    is_saturation_given: bool = False
+    #: The level up to which they are.
+    floor: float | None = None
+    #: How far each pixel is put back as it was, from 0 to 255. None if none is.
+    kept: Array | None = None
+    findings: tuple[Finding, ...] = ()
+    #: Of the pixels that came masked or non-finite.
+    masked_share: float = 0.0
 
     @property
     def size(self) -> Shape:
@@ -42,9 +51,31 @@ class Observation:
             self,
             values=region.cut(self.values),
             seen=None if self.seen is None else region.cut(self.seen),
+            kept=None if self.kept is None else region.cut(self.kept),
             truth=None if self.truth is None else region.scaled(self.scale).cut(self.truth),
             boundary="open",
         )
+
+    def noting(self, finding: Finding) -> Self:
+        return replace(self, findings=(*self.findings, finding))
+
+    def clipped(self) -> Mask:
+        """Which samples are only bounds, at either end."""
+        clipped = np.zeros(self.values.shape, bool)
+        if self.saturation is not None:
+            clipped |= self.values >= self.saturation
+        if self.floor is not None:
+            clipped |= self.values <= self.floor
+        return clipped if self.seen is None else clipped & self.seen
+
+    def with_kept(self, restored: Array) -> Array:
+        """A restoration of this, with what the blur never touched put back."""
+        if self.kept is None:
+            return restored
+        kept, values = self.kept / np.float32(255), self.values
+        for axis in range(-self.ndim, 0) if self.scale > 1 else ():
+            kept, values = kept.repeat(self.scale, axis), values.repeat(self.scale, axis)
+        return np.asarray(restored * (1 - kept) + np.where(kept > 0, values, 0) * kept)
 
     def at_least(self, level: float) -> Mask:
         """Which observed samples reach a level."""

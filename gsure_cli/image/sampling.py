@@ -36,10 +36,21 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
     truths = [each.truth.astype(np.float64) for each in parts if each.truth is not None]
     return replace(
         parts[0],
+        kept=None,
         values=_joined([each.values for each in parts], 1, gap, 0),
         seen=_joined(seen, 0, gap, False),
         truth=_joined(truths, 1, gap * scale, np.nan) if truths else None,
     )
+
+
+def busiest_region(whole: Observation, size: Shape) -> Region:
+    return max(_lattice_of(whole, size), key=lambda region: _detail(whole, region))
+
+
+def _lattice_of(whole: Observation, size: Shape) -> list[Region]:
+    room = np.subtract(whole.size, size)
+    starts = map(np.linspace, 0 * room, room, np.floor_divide(whole.size, size))
+    return [Region(tuple(map(int, corner)), size) for corner in product(*starts)]
 
 
 def _side(volume: float, size: Shape) -> float:
@@ -53,13 +64,11 @@ def _side(volume: float, size: Shape) -> float:
 
 def _representative(whole: Observation, size: Shape, count: int) -> list[Region]:
     """At even quantiles of detail, weighted by it: error lies where detail does."""
-    room = np.subtract(whole.size, size)
-    starts = map(np.linspace, 0 * room, room, np.floor_divide(whole.size, size))
-    regions = [Region(tuple(map(int, corner)), size) for corner in product(*starts)]
+    regions = _lattice_of(whole, size)
     details = np.array([_detail(whole, region) for region in regions])
     if not details.any():  # the lattice has missed the few pixels that there are
         first = 0 if whole.seen is None else np.argwhere(whole.seen)[0]
-        return [Region(tuple(np.minimum(first, room).tolist()), size)]
+        return [Region(tuple(np.minimum(first, np.subtract(whole.size, size)).tolist()), size)]
     order = np.argsort(details, kind="stable")
     cumulative = np.cumsum(details[order]) / details.sum()
     chosen = order[np.searchsorted(cumulative, (np.arange(count) + 0.5) / count)]

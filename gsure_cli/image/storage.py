@@ -1,17 +1,23 @@
 """Putting computed values into the output's data type, and counting what does not fit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gsure_cli.errors import GsureError
+from gsure_cli.image.findings import Finding, Gravity, percent, warning
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
+from gsure_cli.image.rounding import rounded
 from gsure_cli.runtime.arrays import Array, Shape
 
 #: Where some values go in a plane, and those values.
 Piece = tuple[Region, Array]
+# Sharpening pushes a few pixels out of range. These shares deserve a warning, and doubt.
+_NOTABLE_CLIPPING, _ALARMING_CLIPPING = 0.02, 0.09
+# As a share of the input's range.
+_NEAR_LIMIT = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Output:
     """A raster being filled, piece by piece."""
 
     def __init__(self, like: Raster, size: Shape, storage: Storage) -> None:
-        self._storage = storage
+        self._storage, self._like = storage, like
         self._raster = like.blank(size, storage.fallback or storage.dtype)
         self._low, self._high = value_range(self._raster)
         self.clipped = 0
@@ -51,31 +57,47 @@ class Output:
                 "the computation overflowed, so nothing was written; check --sigma, --psf "
                 "and any pinned --lambda"
             )
-        values = values * self._storage.gain
+        values = np.broadcast_to(values * self._storage.gain, target.shape)
         if target.dtype.kind != "f":
-            values = np.rint(values)
-        values = np.broadcast_to(values, target.shape)
+            values = rounded(values, self._low)
         self.clipped += int(((values < self._low) | (values > self._high)).any(axis=0).sum())
         target[...] = np.clip(values, self._low, self._high)
 
-    def finish(self) -> tuple[Raster, list[str]]:
-        """The raster, and warnings."""
+    def finish(self) -> tuple[Raster, list[Finding]]:
         raster, wanted = self._raster, self._storage.dtype
         if self._storage.fallback:
-            rounded, limits = np.rint(raster.pixels), np.iinfo(wanted.name)
-            if limits.min <= rounded.min() and rounded.max() <= limits.max:
-                return replace(raster, pixels=rounded.astype(wanted)), []
-            return raster, [
+            limits = np.iinfo(wanted.name)
+            whole = np.rint(raster.pixels)
+            if limits.min <= whole.min() and whole.max() <= limits.max:
+                narrow = raster.blank(raster.size, wanted)
+                for source, target in zip(raster.planes(), narrow.planes(), strict=True):
+                    target[...] = rounded(source, limits.min).clip(limits.min, limits.max)
+                return narrow, []
+            message = (
                 f"the result leaves the range of {wanted}, so it is {raster.pixels.dtype}; "
                 f"--dtype {wanted} clips it instead"
-            ]
-        if not self.clipped:
-            return raster, []
-        share = self.clipped * raster.samples / raster.pixels.size
-        return raster, [
-            f"{self.clipped} pixels ({share:.2%}) were clipped to the range {self._low:g} to "
-            f"{self._high:g} of {wanted}; --dtype float32 keeps them"
-        ]
+            )
+            return raster, [warning("wider_type", message)]
+        return raster, [self._clipping()] if self.clipped else []
+
+    def _clipping(self) -> Finding:
+        share = excess = self.clipped * self._raster.samples / self._raster.pixels.size
+        if share >= _NOTABLE_CLIPPING:
+            # What lay at or near a limit already, such as white paper, is no symptom.
+            ends = np.array([self._low, self._high]) / self._storage.gain
+            values = self._like.plane(self._like.plane_count // 2)[: self._like.channels, ::4, ::4]
+            margin = _NEAR_LIMIT * (float(np.nanmax(values)) - float(np.nanmin(values)))
+            excess -= (
+                ((values <= ends[0] + margin) | (values >= ends[1] - margin)).any(axis=0).mean()
+            )
+        gravity = Gravity.WARNING if excess >= _NOTABLE_CLIPPING else Gravity.DETAIL
+        message = (
+            f"{self.clipped} pixels ({percent(share)}) were clipped to the range {self._low:g} to "
+            f"{self._high:g} of {self._storage.dtype}; -o NAME.tif --dtype float32 keeps them"
+        )
+        if excess >= _ALARMING_CLIPPING:
+            gravity, message = Gravity.DOUBT, f"{message}, but so many point to a wrong --psf"
+        return Finding("clipped_output", message, gravity, share)
 
 
 def value_range(raster: Raster) -> tuple[float, float]:

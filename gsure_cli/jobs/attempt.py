@@ -34,6 +34,7 @@ class Finished:
             **{key: log.get(key) for key in _LOGGED},
             "warnings": " | ".join(log.get("warnings", ())),
             "error": self.error,
+            "verdict": log.get("verdict"),
         }
 
 
@@ -46,4 +47,4 @@ def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -
         raise
     except GsureError as error:
         return Finished(job, error=str(error))
-    return Finished(job, replace(result, image=np.empty(0)))
+    return Finished(job, replace(result, image=np.empty(0), places={}))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.files.inputs import read_inputs
+from gsure_cli.files.inputs import on_grid_of, read_inputs
 from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.storage import Storage
@@ -43,7 +43,7 @@ def read_problem(job: Job) -> tuple[Picture, Inputs]:
     """The picture lends the output its type and metadata."""
     picture, inputs = read_source(job)
     if not job.is_simulated:
-        return picture, inputs
+        return picture, replace(inputs, psf=on_grid_of(inputs.psf, picture, job.options.scale))
     options = simulation_options(job)
     exact = Storage(np.dtype(np.float64))
     observed, warnings = degrade(read_inputs(picture.raster, options), options, exact)

@@ -14,6 +14,7 @@ from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.job import JobOptions
 from gsure_cli.options.restoration import VARIED
 from gsure_cli.options.validation import Location, validate
+from gsure_cli.pipeline.result import GOOD, Result
 
 RESTORED_MARK = "_restored"
 _PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output", "save_psf")
@@ -39,6 +40,9 @@ class Job:
     def namesake(self) -> Path:
         """The file that outputs are named after."""
         return self.spec if self.spec and self.is_simulated else self.source
+
+    def accepts(self, result: Result) -> bool:
+        return not self.options.strict or result.verdict == GOOD
 
     def anchored(self, folder: str) -> "Job":
         """The same job with absolute paths, for a process with another working folder."""

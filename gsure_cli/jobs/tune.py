@@ -21,7 +21,7 @@ from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.progress import Listener
 
 _NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference", "linear"}
-_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads"}
+_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads", "strict"}
 
 
 def tuned_files(job: Job) -> list[Path]:

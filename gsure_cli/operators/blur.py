@@ -94,7 +94,7 @@ class Blur:
         """Guess the unobserved samples from the others, linearly."""
         return data
 
-    def crop(self, image: Real) -> Real:
+    def crop(self, image: Array) -> Array:
         """The part of an image that lies over the file's frame."""
         return np.asarray(image[Region.whole(self.frame_shape).scaled(self.scale).index])
 

@@ -96,6 +96,19 @@ def principal_axes(weights: Array) -> tuple[float, float, float]:
     return across, along, float(np.degrees(np.arctan2(-axes[0, 1], axes[1, 1])) % 180)
 
 
+def resampled(weights: Array, zoom: Sequence[float]) -> Array:
+    """On pixels that are smaller by `zoom`, about index `n // 2`. Each collects its light."""
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, (n, factor) in enumerate(zip(weights.shape, zoom, strict=True)):
+        edges = np.arange(n + 1) - n // 2 - 0.5
+        collected = np.insert(weights.cumsum(axis), 0, 0, axis)
+        half = int(np.ceil((n // 2 + 0.5) * factor - 0.5))
+        wanted = (np.arange(-half - 0.5, half + 1) / factor).clip(edges[0], edges[-1])
+        weights = np.diff(PchipInterpolator(edges, collected, axis)(wanted), axis=axis)
+    return weights
+
+
 def triangle(distance: Array) -> Array:
     return np.asarray(np.maximum(1 - np.abs(distance), 0))
 

@@ -16,17 +16,15 @@ class WindowedBlur(Blur):
     the start of each axis, so the spare samples hold the unseen scene on both sides.
     """
 
-    def __init__(
-        self, kernel: Kernel, seen: Mask, saturated: Mask | None, *, periodic: bool
-    ) -> None:
-        """`seen` is by pixel, and `saturated` by channel and pixel."""
+    def __init__(self, kernel: Kernel, seen: Mask, clipped: Mask | None, *, periodic: bool) -> None:
+        """`seen` is by pixel, and `clipped` by channel and pixel."""
         grid = [
             fast_length(n + reach)
             for n, reach in zip(seen.shape, unseen_reach(kernel.shape, kernel.scale), strict=True)
         ]
         super().__init__(kernel, seen.shape if periodic else tuple(grid))
         self.frame_shape = seen.shape
-        self.observed = self.pad(seen if saturated is None else seen & ~saturated)
+        self.observed = self.pad(seen if clipped is None else seen & ~clipped)
         self._window = self.observed.astype(np.float32)
         self._holes = np.nonzero(~seen)
         self._nearest = nearest_seen(seen)
@@ -72,9 +70,9 @@ def make_operator(
     frame: Shape,
     boundary: str,
     seen: Mask | None = None,
-    saturated: Mask | None = None,
+    clipped: Mask | None = None,
 ) -> Blur:
-    if boundary == "periodic" and seen is None and saturated is None:
+    if boundary == "periodic" and seen is None and clipped is None:
         return Blur(kernel, frame)
     seen = np.ones(frame, bool) if seen is None else seen
-    return WindowedBlur(kernel, seen, saturated, periodic=boundary == "periodic")
+    return WindowedBlur(kernel, seen, clipped, periodic=boundary == "periodic")

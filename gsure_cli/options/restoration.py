@@ -157,6 +157,21 @@ class Options(Pins):
             "LEVEL",
         ),
     ] = "auto"
+    defects: Annotated[
+        str,
+        one_of(["auto", "off"]),
+        # YAML reads a bare `off` as false.
+        BeforeValidator(lambda value: "off" if value is False else value),
+        Flag(
+            MODEL,
+            "auto (default): look for hot pixels, borders, overlays and the like. Or off.",
+            "MODE",
+        ),
+    ] = "auto"
+    strict: Annotated[
+        bool,
+        Flag(EVERYDAY, "Exit with status 1 if the verdict is doubtful.", "", (*RESTORING, "tune")),
+    ] = False
     nonnegative: Annotated[bool, Flag(MODEL, "Keep the result at or above zero.")] = False
     linear: Annotated[
         bool | None,
@@ -280,6 +295,12 @@ class Options(Pins):
     @property
     def given_sigma(self) -> tuple[float, ...] | None:
         return self.sigma if self.variance is None else (math.sqrt(self.variance),)
+
+    @property
+    def inspects(self) -> bool:
+        """The paper's own runs take the model at its word."""
+        is_papers = self.solver in ("ssf", "pcd") and self.boundary == "periodic"
+        return self.defects == "auto" and not is_papers
 
     def for_plane(self, index: int) -> Self:
         """Values given for the whole image win over those listed for one plane."""

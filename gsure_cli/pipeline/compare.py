@@ -15,7 +15,7 @@ from gsure_cli.options.method import Method, choose_method
 from gsure_cli.options.restoration import VARIED, Options
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
-from gsure_cli.pipeline.judge import doubts, judge
+from gsure_cli.pipeline.judge import judge, tuning_findings
 from gsure_cli.pipeline.solve import solve
 from gsure_cli.pipeline.tune import UNTUNED, Tuning, make_tuner
 from gsure_cli.runtime.arrays import Array
@@ -73,7 +73,7 @@ def compare(
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
     options, peak = options.for_plane(index), inputs.peak
-    observation = inspect(inputs, index, options)
+    observation = inspect(inputs, index, options, psf)
     degradation = estimate_degradation(observation, psf, options, listener)
     if degradation.is_flat:
         raise GsureError("the image is constant, so all methods agree; use one with detail")
@@ -84,7 +84,8 @@ def compare(
         before, after = judge(observation, degradation, tuning, image).errors or (None, None)
         scores = decibels(before, after), decibels(peak and peak * peak, after)
         entries.append(Entry(label, method, tuning, image, *scores, seconds))
-        warnings.extend(text if label in text else f"{label}: {text}" for text in doubts(tuning))
+        texts = (finding.message for finding in tuning_findings(tuning, degradation))
+        warnings.extend(text if label in text else f"{label}: {text}" for text in texts)
 
     curves: tuple[list[Row], ...] = ()
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
@@ -102,7 +103,8 @@ def compare(
     for name in INTERPOLATORS if options.scale > 1 else ():
         started = time.perf_counter()
         add(name, None, UNTUNED, interpolated(observation, psf.kernel, name))
-    return Comparison(observation, entries, warnings + degradation.noise.warnings, *curves)
+    shared = (*psf.findings, *judge(observation, degradation, UNTUNED, None).findings)
+    return Comparison(observation, entries, warnings + [each.message for each in shared], *curves)
 
 
 def _label(method: Method, differing: list[str]) -> str:

@@ -48,8 +48,8 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
         if clean.has_alpha:
             blocks = samples[-1:].reshape(1, rows, scale, columns, scale)
             output.store_alpha(index, blocks.mean(axis=(2, 4)))
-    raster, storage_warnings = output.finish()
-    return raster, warnings + storage_warnings
+    raster, findings = output.finish()
+    return raster, warnings + [finding.message for finding in findings]
 
 
 def _count_photons(signal: Array, options: Options, generator: np.random.Generator) -> Array:

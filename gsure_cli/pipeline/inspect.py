@@ -1,12 +1,12 @@
 """Inspect: which pixels of what was read count, and as what."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blur.given import MeasuredPsf
+from gsure_cli.estimation.blur.given import MeasuredPsf, Psf
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
@@ -74,21 +74,43 @@ class Inputs:
             )
 
 
-def inspect(inputs: Inputs, index: int, options: Options) -> Observation:
-    """One whole plane, without its alpha."""
-    channels = inputs.image.channels
-    values, truth = inputs.image.plane(index)[:channels], None
+def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Observation:
+    """One whole plane, without its alpha. `psf` is None while it is yet to be estimated."""
+    image = inputs.image
+    samples, truth = image.plane(index), None
+    values = samples[: image.channels]
     if inputs.reference:
         frame = Region.whole(inputs.output_size(options.scale))
-        truth = inputs.reference.plane(index)[:channels][frame.index]
-    seen = _seen(inputs, values, index)
-    # Colour that is really grey is one channel: its noise is one noise.
-    if all(np.array_equal(values[0], other, equal_nan=True) for other in values[1:]):
-        values = values[:1]
-        if truth is not None and channels > 1:
-            truth = truth.mean(axis=0, keepdims=True)
-    saturation = _saturation(inputs.image, options)
-    return Observation(values, seen, truth, options.scale, options.boundary, saturation)
+        truth = inputs.reference.plane(index)[: image.channels][frame.index]
+    observation = Observation(
+        values,
+        seen := _seen(inputs, values, index),
+        truth,
+        options.scale,
+        options.boundary,
+        _saturation(image, options),
+        options.saturation != "auto",
+        masked_share=0.0 if seen is None else 1 - float(seen.mean()),
+    )
+    if not options.inspects or (psf and psf.is_nil):
+        return _grey_if_it_is(observation)
+    # SciPy's filters are slow to import.
+    from gsure_cli.estimation.defects.base import Optics
+    from gsure_cli.estimation.defects.search import find_defects, without_transparent
+
+    if image.has_alpha:
+        observation = without_transparent(observation, samples[-1])
+    optics = Optics.of(psf.kernel if psf else None, counts_photons=options.noise == "poisson")
+    return find_defects(_grey_if_it_is(observation), optics)
+
+
+def _grey_if_it_is(observation: Observation) -> Observation:
+    """Colour that is really grey is one channel: its noise is one noise."""
+    values, truth = observation.values, observation.truth
+    if len(values) == 1 or not all(np.array_equal(values[0], each, True) for each in values[1:]):
+        return observation
+    truth = None if truth is None else truth.mean(axis=0, keepdims=True)
+    return replace(observation, values=values[:1], truth=truth)
 
 
 def _seen(inputs: Inputs, values: Array, index: int) -> Mask | None:

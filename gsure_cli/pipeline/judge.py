@@ -6,6 +6,8 @@ import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.degradation import Degradation
+from gsure_cli.estimation.suspicion import suspect_psf
+from gsure_cli.image.findings import Finding, Gravity, doubt, percent, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scores import decibels, mean_squared_error
@@ -15,12 +17,13 @@ from gsure_cli.operators.named_psf import SHARP
 from gsure_cli.options.method import Method
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.inspect import Inputs
-from gsure_cli.pipeline.result import Result
+from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
 from gsure_cli.pipeline.tune import Tuning
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.tuning.scoreboard import Row
 
-_NOTABLE_SHARE = 1e-4
+# Of saturated pixels: from the first share on they are noted, and from the second warned of.
+_NOTABLE_SHARE, _MUCH_SATURATION = 1e-4, 0.01
 # Of the residual over the noise. A tuned fit leaves a little less than 1.
 _PLAUSIBLE_MISFIT = 1.25
 
@@ -34,7 +37,7 @@ class Judgement:
     unobserved_share: float
     #: True errors before and after, if there is a reference.
     errors: tuple[float, float] | None
-    warnings: list[str]
+    findings: list[Finding]
 
     def choices(self) -> Row:
         noise, sigmas = self.degradation.noise, self.degradation.noise.sigmas.tolist()
@@ -53,31 +56,43 @@ def judge(
     observation: Observation, degradation: Degradation, tuning: Tuning, restored: Array | None
 ) -> Judgement:
     """`restored` is only for scoring against the truth."""
-    warnings = [*degradation.noise.warnings, *doubts(tuning)]
+    findings = [*observation.findings, *degradation.noise.findings]
+    findings += tuning_findings(tuning, degradation)
     if degradation.is_flat:
-        warnings.append("the image is constant, so there is nothing to restore")
-    unobserved = 0.0 if observation.seen is None else 1 - float(observation.seen.mean())
-    if unobserved:
-        warnings.append(
-            f"{unobserved:.2%} of the pixels are masked or non-finite, and were filled in"
+        findings.append(
+            warning("constant", "the image is constant, so there is nothing to restore")
         )
-    if (saturated := degradation.saturated_share) >= _NOTABLE_SHARE:
-        warnings.append(f"{saturated:.2%} of the pixels are saturated: true values may be higher")
+    unobserved = 0.0 if observation.seen is None else 1 - float(observation.seen.mean())
+    if observation.masked_share:
+        what = "of the pixels are masked or non-finite, and were filled in"
+        share = observation.masked_share
+        findings.append(Finding("masked", f"{percent(share)} {what}", Gravity.WARNING, share))
+    if (share := degradation.saturated_share) >= _NOTABLE_SHARE:
+        what = (
+            f"of the pixels are saturated at {observation.saturation:g}: true values may be higher"
+        )
+        gravity = Gravity.WARNING if share >= _MUCH_SATURATION else Gravity.NOTE
+        where = np.asarray(observation.at_least(observation.saturation or 0.0).any(axis=0))
+        findings.append(Finding("saturated", f"{percent(share)} {what}", gravity, share, where))
     errors = None
     if (truth := observation.truth) is not None and restored is not None:
         untreated = interpolated(observation, degradation.kernel, BASELINE)
         errors = mean_squared_error(untreated, truth), mean_squared_error(restored, truth)
-    return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, warnings)
+    return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings)
 
 
-def doubts(tuning: Tuning) -> list[str]:
-    if tuning.misfit <= _PLAUSIBLE_MISFIT:
-        return tuning.warnings
-    return [
-        *tuning.warnings,
-        f"the residual is {tuning.misfit:.2g} times the noise, so sigma is too low or the PSF is "
-        "wrong; check --psf and --sigma",
-    ]
+def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
+    findings = [warning("search", text) for text in tuning.warnings]
+    if tuning.ringing:
+        is_greedy = tuning.is_at_least_weight
+        findings += suspect_psf(tuning.ringing, degradation.rivals, fits_greedily=is_greedy)
+    if tuning.misfit > _PLAUSIBLE_MISFIT:
+        message = (
+            f"the residual is {tuning.misfit:.2g} times the noise, so sigma is too low or the PSF "
+            "is wrong; check --psf and --sigma"
+        )
+        findings.append(doubt("misfit", message))
+    return findings
 
 
 def summarise(
@@ -89,12 +104,15 @@ def summarise(
     output: Output | None,
 ) -> Result:
     """The chosen values are the middle plane's, and the decibels cover all planes."""
-    raster, storage_warnings = output.finish() if output else (None, [])
-    warnings = [*inputs.warnings, *psf.warnings, *_by_plane(planes, inputs.image)]
-    warnings += storage_warnings
+    raster, storing = output.finish() if output else (None, [])
+    findings = [*psf.findings, *_by_plane(planes, inputs.image), *storing]
     is_sharp = psf.is_nil and psf.description["kind"] == SHARP.kind
     if is_sharp and not all(plane.degradation.is_flat for plane in planes):
-        warnings.append("the image is sharp already, and was left as it is")
+        findings.append(warning("sharp", "the image is sharp already, and was left as it is"))
+    warnings = [*inputs.warnings, *psf.warnings]
+    warnings += [each.message for each in findings if each.gravity >= Gravity.WARNING]
+    is_doubtful = any(each.gravity is Gravity.DOUBT for each in findings)
+    risks = np.sum([plane.tuning.risks for plane in planes], axis=0)
     errors = [plane.errors for plane in planes if plane.errors]
     before, after = np.mean(errors, axis=0).tolist() if errors else (None, None)
     middle, peak = planes[len(planes) // 2], inputs.peak
@@ -119,7 +137,10 @@ def summarise(
         psnr_db=decibels(peak and peak * peak, after),
         psnr_peak=peak,
         isnr_db=decibels(before, after),
-        estimated_isnr_db=decibels(*np.sum([plane.tuning.risks for plane in planes], axis=0)),
+        estimated_isnr_db=None if is_doubtful else decibels(*risks),
+        verdict=DOUBTFUL if is_doubtful else GOOD,
+        findings=[each.to_log() for each in findings],
+        places={each.code: each.where for each in middle.findings if each.where is not None},
         tuned_share=middle.tuning.share,
         unobserved_share=sum(plane.unobserved_share for plane in planes) / len(planes),
         saturated_share=sum(plane.degradation.saturated_share for plane in planes) / len(planes),
@@ -132,15 +153,21 @@ def summarise(
     )
 
 
-def _by_plane(planes: list[Judgement], image: Raster) -> list[str]:
-    by_text: dict[str, list[int]] = {}
-    for number, plane in enumerate(planes, start=1):
-        for warning in plane.warnings:
-            by_text.setdefault(warning, []).append(number)
+def _by_plane(planes: list[Judgement], image: Raster) -> list[Finding]:
     if len(planes) == 1:
-        return list(by_text)
-    return [
+        return planes[0].findings
+    numbers: dict[Finding, list[int]] = {}
+    for number, plane in enumerate(planes, start=1):
+        for finding in plane.findings:
+            numbers.setdefault(finding, []).append(number)
+    stack = (
         f"the image (axes {image.axes}, shape {image.pixels.shape}) was restored plane by plane, "
-        f"as {len(planes)} separate 2-D images",
-        *(f"plane {', '.join(map(str, numbers))}: {text}" for text, numbers in by_text.items()),
+        f"as {len(planes)} separate 2-D images"
+    )
+    return [
+        warning("stack", stack),
+        *(
+            replace(finding, message=f"plane {', '.join(map(str, where))}: {finding.message}")
+            for finding, where in numbers.items()
+        ),
     ]

@@ -27,9 +27,10 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if (lamps := _lamps(observation, degradation)) is not None:
         observation = replace(observation, values=observation.values - lamps)
     values, unit = observation.filled(), degradation.units.unit
-    saturated = _saturated(observation, degradation.saturated_share)
+    sides = _clipped_sides(observation, degradation.saturated_share)
+    clipped = None if sides is None else sides != 0
     operator = make_operator(
-        degradation.kernel, observation.size, observation.boundary, observation.seen, saturated
+        degradation.kernel, observation.size, observation.boundary, observation.seen, clipped
     )
     data = degradation.encode(values)
     noise = _noise(degradation, operator, values)
@@ -37,19 +38,19 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if degradation.black is not None:
         black = along_channels(degradation.black, observation.ndim)
         problem = replace(problem, darkest=degradation.encode(black))
-    if saturated is not None:
-        bounds = operator.pad(np.where(saturated, data, -np.inf), -np.inf)
-        problem = replace(problem, lower_bounds=bounds)
+    if sides is not None:
+        bounds = operator.pad(np.where(sides, data, 0))
+        problem = replace(problem, bound_sides=operator.pad(sides), bounds=bounds)
     return problem
 
 
 def in_file_values(answer: Real, observation: Observation, degradation: Degradation) -> Array:
     """A solver's answer to what `pose` made of the same two."""
     values = degradation.decode(answer)
-    if (lamps := _lamps(observation, degradation)) is None:
-        return values
-    operator = make_operator(degradation.kernel, observation.size, observation.boundary)
-    return np.asarray(values + gather_lights(operator, lamps, _GLOW * float(lamps.max())))
+    if (lamps := _lamps(observation, degradation)) is not None:
+        operator = make_operator(degradation.kernel, observation.size, observation.boundary)
+        values = values + gather_lights(operator, lamps, _GLOW * float(lamps.max()))
+    return observation.with_kept(values)
 
 
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
@@ -59,6 +60,16 @@ def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
         return None
     lamps = lamp_layer(observation.filled(), observation.saturation)
     return None if lamps is None else lamps * np.float32(share)
+
+
+def _clipped_sides(observation: Observation, plane_share: float) -> Array | None:
+    """See `Problem.bound_sides`."""
+    saturated = _saturated(observation, plane_share)
+    sides = None if saturated is None else saturated.astype(np.int8)
+    if observation.floor is None:
+        return sides
+    black = replace(observation, saturation=None).clipped().astype(np.int8)
+    return np.asarray(-black if sides is None else sides - black) if black.any() else sides
 
 
 def _saturated(observation: Observation, plane_share: float) -> Mask | None:

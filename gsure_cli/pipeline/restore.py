@@ -40,7 +40,7 @@ def restore(
     planes = []
     for index in range(image.plane_count):
         pins, progress = options.for_plane(index), for_plane(listener, index, image.plane_count)
-        observation = inspect(inputs, index, pins)
+        observation = inspect(inputs, index, pins, psf)
         degradation = estimate_degradation(observation, psf, pins, progress)
         is_left = degradation.is_flat or psf.is_nil
         tuning = (

@@ -5,10 +5,11 @@ from typing import Any
 
 from gsure_cli.image.scores import ESTIMATE_NOTE
 from gsure_cli.options.validation import public_name
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Mask
 from gsure_cli.tuning.scoreboard import Row
 
 LOG_VERSION = 1
+GOOD, DOUBTFUL = "good", "doubtful"
 HISTORY_COLUMNS = (
     "iteration",
     "lambda",
@@ -61,13 +62,19 @@ class Result:
     clipped_pixels: int
     seconds: float
     warnings: list[str]
+    verdict: str = GOOD
+    findings: list[Row] = field(default_factory=list)
+    #: For the code of each finding that has a place, a mask of the input's middle plane.
+    places: dict[str, Mask] = field(default_factory=dict, repr=False)
     history: list[Row] = field(repr=False)
     search: list[Row] = field(repr=False)
     planes: list[Row] = field(repr=False)
 
     def to_log(self) -> dict[str, Any]:
         """Everything but the arrays, under the log's names."""
-        names = [entry.name for entry in fields(self) if entry.name not in ("image", "kernel")]
+        names = [
+            entry.name for entry in fields(self) if entry.name not in ("image", "kernel", "places")
+        ]
         return {public_name(name): getattr(self, name) for name in names}
 
 
@@ -79,3 +86,11 @@ def swept_parameter(search: list[Row]) -> str:
     """The column that a search's rows are ordered by."""
     is_one_run = [row["iteration"] for row in search] == list(range(1, len(search) + 1))
     return "iteration" if is_one_run else "lambda"
+
+
+def verdict_in_words(result: Result) -> str:
+    """With the reasons for any doubt, but not their remedies."""
+    doubts = [each["message"] for each in result.findings if each["gravity"] == "doubt"]
+    if not doubts:
+        return f"{GOOD}: nothing speaks against this result"
+    return f"{DOUBTFUL}: {'; '.join(dict.fromkeys(each.partition(';')[0] for each in doubts))}"

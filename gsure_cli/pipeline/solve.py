@@ -43,7 +43,8 @@ def solve(
     """In pieces, so that a large plane is never held whole in floating point."""
     scale, whole = observation.scale, Region.whole(observation.size).scaled(observation.scale)
     if not tuning.schedule:
-        yield whole, degradation.units.means if degradation.is_flat else observation.filled()
+        flat = degradation.units.means
+        yield whole, observation.with_kept(flat) if degradation.is_flat else observation.filled()
         return
     if tuning.answer is not None:
         yield whole, in_file_values(tuning.answer, observation, degradation)

@@ -4,10 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.detail import detail_threshold, is_sparse
+from gsure_cli.estimation.suspicion import Ringing, measure_ringing
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
+from gsure_cli.image.units import SPREAD
 from gsure_cli.operators.interpolation import BASELINE, interpolated
 from gsure_cli.options.method import Method, criterion_class, solver_class, strategy_class
 from gsure_cli.options.restoration import Options
@@ -22,7 +26,7 @@ from gsure_cli.tuning.point import Point
 from gsure_cli.tuning.scoreboard import Reference, Row, Scoreboard
 from gsure_cli.tuning.strategies.base import SearchSettings
 from gsure_cli.tuning.thresholds import ThresholdSearch
-from gsure_cli.tuning.trials import Schedule
+from gsure_cli.tuning.trials import Schedule, Trials
 
 #: The most output pixels that are solved as one problem.
 LARGEST_WHOLE = 1_200_000
@@ -30,6 +34,9 @@ LARGEST_WHOLE = 1_200_000
 _SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
+_AT_BOUND = 1.05
+# Upscaling amplifies little, so a residual this small is harmless, however low the noise.
+_HARMLESS = 0.04 * SPREAD
 
 
 @dataclass(frozen=True)
@@ -37,10 +44,13 @@ class Tuning:
     schedule: Schedule = ()
     #: In the file's units. None if the solver has none.
     threshold: float | None = None
-    #: Estimated errors before and after, in the file's units.
+    #: Estimated errors before and after, in the file's units. NaN if implausible.
     risks: tuple[float, float] = (0.0, 0.0)
     #: The rms residual over the rms noise; 0 if the result may fit loosely on purpose.
     misfit: float = 0.0
+    #: None where it is not looked for.
+    ringing: Ringing | None = None
+    is_at_least_weight: bool = False
     #: The part of the plane that tuning saw.
     share: float = 1.0
     history: list[Row] = field(default_factory=list)
@@ -105,14 +115,19 @@ class Tuner:
             with_strength(choice.schedule, options.strength),
         )
         points, problem = trials.history(used), trials.problem
-        board.calibrate(trials.point(choice.schedule))
         is_free = not (weights or options.iterations) and options.strength == 1
         misfit = math.sqrt(points[-1].residual * problem.sample_count / problem.noise_energy)
+        is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
         return Tuning(
             choice.schedule,
             threshold if self.search.kind.uses_threshold else None,
-            (board.baseline_risk, board.risk(points[-1])),
+            (
+                board.baseline_risk,
+                board.risk(points[-1]) if board.is_plausible(points[-1]) else math.nan,
+            ),
             misfit if is_free else 0.0,
+            _ringing(trials, used) if options.inspects and problem.operator.scale == 1 else None,
+            choice.schedule[-1] < _AT_BOUND * trials.space.lowest,
             self.share or 1.0,
             board.rows(points, criterion.name),
             board.rows(choice.curve, criterion.name),
@@ -180,6 +195,18 @@ def with_strength(schedule: Schedule, strength: float) -> Schedule:
     # Too small a lambda fails abruptly and too large a one gently, so the sharp side moves less.
     factor = strength ** (-0.5 if strength > 1 else -2)
     return tuple(weight * factor for weight in schedule)
+
+
+def _ringing(trials: Trials, schedule: Schedule) -> Ringing:
+    problem, after = trials.problem, trials.kept_image(schedule)
+    operator = problem.operator
+    if after is None:
+        after = operator.crop(trials.solver_at(schedule).estimate().image)
+    before = operator.crop(problem.extended_data())
+    seen = np.asarray(
+        operator.crop(np.broadcast_to(operator.observed, problem.data.shape)).all(axis=0)
+    )
+    return measure_ringing(before.mean(axis=0), after.mean(axis=0), seen)
 
 
 def _thresholds(observation: Observation, degradation: Degradation) -> list[float]:

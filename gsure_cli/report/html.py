@@ -23,6 +23,10 @@ def note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>'
 
 
+def verdict(text: str) -> str:
+    return f"<p><strong>Verdict: {escape(text)}</strong></p>"
+
+
 def warning_list(warnings: Sequence[str]) -> str:
     items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
     return f'<ul class="warnings">{items}</ul>' if items else ""

@@ -5,7 +5,9 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.colors import to_rgba
 from PIL import Image
+from scipy.ndimage import maximum_filter
 
 from gsure_cli.report.figures import as_png, new_figure
 from gsure_cli.runtime.arrays import Array
@@ -91,6 +93,26 @@ def heat_map(values: Array, title: str, limit: float | None = None) -> bytes:
         image = axes.imshow(values, cmap="magma", interpolation="nearest")
     axes.set_title(title)
     figure.colorbar(image, shrink=0.85)
+    return as_png(figure)
+
+
+def findings_map(screen: Array, places: Mapping[str, Array]) -> bytes:
+    """Each finding's pixels in a colour of its own, over the dimmed input."""
+    figure = new_figure(5.2, 4.6)
+    axes = figure.subplots()
+    rows, columns = next(iter(places.values())).shape
+    extent = (0, columns, rows, 0)
+    axes.imshow(screen.mean(axis=2), cmap="gray", vmin=0, vmax=400, extent=extent)
+    for index, (code, where) in enumerate(places.items()):
+        colour = to_rgba(f"C{index + 1}", 0.85)
+        # A single pixel would not show.
+        shown = maximum_filter(
+            where, 1 + 2 * (max(rows, columns) // 200) + 2 * (where.mean() < 0.002)
+        )
+        axes.imshow(shown[..., None] * np.array(colour), extent=extent)
+        axes.plot([], [], "s", color=colour, label=code.replace("_", " "))
+    axes.set_title("What was found")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=3)
     return as_png(figure)
 
 

@@ -3,15 +3,14 @@
 import numpy as np
 
 from gsure_cli.estimation.blur.given import UNKNOWN
-from gsure_cli.image.scores import ESTIMATE_NOTE
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.pipeline.degrade import observe
-from gsure_cli.pipeline.result import Result
+from gsure_cli.pipeline.result import Result, verdict_in_words
 from gsure_cli.report import html, plots
 from gsure_cli.report.figures import house_style
-from gsure_cli.report.pictures import Viewer, heat_map
+from gsure_cli.report.pictures import Viewer, findings_map, heat_map
 from gsure_cli.runtime.arrays import Array
 
 _FACTS = {
@@ -25,7 +24,6 @@ _FACTS = {
     "gain": "gain",
     "psf_error": "error of the PSF",
     "linear": "in linear light",
-    "estimated_isnr_db": "estimated ISNR (dB)",
     "isnr_db": "true ISNR (dB)",
     "psnr_db": "true PSNR (dB)",
     "seconds": "seconds",
@@ -38,11 +36,19 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     screens = {"before": viewer.screen(before, is_input=True), "after": viewer.screen(after)}
     predicted = _blurred(viewer.window(after), result, white, viewer.is_cropped)
     residual = np.nan_to_num(viewer.window(before, is_input=True) - predicted).mean(axis=0)
+    places = {
+        code: viewer.window(where[None], is_input=True)[0] > 0
+        for code, where in result.places.items()
+    }
+    for where in places.values():
+        residual[where] = 0
     kind = result.psf["kind"]
     label = kind if kind in (SHAKE, UNKNOWN) else result.psf.get("pin", kind)
     with house_style():
         sheet = viewer.sheet(screens, name)
         figures = {"The PSF": heat_map(result.kernel, f"PSF: {label}")}
+        if places:
+            figures["What was found"] = findings_map(screens["before"], places)
         if result.search:
             figures["The risk curve"] = plots.risk_curve(result.search, result.history[-1])
         limit = 4 * float(np.median(np.abs(residual))) / 0.6745 or 1.0
@@ -51,13 +57,14 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         )
     log = result.to_log()
     facts = [(label, _text(log[key])) for key, label in _FACTS.items() if log[key] is not None]
+    notes = [each["message"] for each in result.findings if each["gravity"] == "note"]
     pieces = (
-        html.warning_list(result.warnings),
+        html.verdict(verdict_in_words(result)),
+        html.warning_list([*result.warnings, *notes]),
         html.slider(screens["before"], {"after": screens["after"]}),
         html.note(viewer.remarks),
         html.heading("What was chosen"),
         html.table(("", "value"), facts),
-        html.note(ESTIMATE_NOTE),
         html.heading("Checks"),
         html.figures(figures),
         html.note(

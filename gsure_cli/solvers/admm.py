@@ -9,7 +9,7 @@ import numpy as np
 
 from gsure_cli.frames.colour import from_opponent, to_opponent
 from gsure_cli.operators.interpolation import interpolate
-from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.arrays import Real, last_axes
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
 from gsure_cli.solvers.data_step import DataStep, Fill
 from gsure_cli.solvers.problem import Problem
@@ -73,6 +73,7 @@ class Admm(Solver):
             cls.iterations,
             cls.iterations,
             ends_by_itself=True,
+            may_end_lowest=problem.operator.scale > 1,
             ratios=(1.5, 1.8),
         )
 
@@ -107,7 +108,16 @@ class Admm(Solver):
             return image
         brightness = np.clip(2 / problem.data_weights - 2.3, 0, 1)
         residual = operator.fourier.image(problem.spectrum - operator.forward(image))
-        image += operator.block * operator.adjoint(operator.fourier.spectrum(brightness * residual))
+        returned = brightness * residual
+        image += operator.block * operator.adjoint(operator.fourier.spectrum(returned))
+        # Weights that follow the counts bias the mean of sparse data.
+        axes, observed = (
+            last_axes(operator.ndim),
+            np.broadcast_to(operator.observed, residual.shape),
+        )
+        image += (residual - returned).sum(axes, keepdims=True) / observed.sum(
+            axes, keepdims=True
+        ).clip(1)
         return image
 
     def _pass(self, state: State, weight: float) -> State:

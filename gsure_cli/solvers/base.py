@@ -38,6 +38,8 @@ class SearchSpace:
     max_iterations: int
     #: Whether the solver has run its course by then, so that stopping there is no fault.
     ends_by_itself: bool = False
+    #: Whether the lowest lambda is often the best, so that choosing it is no fault either.
+    may_end_lowest: bool = False
     #: The global search's first stride, and the bracket that it stops at, as ratios of lambda.
     ratios: tuple[float, float] = (2.0, 1.1)
 

@@ -2,7 +2,7 @@
 
 With every sample observed at one variance v, the answer is `b + Hᵀ w` with
 `w = (H Hᵀ + m v)⁻¹ (y - H b)`, which is diagonal. Everything else is put into that form by
-letting y move: freely where it is unobserved, upward where it is saturated, and against a
+letting y move: freely where it is unobserved, outward where it is clipped, and against a
 spring where it is noisier than v. Conjugate gradients seek the move. It changes little from
 one pass to the next, so a round or two keep up.
 """
@@ -46,11 +46,10 @@ class DataStep:
             self._stiffness = operator.observed / (variances - self._base)
         self._free = np.logical_not(operator.observed).astype(np.float32)
         self._free_count = problem.data.size - problem.sample_count
-        bounds = problem.lower_bounds
-        self._bounded = None if bounds is None else np.isfinite(bounds)
+        self._sides = problem.bound_sides
         #: Whether samples are only observed or not, which is the quickest case.
-        self.is_plain = self._stiffness is None and bounds is None
-        self._lamps = np.flatnonzero(False if self._bounded is None else self._bounded)
+        self.is_plain = self._stiffness is None and self._sides is None
+        self._lamps = np.flatnonzero(False if self._sides is None else self._sides)
 
     def settle(self, data: Real, anchor: Real, pull: float) -> Fill:
         """The first fill, from a rough guess. Preconditioning pays here, in the plain case."""
@@ -70,8 +69,8 @@ class DataStep:
     ) -> tuple[Real, Fill]:
         """x for b = `anchor` and m = `pull`. Stops early once a round moves under `tolerance`."""
         gain = np.reciprocal(self._operator.power32 + np.float32(pull) * self._base)
-        if self._bounded is not None:
-            raised = np.where(self._bounded, np.maximum(-fill.move, 0), 0)
+        if self._sides is not None:
+            raised = np.where(self._sides * fill.move < 0, -fill.move, 0)
             fill = replace(
                 fill,
                 spectrum=fill.spectrum + self._fourier.spectrum(raised),
@@ -113,9 +112,9 @@ class DataStep:
             self._fourier.consume(spare, gradient)
             if springs is not None:
                 gradient += springs * fill.move
-            if direction is None and self._bounded is not None:
-                # A saturated sample that rests on its bound and is pushed down stays there.
-                scaling = scaling * ~(self._bounded & (fill.move <= 0) & (gradient > 0))
+            if direction is None and (sides := self._sides) is not None:
+                # A clipped sample that rests on its bound and is pushed against it stays there.
+                scaling = scaling * ~((sides * fill.move <= 0) & (sides * gradient > 0))
             scaled = gradient * scaling
             if precondition:
                 # H Hᵀ + m v, on the unknowns alone, nearly inverts their system.

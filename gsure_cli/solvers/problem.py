@@ -44,8 +44,10 @@ class Problem:
     unit: float = 1.0
     #: The size of detail that is hard to tell from error.
     threshold: float = 10.0
-    #: For unobserved samples that are known to be at least this; -inf elsewhere.
-    lower_bounds: Real | None = None
+    #: Unobserved samples that are clipped: at least their level (1), at most (-1), or neither (0).
+    bound_sides: Array | None = None
+    #: Those levels; zero elsewhere.
+    bounds: Real | None = None
     #: For each channel, the least value that the scene can take, if there is one.
     darkest: Real | None = None
 
@@ -69,9 +71,7 @@ class Problem:
 
     def extended_data(self) -> Real:
         """A first guess at every sample."""
-        bounds = self.lower_bounds
-        known = self.data if bounds is None else np.where(np.isfinite(bounds), bounds, self.data)
-        return self.operator.extend(known)
+        return self.operator.extend(self.data if self.bounds is None else self.data + self.bounds)
 
     @cached_property
     def data_weights(self) -> Real:

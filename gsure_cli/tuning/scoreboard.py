@@ -18,8 +18,9 @@ from gsure_cli.tuning.point import Point
 
 #: One line of a log's table.
 Row = dict[str, Any]
-# The best possible restoration errs by about its divergence term; allow a little less.
-_LEAST_RISK = 0.8
+# The best possible restoration errs by about its divergence term. With the right sigma,
+# estimates scatter down to about this share of it.
+_LEAST_RISK = 0.5
 
 
 class _Divergence(Criterion):
@@ -65,32 +66,24 @@ class Scoreboard:
         }
         self._monitor = cast(RiskEstimate, self.criteria[kinds[0].name])
         self.criteria[_Divergence.name] = _Divergence(self._monitor)
-        self._shift: float | None = None
         self._square_unit = problem.unit * problem.unit
         #: The estimated and the true error of the untreated image, in the file's units.
-        self._baseline_risk = self._monitor.score(self._baseline(problem)) * self._square_unit
+        self.baseline_risk = self._monitor.score(self._baseline(problem)) * self._square_unit
         self._baseline_error = self._square_peak = None
         if reference:
             untreated = Estimate(reference.untreated, problem.spectrum)
             self._baseline_error = self.criteria[Oracle.name].score(untreated) * self._square_unit
             self._square_peak = reference.peak and reference.peak * reference.peak
 
-    def calibrate(self, chosen: Point) -> None:
-        """Raise all estimates alike, once, if this one is implausibly low.
+    def is_plausible(self, point: Point) -> bool:
+        """The estimates share a constant that is a small difference of large terms.
 
-        Their shared constant is a small difference of large terms, and a sigma that is 2% high
-        can make it negative. No choice depends on it, but a ratio in decibels does.
+        A sigma that is 2% high can make it negative. No choice depends on it, but decibels do.
         """
-        if self._shift is None:
-            least = _LEAST_RISK * chosen.scores[_Divergence.name] * self._square_unit
-            self._shift = max(least - self.risk(chosen), 0.0)
-
-    @property
-    def baseline_risk(self) -> float:
-        return self._baseline_risk + (self._shift or 0.0)
+        return point.scores[self._monitor.name] >= _LEAST_RISK * point.scores[_Divergence.name]
 
     def risk(self, point: Point) -> float:
-        return point.scores[self._monitor.name] * self._square_unit + (self._shift or 0.0)
+        return point.scores[self._monitor.name] * self._square_unit
 
     def rows(self, points: Iterable[Point], criterion: str) -> list[Row]:
         return [self._row(point, criterion) for point in points]
@@ -104,7 +97,9 @@ class Scoreboard:
             "score": point.scores[criterion] * self._square_unit,
             "residual": point.residual * self._square_unit,
             "estimated_risk": self.risk(point),
-            "estimated_isnr_db": decibels(self.baseline_risk, self.risk(point)),
+            "estimated_isnr_db": decibels(self.baseline_risk, self.risk(point))
+            if self.is_plausible(point)
+            else None,
             "isnr_db": decibels(self._baseline_error, error),
             "psnr_db": decibels(self._square_peak, error),
         }

@@ -34,7 +34,7 @@ def test_clipped_pixels_are_counted(solver):
     floats = restore(image, solver, gaussian(1.0), dtype="float64").image.round()
     result = restore(image, solver, gaussian(1.0))
     assert result.clipped_pixels == np.sum((floats < 0) | (floats > 255)) > 0
-    assert f"{result.clipped_pixels} pixels" in result.warnings[-1]
+    assert f"{result.clipped_pixels} pixels" in result.findings[-1]["message"]
 
 
 @pytest.mark.parametrize("value", [0, 77])

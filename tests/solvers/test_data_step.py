@@ -45,9 +45,9 @@ def test_saturated_samples_are_lower_bounds():
     values = generator.normal(0, 10, (1, 6, 7)).astype("f4")
     saturated = values > 3
     operator = make_operator(place(LOPSIDED), (6, 7), "periodic", None, saturated)
-    bounds = np.where(saturated, np.float32(3), -np.inf)
+    bounds = {"bound_sides": saturated.astype(np.int8), "bounds": saturated * np.float32(3)}
     anchor = generator.normal(0, 20, values.shape).astype("f4")
-    problem = Problem(operator, operator.embed(values), Noise.white(1.0, 2), lower_bounds=bounds)
+    problem = Problem(operator, operator.embed(values), Noise.white(1.0, 2), **bounds)
     image = solved(problem, anchor, calls=33)
     matrix = dense(lambda x: apply(make_operator(place(LOPSIDED), (6, 7), "periodic"), x), (6, 7))
     misfit = matrix @ image - np.minimum(values, 3).ravel()

@@ -23,6 +23,7 @@ from gsure_cli.estimation.noise.blocks import HIGH, MIDDLE, Blocks, blocking_sig
 from gsure_cli.estimation.noise.model import per_channel
 from gsure_cli.estimation.sample import Sample, take_sample
 from gsure_cli.estimation.spectra import measure_spectrum
+from gsure_cli.image.findings import doubt
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
@@ -64,10 +65,11 @@ def find_psf(
             "when upscaling, only a Gaussian can be estimated; use --psf gaussian:auto"
         )
 
-    def named(found: NamedPsf, *warnings: str, **facts: str) -> Psf:
+    def named(found: NamedPsf, *reasons: str, **facts: str) -> Psf:
         psf = prepare_psf(found, options, tuple(whole.scale * n for n in whole.size))
         description = psf.description | {"pin": str(found)} | facts
-        return Psf(psf.kernel, description, [*warnings, *psf.warnings], FITTED)
+        doubts = tuple(doubt("blur_unknown", each) for each in reasons)
+        return Psf(psf.kernel, description, psf.warnings, FITTED, findings=doubts)
 
     def announce(scale: int, scales: int, turn: int) -> None:
         listener(Progress(_STAGE, step=f"scale {scale} of {scales}, round {turn}"))
@@ -90,8 +92,8 @@ def find_psf(
     if options.scale > 1:
         families = FamilySearch(periodogram, noise.amplified, options.scale, options.phase)
         found = families.proposals(["gaussian"])[0]
-        doubt = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
-        return named(found, doubt) if families.fits_poorly(found) else named(found)
+        poor = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
+        return named(found, poor) if families.fits_poorly(found) else named(found)
 
     longest = min(unknown.longest, min(whole.size) // _LEAST_KERNEL_WIDTHS)
     pyramid = _pyramid(whole, units, noise)

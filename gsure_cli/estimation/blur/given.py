@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.errors import GsureError
+from gsure_cli.image.findings import Finding
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.operators.kernel import Kernel, centres_on_blocks, centroid, lanczos, place
+from gsure_cli.operators.kernel import (
+    Kernel,
+    centres_on_blocks,
+    centroid,
+    lanczos,
+    place,
+    resampled,
+)
 from gsure_cli.operators.named_psf import SHARP, NamedPsf
 from gsure_cli.operators.shapes import MAX_PSF_SIDE
 from gsure_cli.options.restoration import Options
@@ -19,12 +27,18 @@ UNKNOWN = "unknown"
 _NEGLIGIBLE_ENERGY = 1e-4
 _NOTABLE_SHIFT = 0.4
 _NOTABLE_PEDESTAL = 0.05
+# Of the squared weights: a wrapped PSF has under the first share in its middle third, and over
+# the second share of its peak at both ends.
+_HOLLOW, _EDGE = 0.003, 0.02
 
 
 @dataclass(frozen=True)
 class MeasuredPsf:
     weights: Array
     path: str | None = None
+    #: The size of its pixels over that of the sharp image's, on each axis, and that in words.
+    zoom: tuple[float, ...] | None = None
+    zoom_note: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,6 +51,7 @@ class Psf:
     origin: str = GIVEN
     #: What made the file's values from the light that was blurred, if they differ.
     curve: Srgb | None = None
+    findings: tuple[Finding, ...] = ()
 
     @property
     def is_nil(self) -> bool:
@@ -52,7 +67,7 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
         warnings: list[str] = []
     else:
         try:
-            weights, warnings = _clean(psf.weights, options, image_size)
+            weights, warnings = _clean(psf, options, image_size)
         except GsureError as error:
             raise GsureError(f"PSF {psf.path or 'array'}: {error}") from None
         source = {"kind": "file", "path": psf.path} if psf.path else {"kind": "array"}
@@ -65,9 +80,11 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
     return Psf(place(weights, options.scale, options.phase), description, warnings)
 
 
-def _clean(given: Array, options: Options, image_size: Shape) -> tuple[Array, list[str]]:
-    weights = _as_matrix(given)
-    warnings = []
+def _clean(given: MeasuredPsf, options: Options, image_size: Shape) -> tuple[Array, list[str]]:
+    weights, warnings = _as_matrix(given.weights), []
+    if _has_origin_in_corner(weights):
+        weights = np.fft.fftshift(weights)
+        warnings.append("the PSF's origin lies in its corner, so it was moved to the middle")
     if options.psf_background is None:
         warnings += _pedestal_warnings(weights)
     else:
@@ -78,6 +95,9 @@ def _clean(given: Array, options: Options, image_size: Shape) -> tuple[Array, li
             "its values sum to zero or less, so it cannot be normalised; "
             "give a bright blur on a dark background"
         )
+    if given.zoom:
+        weights = resampled(weights, given.zoom)
+        warnings.append(f"the PSF was resampled, since {given.zoom_note}")
     weights = weights / weights.sum()
 
     down, right = shift = _centroid_shift(weights, options)
@@ -115,6 +135,21 @@ def _as_matrix(given: Array) -> Array:
     if not np.isfinite(weights).all():
         raise GsureError("it holds non-finite values (NaN or infinity); replace them")
     return weights
+
+
+def _has_origin_in_corner(weights: Array) -> bool:
+    """As FFT programs store it: the light lies around the ends of each axis, and not between."""
+    light = np.maximum(weights - np.median(weights), 0) ** 2
+    profiles = [light.sum(axis=1 - axis) for axis in (0, 1) if weights.shape[axis] > 1]
+
+    def is_wrapped(profile: Array) -> bool:
+        third = len(profile) // 3
+        is_hollow = profile[third : len(profile) - third].sum() < _HOLLOW * profile.sum()
+        return bool(
+            third > 1 and is_hollow and min(profile[0], profile[-1]) > _EDGE * profile.max()
+        )
+
+    return bool(profiles) and all(map(is_wrapped, profiles))
 
 
 def _exceeds(shape: Shape, image_size: Shape) -> bool:

@@ -47,13 +47,16 @@ _MIDDLE_FACTOR = 1.35
 # In a textured image even the flattest blocks hold detail in the middle band. So that reading is
 # capped at the larger of these multiples: of the next higher band, and of the spectral fit.
 _CAP_BY_BAND, _CAP_BY_FIT = 2.4, 1.5
+# Codecs without a grid erase the noise of flat blocks, down to this many times rounding, and err
+# at edges instead. If the spectral fit shows that, by this ratio, it still understates it by this.
+_ERASED, _ERASED_SIGN, _ERASED_FACTOR = 2.2, 1.6, 1.7
 
 # Detail leaks into the high band up to this many times as much as a natural scene's would.
 _LEAK_FACTOR = 3
 # What the white estimate may be too high by on an endless image.
 _WHITE_BIAS = 1.02
 # The same for a reduced image, where too high a sigma is the worse mistake.
-_ALIASING_FACTOR = 5
+_ALIASING_FACTOR = 2.5
 # With this much detail in even the flattest blocks, noise is at most this share of the spread.
 _ALL_TEXTURE, _MOST_NOISE = 2, 0.15
 
@@ -105,10 +108,15 @@ def _correlated_readings(
     stray = _STRAY_FACTOR * unexplained_variance(periodogram, kernel) ** 0.5 if periodogram else 0.0
     readings = [stray] if stray > _STRAY_SIGN * white else []
     middle = sigma_in(MIDDLE)
-    if not (blocking or middle > _MIDDLE_SIGN * white):
+    is_erased = white < _ERASED * floor and not blocking
+    if not (blocking or is_erased or middle > _MIDDLE_SIGN * white):
         return readings
     guess = max(middle, white) ** 2
     fitted = amplified_variance(periodogram, kernel, guess) ** 0.5 if periodogram else white
+    if is_erased and fitted > _ERASED_SIGN * white:
+        readings.append(_ERASED_FACTOR * fitted)
+    if not (blocking or middle > _MIDDLE_SIGN * white):
+        return readings
     keeps_falling = sigma_in(UPPER) > _FALL_SIGN * max(sigma_in(TOP), floor)
     # Without one of these signs, what the middle band holds is detail.
     if not (blocking or keeps_falling or fitted > _FITTED_SIGN * white):

@@ -1,6 +1,6 @@
 """A plane's noise, from what is given and what the image shows."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gsure_cli.estimation.noise.channel import NoiseEstimate, estimate_noise
 from gsure_cli.estimation.noise.photons import fit_variance_line
 from gsure_cli.estimation.noise.psf_error import LEAST_FOR_SHAKE, estimate_psf_error
 from gsure_cli.estimation.sample import Sample, take_sample
+from gsure_cli.image.findings import Finding, doubt, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import Kernel
@@ -55,7 +56,7 @@ class NoiseModel:
     caution: float = 0.0
     #: See `psf_error.py`.
     psf_error: float = 0.0
-    warnings: list[str] = field(default_factory=list)
+    findings: tuple[Finding, ...] = ()
 
     @property
     def working_sigmas(self) -> Array:
@@ -92,8 +93,13 @@ def estimate_noise_model(
     if options.noise == "poisson":
         level = _with_photons(level, sample, options)
     else:
-        level = _checked_for_photons(_gaussian(level, sample, psf.kernel.average), sample)
-    return _with_psf_error(level, _psf_error(level, sample, psf, options))
+        level = _gaussian(level, sample, psf.kernel.average)
+        # In a reduced picture, bright texture passes for photon noise.
+        level = _checked_for_photons(level, sample) if whole.scale == 1 else level
+    error = _psf_error(level, sample, psf, options)
+    # Clipped lights fill the zeros as well, so there the error says little of the PSF.
+    is_loose = error >= _LOOSE_FIT and not whole.clipped().any()
+    return _with_psf_error(level, error, is_loose)
 
 
 def _gaussian(level: NoiseModel, sample: Sample, kernel: Kernel) -> NoiseModel:
@@ -101,7 +107,7 @@ def _gaussian(level: NoiseModel, sample: Sample, kernel: Kernel) -> NoiseModel:
         return _estimated(sample, kernel)
     if (least := level.sigmas.min()) < sample.floor:
         note = f"sigma {least:g} is below what rounding allows; {sample.floor:.3g} was used"
-        return replace(level, floor=sample.floor, warnings=[note])
+        return replace(level, floor=sample.floor, findings=(warning("sigma_raised", note),))
     return _cross_checked(level, sample, kernel)
 
 
@@ -129,14 +135,14 @@ def _psf_error(level: NoiseModel, sample: Sample, psf: Psf, options: Options) ->
     return round(max(error, LEAST_FOR_SHAKE * is_shake), 2)
 
 
-def _with_psf_error(level: NoiseModel, error: float) -> NoiseModel:
+def _with_psf_error(level: NoiseModel, error: float, is_loose: bool) -> NoiseModel:
     if not error:
         return level
     note = "the PSF fits this image only loosely, so the result was kept soft, and may still ring"
-    warnings = [*level.warnings, note] if error >= _LOOSE_FIT else level.warnings
+    findings = (*level.findings, doubt("psf_loose", note)) if is_loose else level.findings
     # This error is not white either, so the risk takes some of it for detail.
     return replace(
-        level, psf_error=error, caution=max(level.caution, 1 + min(error, 1)), warnings=warnings
+        level, psf_error=error, caution=max(level.caution, 1 + min(error, 1)), findings=findings
     )
 
 
@@ -166,7 +172,8 @@ def _cross_checked(level: NoiseModel, sample: Sample, kernel: Kernel) -> NoiseMo
             f"sigma is given as {given * sample.unit:.3g}, but the image shows about "
             f"{found.sigma * sample.unit:.3g}; check its units, or try --sigma auto"
         )
-        return replace(level, caution=caution, warnings=[note])
+        make = doubt if found.least > given else warning
+        return replace(level, caution=caution, findings=(make("sigma_mismatch", note),))
     return replace(level, caution=caution)
 
 
@@ -185,7 +192,11 @@ def _checked_for_photons(level: NoiseModel, sample: Sample) -> NoiseModel:
     if line.slope < _SURE_SLOPE * line.slope_error or most < _GROWTH * max(least, rounding):
         return level
     note = "the noise grows with the signal; --noise poisson should restore this image better"
-    return replace(level, caution=max(level.caution, 1.0), warnings=[*level.warnings, note])
+    return replace(
+        level,
+        caution=max(level.caution, 1.0),
+        findings=(*level.findings, warning("photon_noise", note)),
+    )
 
 
 def _with_photons(level: NoiseModel, sample: Sample, options: Options) -> NoiseModel:

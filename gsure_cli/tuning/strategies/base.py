@@ -78,7 +78,7 @@ class Strategy(ABC):
 
 def bound_warnings(schedule: Schedule, space: SearchSpace) -> list[str]:
     bounds = {"lower": space.lowest, "upper": space.highest}
-    if space.lowest == space.guess:
+    if space.lowest == space.guess or space.may_end_lowest:
         del bounds["lower"]  # a safeguard that is expected to act
     return [
         f"the chosen lambda is the search's {side} bound, {bound:.3g}; "

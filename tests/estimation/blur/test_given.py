@@ -60,3 +60,22 @@ def test_an_over_large_psf_is_cropped_without_moving(padding):
 def test_unusable_psfs_are_refused(weights, cause):
     with pytest.raises(GsureError, match=cause):
         prepare(weights)
+
+
+@pytest.mark.parametrize("side", [15, 32])
+@pytest.mark.parametrize("name", ["gaussian:1.5", "disk:3", "moffat:fwhm=3,beta=2.5"])
+def test_an_origin_in_the_corner_is_moved_to_the_middle(name, side):
+    drawn = np.pad(parse_psf(name).draw(), 20)
+    first = len(drawn) // 2 - side // 2
+    centred = drawn[first : first + side, first : first + side]
+    plain, wrapped = (
+        prepare_psf(MeasuredPsf(each), Options(), (99, 99))
+        for each in (centred, np.fft.ifftshift(centred))
+    )
+    np.testing.assert_allclose(wrapped.kernel.weights, plain.kernel.weights)
+    assert "corner" in wrapped.warnings[0]
+
+
+@pytest.mark.parametrize("psf", [np.eye(15), np.ones((1, 9)), np.diag([9, *[1] * 13, 9])])
+def test_a_streak_from_corner_to_corner_stays(psf):
+    assert not prepare_psf(MeasuredPsf(psf), Options(), (99, 99)).warnings

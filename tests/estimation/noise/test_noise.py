@@ -99,6 +99,8 @@ def test_a_vanishing_gain_is_no_division_by_zero():
     assert result.isnr_db > 0
 
 
-def test_the_estimated_gain_survives_a_sigma_slightly_too_high():
-    exact, high = (restore(add_noise(CLEAN, 2, 0), sigma=sigma) for sigma in (2, 2.2))
-    assert high.estimated_isnr_db == pytest.approx(exact.estimated_isnr_db, abs=2.5)
+def test_an_implausible_estimate_is_null_and_never_shifted():
+    exact, high = (restore(add_noise(CLEAN, 2, 0), sigma=sigma) for sigma in (2, 2.4))
+    assert exact.estimated_isnr_db > 0
+    assert high.estimated_isnr_db is None
+    assert high.history[-1]["estimated_risk"] == high.history[-1]["score"]

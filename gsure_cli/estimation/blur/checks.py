@@ -1,0 +1,74 @@
+"""Test a given PSF against the picture, beside the mistakes that are commonly made."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+
+from gsure_cli.estimation.blur.evidence import cost
+from gsure_cli.estimation.blur.pyramid import CONTRAST
+from gsure_cli.estimation.blur.sharpness import is_negligible
+from gsure_cli.estimation.blur.support import likeness, rescaled
+from gsure_cli.estimation.blur.view import Windows
+from gsure_cli.estimation.defects.base import brightness, in_plain_units, rough_sigma
+from gsure_cli.estimation.defects.whitening import Whitening
+from gsure_cli.estimation.suspicion import Rivals
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.regions import Region
+from gsure_cli.image.sampling import busiest_region
+from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.threads import parallel_map
+
+# The window's side: this many pixels, or this many widths of the PSF.
+_SIDE, _PSF_WIDTHS, _LEAST_SIDE = 192, 5, 48
+_NARROWER, _SYMMETRIC = 0.75, 0.93
+_PLAIN = [NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.8, 1.2, 1.8)]
+# A window whose deviation is under this many sigmas shows no blur.
+_LEAST_SIGNAL = 1.5
+# Holes are filled as if the noise were at least this share of that deviation.
+_VEIL = 0.03
+
+
+def rate_rivals(observation: Observation, psf: Array, sigma: float) -> Rivals:
+    """`sigma` is that of the brightness."""
+    size = np.minimum(np.maximum(_SIDE, _PSF_WIDTHS * np.array(psf.shape)), observation.size)
+    if is_negligible(psf) or (size < _LEAST_SIDE).any():
+        return Rivals()
+    windows = _windows(observation, busiest_region(observation, tuple(size.tolist())), psf, sigma)
+    if windows is None:
+        return Rivals()
+
+    def different(*rivals: Array) -> list[Array]:
+        return [each for each in rivals if likeness(psf, each) < _SYMMETRIC]
+
+    narrower, turned = [rescaled(psf, _NARROWER)], different(psf[::-1, ::-1])
+    mirrored = different(psf.T, psf[::-1], psf.T[::-1])
+    groups = (narrower, turned, mirrored, _PLAIN)
+    own, *costs = parallel_map(partial(cost, windows), [psf, *chain(*groups)])
+    gains = iter(own - each for each in costs)
+    return Rivals(*(max(islice(gains, len(group)), default=-np.inf) for group in groups))
+
+
+def _windows(observation: Observation, region: Region, psf: Array, sigma: float) -> Windows | None:
+    part, _, unit = in_plain_units(observation.within(region))
+    sigma /= unit
+    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    grey = brightness(part.values)
+    if (
+        not seen.any()
+        or not (spread := float(grey[seen].std(dtype=np.float64))) > _LEAST_SIGNAL * sigma
+    ):
+        return None
+    trusted = seen & ~part.clipped().any(axis=0)
+    if not trusted.all():
+        model = Whitening.of(
+            replace(part, seen=trusted if trusted.any() else seen),
+            psf,
+            veil := max(sigma, _VEIL * spread),
+        )
+        grey = veil * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
+    gain, white = CONTRAST / spread, min(rough_sigma(part), sigma)
+    values = (grey - grey.mean()) * np.float32(gain)
+    return Windows(values[None], trusted[None], gain * white, gain * (sigma**2 - white**2) ** 0.5)

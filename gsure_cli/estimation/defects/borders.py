@@ -1,0 +1,103 @@
+"""Bars, frames and wedges: areas of one colour along the edge, which end in a step."""
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.estimation.defects.base import Optics, brightness, rough_sigma, set_aside
+from gsure_cli.image.findings import Finding
+from gsure_cli.image.observation import Observation
+from gsure_cli.runtime.arrays import Array, Mask
+
+# A border's colour has an unbroken run of this share of the shorter side, along the picture's edge.
+_LEAST_RUN, _MOST_COLOURS = 0.12, 4
+# Resampling and lossy codecs disturb a border this far in, by up to this share of the range.
+_RIM, _RIPPLE = 8, 0.05
+# A blurred edge rises about as much in its next pixels as in its first two. A border's step is
+# this many times the rise behind it.
+_STEP = 3.5
+# A pixel of the rim is partly border if its step is this many times that rise.
+_MIXED = 2.0
+# Under a PSF with a weight above this the scene has steps too, as a drawing on white does. Then
+# only what leaves a convex picture is a border.
+_SHARP_PEAK, _CONVEX = 0.12, 0.97
+_EIGHT = np.ones((3, 3), bool)
+
+
+def find_borders(observation: Observation, optics: Optics) -> Observation:
+    areas = [_area(observation, colour) for colour in _edge_colours(observation)]
+    found = [each for each in areas if each is not None]
+    if not found:
+        return observation
+    border = np.logical_or.reduce(found)
+    is_blurred = optics.is_known and optics.psf.max() < _SHARP_PEAK
+    if not (is_blurred or _is_convex(~border)):
+        return observation
+    what = "are a plain border, which was left as it is"
+    return set_aside(observation, border, Finding.at(border, "border", what))
+
+
+def _edge_colours(observation: Observation) -> list[Array]:
+    values = observation.values
+    sides = (values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1])
+    edge = np.concatenate(sides, axis=1)
+    starts = np.flatnonzero(np.r_[True, (edge[:, 1:] != edge[:, :-1]).any(axis=0), True])
+    lengths = np.diff(starts)
+    longest = np.argsort(-lengths, kind="stable")
+    longest = longest[lengths[longest] >= max(_LEAST_RUN * min(observation.size), _RIM)]
+    colours = dict.fromkeys(tuple(edge[:, start]) for start in starts[longest])
+    return [np.array(colour) for colour in colours][:_MOST_COLOURS]
+
+
+def _area(observation: Observation, colour: Array) -> Mask | None:
+    values, seen = observation.values, True if observation.seen is None else observation.seen
+    is_same = np.logical_and.reduce([c == v for c, v in zip(values, colour, strict=True)]) & seen
+    # Dark pixels of the picture may have the colour too, but hardly in solid patches.
+    solid = ndimage.maximum_filter(ndimage.minimum_filter(is_same, 3), 3)
+    # Along the edge, a wedge's tip or a thin frame has no room to be solid.
+    solid[:2] = solid[-2:] = solid[:, :2] = solid[:, -2:] = True
+    pieces, count = ndimage.label(solid & is_same)
+    on_edge = np.bincount(
+        np.r_[pieces[[0, -1]].ravel(), pieces[:, [0, -1]].ravel()], minlength=count + 1
+    )
+    is_border = on_edge >= _RIM
+    is_border[0] = False
+    core = is_border[pieces]
+    if not core.any():
+        return None
+    distance = np.abs(brightness(values) - np.float32(colour.mean()))
+    ripple = _RIPPLE * np.nanmax(np.where(seen, distance, 0))
+    least = max(rough_sigma(observation), ripple / _STEP)
+    if (area := _up_to_step(core, distance, seen, least)) is not None:
+        return area
+    grown = ndimage.binary_dilation(core, _EIGHT, _RIM, mask=distance <= ripple)
+    return _up_to_step(grown, distance, seen, least)
+
+
+def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) -> Mask | None:
+    """The area with its mixed rim, if it ends in a step. `distance` is from its colour."""
+    areas, levels = [core], []
+    for _ in range(5):
+        areas.append(ndimage.maximum_filter(areas[-1], 3))
+        ring = areas[-1] & ~areas[-2] & seen
+        if not ring.any():
+            return None
+        levels.append(float(distance[ring].mean()))
+    height, steps = levels[1], np.abs(np.diff(levels))
+    rise = max(float(steps[2:].max()), 0.01 * height)
+    if height < _STEP * (rise + sigma):
+        return None
+    return areas[2 if steps[1] > _MIXED * rise else 1 if steps[0] > _MIXED * rise else 0]
+
+
+def _is_convex(picture: Mask) -> bool:
+    from scipy.spatial import ConvexHull
+
+    rows = np.flatnonzero(picture.any(axis=1))
+    if not len(rows):
+        return False
+    first, last = (
+        picture[rows].argmax(axis=1),
+        picture.shape[1] - picture[rows, ::-1].argmax(axis=1),
+    )
+    corners = [np.c_[rows + down, column] for down in (0, 1) for column in (first, last)]
+    return bool(picture.sum() + len(rows) > _CONVEX * ConvexHull(np.vstack(corners)).volume)

@@ -1,0 +1,107 @@
+"""Values piled up at the top or the bottom of their range, wherever that ends."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.estimation.defects.base import Optics, brightness, rough_sigma
+from gsure_cli.image.findings import Finding
+from gsure_cli.image.observation import Observation
+from gsure_cli.runtime.arrays import Array
+
+# A pile has at least this many values, and this many times those of any of the next few levels.
+_FEWEST, _PILE, _NEXT_LEVELS = 6, 4, 4
+# Noise under this share of the step between levels is rounding. A flat area then piles up too.
+_ROUNDING = 0.45
+# Noise on true black piles up at the bottom as well, but hardly in solid patches.
+_SOLID_SHARE = 0.3
+_SAMPLED = 1 << 20
+# The PSF's shape is its weights above this share of its peak, and this share of it must fit.
+_CORE, _FITS = 0.2, 0.75
+# A flank leads up if its last step is under this share of the rise over so many pixels.
+_LEADS_UP, _FLANK = 0.4, 4
+_WORD = 31
+
+
+def find_clipping(observation: Observation, optics: Optics) -> Observation:
+    values, seen = observation.values, True if observation.seen is None else observation.seen
+    step = max(round((values.size / _SAMPLED) ** 0.5), 1)
+    sample = values[:, ::step, ::step][:, np.broadcast_to(seen, observation.size)[::step, ::step]]
+    sample = np.sort(sample, axis=None).astype(np.float64)
+    is_top, is_bottom = _is_pile(-sample[::-1]), _is_pile(sample)
+    if not (is_top or is_bottom) or not _is_noisy(observation, sample):
+        return observation
+    top, bottom = float(sample[-1]), float(sample[0])
+    is_below_type = observation.saturation is None or top < observation.saturation
+    if is_top and is_below_type and not observation.is_saturation_given:
+        observation = replace(observation, saturation=top)
+    # No photons is a true reading.
+    if not is_bottom or optics.counts_photons:
+        return observation
+    lowest = (values == bottom) & seen
+    solid = ndimage.maximum_filter(ndimage.minimum_filter(lowest, (1, 3, 3)), (1, 3, 3))
+    if solid.sum() < _SOLID_SHARE * lowest.sum():
+        return observation
+    what = "are clipped at the bottom: true values may be lower"
+    finding = Finding.at(lowest.any(axis=0), "clipped_black", what)
+    return replace(observation, floor=bottom).noting(finding)
+
+
+def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
+    """With what the scene has clipped unseen, for its edges are sharp. White letters stay.
+
+    A clipped light holds the PSF's shape, or its flanks lead up to it.
+    """
+    from scipy.signal import fftconvolve
+
+    clipped = part.clipped().any(axis=0)
+    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    if not clipped.any() or not (seen & ~clipped).any():
+        return part
+    core = (psf > _CORE * psf.max()).astype(np.float32)
+    holds_psf = (
+        fftconvolve(clipped.astype(np.float32), core[::-1, ::-1], "same") > _FITS * core.sum()
+    )
+    pieces, count = ndimage.label(clipped, np.ones((3, 3)))
+    rims = ndimage.maximum_filter(pieces, 3) * (seen & ~clipped)
+    grey = np.nan_to_num(brightness(part.values))
+    around = ndimage.maximum_filter(pieces, 2 * _FLANK + 1) * (
+        seen & ~ndimage.maximum_filter(clipped, 2 * _FLANK - 1)
+    )
+
+    def mean(labels: Array) -> Array:
+        sums, counts = (np.bincount(labels.ravel(), w, count + 1) for w in (grey.ravel(), None))
+        return np.asarray(sums / counts.clip(1))
+
+    top, rim, ground = mean(pieces), mean(rims), mean(around)
+    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + veil
+    is_burnt[pieces[holds_psf]] = True
+    is_burnt[0] = False
+    # A letter may pass by chance, but not most of a word.
+    burnt, others = (
+        ndimage.uniform_filter(each.astype(np.float32), _WORD)
+        for each in (is_burnt[pieces], clipped)
+    )
+    return replace(
+        part, seen=seen & ~ndimage.maximum_filter(is_burnt[pieces] & (burnt > others / 2), 3)
+    )
+
+
+def _is_pile(rising: Array) -> bool:
+    """At the lowest of these sorted values."""
+    counts: list[int] = []
+    start = 0
+    while start < len(rising) and len(counts) <= _NEXT_LEVELS:
+        stop = int(np.searchsorted(rising, rising[start], "right"))
+        counts.append(stop - start)
+        start = stop
+    return len(counts) > _NEXT_LEVELS and counts[0] >= max(_FEWEST, _PILE * max(counts[1:]))
+
+
+def _is_noisy(observation: Observation, rising: Array) -> bool:
+    gaps = np.diff(rising)
+    least = max(
+        _ROUNDING * gaps[gaps > 0].min() / len(observation.values) ** 0.5, 1e-3 * rising.std()
+    )
+    return bool(rough_sigma(observation) > least)

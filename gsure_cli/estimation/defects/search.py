@@ -1,0 +1,56 @@
+"""Run every detector, in an order where none is misled by what a later one would find."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.estimation.defects.banding import remove_banding
+from gsure_cli.estimation.defects.base import Detector, Optics, in_plain_units, set_aside
+from gsure_cli.estimation.defects.borders import find_borders
+from gsure_cli.estimation.defects.clipping import find_clipping
+from gsure_cli.estimation.defects.spikes import find_spikes
+from gsure_cli.estimation.defects.unblurred import find_unblurred
+from gsure_cli.image.findings import Finding
+from gsure_cli.image.observation import Observation
+from gsure_cli.runtime.arrays import Array
+
+DETECTORS: tuple[Detector, ...] = (
+    find_borders,
+    find_spikes,
+    find_clipping,
+    remove_banding,
+    find_unblurred,
+)
+# A smaller picture has too few pixels to tell a defect from its scene.
+_LEAST_SIDE = 24
+
+
+def find_defects(observation: Observation, optics: Optics) -> Observation:
+    if min(observation.size) < _LEAST_SIDE:
+        return observation
+    plain, origin, unit = in_plain_units(observation)
+    found = plain
+    for detector in DETECTORS:
+        found = detector(found, optics)
+    if plain is observation:
+        return found
+
+    def original(level: float | None) -> float | None:
+        """Exactly, where some pixels have it."""
+        same = observation.values[plain.values == level]
+        return float(same[0]) if same.size else None
+
+    values = np.where(
+        found.values == plain.values, observation.values, origin + unit * found.values
+    )
+    saturation = original(found.saturation) or observation.saturation
+    return replace(found, values=values, saturation=saturation, floor=original(found.floor))
+
+
+def without_transparent(observation: Observation, alpha: Array) -> Observation:
+    """What cannot be seen may have any colour."""
+    hidden = alpha == 0
+    if not hidden.any():
+        return observation
+    finding = Finding.at(hidden, "transparent", "are transparent, and had no say")
+    return set_aside(observation, hidden, finding)

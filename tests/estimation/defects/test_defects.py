@@ -1,0 +1,170 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+from scipy import ndimage
+
+import gsure_cli
+from benchmarks.common import kernel
+from benchmarks.random_cases import random_case
+from tests.helpers import gain_db, observe, observe_open, photograph
+
+PSF = kernel("disk:2.5")
+DATA, TRUTH = observe_open(20 + 0.8 * photograph((147, 180)), PSF, 1.5)
+DATA = DATA.round()
+ROWS, COLUMNS = np.indices(DATA.shape)
+
+
+def restore(image, psf=PSF, **options):
+    return gsure_cli.deblur(image, psf, solver="dct", **options)
+
+
+@cache
+def twin():
+    return restore(DATA)
+
+
+def codes(result):
+    return [finding["code"] for finding in result.findings]
+
+
+def assert_near_twin(result, where=..., loss=0.7):
+    ours, clean = (gain_db(DATA[where], r.image[where], TRUTH[where]) for r in (result, twin()))
+    assert ours > clean - loss > 0
+
+
+def drawn(draw):
+    sheet = Image.new("L", DATA.shape[::-1])
+    draw(ImageDraw.Draw(sheet))
+    return np.asarray(sheet) / 255
+
+
+def test_a_clean_picture_is_good_and_the_same_with_the_search_off():
+    assert (twin().verdict, twin().findings) == ("good", [])
+    np.testing.assert_array_equal(twin().image, restore(DATA, defects="off").image)
+
+
+BAD = {
+    "hot": ((ROWS % 31 == 9) & (COLUMNS % 43 == 5), 3000),
+    "dead": ((ROWS % 31 == 9) & (COLUMNS % 43 == 5), -100),
+    "track": (drawn(lambda pen: pen.line((90, 20, 110, 29), 255)) > 0, 500),
+    "column": (COLUMNS == 120, 0),
+}
+
+
+@pytest.mark.parametrize("name", BAD)
+def test_bad_pixels_are_filled_in(name):
+    where, level = BAD[name]
+    result = restore(np.where(where, level, DATA))
+    assert_near_twin(result)
+    assert result.places["bad_pixels"][where].mean() > 0.9
+    assert result.findings[0]["share"] == result.places["bad_pixels"].mean() < 0.05
+    assert "bad_pixels" not in codes(restore(np.where(where, level, DATA), defects="off"))
+
+
+@pytest.mark.parametrize("name", ["gaussian:0.7", "gaussian:1.5", "disk:2", "motion:9,30"])
+def test_stars_are_no_defects(name):
+    generator, sky = np.random.default_rng(0), np.full((101, 120), 50.0)
+    sky[tuple(generator.integers(5, 96, (2, 40)))] += np.geomspace(300, 1e5, 40)
+    counts = generator.poisson(observe(sky, kernel(name), 0)).astype(float)
+    assert not restore(counts, name, lambda_=4, iterations=1).places
+
+
+@pytest.mark.parametrize("level", [0, 117, 255])
+@pytest.mark.parametrize(
+    "border",
+    [(ROWS < 14) | (ROWS > 115), COLUMNS < ROWS / 6, np.hypot(ROWS - 65, COLUMNS - 82) > 64],
+)
+def test_a_border_is_put_back(border, level):
+    result = restore(np.where(border, level, DATA))
+    assert (result.image[border] == level).all()
+    assert_near_twin(result, ~border, loss=1.2)
+    assert codes(result) == ["border"]
+
+
+def test_a_border_does_not_hide_the_blur_from_auto():
+    framed = np.pad(DATA, 9)
+    assert restore(framed, "auto").psf["radius"] == pytest.approx(2.5, rel=0.06)
+
+
+def test_upscaling_keeps_bars_plain():
+    result = gsure_cli.upscale(np.pad(DATA[::2, ::2], [(8, 8), (0, 0)]), 3, solver="dct")
+    assert not result.image[:24].any()
+    assert result.image[24:26].mean() == pytest.approx(DATA[0].mean(), rel=0.02)
+
+
+def test_a_stamp_is_put_back():
+    ink = drawn(lambda pen: pen.text((60, 100), "12:45 PM", 255, font_size=17))
+    stamped = DATA + ink * (255 - DATA)
+    result = restore(stamped)
+    np.testing.assert_allclose(result.image[ink > 0.2], stamped[ink > 0.2])
+    assert_near_twin(result, ~ndimage.binary_dilation(ink > 0, iterations=8))
+    assert "overlay" in codes(result)
+
+
+def test_what_did_not_move_falls_back_to_the_input():
+    mixed = np.where(
+        COLUMNS < 75, TRUTH + (DATA - observe(TRUTH, PSF, 0, mode="reflect")).clip(-3, 3), DATA
+    )
+    careful, blind = (restore(mixed, defects=each) for each in ("auto", "off"))
+    assert gain_db(mixed, careful.image, TRUTH) > max(gain_db(mixed, blind.image, TRUTH), 0) + 1
+    assert "unblurred" in codes(careful)
+
+
+def test_colour_under_transparency_has_no_effect():
+    opaque = np.hypot(ROWS - 60, COLUMNS - 80) < 55
+    colour = np.dstack([DATA, DATA[::-1], 255 - DATA])
+    first, second = (
+        restore(np.dstack([np.where(opaque[..., None], colour, hidden), 255 * opaque])).image
+        for hidden in (0, colour[:, ::-1])
+    )
+    np.testing.assert_array_equal(first[opaque], second[opaque])
+    np.testing.assert_array_equal(second[~opaque, :3], colour[:, ::-1][~opaque])
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_banding_counts_as_noise(axis):
+    offsets = np.random.default_rng(0).normal(0, 3, DATA.shape[axis])
+    result = restore(DATA + np.expand_dims(offsets, 1 - axis))
+    assert_near_twin(result, loss=2)
+    assert "banding" in codes(result)
+
+
+def test_a_pile_at_the_top_is_saturation():
+    clipped = np.minimum(16 * DATA, 2800).astype(np.uint16)
+    found, told = restore(clipped), restore(clipped, saturation=2800)
+    np.testing.assert_array_equal(found.image, told.image)
+    assert found.saturated_share > 0.1 > restore(clipped, saturation="off").saturated_share
+
+
+def test_a_pile_at_the_bottom_is_a_bound():
+    crushed = np.maximum(DATA, 70)
+    found, blind = (restore(crushed, defects=each) for each in ("auto", "off"))
+    assert "clipped_black" in codes(found)
+    assert gain_db(blind.image.clip(70), found.image.clip(70), TRUTH.clip(70)) > 1
+
+
+@pytest.mark.parametrize("codec", ["WebP", "JPEG 2000"])
+def test_a_lossy_codec_does_no_harm(codec):
+    cases = [random_case(codec, seed) for seed in range(3)]
+    gains = [gain_db(1.0 * c.image, restore(c.image, c.psf).image, c.truth) for c in cases]
+    assert min(gains) > -0.5
+    assert np.mean(gains) > 1
+
+
+def test_the_papers_runs_are_not_inspected():
+    options = {"boundary": "periodic", "solver": "ssf", "sigma": 2, "lambda_": 1, "iterations": 2}
+    assert not gsure_cli.deblur(np.pad(DATA, 9), PSF, **options).places
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e200, 0), (1e-36, 0), (1, 1e9)])
+def test_findings_do_not_depend_on_units(unit, origin):
+    image = np.pad(np.where(BAD["hot"][0], 900, np.minimum(DATA, 175)), 8)
+    plain, other = (
+        restore(each, lambda_=4, iterations=1) for each in (image, origin + unit * image)
+    )
+    assert codes(plain) == codes(other)
+    assert {"border", "bad_pixels", "saturated"} == set(plain.places)
+    for code, where in plain.places.items():
+        np.testing.assert_array_equal(other.places[code], where)

@@ -1,0 +1,69 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import gsure_cli
+from benchmarks.common import kernel
+from benchmarks.shake_paths import random_path
+from tests.helpers import observe, observe_open, photograph
+
+PATH = random_path(13, 6)
+
+
+def blurred(psf):
+    return observe_open(photograph((180, 201)), psf, 1.5, margin=12)[0]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "code"),
+    [
+        (PATH, PATH[::-1, ::-1], "psf_turned"),
+        (kernel("disk:3"), kernel("disk:4"), "psf_too_wide"),
+        (kernel("gaussian:1.5"), kernel("gaussian:2.3"), "psf_too_wide"),
+    ],
+)
+def test_a_wrong_psf_is_doubted_and_the_right_one_is_not(right, wrong, code):
+    good, bad = (gsure_cli.deblur(blurred(right), psf) for psf in (right, wrong))
+    assert (good.verdict, bad.verdict) == ("good", "doubtful")
+    assert code in [finding["code"] for finding in bad.findings]
+    assert bad.estimated_isnr_db is None
+
+
+@pytest.mark.parametrize("command", ["deblur", "tune"])
+def test_strict_turns_doubt_into_a_status_and_still_writes(gsure, command):
+    np.save("in.npy", blurred(kernel("disk:3")))
+    words = f"{command} in.npy --solver dct --json"
+    assert "Verdict: good" in gsure(words, "--psf disk:3 --strict").stderr
+    gsure(words, "--psf disk:5")
+    doubted = gsure(words, "--psf disk:5 --strict -o out/", status=1)
+    assert "Verdict: doubtful: " in doubted.stderr
+    assert "Gain" not in doubted.stderr
+    assert Path(json.loads(doubted.stdout)["output"]).exists()
+
+
+def test_a_clean_upscale_draws_no_warning():
+    small = np.asarray(Image.fromarray(photograph().astype("f4")).reduce(2))
+    result = gsure_cli.upscale(small, 2)
+    assert (result.warnings, result.verdict) == ([], "good")
+
+
+def test_sparse_counts_keep_their_flux():
+    generator, sky = np.random.default_rng(0), np.full((81, 90), 0.02)
+    sky[20:60, 40] = 1.5
+    counts = generator.poisson(observe(sky, kernel("gaussian:1.5"), 0)).astype(np.uint16)
+    options = {"psf": "gaussian:1.5", "noise": "poisson", "gain": 1, "sigma": 0}
+    whole, exact = (gsure_cli.deblur(counts, **options, dtype=t).image for t in (None, "float32"))
+    assert whole.mean() == pytest.approx(counts.mean(), rel=0.02)
+    assert exact.round().mean() < counts.mean() / 2
+    assert whole[15:65, 33:48].mean() == pytest.approx(exact[15:65, 33:48].mean(), rel=0.15)
+
+
+def test_the_report_draws_findings(gsure):
+    np.save("in.npy", np.pad(blurred(kernel("disk:3")), [(12, 12), (0, 0)]))
+    assert "plain border" in gsure("deblur in.npy --psf disk:3 --solver dct --report r.html").stderr
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "Verdict: good" in page
+    assert 'alt="What was found"' in page
