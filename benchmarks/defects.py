@@ -9,9 +9,9 @@ from benchmarks.common import each, gain_db, print_table
 from benchmarks.random_cases import FLAWS, random_case
 
 _DEFECTS = {"bad_pixels", "border", "overlay", "unblurred", "banding"}
-# Constants were fitted on seeds below these.
-SEEDS = range(100, 116)
-SOUND_SEEDS = range(116, 160)
+# No constant was fitted on these.
+SEEDS = range(200, 216)
+SOUND_SEEDS = range(216, 300)
 
 
 def outcome(flaw, seed):

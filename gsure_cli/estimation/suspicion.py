@@ -21,8 +21,8 @@ _CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.004, 0.03
 _HOPELESS = -0.05
 # For the terms of `signs`, in their order.
 _WEIGHTS = (2.2, 7.9, 14.1, 2.1, 0.4, 3.8, 0.4)
-# About one sound case in thirty scores more.
-_MOST_SUSPICION = 1.45
+# One in fifty of the sound cases that were fitted scores more.
+_MOST_SUSPICION = 1.7
 
 
 @dataclass(frozen=True)

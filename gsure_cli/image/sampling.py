@@ -82,7 +82,8 @@ def _detail(whole: Observation, region: Region) -> float:
     if whole.seen is not None:
         values = np.where(whole.seen[region.index][lattice], values, np.nan)
     steps = (np.nan_to_num(np.diff(values, axis=axis)) for axis in range(1, values.ndim))
-    return math.hypot(*map(np.linalg.norm, steps))
+    size = float(np.nanmax(np.abs(values), initial=0)) or 1  # keeps the squares within range
+    return size * math.hypot(*(np.linalg.norm(step / size) for step in steps))
 
 
 def _joined(parts: list[Array], axis: int, gap: int, filler: float) -> Array:

@@ -22,7 +22,7 @@ from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
 # The window's side: this many pixels, or this many widths of the PSF.
-_SIDE, _PSF_WIDTHS, _LEAST_SIDE = 192, 5, 48
+_SIDE, _PSF_WIDTHS, _LEAST_SIDE = 240, 5, 48
 _NARROWER, _SYMMETRIC = 0.75, 0.93
 _PLAIN = [NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.8, 1.2, 1.8)]
 # A window whose deviation is under this many sigmas shows no blur.

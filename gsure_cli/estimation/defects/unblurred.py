@@ -167,7 +167,7 @@ def _odds_by_shape(model: Whitening, spectrum: Spectrum) -> Real:
     def cost(power: Real) -> Real:
         energy = ndimage.uniform_filter(_energy(model, spectrum, power, 1), _WINDOW).clip(0)
         # The veil is noise that the picture may not have, so it is added.
-        return np.asarray(np.log(energy + np.mean(1 / (power + 1))) + np.log1p(power).mean()) / 2
+        return np.asarray((np.log(energy + np.mean(1 / (power + 1))) + np.log1p(power).mean()) / 2)
 
     return np.asarray(_around(cost(model.expected - 1) - cost(_sharp_power(model))) / _OTHER_SHAPE)
 
