@@ -16,7 +16,7 @@ from gsure_cli.runtime.arrays import Array, Mask
 _SMOOTHING, _BORDER = 0.8, 4
 _FEWEST_PIXELS = 900
 # In nats a pixel. Chance stays near the first; from the others on, a rival alone is proof.
-_CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.004, 0.03
+_CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.0013, 0.03
 # A rival that loses more than this says nothing further.
 _HOPELESS = -0.05
 # For the terms of `signs`, in their order.
