@@ -36,6 +36,7 @@ from gsure_cli.runtime.progress import Listener, Progress
 _STAGE = "estimating the blur"
 _SEGMENT = 128
 _ROWS_AT_ONCE = 256
+_FEW_CLIPPED = 0.001
 # A kernel must leave this many of its widths of the picture to be measured on.
 _LEAST_KERNEL_WIDTHS = 3
 # White noise has stopped falling at the top of the spectrum. Beyond this fall it is not white.
@@ -103,7 +104,15 @@ def find_psf(
     is_print = may_be_print(pyramid.windows(0, 1).values)
     choice = choose_blur(
         Clues(
-            unknown.kinds, longest, pyramid, periodogram, noise.amplified, trail, is_print, announce
+            unknown.kinds,
+            longest,
+            pyramid,
+            periodogram,
+            noise.amplified,
+            trail,
+            is_print,
+            whole.saturated_share() > _FEW_CLIPPED,
+            announce,
         )
     )
     listener(Progress(_STAGE, step="checking it"))

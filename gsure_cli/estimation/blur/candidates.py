@@ -27,6 +27,7 @@ class Clues:
     variance: float
     trail: Trail | None
     may_be_print: bool
+    has_clipped_lights: bool
     announce: Announcer
 
 

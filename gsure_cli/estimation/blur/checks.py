@@ -56,18 +56,13 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
     sigma /= unit
     seen = np.ones(part.size, bool) if part.seen is None else part.seen
     grey = brightness(part.values)
-    if (
-        not seen.any()
-        or not (spread := float(grey[seen].std(dtype=np.float64))) > _LEAST_SIGNAL * sigma
-    ):
+    spread = float(grey[seen].std(dtype=np.float64)) if seen.any() else 0.0
+    if spread <= _LEAST_SIGNAL * sigma:
         return None
     trusted = seen & ~part.clipped().any(axis=0)
     if not trusted.all():
-        model = Whitening.of(
-            replace(part, seen=trusted if trusted.any() else seen),
-            psf,
-            veil := max(sigma, _VEIL * spread),
-        )
+        veil = max(sigma, _VEIL * spread)
+        model = Whitening.of(replace(part, seen=trusted if trusted.any() else seen), psf, veil)
         grey = veil * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
     gain, white = CONTRAST / spread, min(rough_sigma(part), sigma)
     values = (grey - grey.mean()) * np.float32(gain)

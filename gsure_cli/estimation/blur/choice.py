@@ -26,6 +26,8 @@ _LEAST_GAIN, _GAIN_BY_STEEPNESS = 0.003, 5.0
 _CLEAR_GAIN = 0.004
 # Divided by how much a free-form kernel differs from the best family's PSF.
 _PRICE_OF_RESTATING = 0.001
+# Clipped lights cost a path more than the small Gaussian that any blur resembles.
+_BESIDE_LIGHTS = 1.5
 # A long path leaves little at full size, so it is also judged on the copy where it is this long.
 _JUDGED_LENGTH = 24
 # Clipped lights break the model, and cost the right kernel up to this much.
@@ -88,7 +90,9 @@ def choose_blur(clues: Clues) -> Choice:
     judge, asked = _Judge(clues.pyramid, reach), [e for e in proposed if e.kind in clues.kinds]
     named = _best_named(judge, [each for each in asked if each.name])
     free = judge.rated([each for each in asked if not each.name])
-    rated = parallel_map(judge.discounted, [*named, *(_beside(named, each) for each in free)])
+    rated = parallel_map(
+        judge.discounted, [*named, *(_beside(named, each, clues) for each in free)]
+    )
 
     edges = steepness(judge.windows[0])
     looks_sharp = edges >= SHARP_STEEPNESS
@@ -103,12 +107,14 @@ def choose_blur(clues: Clues) -> Choice:
     return Choice(best.blur if best.gain > needed or is_vouched else None, looks_sharp)
 
 
-def _beside(named: list[_Rated], free: _Rated) -> _Rated:
+def _beside(named: list[_Rated], free: _Rated, clues: Clues) -> _Rated:
     """The more a free-form kernel only restates a family's PSF, the more it must gain over it."""
     rival = named[0].blur.name if named and named[0].gain > _LEAST_GAIN else None
     # A true disk wins by its rings of zeros, and a false one resembles any short, thick path.
     if rival is None or rival.kind == "disk":
         return free
+    if rival.kind == "gaussian" and clues.has_clipped_lights:
+        return _Rated(free.blur, free.gain * _BESIDE_LIGHTS)
     difference = max(1 - likeness(free.blur.weights, named[0].blur.weights), 0.01)
     return _Rated(free.blur, free.gain - _PRICE_OF_RESTATING / difference)
 

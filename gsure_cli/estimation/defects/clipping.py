@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from gsure_cli.estimation.defects.base import Optics, brightness, rough_sigma
+from gsure_cli.estimation.defects.base import Optics, rough_sigma
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array
@@ -17,11 +17,6 @@ _ROUNDING = 0.45
 # Noise on true black piles up at the bottom as well, but hardly in solid patches.
 _SOLID_SHARE = 0.3
 _SAMPLED = 1 << 20
-# The PSF's shape is its weights above this share of its peak, and this share of it must fit.
-_CORE, _FITS = 0.2, 0.75
-# A flank leads up if its last step is under this share of the rise over so many pixels.
-_LEADS_UP, _FLANK = 0.4, 4
-_WORD = 31
 
 
 def find_clipping(observation: Observation, optics: Optics) -> Observation:
@@ -46,46 +41,6 @@ def find_clipping(observation: Observation, optics: Optics) -> Observation:
     what = "are clipped at the bottom: true values may be lower"
     finding = Finding.at(lowest.any(axis=0), "clipped_black", what)
     return replace(observation, floor=bottom).noting(finding)
-
-
-def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
-    """With what the scene has clipped unseen, for its edges are sharp. White letters stay.
-
-    A clipped light holds the PSF's shape, or its flanks lead up to it.
-    """
-    from scipy.signal import fftconvolve
-
-    clipped = part.clipped().any(axis=0)
-    seen = np.ones(part.size, bool) if part.seen is None else part.seen
-    if not clipped.any() or not (seen & ~clipped).any():
-        return part
-    core = (psf > _CORE * psf.max()).astype(np.float32)
-    holds_psf = (
-        fftconvolve(clipped.astype(np.float32), core[::-1, ::-1], "same") > _FITS * core.sum()
-    )
-    pieces, count = ndimage.label(clipped, np.ones((3, 3)))
-    rims = ndimage.maximum_filter(pieces, 3) * (seen & ~clipped)
-    grey = np.nan_to_num(brightness(part.values))
-    around = ndimage.maximum_filter(pieces, 2 * _FLANK + 1) * (
-        seen & ~ndimage.maximum_filter(clipped, 2 * _FLANK - 1)
-    )
-
-    def mean(labels: Array) -> Array:
-        sums, counts = (np.bincount(labels.ravel(), w, count + 1) for w in (grey.ravel(), None))
-        return np.asarray(sums / counts.clip(1))
-
-    top, rim, ground = mean(pieces), mean(rims), mean(around)
-    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + veil
-    is_burnt[pieces[holds_psf]] = True
-    is_burnt[0] = False
-    # A letter may pass by chance, but not most of a word.
-    burnt, others = (
-        ndimage.uniform_filter(each.astype(np.float32), _WORD)
-        for each in (is_burnt[pieces], clipped)
-    )
-    return replace(
-        part, seen=seen & ~ndimage.maximum_filter(is_burnt[pieces] & (burnt > others / 2), 3)
-    )
 
 
 def _is_pile(rising: Array) -> bool:

@@ -21,15 +21,15 @@ from gsure_cli.runtime.threads import parallel_map
 
 _CODE = "bad_pixels"
 _DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
-# A spike stands this many sigmas above both sides, beyond what their slope accounts for.
-_SIGMAS = 5.5
-# And this share of the contrast around it.
-_CONTRAST_SHARE = 0.3
-# That is this many times their slope at least, or this many times what the PSF's own shape has.
+# A spike stands above both sides by this many sigmas, and this share of the contrast around it.
+_SIGMAS, _CONTRAST_SHARE = 5.5, 0.3
+# Beyond that, by a multiple of their slope: at least the first, and the second times what the
+# PSF's own shape has. The third stands in while the PSF is unknown.
 _LEAST_RATIO, _MARGIN, _UNKNOWN_RATIO = 1.5, 1.6, 5.0
 # Where the PSF is no wider than a pixel, a spike stands this many times the range of all its
 # neighbours above them; and the rest must be a scene of so many sigmas, or points are all it has.
 _ALONE, _LEAST_SCENE = 8.0, 10.0
+# It also takes this many such, or a height of this many times the scene's range.
 _FEWEST_ALONE, _BEYOND = 4, 2.0
 # This share of its height is what the rest of the picture fails to predict.
 _UNPREDICTED = 0.4
@@ -79,7 +79,8 @@ def without_bad_pixels(observation: Observation) -> tuple[Observation, Mask]:
     if not found or found[0] is None or observation.seen is None:
         return observation, np.zeros(observation.size, bool)
     others = tuple(each for each in observation.findings if each.code != _CODE)
-    return replace(observation, seen=observation.seen | found[0], findings=others), found[0]
+    seen = observation.seen | found[0]
+    return replace(observation, seen=None if seen.all() else seen, findings=others), found[0]
 
 
 def _spikes(part: Observation, psf: Array, ratios: Array, veil: float) -> Mask:

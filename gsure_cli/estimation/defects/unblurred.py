@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, set_aside
-from gsure_cli.estimation.defects.clipping import without_burnt
+from gsure_cli.estimation.defects.lights import shows_trails, without_burnt
 from gsure_cli.estimation.defects.spikes import with_bad_pixels, without_bad_pixels
 from gsure_cli.estimation.defects.whitening import Whitening, tiles_of, veil_of
 from gsure_cli.image.findings import OVERLAY, UNBLURRED, Finding, Gravity
@@ -54,6 +54,12 @@ def find_unblurred(observation: Observation, optics: Optics) -> Observation:
     found = parallel_map(search, tiles)
     if not any(found):
         return observation
+    # At night the trails of dim lights are everywhere, and each is a little off the PSF.
+    suspects = (
+        observation.within(tile.read) for tile, pair in zip(tiles, found, strict=True) if pair
+    )
+    if any(shows_trails(part, optics.psf) for part in suspects):
+        return without_bad_pixels(observation)[0]
     strokes, areas = np.zeros((2, *observation.size), bool)
     for tile, pair in zip(tiles, found, strict=True):
         for whole, part in zip((strokes, areas), pair or (), strict=False):

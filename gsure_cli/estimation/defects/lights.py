@@ -1,0 +1,76 @@
+"""Clipped lights, whose sharp edges belong to the scene and must not pass for defects."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.estimation.defects.base import brightness
+from gsure_cli.estimation.lamps import lamp_layer
+from gsure_cli.image.observation import Observation
+from gsure_cli.operators.kernel import principal_axes
+from gsure_cli.runtime.arrays import Array, Mask
+
+# The PSF's shape is its weights above this share of its peak, and this share of it must fit.
+_CORE, _FITS = 0.2, 0.75
+# A flank leads up if its last step is under this share of the rise over so many pixels.
+_LEADS_UP, _FLANK = 0.4, 4
+_WORD = 31
+# A path covers under this many times the product of its deviations (a blob, 10 or more), and
+# the lesser of those is over this share of the greater, and over this many pixels.
+_THIN, _CROOKED, _WIDE, _FEWEST_TRAILS = 7.0, 0.25, 2.0, 3
+
+
+def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
+    """With what the scene has clipped unseen, for its edges are sharp. White letters stay.
+
+    A clipped light holds the PSF's shape, or its flanks lead up to it.
+    """
+    clipped = np.asarray(part.clipped().any(axis=0))
+    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    if not clipped.any() or not (seen & ~clipped).any():
+        return part
+    pieces, count = ndimage.label(clipped, np.ones((3, 3)))
+    rims = ndimage.maximum_filter(pieces, 3) * (seen & ~clipped)
+    grey = np.nan_to_num(brightness(part.values))
+    around = ndimage.maximum_filter(pieces, 2 * _FLANK + 1) * (
+        seen & ~ndimage.maximum_filter(clipped, 2 * _FLANK - 1)
+    )
+
+    def mean(labels: Array) -> Array:
+        sums, counts = (np.bincount(labels.ravel(), w, count + 1) for w in (grey.ravel(), None))
+        return np.asarray(sums / counts.clip(1))
+
+    top, rim, ground = mean(pieces), mean(rims), mean(around)
+    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + veil
+    is_burnt[pieces[_holds(clipped, psf, _FITS)]] = True
+    is_burnt[0] = False
+    # A letter may pass by chance, but not most of a word.
+    burnt, others = (
+        ndimage.uniform_filter(each.astype(np.float32), _WORD)
+        for each in (is_burnt[pieces], clipped)
+    )
+    lights = is_burnt[pieces] & (burnt > others / 2)
+    return replace(part, seen=seen & ~ndimage.maximum_filter(lights, 3))
+
+
+def _holds(shapes: Mask, psf: Array, share: float) -> Mask:
+    """Where that share of the PSF's shape fits into them."""
+    from scipy.signal import fftconvolve
+
+    core = (psf > _CORE * psf.max()).astype(np.float32)
+    overlap = fftconvolve(shapes.astype(np.float32), core[::-1, ::-1], "same")
+    return np.asarray(overlap > share * core.sum())
+
+
+def shows_trails(part: Observation, psf: Array) -> bool:
+    """Whether lights draw the crooked path of the PSF, which no lettering does."""
+    across, along, _ = principal_axes(psf.clip(0))
+    is_path = np.sum(psf > _CORE * psf.max()) < _THIN * across * along and across > max(
+        _CROOKED * along, _WIDE
+    )
+    lamps = lamp_layer(part.filled(), part.saturation) if is_path and part.saturation else None
+    if lamps is None:
+        return False
+    lit = np.asarray(lamps.max(axis=0) > _CORE * lamps.max())
+    return bool(ndimage.label(_holds(lit, psf, _FITS))[1] >= _FEWEST_TRAILS)
