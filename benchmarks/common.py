@@ -5,11 +5,13 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 
 from gsure_cli.operators.named_psf import parse_psf
 from gsure_cli.runtime.threads import limit_threads
+
+_SENTENCE = "Pack my box with five dozen liquor jugs, and ship it before the 29th."
 
 
 def classic(data, name):
@@ -20,6 +22,17 @@ def classic(data, name):
 def read_image(path):
     with Image.open(path) as image:
         return np.asarray(image.convert("L" if image.mode == "L" else "RGB"))
+
+
+def lettering(size, light=False):
+    """A page of text, 400 pixels a side."""
+    words = _SENTENCE.split()
+    generator = np.random.default_rng(size)
+    lines = (" ".join(generator.choice(words, 16)) for _ in range(400 // size))
+    sheet = Image.new("L", (400, 400), 30 if light else 225)
+    font = ImageFont.load_default(size)
+    ImageDraw.Draw(sheet).text((6, 4), "\n".join(lines), 225 if light else 30, font)
+    return np.asarray(sheet)
 
 
 def kernel(name):

@@ -9,10 +9,9 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data as samples
 
-from benchmarks.common import kernel
+from benchmarks.common import kernel, lettering
 from benchmarks.scenes import star_field
 from benchmarks.shake_paths import random_path, shaken
-from benchmarks.sharp_pictures import lettering
 
 _PHOTOS = "astronaut brick camera chelsea coffee coins grass immunohistochemistry rocket text"
 

@@ -11,9 +11,9 @@ from PIL import Image, ImageDraw
 from skimage import data as samples
 
 import gsure_cli
-from benchmarks.common import add_noise, as_jpeg, each, print_table, read_image
+from benchmarks.common import add_noise, as_jpeg, each, lettering, print_table, read_image
 from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
-from benchmarks.sharp_pictures import lettering, sharp_pictures
+from benchmarks.sharp_pictures import sharp_pictures
 
 SHEETS = Path("out/sheets")
 

@@ -2,29 +2,16 @@
 
 import numpy as np
 from matplotlib import cbook
-from PIL import Image, ImageDraw, ImageFont
 from pywt import data as wavelet_samples
 from scipy import ndimage
 from skimage import data as samples
 
-from benchmarks.common import add_noise, as_jpeg, read_image
+from benchmarks.common import add_noise, as_jpeg, lettering, read_image
 
-_SENTENCE = "Pack my box with five dozen liquor jugs, and ship it before the 29th."
 _SAMPLES = (
     "astronaut brick camera chelsea coffee coins grass gravel horse immunohistochemistry "
     "logo page rocket text checkerboard"
 )
-
-
-def lettering(size, light=False):
-    """A page of text, 400 pixels a side."""
-    words = _SENTENCE.split()
-    generator = np.random.default_rng(size)
-    lines = (" ".join(generator.choice(words, 16)) for _ in range(400 // size))
-    sheet = Image.new("L", (400, 400), 30 if light else 225)
-    font = ImageFont.load_default(size)
-    ImageDraw.Draw(sheet).text((6, 4), "\n".join(lines), 225 if light else 30, font)
-    return np.asarray(sheet)
 
 
 def _soft_background(image, blur, radius):

@@ -3,9 +3,8 @@ import pytest
 from PIL import Image
 
 import gsure_cli
-from benchmarks.common import add_noise, as_jpeg, kernel, read_image
+from benchmarks.common import add_noise, as_jpeg, kernel, lettering, read_image
 from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
-from benchmarks.sharp_pictures import lettering
 from gsure_cli.estimation.blur.support import likeness
 from tests.helpers import ROOT, SKIM, observe_open, photograph, scene
 

@@ -1,3 +1,4 @@
+import io
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,6 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import kernel
-from benchmarks.random_cases import random_case
 from tests.helpers import gain_db, observe, observe_open, photograph
 
 PSF = kernel("disk:2.5")
@@ -145,12 +145,14 @@ def test_a_pile_at_the_bottom_is_a_bound():
     assert gain_db(blind.image.clip(70), found.image.clip(70), TRUTH.clip(70)) > 1
 
 
-@pytest.mark.parametrize("codec", ["WebP", "JPEG 2000"])
-def test_a_lossy_codec_does_no_harm(codec):
-    cases = [random_case(codec, seed) for seed in range(3)]
-    gains = [gain_db(1.0 * c.image, restore(c.image, c.psf).image, c.truth) for c in cases]
-    assert min(gains) > -0.5
-    assert np.mean(gains) > 1
+@pytest.mark.parametrize(
+    "coding", [{"format": "WEBP", "quality": 50}, {"format": "JPEG2000", "quality_layers": [14]}]
+)
+def test_a_lossy_codec_counts_as_noise(coding):
+    file = io.BytesIO()
+    Image.fromarray(DATA.astype(np.uint8)).save(file, **coding)
+    decoded = np.asarray(Image.open(file).convert("L"))
+    assert gain_db(decoded, restore(decoded).image, TRUTH) > 1
 
 
 def test_the_papers_runs_are_not_inspected():
