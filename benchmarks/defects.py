@@ -10,8 +10,8 @@ from benchmarks.random_cases import FLAWS, random_case
 
 _DEFECTS = {"bad_pixels", "border", "overlay", "unblurred", "banding"}
 # No constant was fitted on these.
-SEEDS = range(200, 216)
-SOUND_SEEDS = range(216, 300)
+SEEDS = range(300, 316)
+SOUND_SEEDS = range(316, 400)
 
 
 def outcome(flaw, seed):

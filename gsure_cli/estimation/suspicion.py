@@ -20,9 +20,10 @@ _CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.0013, 0.03
 # A rival that loses more than this says nothing further.
 _HOPELESS = -0.05
 # For the terms of `signs`, in their order.
-_WEIGHTS = (2.2, 7.9, 14.1, 2.1, 0.4, 3.8, 0.4)
-# One in fifty of the sound cases that were fitted scores more.
-_MOST_SUSPICION = 1.7
+_WEIGHTS = (2.3, 6.3, 10.8, 0.8, 0.3, 3.1, 0.3)
+# Of 400 sound cases that were fitted, 3% score more; of 170 harmed ones, 87% do or are doubted
+# for another reason.
+_MOST_SUSPICION = 1.85
 
 
 @dataclass(frozen=True)

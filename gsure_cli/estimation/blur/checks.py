@@ -29,6 +29,9 @@ _PLAIN = [NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.8, 1.2, 
 _LEAST_SIGNAL = 1.5
 # Holes are filled as if the noise were at least this share of that deviation.
 _VEIL = 0.03
+# Noise is white if it is within this ratio of its finest part. If too little of it is allowed
+# for, a narrower PSF wins by taking up the rest.
+_WHITE = 1.4
 
 
 def rate_rivals(observation: Observation, psf: Array, sigma: float) -> Rivals:
@@ -64,6 +67,7 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
         veil = max(sigma, _VEIL * spread)
         model = Whitening.of(replace(part, seen=trusted if trusted.any() else seen), psf, veil)
         grey = veil * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
-    gain, white = CONTRAST / spread, min(rough_sigma(part), sigma)
+    gain, finest = CONTRAST / spread, rough_sigma(part)
+    white = sigma if sigma < _WHITE * finest else finest
     values = (grey - grey.mean()) * np.float32(gain)
     return Windows(values[None], trusted[None], gain * white, gain * (sigma**2 - white**2) ** 0.5)

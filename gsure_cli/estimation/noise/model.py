@@ -148,8 +148,10 @@ def _with_psf_error(level: NoiseModel, error: float, is_loose: bool) -> NoiseMod
 
 def _estimated(sample: Sample, kernel: Kernel) -> NoiseModel:
     def estimate(channel: Array) -> NoiseEstimate:
-        return estimate_noise(channel, sample.usable, kernel, sample.floor / sample.unit)
+        return estimate_noise(channel, counted, kernel, sample.floor / sample.unit)
 
+    # Clipping hides noise, but in upscaling too high a sigma is the worse mistake.
+    counted = sample.usable if kernel.scale == 1 else sample.seen
     channels = sample.channels
     estimates = parallel_map(estimate, [*channels, sample.luminance] if channels[1:] else channels)
     sigmas = np.array([each.sigma for each in estimates[: len(channels)]])
