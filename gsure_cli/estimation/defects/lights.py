@@ -15,7 +15,7 @@ from gsure_cli.runtime.arrays import Array, Mask
 _CORE, _FITS = 0.2, 0.75
 # A flank leads up if its last step is under this share of the rise over so many pixels.
 _LEADS_UP, _FLANK = 0.4, 4
-_WORD = 31
+_LETTER_GAP, _FEWEST_LETTERS = 13, 4
 # A path covers under this many times the product of its deviations (a blob, 10 or more), and
 # the lesser of those is over this share of the greater, and over this many pixels.
 _THIN, _CROOKED, _WIDE, _FEWEST_TRAILS = 7.0, 0.25, 2.0, 3
@@ -44,14 +44,13 @@ def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
     top, rim, ground = mean(pieces), mean(rims), mean(around)
     is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + veil
     is_burnt[pieces[_holds(clipped, psf, _FITS)]] = True
-    is_burnt[0] = False
-    # A letter may pass by chance, but not most of a word.
-    burnt, others = (
-        ndimage.uniform_filter(each.astype(np.float32), _WORD)
-        for each in (is_burnt[pieces], clipped)
-    )
-    lights = is_burnt[pieces] & (burnt > others / 2)
-    return replace(part, seen=seen & ~ndimage.maximum_filter(lights, 3))
+    # One piece may pass or fail by chance. Lettering is several side by side, most of which fail.
+    groups, group_count = ndimage.label(ndimage.maximum_filter(clipped, _LETTER_GAP))
+    group_of = np.zeros(count + 1, int)
+    group_of[pieces[clipped]] = groups[clipped]
+    failing, members = (np.bincount(group_of, w, group_count + 1) for w in (~is_burnt, None))
+    is_word = (failing >= _FEWEST_LETTERS) & (failing > members / 3)
+    return replace(part, seen=seen & ~ndimage.maximum_filter(clipped & ~is_word[groups], 3))
 
 
 def _holds(shapes: Mask, psf: Array, share: float) -> Mask:

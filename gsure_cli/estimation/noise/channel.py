@@ -50,9 +50,8 @@ _CAP_BY_BAND, _CAP_BY_FIT = 2.4, 1.5
 # Codecs without a grid erase the noise of flat blocks, down to this many times rounding, and err
 # at edges instead. If the spectral fit shows that, by this ratio, it still understates it by this.
 _ERASED, _ERASED_SIGN, _ERASED_FACTOR = 2.2, 1.6, 1.7
-# A spectrum that still falls by this at its top shows it too. The error is then at
-# least this many times a typical block's middle band.
-_ERASED_FALL, _TYPICAL_FACTOR = 2.0, 2.0
+# Their error is also at least this many times a typical block's middle band.
+_TYPICAL_FACTOR = 2.0
 
 # Detail leaks into the high band up to this many times as much as a natural scene's would.
 _LEAK_FACTOR = 3
@@ -116,7 +115,7 @@ def _correlated_readings(
         return readings
     guess = max(middle, white) ** 2
     fitted = amplified_variance(periodogram, kernel, guess) ** 0.5 if periodogram else white
-    if is_erased and (fitted > _ERASED_SIGN * white or blocks.top_fall() > _ERASED_FALL):
+    if is_erased and fitted > _ERASED_SIGN * white:
         typical = float(np.median(blocks.band_energies(MIDDLE))) ** 0.5
         readings += [_TYPICAL_FACTOR * typical, _ERASED_FACTOR * fitted]
     if not (blocking or middle > _MIDDLE_SIGN * white):

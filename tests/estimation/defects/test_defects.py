@@ -170,3 +170,11 @@ def test_findings_do_not_depend_on_units(unit, origin):
     assert {"border", "bad_pixels", "saturated"} == set(plain.places)
     for code, where in plain.places.items():
         np.testing.assert_array_equal(other.places[code], where)
+
+
+def test_clipped_stars_are_no_overlay():
+    generator, sky = np.random.default_rng(0), 6 * TRUTH
+    sky[tuple(generator.integers(8, 120, (2, 12)))] += np.geomspace(2e4, 4e5, 12)
+    blurred = observe(ndimage.gaussian_filter(sky, 0.7), PSF, 8, mode="reflect")
+    result = restore(np.minimum(blurred.round(), 4095), lambda_=4, iterations=1)
+    assert set(result.places) == {"saturated"}
