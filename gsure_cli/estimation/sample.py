@@ -30,7 +30,8 @@ class Sample:
     seen: Mask | None
     #: Seen, and not clipped.
     usable: Mask | None
-    clipped_share: float
+    #: Of the pixels that have the highest value.
+    burnt_share: float
     unit: float
     origin: float
     #: The least noise that the values can have, in the file's units.
@@ -58,7 +59,7 @@ def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
         np.sum(channels, axis=0) / len(values) ** 0.5,
         part.seen,
         seen & ~clipped if is_clipping else part.seen,
-        share,
+        float((observed == observed.max()).any(axis=0).mean()),
         units.unit,
         origin,
         tidy(max(ROUNDING_SIGMA * step, LEAST_SIGMA * units.unit)),

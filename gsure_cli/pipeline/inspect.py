@@ -100,7 +100,11 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
 
     if image.has_alpha:
         observation = without_transparent(observation, samples[-1])
-    optics = Optics.of(psf.kernel if psf else None, counts_photons=options.noise == "poisson")
+    optics = Optics.of(
+        psf.kernel if psf else None,
+        psf.curve if psf else None,
+        counts_photons=options.noise == "poisson",
+    )
     return find_defects(_grey_if_it_is(observation), optics)
 
 

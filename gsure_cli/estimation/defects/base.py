@@ -7,6 +7,7 @@ import numpy as np
 
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
+from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import Kernel, resampled
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array, Mask, Real
@@ -28,15 +29,17 @@ class Optics:
     #: If not, it only stands in for a blur that is yet to be estimated.
     is_known: bool
     counts_photons: bool
+    #: What made the values from the light that was blurred, if they differ.
+    curve: Srgb | None = None
 
     @classmethod
-    def of(cls, kernel: Kernel | None, *, counts_photons: bool) -> "Optics":
+    def of(cls, kernel: Kernel | None, curve: Srgb | None, *, counts_photons: bool) -> "Optics":
         if kernel is None:
             return cls(_STAND_IN.draw(), False, counts_photons)
         weights = kernel.average.weights
         if kernel.scale > 1:
             weights = resampled(weights, [1 / kernel.scale] * kernel.ndim)
-        return cls(weights / weights.sum(), True, counts_photons)
+        return cls(weights / weights.sum(), True, counts_photons, curve)
 
 
 #: Returns the observation with what it found dealt with, and among its findings.

@@ -4,6 +4,7 @@ Each place is asked whether it is likelier sharp than blurred by the PSF. Where 
 left out of the fit, so that nothing spreads from there, and the input is faded back in.
 """
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -48,7 +49,19 @@ def find_unblurred(observation: Observation, optics: Optics) -> Observation:
         return observation
 
     def search(tile: Tile) -> tuple[Mask, Mask] | None:
-        return _sharp_places(observation.within(tile.read), optics, veil)
+        part = observation.within(tile.read)
+        found = _sharp_places(part, optics, veil)
+        if found is None or optics.curve is None:
+            return found
+        # A transfer curve steepens blurred edges, so a place must be sharp in light as well.
+        level = part.saturation and float(optics.curve.to_light(np.array(part.saturation)))
+        light = replace(
+            part, values=optics.curve.to_light(part.values), saturation=level, floor=None
+        )
+        if (confirmed := _sharp_places(light, optics, veil_of(light) or veil)) is None:
+            return None
+        near = ndimage.maximum_filter(confirmed[0] | confirmed[1], _NEIGHBOURHOOD)
+        return found[0] & near, found[1] & near
 
     tiles = tiles_of(observation)
     found = parallel_map(search, tiles)

@@ -124,7 +124,7 @@ def _psf_error(level: NoiseModel, sample: Sample, psf: Psf, options: Options) ->
     if is_shake and level.source == "estimated" and level.caution:
         variance /= _OVERSTATED_VARIANCE
     # The edges of burnt-out areas fill the zeros too, but the solvers allow for those.
-    is_burnt = not is_shake and sample.clipped_share > LAMP_SHARE
+    is_burnt = not is_shake and sample.burnt_share > LAMP_SHARE
     error = estimate_psf_error(
         sample.luminance,
         sample.usable if is_burnt else sample.seen,
