@@ -96,7 +96,7 @@ def estimate_noise_model(
         level = _gaussian(level, sample, psf.kernel.average)
         # In a reduced picture, bright texture passes for photon noise.
         level = _checked_for_photons(level, sample) if whole.scale == 1 else level
-    error = _psf_error(level, sample, psf, options)
+    error = _psf_error(level, sample, psf, options, is_crushed=whole.floor is not None)
     # Clipped lights fill the zeros as well, so there the error says little of the PSF.
     is_loose = error >= _LOOSE_FIT and not whole.clipped().any()
     return _with_psf_error(level, error, is_loose)
@@ -111,7 +111,9 @@ def _gaussian(level: NoiseModel, sample: Sample, kernel: Kernel) -> NoiseModel:
     return _cross_checked(level, sample, kernel)
 
 
-def _psf_error(level: NoiseModel, sample: Sample, psf: Psf, options: Options) -> float:
+def _psf_error(
+    level: NoiseModel, sample: Sample, psf: Psf, options: Options, *, is_crushed: bool
+) -> float:
     if options.psf_error is not None:
         return options.psf_error
     # Who gives both the PSF and sigma has stated the whole model, as every pinned spec does.
@@ -123,8 +125,8 @@ def _psf_error(level: NoiseModel, sample: Sample, psf: Psf, options: Options) ->
     is_shake = psf.origin == SHAKE
     if is_shake and level.source == "estimated" and level.caution:
         variance /= _OVERSTATED_VARIANCE
-    # The edges of burnt-out areas fill the zeros too, but the solvers allow for those.
-    is_burnt = not is_shake and sample.burnt_share > LAMP_SHARE
+    # The edges of burnt-out or crushed areas fill the zeros too, but the solvers allow for those.
+    is_burnt = not is_shake and (is_crushed or sample.burnt_share > LAMP_SHARE)
     error = estimate_psf_error(
         sample.luminance,
         sample.usable if is_burnt else sample.seen,

@@ -140,7 +140,7 @@ def test_a_pile_at_the_top_is_saturation():
 
 def test_a_pile_at_the_bottom_is_a_bound():
     crushed = np.maximum(DATA, 70)
-    found, blind = (restore(crushed, defects=each) for each in ("auto", "off"))
+    found, blind = (restore(crushed, defects=each, psf_error=0) for each in ("auto", "off"))
     assert "clipped_black" in codes(found)
     assert gain_db(blind.image.clip(70), found.image.clip(70), TRUTH.clip(70)) > 1
 
