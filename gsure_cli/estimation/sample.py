@@ -47,7 +47,7 @@ def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
     part = sample_regions(whole, _SAMPLED_PIXELS * whole.scale**whole.ndim, psf_shape)
     values, origin = part.filled(), float(units.means.mean())
     values = values.astype(np.float32) if values.dtype == np.float16 else values
-    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    seen = part.seen_mask()
     observed = values[:, seen]
     step = quantum(observed[0]) or float(part.values.dtype.kind != "f")
     channels = list((values - origin) / units.unit)

@@ -45,6 +45,10 @@ class Observation:
     def output_pixels(self) -> int:
         return math.prod(self.scale * n for n in self.size)
 
+    def seen_mask(self) -> Mask:
+        """`seen`, written out even where every pixel is."""
+        return np.ones(self.size, bool) if self.seen is None else self.seen
+
     def within(self, region: Region) -> Self:
         """That part, with open borders."""
         return replace(

@@ -32,7 +32,7 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
         return whole
     parts = [whole.within(region) for region in _representative(whole, size, count)]
     gap = unseen_reach(psf_shape, scale)[0]
-    seen = [np.ones(size, bool) if each.seen is None else each.seen for each in parts]
+    seen = [each.seen_mask() for each in parts]
     truths = [each.truth.astype(np.float64) for each in parts if each.truth is not None]
     return replace(
         parts[0],

@@ -57,7 +57,7 @@ def rate_rivals(observation: Observation, psf: Array, sigma: float) -> Rivals:
 def _windows(observation: Observation, region: Region, psf: Array, sigma: float) -> Windows | None:
     part, _, unit = in_plain_units(observation.within(region))
     sigma /= unit
-    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    seen = part.seen_mask()
     grey = brightness(part.values)
     spread = float(grey[seen].std(dtype=np.float64)) if seen.any() else 0.0
     if spread <= _LEAST_SIGNAL * sigma:

@@ -27,7 +27,7 @@ def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
     A clipped light holds the PSF's shape, or its flanks lead up to it.
     """
     clipped = np.asarray(part.clipped().any(axis=0))
-    seen = np.ones(part.size, bool) if part.seen is None else part.seen
+    seen = part.seen_mask()
     if not clipped.any() or not (seen & ~clipped).any():
         return part
     pieces, count = ndimage.label(clipped, np.ones((3, 3)))
@@ -43,7 +43,7 @@ def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
 
     top, rim, ground = mean(pieces), mean(rims), mean(around)
     is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + veil
-    is_burnt[pieces[_holds(clipped, psf, _FITS)]] = True
+    is_burnt[pieces[_holds(clipped, psf)]] = True
     # One piece may pass or fail by chance. Lettering is several side by side, most of which fail.
     groups, group_count = ndimage.label(ndimage.maximum_filter(clipped, _LETTER_GAP))
     group_of = np.zeros(count + 1, int)
@@ -53,13 +53,13 @@ def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
     return replace(part, seen=seen & ~ndimage.maximum_filter(clipped & ~is_word[groups], 3))
 
 
-def _holds(shapes: Mask, psf: Array, share: float) -> Mask:
-    """Where that share of the PSF's shape fits into them."""
+def _holds(shapes: Mask, psf: Array) -> Mask:
+    """Where most of the PSF's shape fits into them."""
     from scipy.signal import fftconvolve
 
     core = (psf > _CORE * psf.max()).astype(np.float32)
     overlap = fftconvolve(shapes.astype(np.float32), core[::-1, ::-1], "same")
-    return np.asarray(overlap > share * core.sum())
+    return np.asarray(overlap > _FITS * core.sum())
 
 
 def shows_trails(part: Observation, psf: Array) -> bool:
@@ -72,4 +72,4 @@ def shows_trails(part: Observation, psf: Array) -> bool:
     if lamps is None:
         return False
     lit = np.asarray(lamps.max(axis=0) > _CORE * lamps.max())
-    return bool(ndimage.label(_holds(lit, psf, _FITS))[1] >= _FEWEST_TRAILS)
+    return bool(ndimage.label(_holds(lit, psf))[1] >= _FEWEST_TRAILS)

@@ -20,8 +20,8 @@ _TILE_SIDE, _OVERLAP = 700, 24
 # No PSF is exact, so noise of this share of the picture's deviation is always allowed for.
 _VEIL = 0.03
 # A codec leaves flat blocks with a falling spectrum, or with under this share of the usual noise.
-# Its error is then taken to be this much of a typical block's middle band.
-_CODEC_FALL, _ERASED, _CODEC_SHARE = 1.8, 0.7, 1.0
+# Its error is then taken to be a typical block's middle band.
+_CODEC_FALL, _ERASED = 1.8, 0.7
 _SAMPLED_SIDE = 384
 
 
@@ -33,15 +33,14 @@ def veil_of(observation: Observation) -> float:
     """The deviation of the noise that the brightness is taken to have."""
     size = tuple(min(n, _SAMPLED_SIDE) for n in observation.size)
     middle = observation.within(Region(tuple(np.subtract(observation.size, size) // 2), size))
-    seen = np.ones(size, bool) if middle.seen is None else middle.seen
+    seen = middle.seen_mask()
     grey, sigma = np.where(seen, brightness(middle.values), 0), rough_sigma(observation)
     blocks = Blocks(grey, seen)
     if not blocks.count:
         return sigma
     grain = blocks.band_variance(MIDDLE) ** 0.5
-    typical = float(np.median(blocks.band_energies(MIDDLE))) ** 0.5
     if blocks.top_fall() > _CODEC_FALL or blocks.white_variance() ** 0.5 < _ERASED * sigma:
-        grain = max(grain, _CODEC_SHARE * typical)
+        grain = max(grain, blocks.typical_sigma(MIDDLE))
     spread = np.ptp(np.quantile(grey[seen], (0.16, 0.84))) / 2
     return float(np.hypot(max(sigma, grain, blocking_sigma(grey, seen)), _VEIL * spread))
 
@@ -56,7 +55,7 @@ class Whitening:
 
     @classmethod
     def of(cls, part: Observation, psf: Array, veil: float) -> "Whitening":
-        seen = np.ones(part.size, bool) if part.seen is None else part.seen
+        seen = part.seen_mask()
         grey = brightness(part.values)
         grey[~seen] = grey[tuple(nearest_seen(seen))] if seen.any() else 0
         return cls((grey - grey.mean()) / np.float32(veil), seen, psf)

@@ -1,5 +1,6 @@
 """Noise as the 8x8 DCT blocks of one channel show it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,10 @@ class Blocks:
             : max(round(band.share * self.count), 1)
         ]
         return float(self.band_energies(band)[flattest].mean())
+
+    def typical_sigma(self, band: Band) -> float:
+        """Of the median block, however much detail it holds."""
+        return math.sqrt(np.median(self.band_energies(band)))
 
     def top_fall(self) -> float:
         """How much the spectrum still falls over its last bands: about 1 for white noise."""

@@ -116,8 +116,7 @@ def _correlated_readings(
     guess = max(middle, white) ** 2
     fitted = amplified_variance(periodogram, kernel, guess) ** 0.5 if periodogram else white
     if is_erased and fitted > _ERASED_SIGN * white:
-        typical = float(np.median(blocks.band_energies(MIDDLE))) ** 0.5
-        readings += [_TYPICAL_FACTOR * typical, _ERASED_FACTOR * fitted]
+        readings += [_TYPICAL_FACTOR * blocks.typical_sigma(MIDDLE), _ERASED_FACTOR * fitted]
     if not (blocking or middle > _MIDDLE_SIGN * white):
         return readings
     keeps_falling = sigma_in(UPPER) > _FALL_SIGN * max(sigma_in(TOP), floor)
