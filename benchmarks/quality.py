@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from benchmarks import blind, defects, photons, real_noise, shake, synthetic, upscaling
+from benchmarks import blind, defects, photons, real_noise, shake, sky, synthetic, upscaling
 
 SECTIONS = {
     "literature": synthetic.literature,
@@ -20,6 +20,7 @@ SECTIONS = {
     "blind": blind.blind,
     "poisson": photons.poisson,
     "clipping": photons.clipping,
+    "sky": sky.sky,
 }
 
 if __name__ == "__main__":

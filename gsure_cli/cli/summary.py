@@ -11,7 +11,7 @@ from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.jobs.tune import pinned_options
-from gsure_cli.operators.named_psf import SHAKE
+from gsure_cli.operators.named_psf import SHAKE, STARS
 from gsure_cli.pipeline.result import Result, verdict_in_words
 from gsure_cli.runtime.arrays import describe_size
 
@@ -71,6 +71,11 @@ def _found(result: Result) -> str:
     psf, light = result.psf, ", in linear light" if result.linear else ""
     if psf["kind"] == SHAKE:
         return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
+    if psf["kind"] == STARS:
+        return (
+            f"a PSF from {psf['count']} star(s), with FWHM {psf['fwhm']:.2f} pixels "
+            f"and elongation {psf['elongation']:.2f}"
+        )
     return "no blur that can be undone" if psf["kind"] == UNKNOWN else f"--psf {psf['pin']}{light}"
 
 

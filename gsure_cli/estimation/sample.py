@@ -19,6 +19,8 @@ _SAMPLED_PIXELS = 600_000
 # A highest or lowest value that this share of the pixels has is clipping, which hides noise.
 # Fewer have it by chance, and more leave too little to measure.
 _CLIPPED_SHARES = (0.002, 0.6)
+# Counts are told by this many pairs of neighbours with under this sum, in a corner of this side.
+_FEWEST_PAIRS, _FAINT, _COUNTED_SIDE, _POISSON_TOLERANCE = 100, 12, 512, 0.15
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,32 @@ class Sample:
     origin: float
     #: The least noise that the values can have, in the file's units.
     floor: float
+    #: Whether the lowest value may be no photons at all, rather than clipped.
+    may_be_counts: bool
+    #: As the file states them, in its units.
+    variances: Array | None
 
     def blocks(self, usable: Mask | None) -> list[Blocks]:
         """Empty if there are too few to fit to."""
         found = [Blocks(channel, usable) for channel in self.channels]
         return found if sum(each.count for each in found) >= FEWEST_BLOCKS else []
+
+
+def are_counts(part: Observation) -> bool:
+    """Whether faint values scatter as Poisson's do: by as many steps squared as they have steps."""
+    values = part.values[0][:_COUNTED_SIDE, :_COUNTED_SIDE].astype(np.float64)
+    values[~part.seen_mask()[:_COUNTED_SIDE, :_COUNTED_SIDE]] = np.nan
+    levels = np.unique(values[np.isfinite(values)])
+    if len(levels) < 2:
+        return False
+    counts = (values - levels[0]) / (levels[1] - levels[0])
+    left, right = counts[..., :-1], counts[..., 1:]
+    # Given its sum, a pair of like counts differs by the root of that.
+    faint = (left + right > 1.5) & (left + right < _FAINT)
+    if faint.sum() < _FEWEST_PAIRS or np.nanmax(abs(counts - counts.round())) > 0.01:
+        return False
+    ratio = np.sum((left - right)[faint] ** 2) / np.sum((left + right)[faint])
+    return bool(abs(ratio - 1) < _POISSON_TOLERANCE)
 
 
 def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
@@ -63,4 +86,6 @@ def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
         units.unit,
         origin,
         tidy(max(ROUNDING_SIGMA * step, LEAST_SIGMA * units.unit)),
+        are_counts(part),
+        part.variances,
     )

@@ -1,11 +1,12 @@
 """The pixels that one problem is posed on: a whole plane, a tile, or a sample of regions."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from gsure_cli.image.camera import Camera
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.regions import Region
 from gsure_cli.runtime.arrays import Array, Mask, Shape, along_channels
@@ -32,6 +33,11 @@ class Observation:
     findings: tuple[Finding, ...] = ()
     #: Of the pixels that came masked or non-finite.
     masked_share: float = 0.0
+    #: Of each sample's noise, if the file states them.
+    variances: Array | None = None
+    camera: Camera = field(default_factory=Camera)
+    #: Whether the scene is taken for lights on a smooth, dark ground.
+    is_on_sky: bool = False
 
     @property
     def size(self) -> Shape:
@@ -56,6 +62,7 @@ class Observation:
             values=region.cut(self.values),
             seen=None if self.seen is None else region.cut(self.seen),
             kept=None if self.kept is None else region.cut(self.kept),
+            variances=None if self.variances is None else region.cut(self.variances),
             truth=None if self.truth is None else region.scaled(self.scale).cut(self.truth),
             boundary="open",
         )

@@ -1,6 +1,7 @@
 """Boxes within an image, and tiles that cover it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -68,6 +69,23 @@ def cover(size: Shape, side: float, overlaps: Array, *, periodic: bool) -> list[
 
     boxes = (tuple(zip(*each, strict=True)) for each in product(*map(spans, size, overlaps)))
     return [Tile(Region(*box[:2]), Region(*box[2:])) for box in boxes]
+
+
+def cross_faded(pieces: Iterable[tuple[Tile, Array]], shape: Shape) -> Array:
+    """From the values that each tile read. They fade over the inner half of their overlaps."""
+    total = np.zeros(shape)
+    for tile, values in pieces:
+        inner = tile.kept.within(tile.read)
+        for axis, (start, kept, read) in enumerate(
+            zip(inner.corner, inner.size, tile.read.size, strict=True)
+        ):
+            places, after = np.arange(read) + 0.5, read - start - kept
+            rising = (places - start) / start + 0.5 if start else 1
+            falling = (start + kept - places) / after + 0.5 if after else 1
+            window = np.clip(np.minimum(rising, falling), 0, 1)
+            values = values * np.reshape(window, (-1, *[1] * (len(inner.size) - 1 - axis)))
+        total[tile.read.index] += values
+    return total
 
 
 def unseen_reach(psf_shape: Shape, scale: int) -> list[int]:

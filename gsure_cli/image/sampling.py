@@ -34,8 +34,10 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
     gap = unseen_reach(psf_shape, scale)[0]
     seen = [each.seen_mask() for each in parts]
     truths = [each.truth.astype(np.float64) for each in parts if each.truth is not None]
+    variances = [each.variances for each in parts if each.variances is not None]
     return replace(
         parts[0],
+        variances=_joined(variances, 1, gap, 0) if variances else None,
         kept=None,
         values=_joined([each.values for each in parts], 1, gap, 0),
         seen=_joined(seen, 0, gap, False),
@@ -63,14 +65,18 @@ def _side(volume: float, size: Shape) -> float:
 
 
 def _representative(whole: Observation, size: Shape, count: int) -> list[Region]:
-    """At even quantiles of detail, weighted by it: error lies where detail does."""
+    """At even quantiles of detail, weighted by it: error lies where detail does.
+
+    On the sky the brightest star would take them all, so there they are weighted by its rank.
+    """
     regions = _lattice_of(whole, size)
     details = np.array([_detail(whole, region) for region in regions])
     if not details.any():  # the lattice has missed the few pixels that there are
         first = 0 if whole.seen is None else np.argwhere(whole.seen)[0]
         return [Region(tuple(np.minimum(first, np.subtract(whole.size, size)).tolist()), size)]
     order = np.argsort(details, kind="stable")
-    cumulative = np.cumsum(details[order]) / details.sum()
+    weights = np.cumsum(details[order] > 0) if whole.is_on_sky else details[order]
+    cumulative = np.cumsum(weights) / weights.sum()
     chosen = order[np.searchsorted(cumulative, (np.arange(count) + 0.5) / count)]
     return [regions[index] for index in dict.fromkeys(chosen.tolist())]
 

@@ -10,6 +10,7 @@ from gsure_cli.runtime.vectors import energy
 
 #: The standard deviation that data is scaled to: that of a typical 8-bit photograph.
 SPREAD = 50.0
+_GROUND_SHARE = 0.9
 _AT_ONCE = 1 << 18
 
 
@@ -37,6 +38,13 @@ class Units:
         )
         spread = size * (squares / sum(map(len, channels))) ** 0.5
         return cls(along_channels(means, plane.ndim - 1), spread / SPREAD)
+
+    @classmethod
+    def of_ground(cls, plane: Array, seen: Mask | None) -> Self:
+        """Without the few bright lights, so that nothing depends on how bright they are."""
+        top = np.quantile(plane if seen is None else plane[:, seen], _GROUND_SHARE, method="lower")
+        units = cls.of(np.minimum(plane, top), seen)
+        return units if units.unit else cls.of(plane, seen)
 
     def normalise(self, plane: Array) -> Real:
         return np.asarray((plane - self.means) / self.unit, np.float32, order="C")

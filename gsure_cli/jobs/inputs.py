@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.calibration import with_calibration
 from gsure_cli.files.inputs import on_grid_of, read_inputs
 from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import read_picture
@@ -43,6 +44,7 @@ def read_problem(job: Job) -> tuple[Picture, Inputs]:
     """The picture lends the output its type and metadata."""
     picture, inputs = read_source(job)
     if not job.is_simulated:
+        inputs = with_calibration(inputs, picture)
         return picture, replace(inputs, psf=on_grid_of(inputs.psf, picture, job.options.scale))
     options = simulation_options(job)
     exact = Storage(np.dtype(np.float64))
@@ -65,6 +67,6 @@ def simulation_options(job: Job) -> Options:
         values,
         lambda location: f"{job.spec}: degrade.{location[0]}" if location else str(job.spec),
     )
-    if options.given_sigma is None and options.noise == "gaussian":
+    if options.given_sigma is None and not options.counts_photons:
         raise UsageError(f"{job.spec}: a simulation needs its noise level; give sigma or variance")
     return options

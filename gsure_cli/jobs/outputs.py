@@ -13,7 +13,7 @@ from gsure_cli.files.psf import psf_writer
 from gsure_cli.files.reading import detect_format
 from gsure_cli.files.writing import lossless_suffix
 from gsure_cli.jobs.plan import Job
-from gsure_cli.operators.named_psf import SHAKE
+from gsure_cli.operators.named_psf import SHAKE, STARS
 from gsure_cli.pipeline.result import Result
 
 
@@ -60,14 +60,19 @@ def psf_files(job: Job) -> list[Path]:
 
 def with_kernel_named(result: Result, output: Path) -> Result:
     """A kernel that no name describes gets a file beside the output, to be pinned by."""
-    if result.psf["kind"] != SHAKE:
+    if not _has_kernel_file(result):
         return result
     # As text, which a later run over the folder does not take for an image.
     return replace(result, psf=result.psf | {"pin": f"{output}.psf.txt"})
 
 
 def kernel_files(result: Result) -> list[Path]:
-    return [Path(result.psf["pin"])] if result.psf["kind"] == SHAKE else []
+    return [Path(result.psf["pin"])] if _has_kernel_file(result) else []
+
+
+def _has_kernel_file(result: Result) -> bool:
+    """A PSF that varies is pinned by its name, and measured again."""
+    return result.psf["kind"] in (SHAKE, STARS) and result.psf.get("pin") != STARS
 
 
 def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:

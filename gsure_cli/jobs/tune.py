@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.errors import UsageError
+from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
 from gsure_cli.image.storage import Storage
@@ -20,7 +21,7 @@ from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.progress import Listener
 
-_NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference", "linear"}
+_NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference", "linear", "noise"}
 _NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads", "strict"}
 
 
@@ -57,13 +58,19 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
         "solver": result.solver,
     }
     values |= options.model_dump(include=carried, exclude_defaults=True)
+    values |= {"star_fwhm": result.star_fwhm} if result.star_fwhm else {}
     values |= {"linear": True} if result.linear else {}
+    values |= {"noise": "poisson"} if all(plane["gain"] for plane in result.planes) else {}
+    # A pinned sigma would stand in for the file's own variances.
+    unpinned = ("sigma",) if result.sigma_source == EXTENSION else ()
     # A constant plane has no iterations, and a pinned sigma leaves the PSF trusted.
     planes = [
         {
             key: value
             for key, value in plane.items()
-            if value is not None and (value or key not in ("iterations", "psf_error"))
+            if value is not None
+            and key not in unpinned
+            and (value or key not in ("iterations", "psf_error"))
         }
         for plane in result.planes
     ]
@@ -91,6 +98,6 @@ def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
             **simulation.model_dump(
                 include={"boundary", "seed", "noise", "gain"}, exclude_none=True
             ),
-            **({"offset": simulation.offset or 0.0} if simulation.noise == "poisson" else {}),
+            **({"offset": simulation.offset or 0.0} if simulation.counts_photons else {}),
         }
     return pinned

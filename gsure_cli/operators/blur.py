@@ -64,6 +64,14 @@ class Blur:
             self.fourier.consume(np.multiply(spectrum, transfer, out=spare), out[phase])
         return out
 
+    def blurred(self, image: Real) -> Real:
+        """H x as samples, the unobserved ones included."""
+        return self.fourier.consume(Blur.forward(self, image))
+
+    def gathered(self, data: Real) -> Real:
+        """Hᵀ, from samples."""
+        return self.adjoint(self.fourier.spectrum(data))
+
     def inverse_power(self, cut: float) -> Array:
         """(H Hᵀ)⁺, dropping singular values of H below `cut` times the largest."""
         kept = self.power > cut**2 * self.greatest_power

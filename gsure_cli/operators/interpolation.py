@@ -1,6 +1,7 @@
 """Classical interpolation, aligned with the samples that a kernel takes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,4 +41,6 @@ def interpolate(data: Array, kernel: Kernel, method: str, *, periodic: bool) -> 
 
 def interpolated(observation: Observation, kernel: Kernel, method: str) -> Array:
     periodic = observation.boundary == "periodic"
-    return interpolate(observation.filled(), kernel, method, periodic=periodic)
+    # What was set aside is no gap in the untreated picture.
+    values = replace(observation, scale=1).with_kept(observation.filled())
+    return interpolate(values, kernel, method, periodic=periodic)

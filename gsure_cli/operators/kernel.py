@@ -1,11 +1,15 @@
 """A PSF placed on the pixel grid: its weights, and where they lie relative to a sample."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gsure_cli.runtime.arrays import Array, Shape
+
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+_NARROWING_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,25 @@ class Kernel:
         return tuple(map(width, range(self.ndim)))
 
 
+#: From a field's typical kernel and a place in it to the kernel there.
+Regional = Callable[[Kernel, Array], Kernel]
+
+
+def narrowed(kernel: Kernel, fwhm: float) -> Kernel:
+    """What a Gaussian of this width must be blurred by to give the kernel; by Richardson-Lucy."""
+    if not fwhm:
+        return kernel
+    from scipy.ndimage import gaussian_filter
+
+    def spread(weights: Array) -> Array:
+        return np.asarray(gaussian_filter(weights, fwhm / FWHM_PER_SIGMA, axes=(-2, -1)))
+
+    wanted = weights = kernel.weights.clip(0)
+    for _ in range(_NARROWING_STEPS):
+        weights = weights * spread(wanted / spread(weights).clip(1e-30))
+    return replace(kernel, weights=weights)
+
+
 def place(weights: Array, scale: int = 1, phase: str = "center") -> Kernel:
     """Normalise a PSF and fix its origin.
 
@@ -86,6 +109,13 @@ def centres_on_blocks(scale: int, phase: str) -> bool:
 def centroid(weights: Array) -> tuple[float, ...]:
     indices = np.indices(weights.shape)
     return tuple(float((index * weights).sum() / weights.sum()) for index in indices)
+
+
+def effective_sigma(weights: Array) -> float:
+    """Of the Gaussian that spreads a point over as many pixels. Wings hardly count."""
+    return float(
+        np.sum(np.square(weights / weights.sum())) ** (-1 / weights.ndim) / (4 * np.pi) ** 0.5
+    )
 
 
 def principal_axes(weights: Array) -> tuple[float, float, float]:

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from gsure_cli.errors import UsageError
-from gsure_cli.operators.shapes import FAMILIES, FWHM_PER_SIGMA, MAX_PSF_SIDE, Grid
+from gsure_cli.operators.kernel import FWHM_PER_SIGMA
+from gsure_cli.operators.shapes import FAMILIES, MAX_PSF_SIDE, Grid
 from gsure_cli.runtime.arrays import Array
 
 _SMALLEST_SIZE = 0.01
@@ -34,7 +35,9 @@ class NamedPsf:
 SHARP = NamedPsf("sharp", {})
 #: A free-form kernel, which only estimation gives.
 SHAKE = "shake"
-_ESTIMABLE = ("gaussian", "disk", "motion", SHAKE)
+#: One that is measured on the picture's stars or beads.
+STARS = "stars"
+_ESTIMABLE = ("gaussian", "disk", "motion", SHAKE, STARS)
 # A path of 150 pixels, and its own thickness.
 _LONGEST_SHAKE, _SHORTEST_SHAKE = 161, 3
 
@@ -64,13 +67,15 @@ def parse_unknown(text: str) -> UnknownPsf | None:
                 f"{MAX_PSF_SIDE}; write it like shake:61"
             )
         return UnknownPsf((SHAKE,), int(value))
-    is_unknown = kind == SHAKE or (kind in _ESTIMABLE and value == "auto")
+    if kind == STARS and value not in ("", "auto"):
+        raise UsageError(f"PSF '{text}': it takes no value; write it like stars")
+    is_unknown = kind in (SHAKE, STARS) or (kind in _ESTIMABLE and value == "auto")
     return UnknownPsf((kind,)) if is_unknown else None
 
 
 def is_psf_name(text: str) -> bool:
     kind = text.partition(":")[0].strip().lower()
-    return kind in (*FAMILIES, SHAKE) or parse_unknown(text) is not None
+    return kind in (*FAMILIES, SHAKE, STARS) or parse_unknown(text) is not None
 
 
 def parse_psf(text: str) -> NamedPsf:

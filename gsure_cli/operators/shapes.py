@@ -12,7 +12,6 @@ from gsure_cli.operators.kernel import centres_on_blocks, cubic
 from gsure_cli.runtime.arrays import Array
 
 MAX_PSF_SIDE = 2048
-FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _AIRY_HALF_MAXIMUM = 1.616339948  # where (2 J1(x) / x)² = 1/2
 
 

@@ -31,6 +31,8 @@ MACHINE = "Batches and speed"
 DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
 #: The options that a comparison may list several values for.
 VARIED = ("solver", "strategy", "criterion")
+#: The solver for points of light on a dark ground.
+SKY_SOLVER = "multiscale"
 _Iterations = Annotated[Count, Field(le=100_000)]
 
 
@@ -109,7 +111,7 @@ class Options(Pins):
             "The blur: auto (default); a file (image, .npy or text); or gaussian:1.6, "
             "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
             "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto; shake, or "
-            "shake:61 for at most that size. "
+            "shake:61 for at most that size; stars. "
             "With --scale it is in high-resolution pixels, and defaults to area.",
             "PSF",
             EVERY_COMMAND,
@@ -140,14 +142,15 @@ class Options(Pins):
     ] = None
     noise: Annotated[
         str,
-        one_of(["gaussian", "poisson"]),
+        one_of(["auto", "gaussian", "poisson"]),
         Flag(
             MODEL,
-            "gaussian (default), or poisson, where --sigma is the read noise.",
+            "gaussian; or poisson, where --sigma is the read noise. Default: auto, which is "
+            "gaussian if only --sigma is given.",
             "KIND",
             EVERY_COMMAND,
         ),
-    ] = "gaussian"
+    ] = "auto"
     saturation: Annotated[
         Number | Literal["auto", "off"],
         ANY_CASE,
@@ -210,9 +213,25 @@ class Options(Pins):
         ANY_CASE,
         Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
     ] = None
+    star_fwhm: Annotated[
+        Annotated[NonNegative, Field(le=100)] | None,
+        AUTO,
+        Flag(
+            MODEL,
+            "The width that stars keep, in pixels, under a PSF that was measured on them. "
+            "Default: 1.5 or so with --psf stars, else 0.",
+            "W",
+        ),
+    ] = None
     solver: Annotated[
-        str, one_of(SOLVERS), Flag(METHOD, f"{', '.join(SOLVERS)}. Default: nonlocal.", "NAME")
-    ] = "nonlocal"
+        str,
+        one_of(["auto", *SOLVERS]),
+        Flag(
+            METHOD,
+            f"{', '.join(SOLVERS)}. Default: {SKY_SOLVER} for star fields, else nonlocal.",
+            "NAME",
+        ),
+    ] = "auto"
     strategy: Annotated[
         str | None,
         one_of(STRATEGIES),
@@ -286,15 +305,24 @@ class Options(Pins):
     def _one_noise_level(self) -> Self:
         if self.sigma is not None and self.variance is not None:
             raise ValueError("sigma and variance say the same thing; give only one")
-        if self.noise != "poisson" and not (self.gain is self.offset is None):
+        if self.noise == "gaussian" and not (self.gain is self.offset is None):
             raise ValueError("gain and offset describe photon noise; add --noise poisson")
-        if self.noise == "poisson" and self.linear:
+        if self.counts_photons and self.linear:
             raise ValueError("photon counts are linear already; drop --linear")
         return self
 
     @property
     def given_sigma(self) -> tuple[float, ...] | None:
         return self.sigma if self.variance is None else (math.sqrt(self.variance),)
+
+    @property
+    def counts_photons(self) -> bool:
+        """Whether the user has said so."""
+        return self.noise == "poisson" or not (self.gain is self.offset is None)
+
+    @property
+    def is_on_sky(self) -> bool:
+        return self.solver == SKY_SOLVER
 
     @property
     def inspects(self) -> bool:

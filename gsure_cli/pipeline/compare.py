@@ -14,7 +14,7 @@ from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
 from gsure_cli.options.method import Method, choose_method
 from gsure_cli.options.restoration import VARIED, Options
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
-from gsure_cli.pipeline.inspect import Inputs, inspect
+from gsure_cli.pipeline.inspect import Inputs, inspect, with_solver
 from gsure_cli.pipeline.judge import judge, tuning_findings
 from gsure_cli.pipeline.solve import solve
 from gsure_cli.pipeline.tune import UNTUNED, Tuning, make_tuner
@@ -65,8 +65,9 @@ def compare(
     inputs: Inputs, options: Options, varied: Mapping[str, Sequence[str]], listener: Listener
 ) -> Comparison:
     """Run every combination of the `varied` values; with none, every criterion and strategy."""
-    methods, warnings = _methods(options, varied, inputs)
     inputs.check(options)
+    options = with_solver(inputs, options)
+    methods, warnings = _methods(options, varied, inputs)
     psf = estimate_blur(inputs, options, listener)
     warnings += inputs.warnings + psf.warnings
     index = inputs.image.plane_count // 2
@@ -91,6 +92,9 @@ def compare(
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
     for solver, group in groupby(methods, key=lambda method: method.solver):
         sharing, own = list(group), options.model_copy(update={"solver": solver})
+        if own.is_on_sky != observation.is_on_sky:
+            observation = inspect(inputs, index, own, psf)
+            degradation = estimate_degradation(observation, psf, own, listener)
         tuner = make_tuner(observation, degradation, sharing, own, peak, thorough=True)
         for method in sharing:
             started = time.perf_counter()
@@ -123,6 +127,7 @@ def _methods(
     methods, refusals = [], []
     for combination in combinations:
         variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
+        variant = with_solver(inputs, variant)
         try:
             methods.append(
                 choose_method(

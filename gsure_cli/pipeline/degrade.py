@@ -41,7 +41,7 @@ def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster,
     for index, samples in enumerate(clean.planes()):
         samples = samples[:, : used[0], : used[1]]
         blurred = observe(samples[: clean.channels], psf.kernel, options.boundary)
-        if options.noise == "poisson":
+        if options.counts_photons:
             blurred = _count_photons(blurred, options, generator)
         noise = sigmas * generator.standard_normal(blurred.shape)
         output.store(index, [(Region.whole(size), blurred + noise)])

@@ -7,16 +7,19 @@ import numpy as np
 
 from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import MeasuredPsf, Psf
+from gsure_cli.estimation.sky.field import is_star_field
+from gsure_cli.image.camera import Camera
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import psnr_peak
 from gsure_cli.image.storage import value_range
-from gsure_cli.operators.named_psf import NamedPsf, UnknownPsf
-from gsure_cli.options.restoration import Options
+from gsure_cli.operators.named_psf import STARS, NamedPsf, UnknownPsf
+from gsure_cli.options.restoration import SKY_SOLVER, Options
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
 
 AnyPsf = NamedPsf | MeasuredPsf | UnknownPsf
+_PAST_SATURATION = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,24 @@ class Inputs:
     mask: Raster | None = None
     #: What reading them brought up.
     warnings: list[str] = field(default_factory=list)
+    #: What the image's own file says of its noise.
+    variances: Raster | None = None
+    camera: Camera = field(default_factory=Camera)
 
     @cached_property
     def has_gaps(self) -> bool:
         is_masked = self.mask is not None and bool(self.mask.pixels.any())
-        return is_masked or (
-            self.image.pixels.dtype.kind == "f" and not np.isfinite(self.image.pixels).all()
+        return (
+            is_masked
+            or (self.variances is not None and not _is_known(self.variances.pixels).all())
+            or (self.image.pixels.dtype.kind == "f" and not np.isfinite(self.image.pixels).all())
         )
+
+    @cached_property
+    def is_star_field(self) -> bool:
+        index = self.image.plane_count // 2
+        values = self.image.plane(index)[: self.image.channels]
+        return is_star_field(values, _seen(self, values, index))
 
     @cached_property
     def peak(self) -> float | None:
@@ -74,6 +88,18 @@ class Inputs:
             )
 
 
+def with_solver(inputs: Inputs, options: Options) -> Options:
+    """Settle `auto`, by the kind of scene in the middle plane."""
+    if options.solver != "auto":
+        return options
+    # These have always meant the usual solver's.
+    pins = (options, *(options.planes or ()))
+    is_pinned = any(each.lambda_ or each.threshold for each in pins)
+    is_on_sky = isinstance(inputs.psf, UnknownPsf) and inputs.psf.kinds == (STARS,)
+    is_on_sky = is_on_sky or (not is_pinned and not options.linear and inputs.is_star_field)
+    return options.model_copy(update={"solver": SKY_SOLVER if is_on_sky else "nonlocal"})
+
+
 def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Observation:
     """One whole plane, without its alpha. `psf` is None while it is yet to be estimated."""
     image = inputs.image
@@ -88,9 +114,12 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
         truth,
         options.scale,
         options.boundary,
-        _saturation(image, options),
+        _saturation(inputs, values, options),
         options.saturation != "auto",
         masked_share=0.0 if seen is None else 1 - float(seen.mean()),
+        variances=inputs.variances.plane(index)[: image.channels] if inputs.variances else None,
+        camera=inputs.camera,
+        is_on_sky=options.is_on_sky,
     )
     if not options.inspects or (psf and psf.is_nil):
         return _grey_if_it_is(observation)
@@ -103,9 +132,13 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
     optics = Optics.of(
         psf.kernel if psf else None,
         psf.curve if psf else None,
-        counts_photons=options.noise == "poisson",
+        counts_photons=options.counts_photons,
     )
-    return find_defects(_grey_if_it_is(observation), optics)
+    # Stars are no defects, whichever solver will restore them.
+    starry = replace(
+        _grey_if_it_is(observation), is_on_sky=options.is_on_sky or inputs.is_star_field
+    )
+    return replace(find_defects(starry, optics), is_on_sky=options.is_on_sky)
 
 
 def _grey_if_it_is(observation: Observation) -> Observation:
@@ -123,6 +156,8 @@ def _seen(inputs: Inputs, values: Array, index: int) -> Mask | None:
     seen = np.asarray(np.isfinite(values).all(axis=0))
     if mask := inputs.mask:
         seen &= ~mask.plane(index % mask.plane_count)[: mask.channels].any(axis=0)
+    if inputs.variances:
+        seen &= _is_known(inputs.variances.plane(index)).all(axis=0)
     if not seen.any():
         raise GsureError(
             "every pixel is masked or non-finite; in a mask, zero marks the good pixels"
@@ -130,10 +165,21 @@ def _seen(inputs: Inputs, values: Array, index: int) -> Mask | None:
     return None if seen.all() else seen
 
 
-def _saturation(image: Raster, options: Options) -> float | None:
-    if options.saturation == "auto":
-        return None if image.pixels.dtype.kind == "f" else value_range(image)[1]
-    return None if options.saturation == "off" else options.saturation
+def _is_known(variances: Array) -> Mask:
+    return np.asarray(np.isfinite(variances) & (variances > 0))
+
+
+def _saturation(inputs: Inputs, values: Array, options: Options) -> float | None:
+    if options.saturation != "auto":
+        return None if options.saturation == "off" else options.saturation
+    level = inputs.camera.saturation
+    # Values far above the header's level show that the image was scaled or summed since.
+    if (
+        level
+        and level <= values.max(initial=0, where=np.isfinite(values)) < _PAST_SATURATION * level
+    ):
+        return level
+    return None if values.dtype.kind == "f" else value_range(inputs.image)[1]
 
 
 def require_finite(raster: Raster, name: str) -> None:

@@ -56,7 +56,7 @@ def judge(
     observation: Observation, degradation: Degradation, tuning: Tuning, restored: Array | None
 ) -> Judgement:
     """`restored` is only for scoring against the truth."""
-    findings = [*observation.findings, *degradation.noise.findings]
+    findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
     findings += tuning_findings(tuning, degradation)
     if degradation.is_flat:
         findings.append(
@@ -121,11 +121,12 @@ def summarise(
         image=raster.pixels if raster else np.empty(0),
         kernel=psf.kernel.weights,
         psf=psf.description,
+        star_fwhm=psf.star_fwhm,
         scale=options.scale,
         boundary=options.boundary,
         phase=options.phase,
         sigma_source=middle.degradation.noise.source,
-        noise=options.noise,
+        noise="poisson" if middle.degradation.noise.gain else "gaussian",
         linear=psf.curve is not None,
         solver=method.solver,
         strategy=method.strategy,

@@ -6,11 +6,13 @@ import numpy as np
 
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.lamps import LAMP_SHARE, lamp_layer
+from gsure_cli.estimation.noise.model import EXTENSION
+from gsure_cli.estimation.sky.ground import first_sky
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Mask, Real, along_channels
-from gsure_cli.solvers.problem import Noise, Problem
+from gsure_cli.solvers.problem import Noise, Problem, Sky
 from gsure_cli.solvers.richardson_lucy import gather_lights
 
 # Beside a lamp, values from this share of its level on are too steep, and often too softly
@@ -33,7 +35,7 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
         degradation.kernel, observation.size, observation.boundary, observation.seen, clipped
     )
     data = degradation.encode(values)
-    noise = _noise(degradation, operator, values)
+    noise = _noise(degradation, operator, observation)
     problem = Problem(operator, operator.embed(data), noise, unit, threshold / unit)
     if degradation.black is not None:
         black = along_channels(degradation.black, observation.ndim)
@@ -41,6 +43,10 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if sides is not None:
         bounds = operator.pad(np.where(sides, data, 0))
         problem = replace(problem, bound_sides=operator.pad(sides), bounds=bounds)
+    if observation.is_on_sky:
+        width = degradation.psf_sigma
+        level = first_sky(problem.extended_data(), width / observation.scale)
+        problem = replace(problem, sky=Sky(level, width))
     return problem
 
 
@@ -56,7 +62,12 @@ def in_file_values(answer: Real, observation: Observation, degradation: Degradat
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
     """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
     share = np.interp(degradation.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
-    if not share or observation.saturation is None or observation.scale > 1:
+    if (
+        not share
+        or observation.saturation is None
+        or observation.scale > 1
+        or observation.is_on_sky
+    ):
         return None
     lamps = lamp_layer(observation.filled(), observation.saturation)
     return None if lamps is None else lamps * np.float32(share)
@@ -86,12 +97,12 @@ def _saturated(observation: Observation, plane_share: float) -> Mask | None:
     return np.asarray(saturated | (beside & observation.at_least(_FLANK * level)))
 
 
-def _noise(degradation: Degradation, operator: Blur, values: Array) -> Noise:
+def _noise(degradation: Degradation, operator: Blur, observation: Observation) -> Noise:
     model = degradation.noise
     if degradation.mean_sigma is None:
         sigmas = model.working_sigmas / degradation.units.unit
         return Noise.white(sigmas, operator.ndim, model.caution)
-    variances = degradation.variances(values).astype(np.float32)
-    is_photonic = bool(model.gain or not model.psf_error)
+    variances = degradation.variances(observation).astype(np.float32)
+    is_photonic = bool(model.gain or not model.psf_error) and model.source != EXTENSION
     padded = operator.pad(variances, float(variances.max()))
     return Noise(padded, degradation.mean_sigma, model.caution, is_photonic)

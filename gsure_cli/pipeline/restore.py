@@ -12,7 +12,7 @@ from gsure_cli.image.storage import Output, Storage
 from gsure_cli.options.method import choose_method
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
-from gsure_cli.pipeline.inspect import Inputs, inspect
+from gsure_cli.pipeline.inspect import Inputs, inspect, with_solver
 from gsure_cli.pipeline.judge import judge, summarise
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.solve import carry_alpha, require_memory, solve
@@ -31,8 +31,9 @@ def restore(
     """With `tune_only` nothing is solved, and the result has an empty image."""
     started, image = time.perf_counter(), inputs.image
     storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
-    method = choose_method(options, has_gaps=inputs.has_gaps, has_reference=bool(inputs.reference))
     inputs.check(options)
+    options = with_solver(inputs, options)
+    method = choose_method(options, has_gaps=inputs.has_gaps, has_reference=bool(inputs.reference))
 
     psf = estimate_blur(inputs, options, listener)
     require_memory(image, psf.kernel, options, None if tune_only else storage)

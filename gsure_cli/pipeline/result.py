@@ -33,6 +33,7 @@ class Result:
     input: str | None = None
     output: str | None = None
     psf: dict[str, Any]
+    star_fwhm: float = 0.0
     scale: int
     boundary: str
     phase: str

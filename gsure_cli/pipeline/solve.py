@@ -9,14 +9,14 @@ from gsure_cli.errors import GsureError
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
-from gsure_cli.image.regions import Region, Tile, cover, unseen_reach
+from gsure_cli.image.regions import Region, Tile, cover, cross_faded, unseen_reach
 from gsure_cli.image.storage import Output, Piece, Storage
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.pose import in_file_values, pose
-from gsure_cli.pipeline.tune import LARGEST_WHOLE, Tuning, with_strength
+from gsure_cli.pipeline.tune import LARGEST_WHOLE, Tuning, regional_size, with_strength
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.memory import memory_limit
 from gsure_cli.runtime.progress import Listener, Progress
@@ -52,24 +52,33 @@ def solve(
     kind, settings = solver_class(options.solver), SolverSettings(options.wavelet, options.levels)
     schedule = with_strength(tuning.schedule, options.strength)
 
-    def restored(part: Observation, after_step: Callable[[int], None]) -> Array:
-        problem = pose(part, degradation, tuning.threshold or degradation.units.unit)
-        return in_file_values(run(kind, problem, settings, schedule, after_step), part, degradation)
+    def restored(part: Observation, own: Degradation, after_step: Callable[[int], None]) -> Array:
+        problem = pose(part, own, tuning.threshold or own.units.unit)
+        return in_file_values(run(kind, problem, settings, schedule, after_step), part, own)
 
     def report(count: int) -> None:
         listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
 
-    def restored_tile(tile: Tile) -> Piece:
-        values = restored(observation.within(tile.read), lambda _: None)
-        return tile.kept.scaled(scale), values[tile.kept.within(tile.read).scaled(scale).index]
+    def restored_tile(tile: Tile) -> Array:
+        return restored(
+            observation.within(tile.read), degradation.within(tile.kept), lambda _: None
+        )
 
-    if observation.output_pixels <= LARGEST_WHOLE:
-        yield whole, restored(observation, report)
-        return
-    tiles, together = _tiling(observation, degradation.kernel)
-    for first in range(0, len(tiles), together):
-        listener(Progress(f"restoring {len(tiles)} tiles", done=first / len(tiles)))
-        yield from parallel_map(restored_tile, tiles[first : first + together])
+    def in_turn(tiles: list[Tile], together: int) -> Iterator[tuple[Tile, Array]]:
+        for first in range(0, len(tiles), together):
+            listener(Progress(f"restoring {len(tiles)} tiles", done=first / len(tiles)))
+            some = tiles[first : first + together]
+            yield from zip(some, parallel_map(restored_tile, some), strict=True)
+
+    if degradation.regional:
+        side, overlaps = max(regional_size(observation.size)), np.full(2, _OVERLAP)
+        tiles = cover(observation.size, side, overlaps, periodic=False)
+        yield whole, cross_faded(in_turn(tiles, thread_count()), observation.values.shape)
+    elif observation.output_pixels <= LARGEST_WHOLE:
+        yield whole, restored(observation, degradation, report)
+    else:
+        for tile, values in in_turn(*_tiling(observation, degradation.kernel)):
+            yield tile.kept.scaled(scale), values[tile.kept.within(tile.read).scaled(scale).index]
 
 
 def carry_alpha(image: Raster, index: int, kernel: Kernel, output: Output) -> None:

@@ -10,14 +10,14 @@ from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.detail import detail_threshold, is_sparse
 from gsure_cli.estimation.suspicion import Ringing, measure_ringing
 from gsure_cli.image.observation import Observation
-from gsure_cli.image.sampling import sample_regions
+from gsure_cli.image.sampling import busiest_region, sample_regions
 from gsure_cli.image.units import SPREAD
 from gsure_cli.operators.interpolation import BASELINE, interpolated
 from gsure_cli.options.method import Method, criterion_class, solver_class, strategy_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.estimate import STATISTICS_PIXELS
 from gsure_cli.pipeline.pose import pose
-from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.arrays import Real, Shape
 from gsure_cli.runtime.progress import Listener, Progress
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.tuning.criteria.base import CriterionSettings
@@ -34,6 +34,9 @@ LARGEST_WHOLE = 1_200_000
 _SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
+# On the sky, detail is hard to tell from error up to this many sigmas.
+_SKY_THRESHOLD = 3.0
+_REGIONS_ACROSS, _REGION_SIDES = 5, (96, 512)
 _AT_BOUND = 1.05
 # Upscaling amplifies little, so a residual this small is harmless, however low the noise.
 _HARMLESS = 0.04 * SPREAD
@@ -117,6 +120,8 @@ class Tuner:
         points, problem = trials.history(used), trials.problem
         is_free = not (weights or options.iterations) and options.strength == 1
         misfit = math.sqrt(points[-1].residual * problem.sample_count / problem.noise_energy)
+        # On the sky, bright stars make the whole residual, and the solver allows for theirs.
+        is_free = is_free and problem.sky is None
         is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
         return Tuning(
             choice.schedule,
@@ -126,7 +131,9 @@ class Tuner:
                 board.risk(points[-1]) if board.is_plausible(points[-1]) else math.nan,
             ),
             misfit if is_free else 0.0,
-            _ringing(trials, used) if options.inspects and problem.operator.scale == 1 else None,
+            _ringing(trials, used)
+            if options.inspects and problem.operator.scale == 1 and problem.sky is None
+            else None,
             choice.schedule[-1] < _AT_BOUND * trials.space.lowest,
             self.share or 1.0,
             board.rows(points, criterion.name),
@@ -166,7 +173,10 @@ def make_tuner(
         criterion_class(each) for each in (methods[0].monitor, *(m.criterion for m in methods))
     ]
     sample = observation
-    if not (fits and (thorough or any(each.needs_truth for each in criteria))):
+    if degradation.regional:
+        region = busiest_region(observation, regional_size(observation.size))
+        sample, degradation = observation.within(region), degradation.within(region)
+    elif not (fits and (thorough or any(each.needs_truth for each in criteria))):
         affordable = min(observation.output_pixels // _SAMPLED_PART, _LARGEST_SAMPLE)
         pixels = max(kind.tuning_pixels, affordable)
         sample = sample_regions(observation, pixels, degradation.kernel.shape)
@@ -191,6 +201,11 @@ def make_tuner(
     return Tuner(search, scoreboard, options, problem.sample_count / observation.values.size)
 
 
+def regional_size(size: Shape) -> Shape:
+    """Of the parts that each get a PSF of their own."""
+    return tuple(min(n, int(np.clip(max(size) // _REGIONS_ACROSS, *_REGION_SIDES))) for n in size)
+
+
 def with_strength(schedule: Schedule, strength: float) -> Schedule:
     # Too small a lambda fails abruptly and too large a one gently, so the sharp side moves less.
     factor = strength ** (-0.5 if strength > 1 else -2)
@@ -211,6 +226,8 @@ def _ringing(trials: Trials, schedule: Schedule) -> Ringing:
 
 def _thresholds(observation: Observation, degradation: Degradation) -> list[float]:
     """Those worth trying, in turn and in the file's units."""
+    if observation.is_on_sky:
+        return [tidy(_SKY_THRESHOLD * degradation.sigma * degradation.units.unit)]
     sample = sample_regions(observation, STATISTICS_PIXELS, degradation.kernel.shape)
     problem = pose(sample, degradation, degradation.units.unit)
     data = problem.extended_data()

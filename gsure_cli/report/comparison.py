@@ -17,7 +17,7 @@ FILE_NAMES = (PAGE, SHEET, _BY_LAMBDA, _BY_ITERATIONS, _L_CURVE, _STRATEGIES)
 def render_comparison(comparison: Comparison, name: str, white: float | None) -> dict[str, bytes]:
     """File contents by name. A plot is left out where nothing was varied along its axis."""
     whole, entries = comparison.observation, comparison.entries
-    viewer = Viewer(entries[0].image, white, whole.scale)
+    viewer = Viewer(entries[0].image, white, whole.scale, whole.values if whole.is_on_sky else None)
     before = viewer.screen(whole.values, is_input=True)
     afters = {entry.label: viewer.screen(entry.image) for entry in entries}
     panels = {"input": before} | (

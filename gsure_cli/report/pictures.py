@@ -15,12 +15,19 @@ from gsure_cli.runtime.arrays import Array
 _LARGEST_SIDE = 1200
 _ZOOM_SIDE = 72
 _SHEET_COLUMNS = 4
+# The asinh stretch is linear up to this many deviations of the sky.
+_LINEAR_SIGMAS = 3
 
 
 class Viewer:
-    """Built on the result, `(channels, rows, columns)`. `white` is None for arbitrary units."""
+    """Built on the result, `(channels, rows, columns)`. `white` is None for arbitrary units.
 
-    def __init__(self, result: Array, white: float | None, scale: int) -> None:
+    `sky` is the input, if it is a star field: its noise sets an asinh stretch.
+    """
+
+    def __init__(
+        self, result: Array, white: float | None, scale: int, sky: Array | None = None
+    ) -> None:
         self._scale = scale
         spans = [min(n, _LARGEST_SIDE) // scale for n in result.shape[1:]]
         starts = [(n // scale - span) // 2 for n, span in zip(result.shape[1:], spans, strict=True)]
@@ -32,12 +39,22 @@ class Viewer:
         # Dim data in a wide type is stretched, as is data with no natural white.
         self.is_stretched = white is None or high < white / 4
         self._range = (low, high) if white is None or self.is_stretched else (0.0, white)
-        self._zoom = _busiest(shown.mean(axis=0))
+        self._bend: tuple[float, float] | None = None
+        if sky is not None:
+            low, middle = np.nanquantile(self.window(sky, is_input=True), (0.16, 0.5))
+            self._bend = middle, _LINEAR_SIGMAS * (middle - low) or (high - middle) / 100 or 1.0
+            self._range = (-1.0, max(float(self._toned(np.quantile(shown, 0.9999))), 1.0))
+        self._zoom = _busiest(self._toned(shown).mean(axis=0))
+
+    def _toned(self, values: Array) -> Array:
+        return np.arcsinh((values - self._bend[0]) / self._bend[1]) if self._bend else values
 
     @property
     def remarks(self) -> str:
         cropped = " Only the middle of the image is shown." if self.is_cropped else ""
         stretched = " Contrast is stretched, alike in all pictures." if self.is_stretched else ""
+        if self._bend:
+            stretched = " An asinh stretch shows faint beside bright, alike in all pictures."
         return f"Drag across the picture.{cropped}{stretched}"
 
     def window(self, plane: Array, *, is_input: bool = False) -> Array:
@@ -48,7 +65,9 @@ class Viewer:
     def screen(self, plane: Array, *, is_input: bool = False) -> Array:
         """8-bit RGB. An input's pixels are repeated to the output's size."""
         low, high = self._range
-        levels = np.nan_to_num((self.window(plane, is_input=is_input) - low) / ((high - low) or 1))
+        levels = np.nan_to_num(
+            (self._toned(self.window(plane, is_input=is_input)) - low) / ((high - low) or 1)
+        )
         pixels = np.rint(255 * levels.clip(0, 1)).astype(np.uint8)
         if is_input:
             pixels = pixels.repeat(self._scale, axis=1).repeat(self._scale, axis=2)

@@ -4,8 +4,9 @@ import numpy as np
 
 from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.operators.kernel import place
-from gsure_cli.operators.named_psf import SHAKE
+from gsure_cli.operators.kernel import narrowed, place
+from gsure_cli.operators.named_psf import SHAKE, STARS
+from gsure_cli.options.restoration import SKY_SOLVER
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.pipeline.result import Result, verdict_in_words
 from gsure_cli.report import html, plots
@@ -32,7 +33,7 @@ _FACTS = {
 
 def render_run(result: Result, before: Array, after: Array, white: float | None, name: str) -> str:
     """`before` and `after` are the plane that the result's figures describe."""
-    viewer = Viewer(after, white, result.scale)
+    viewer = Viewer(after, white, result.scale, before if result.solver == SKY_SOLVER else None)
     screens = {"before": viewer.screen(before, is_input=True), "after": viewer.screen(after)}
     predicted = _blurred(viewer.window(after), result, white, viewer.is_cropped)
     residual = np.nan_to_num(viewer.window(before, is_input=True) - predicted).mean(axis=0)
@@ -43,7 +44,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     for where in places.values():
         residual[where] = 0
     kind = result.psf["kind"]
-    label = kind if kind in (SHAKE, UNKNOWN) else result.psf.get("pin", kind)
+    label = kind if kind in (SHAKE, STARS, UNKNOWN) else result.psf.get("pin", kind)
     with house_style():
         sheet = viewer.sheet(screens, name)
         figures = {"The PSF": heat_map(result.kernel, f"PSF: {label}")}
@@ -78,7 +79,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
 
 
 def _blurred(after: Array, result: Result, white: float | None, is_cropped: bool) -> Array:
-    kernel = place(result.kernel, result.scale, result.phase)
+    kernel = narrowed(place(result.kernel, result.scale, result.phase), result.star_fwhm)
     boundary = "open" if is_cropped else result.boundary
     if not (result.linear and white):
         return observe(after, kernel, boundary)

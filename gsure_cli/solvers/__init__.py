@@ -5,4 +5,5 @@ SOLVERS = {
     "pcd": "pcd:Pcd",
     "dct": "dct:Dct",
     "nonlocal": "non_local:NonLocal",
+    "multiscale": "multiscale:Multiscale",
 }

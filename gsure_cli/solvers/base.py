@@ -36,10 +36,13 @@ class SearchSpace:
     #: K for criteria that can settle only one parameter.
     usual_iterations: int
     max_iterations: int
+    #: The least K that a search may choose, unless fewer are allowed.
+    fewest_iterations: int = 1
     #: Whether the solver has run its course by then, so that stopping there is no fault.
     ends_by_itself: bool = False
-    #: Whether the lowest lambda is often the best, so that choosing it is no fault either.
+    #: Whether a bound of lambda is often the best, so that choosing it is no fault either.
     may_end_lowest: bool = False
+    may_end_highest: bool = False
     #: The global search's first stride, and the bracket that it stops at, as ratios of lambda.
     ratios: tuple[float, float] = (2.0, 1.1)
 

@@ -35,6 +35,14 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class Sky:
+    #: A first guess from below, on the data grid.
+    level: Real
+    #: Of the whole field's typical PSF, so that all its regions are treated alike.
+    psf_sigma: float
+
+
+@dataclass(frozen=True)
 class Problem:
     operator: Blur
     #: Each channel on the operator's data grid; zero where unobserved.
@@ -50,6 +58,8 @@ class Problem:
     bounds: Real | None = None
     #: For each channel, the least value that the scene can take, if there is one.
     darkest: Real | None = None
+    #: If the scene is lights on a smooth ground.
+    sky: Sky | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:

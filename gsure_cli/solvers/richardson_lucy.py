@@ -12,10 +12,7 @@ _STEPS = 25
 def gather_lights(operator: Blur, lights: Real, glow: float) -> Real:
     """`lights` covers the frame, with darkness beyond. Errors under `glow` hardly count."""
     data = operator.pad(lights) + np.float32(glow)
-    image = operator.adjoint(operator.fourier.spectrum(operator.pad(lights))).clip(0)
+    image = operator.gathered(operator.pad(lights)).clip(0)
     for _ in range(_STEPS):
-        predicted = operator.fourier.image(Blur.forward(operator, image))
-        image *= operator.adjoint(
-            operator.fourier.spectrum(data / (predicted.clip(0) + np.float32(glow)))
-        )
+        image *= operator.gathered(data / (operator.blurred(image).clip(0) + np.float32(glow)))
     return operator.crop(image.clip(0))

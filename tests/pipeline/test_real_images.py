@@ -29,7 +29,7 @@ def test_defaults_and_their_order_of_merit():
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"multiscale"}))
 def test_open_borders_do_not_ring(solver):
     frame = np.pad(np.zeros(np.subtract(DATA.shape, 12), bool), 6, constant_values=True)
     image = restore(solver=solver, max_iterations=80).image
@@ -75,7 +75,8 @@ def test_saturated_lights_do_not_ring():
     night[30:33, 40:43] = night[70:74, 90:94] = 6000
     data, truth = observe_open(night, PSF, 1.5)
     capture, truth = data.round().clip(0, 255).astype(np.uint8), truth.clip(0, 255)
-    handled, ignored = (restore(capture, saturation=s, reference=truth) for s in ("auto", "off"))
+    handled = restore(capture, reference=truth)
+    ignored = restore(capture, saturation="off", defects="off", reference=truth)
     assert handled.saturated_share == pytest.approx(np.mean(capture == 255))
     assert handled.isnr_db > max(ignored.isnr_db + 5, 0)
     by_level = restore(capture / 255, sigma=1.5 / 255, saturation=1).image

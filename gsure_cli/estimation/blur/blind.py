@@ -123,7 +123,7 @@ def find_psf(
         return named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
 
     blur, reach = choice.blur, extent(choice.blur.weights)
-    curve = Srgb(white) if white and options.noise != "poisson" else None
+    curve = Srgb(white) if white and not options.counts_photons else None
 
     @cache
     def light() -> Windows:
@@ -178,7 +178,7 @@ def _pyramid(
 
 def _noise_variances(sample: Sample, blocks: Blocks, options: Options) -> _Variances:
     floor = (sample.floor / sample.unit) ** 2
-    if options.noise == "poisson":
+    if options.counts_photons:
         white = float(blocks.band_energies(HIGH).mean())
     elif options.given_sigma:
         sigmas = per_channel(options.given_sigma, len(sample.channels)) / sample.unit

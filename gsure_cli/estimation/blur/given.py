@@ -1,6 +1,7 @@
 """From a PSF as given to a kernel, with the checks that a measured one needs."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from gsure_cli.image.findings import Finding
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import (
     Kernel,
+    Regional,
     centres_on_blocks,
     centroid,
     lanczos,
+    narrowed,
     place,
     resampled,
 )
@@ -47,11 +50,20 @@ class Psf:
     #: The log's `psf` entry.
     description: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
-    #: `GIVEN`; `FITTED` from a family; or `SHAKE`, found free-form.
+    #: `GIVEN`; `FITTED` from a family; or `SHAKE` or `STARS`, found free-form.
     origin: str = GIVEN
     #: What made the file's values from the light that was blurred, if they differ.
     curve: Srgb | None = None
     findings: tuple[Finding, ...] = ()
+    #: The width that points keep, if the kernel is a point's whole profile.
+    star_fwhm: float = 0.0
+    #: If the blur changes over the field.
+    regional: Regional | None = None
+
+    @cached_property
+    def undone(self) -> Kernel:
+        """The part of the kernel that restoration undoes."""
+        return narrowed(self.kernel, self.star_fwhm)
 
     @property
     def is_nil(self) -> bool:
@@ -109,9 +121,9 @@ def _clean(given: MeasuredPsf, options: Options, image_size: Shape) -> tuple[Arr
             "centre, which shifts the result; --center-psf mends that"
         )
 
-    weights = _trimmed(weights, 0.0)
+    weights = trimmed(weights, 0.0)
     if _exceeds(weights.shape, image_size):
-        cropped = _trimmed(weights, _NEGLIGIBLE_ENERGY)
+        cropped = trimmed(weights, _NEGLIGIBLE_ENERGY)
         if cropped.shape != weights.shape:
             lost = 1 - np.abs(cropped).sum() / np.abs(weights).sum()
             warnings.append(
@@ -206,7 +218,7 @@ def _shifted(weights: Array, shift: list[float]) -> Array:
     return weights
 
 
-def _trimmed(weights: Array, loss: float) -> Array:
+def trimmed(weights: Array, loss: float) -> Array:
     """Cut equal margins from opposite sides, losing at most that share of the energy."""
     for axis in (0, 1):
         profile = np.abs(weights).sum(axis=1 - axis)

@@ -9,7 +9,7 @@ POINT = np.ones((1, 1))
 _UNBOUNDED = 1 << 16
 # How far from the origin a centroid may stay. Moving it by part of a pixel blurs the kernel.
 _OFF_CENTRE = 0.35
-_STEPS = 1 << 20
+_STEPS = 1 << 30
 # A path is judged after this much smoothing, so that its thin stretches stay connected.
 _SMOOTHING = 0.6
 # Where the camera dwelt is no measure for the rest of its path. So the peak counts as at most this

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, rough_sigma
+from gsure_cli.estimation.sample import are_counts
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array
@@ -32,7 +33,7 @@ def find_clipping(observation: Observation, optics: Optics) -> Observation:
     if is_top and is_below_type and not observation.is_saturation_given:
         observation = replace(observation, saturation=top)
     # No photons is a true reading.
-    if not is_bottom or optics.counts_photons:
+    if not is_bottom or optics.counts_photons or are_counts(observation):
         return observation
     lowest = (values == bottom) & seen
     solid = ndimage.maximum_filter(ndimage.minimum_filter(lowest, (1, 3, 3)), (1, 3, 3))

@@ -40,6 +40,8 @@ _CROWD_REACH, _CROWDED, _AMONG = 9, 2.2, 0.5
 _WHOLE_LINE = 0.3
 # More than this share of spikes, and the picture is sharper than its PSF.
 _MOST_SHARE = 0.06
+# Of a star's height: the least that its nearest pixels have.
+_SKIRT = 0.04
 # How far profiles, and neighbourhoods, extend.
 _REACH, _AROUND = 3, 4
 
@@ -94,6 +96,8 @@ def _spikes(part: Observation, psf: Array, ratios: Array, veil: float) -> Mask:
     heights = np.zeros(part.size, np.float32)
     if places.size:
         heights[*places] = _heights(padded, places + _AROUND, ratios, veil)
+    if part.is_on_sky:
+        heights[*places] *= ~_has_skirt(padded, places + _AROUND)
     if not heights.any():
         return np.zeros(part.size, bool)
     model = Whitening.of(part, psf, veil)
@@ -160,6 +164,14 @@ def _heights(image: Array, places: Array, ratios: Array, veil: float) -> Array:
             height = np.where(is_thin, heights, 0).max(axis=0)
             best = np.where(height > abs(best), sign * height, best)
     return best
+
+
+def _has_skirt(image: Array, places: Array) -> Mask:
+    """However narrow a star is, it lights the pixels on all four sides."""
+    around = sliding_window_view(image, (5, 5))[*places - 2].reshape(-1, 25)
+    ground = np.median(np.delete(around, [6, 7, 8, 11, 12, 13, 16, 17, 18], axis=1), axis=1)
+    skirt, height = around[:, [7, 11, 13, 17]].min(axis=1) - ground, around[:, 12] - ground
+    return np.asarray((height > 0) & (skirt > _SKIRT * height))
 
 
 def _isolated(heights: Real, bends: Real) -> Mask:

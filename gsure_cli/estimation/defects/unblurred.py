@@ -45,7 +45,11 @@ _MOST_OVERLAY, _DOUBTFUL = 0.1, 0.03
 
 
 def find_unblurred(observation: Observation, optics: Optics) -> Observation:
-    if optics.psf.max() > _SHARP_PEAK or not (veil := veil_of(observation)):
+    if (
+        observation.is_on_sky
+        or optics.psf.max() > _SHARP_PEAK
+        or not (veil := veil_of(observation, where_brightest=True))
+    ):
         return observation
 
     def search(tile: Tile) -> tuple[Mask, Mask] | None:

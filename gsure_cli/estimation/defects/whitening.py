@@ -8,6 +8,7 @@ import numpy as np
 from gsure_cli.estimation.blur.view import View, Windows, power
 from gsure_cli.estimation.defects.base import brightness, rough_sigma
 from gsure_cli.estimation.noise.blocks import MIDDLE, Blocks, blocking_sigma
+from gsure_cli.estimation.noise.photons import fit_variance_line
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region, Tile, cover
 from gsure_cli.operators.windowed import nearest_seen
@@ -29,7 +30,7 @@ def tiles_of(observation: Observation) -> list[Tile]:
     return cover(observation.size, _TILE_SIDE, np.full(2, _OVERLAP), periodic=False)
 
 
-def veil_of(observation: Observation) -> float:
+def veil_of(observation: Observation, *, where_brightest: bool = False) -> float:
     """The deviation of the noise that the brightness is taken to have."""
     size = tuple(min(n, _SAMPLED_SIDE) for n in observation.size)
     middle = observation.within(Region(tuple(np.subtract(observation.size, size) // 2), size))
@@ -41,6 +42,11 @@ def veil_of(observation: Observation) -> float:
     grain = blocks.band_variance(MIDDLE) ** 0.5
     if blocks.top_fall() > _CODEC_FALL or blocks.white_variance() ** 0.5 < _ERASED * sigma:
         grain = max(grain, blocks.typical_sigma(MIDDLE))
+    if where_brightest and (line := fit_variance_line([blocks], 0.0)).is_rising:
+        top = np.quantile(
+            brightness(observation.values[:, ::3, ::3])[observation.seen_mask()[::3, ::3]], 0.995
+        )
+        grain = max(grain, max(line.slope * float(top) + line.intercept, 0) ** 0.5)
     spread = np.ptp(np.quantile(grey[seen], (0.16, 0.84))) / 2
     return float(np.hypot(max(sigma, grain, blocking_sigma(grey, seen)), _VEIL * spread))
 

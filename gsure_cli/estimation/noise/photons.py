@@ -7,6 +7,8 @@ import numpy as np
 from gsure_cli.estimation.noise.blocks import HIGH, UNDER_HIGH, Blocks
 from gsure_cli.runtime.arrays import Array
 
+#: In standard errors.
+SURE_SLOPE = 6
 _REFITS = 8
 # Of the mean of 15 squared coefficients, tripled because blocks overlap.
 _RELATIVE_VARIANCE = 3 * 2 / 15
@@ -27,6 +29,10 @@ class VarianceLine:
     #: Standard errors; zero for what was given.
     slope_error: float
     intercept_error: float
+
+    @property
+    def is_rising(self) -> bool:
+        return self.slope > SURE_SLOPE * self.slope_error
 
 
 def fit_variance_line(

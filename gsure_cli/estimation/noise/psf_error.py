@@ -29,13 +29,15 @@ _HEEDED = 0.5
 LEAST_FOR_SHAKE = 0.2
 
 
-def squared_contrast(values: Array) -> Real:
+def squared_contrast(values: Array, *, reaches_far: bool = True) -> Real:
     """The mean squared slope around each pixel of `(channels, rows, columns)`, for all channels."""
     from scipy.ndimage import gaussian_filter, uniform_filter
 
     smooth = gaussian_filter(values.astype(np.float32), _SLOPE_SIGMA, truncate=3, axes=(1, 2))
     steps = (np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (1, 2))
     slopes = sum(np.square(step).mean(axis=0) for step in steps)
+    if not reaches_far:
+        return np.asarray(uniform_filter(slopes, 3).clip(0)[None])
     near = gaussian_filter(slopes, _NEAR_SIGMA, truncate=3)
     far = uniform_filter(uniform_filter(near, _FAR_SIDE), _FAR_SIDE).clip(0)
     return np.asarray((near + _FAR_SHARE * (far - near))[None])

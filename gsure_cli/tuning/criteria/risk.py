@@ -7,12 +7,14 @@ With r = H x_hat - y, J the Jacobian of x_hat and C the noise covariance, the es
 G = H⁺ makes it the paper's projected GSURE, with the constant included.
 """
 
+import math
 from abc import abstractmethod
 
 import numpy as np
 
 from gsure_cli.operators.fourier import InnerProduct
-from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.runtime.vectors import dot
 from gsure_cli.solvers.base import Estimate
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import Criterion, CriterionSettings
@@ -28,9 +30,15 @@ class RiskEstimate(Criterion):
         self.filtered_inner = InnerProduct(operator.data_shape, gain)
         self.pixel_count: int = problem.sample_count * operator.block
         self._noise_energy: float = problem.filtered_noise_energy(self.filtered_inner.diagonal)
+        self._amplitude, self._emphasis = np.sqrt(gain).astype(np.float32), self.emphasis()
         self.probes: list[Real] = []
         self._readouts: list[Array] = []
-        if settings.differenced:
+        if self._emphasis is not None:
+            self._noise_energy = dot(self._emphasis, self._filtered_variances())
+            for field in settings.noise_probes(problem):
+                emphasised = self._emphasis * self._filtered(operator.fourier.spectrum(field))
+                self._ask(field, operator.fourier.spectrum(emphasised) * self._amplitude)
+        elif settings.differenced:
             # A finite difference is truest for a nudge that looks like the noise.
             for field in settings.noise_probes(problem):
                 self._ask(field, operator.fourier.spectrum(field) * gain)
@@ -52,11 +60,30 @@ class RiskEstimate(Criterion):
     def power_gain(self) -> Array:
         """GᵀG at each frequency of the data."""
 
+    def emphasis(self) -> Real | None:
+        """The weight of each sample's squared error, after G, if they differ."""
+        return None
+
+    def _filtered(self, spectrum: Spectrum) -> Real:
+        return self.problem.operator.fourier.consume(spectrum * self._amplitude)
+
+    def _filtered_variances(self) -> Real:
+        operator, shape = self.problem.operator, self.problem.data.shape
+        fourier, count = operator.fourier, math.prod(operator.data_shape)
+        squared_taps = np.square(fourier.image(self._amplitude))
+        variances = np.broadcast_to(operator.observed * self.problem.noise.variances, shape)
+        return fourier.consume(
+            fourier.spectrum(variances) * fourier.spectrum(squared_taps) / count**0.5
+        )
+
     def divergence(self, estimate: Estimate) -> float:
         """The Monte Carlo estimate of tr(GᵀG H J C)."""
         answers = map(self.problem.operator.inner, self._readouts, estimate.responses)
         return float(sum(answers)) / len(self._readouts)
 
     def score(self, estimate: Estimate) -> float:
-        misfit = self.filtered_inner(estimate.residual, estimate.residual)
+        if self._emphasis is None:
+            misfit = self.filtered_inner(estimate.residual, estimate.residual)
+        else:
+            misfit = dot(self._emphasis, np.square(self._filtered(estimate.residual)))
         return (misfit - self._noise_energy + 2 * self.divergence(estimate)) / self.pixel_count

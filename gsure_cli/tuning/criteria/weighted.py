@@ -2,9 +2,14 @@
 
 It needs no projection, so it holds for open borders and masks, and it leans on the weakly
 passed frequencies less than H⁺ does, so it survives a sigma that is somewhat off.
+
+On the sky that error would hear only the brightest star. There each place counts as it would
+under an asinh stretch: in inverse proportion to the light around it, down to the threshold.
 """
 
-from gsure_cli.runtime.arrays import Array
+import numpy as np
+
+from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.tuning.criteria.risk import RiskEstimate
 
 # beta, in units of (sigma / threshold)²: chosen by measurement (docs/method.md).
@@ -24,3 +29,11 @@ class WeightedRisk(RiskEstimate):
         )
         gain: Array = power / (power + damping) ** 2
         return gain
+
+    def emphasis(self) -> Real | None:
+        if (sky := self.problem.sky) is None:
+            return None
+        from scipy.ndimage import gaussian_filter
+
+        light = gaussian_filter(self.problem.extended_data() - sky.level, 1.5, axes=(1, 2))
+        return np.asarray(1 / (1 + np.square(light / self.problem.threshold)), np.float32)

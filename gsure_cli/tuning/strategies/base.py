@@ -64,9 +64,9 @@ class Strategy(ABC):
             run.append(self.trials.point(schedule))
             if not iterations and self.criterion.has_settled(run):
                 break
-        count = iterations or self.criterion.choose(run).iteration
-        warnings = []
-        space = self.space
+        space, warnings = self.space, []
+        skipped = min(space.fewest_iterations, len(run)) - 1 if self.criterion.pointwise else 0
+        count = iterations or self.criterion.choose(run[skipped:]).iteration
         is_finished = space.ends_by_itself and count >= space.max_iterations
         if not iterations and count == self.max_iterations and not is_finished:
             warnings.append(
@@ -80,6 +80,8 @@ def bound_warnings(schedule: Schedule, space: SearchSpace) -> list[str]:
     bounds = {"lower": space.lowest, "upper": space.highest}
     if space.lowest == space.guess or space.may_end_lowest:
         del bounds["lower"]  # a safeguard that is expected to act
+    if space.may_end_highest:
+        del bounds["upper"]
     return [
         f"the chosen lambda is the search's {side} bound, {bound:.3g}; "
         "check --sigma and --psf, or pin it with --lambda"

@@ -82,11 +82,8 @@ def test_gain_is_estimated_whatever_the_offset(gain, read, offset):
     assert result.image.mean() == pytest.approx(CLEAN.mean() + offset, abs=0.5)
 
 
-def test_poisson_is_suggested_only_where_noise_grows():
-    assert "--noise poisson" in restore(photons(1)).warnings[0]
-    assert "poisson" not in " ".join(restore(as_jpeg(photons(1), 70)).warnings)
-    with pytest.raises(gsure_cli.GsureError, match="does not grow"):
-        restore(255 - photons(1), noise="poisson")
+def test_photon_noise_is_not_read_into_a_jpeg():
+    assert restore(as_jpeg(photons(1), 70)).noise == "gaussian"
 
 
 @pytest.mark.parametrize("sigma", [0, "auto"])

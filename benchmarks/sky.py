@@ -1,0 +1,66 @@
+"""Star fields: the picture under an asinh stretch, and what an astronomer measures on it."""
+
+from dataclasses import replace
+
+import numpy as np
+from photutils.aperture import CircularAperture, aperture_photometry
+from photutils.centroids import centroid_com, centroid_sources
+from photutils.detection import find_peaks
+from scipy import ndimage, signal
+from scipy.spatial import KDTree
+
+import gsure_cli
+from benchmarks.common import each, print_table
+from benchmarks.sky_fields import best_richardson_lucy, random_field, star_grid
+
+# The constants were fitted on lower ones.
+_SEEDS = range(100, 124)
+_APERTURE, _MATCHED = 6, 2.5
+_FALSE_DETECTIONS = (2, 4, 8)
+
+
+def _found(field, image):
+    """Stars among the peaks of the matched filter, at a few numbers of false ones."""
+    smooth = signal.fftconvolve(image - field.sky, field.psf[::-1, ::-1], "same")
+    peaks = find_peaks(smooth, 0.0, box_size=5, border_width=3)
+    peaks.sort("peak_value", reverse=True)
+    places = np.column_stack([peaks["y_peak"], peaks["x_peak"]])
+    is_star = KDTree(field.stars[:, :2]).query(places)[0] < _MATCHED
+    galaxies = ndimage.median_filter(field.truth - field.sky, 7)[tuple(places.T)] > field.sigma / 10
+    mistakes = np.cumsum(~is_star & ~galaxies)
+    return np.mean([is_star[mistakes <= most].sum() for most in _FALSE_DETECTIONS])
+
+
+def _field_case(seed):
+    field = random_field(seed)
+    given, blind = gsure_cli.deblur(field.image, field.psf), gsure_cli.deblur(field.image)
+    peer = best_richardson_lucy(field.image, field.psf, field.score)
+    counts = (_found(field, image) for image in (field.image, given.image))
+    return peer, field.score(given.image) - peer, field.score(blind.image) - peer, *counts
+
+
+def _grid_case(ratio):
+    """Each noise draw goes with its negative, so that the means show bias rather than luck."""
+    field = star_grid(100 + ratio, ratio)
+    clean = signal.fftconvolve(field.truth - field.sky, field.psf, "same") + field.sky
+    twins = (field, replace(field, image=2 * clean - field.image))
+    restored = np.mean([gsure_cli.deblur(each.image, each.psf).image for each in twins], axis=0)
+    stars = field.stars[field.stars[:, 2] == np.median(field.stars[:, 2])]
+    apertures = CircularAperture(stars[:, 1::-1], _APERTURE)
+    flux = aperture_photometry(restored - field.sky, apertures)["aperture_sum"]
+    light = (restored - field.sky).clip(0)
+    centres = centroid_sources(light, *stars[:, 1::-1].T, box_size=7, centroid_func=centroid_com)
+    moves = np.transpose(centres) - stars[:, 1::-1]
+    return ratio, 100 * float(np.mean(flux / stars[:, 2]) - 1), float(np.median(np.hypot(*moves.T)))
+
+
+def sky(_):
+    figures = np.array(each(_field_case, [(seed,) for seed in _SEEDS]))
+    header = ["", "Richardson-Lucy", "Over it, PSF given", "Over it, nothing given"]
+    rows = [["Mean", *figures.mean(0)[:3]], ["Worst", *figures.min(0)[:3]]]
+    print_table("Star fields: gain under an asinh stretch (dB)", header, rows)
+    counts = figures[:, 3:]
+    rows = [[*map(round, counts.sum(0)), int(np.sum(counts[:, 1] < counts[:, 0]))]]
+    print_table("Stars found", ["In the input", "In the result", "Fields with fewer"], rows)
+    header = ["Signal to noise", "Bias of the flux (%)", "Median move (pixels)"]
+    print_table("Isolated stars", header, each(_grid_case, [(5,), (10,), (20,), (50,), (500,)]))

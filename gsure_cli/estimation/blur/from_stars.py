@@ -1,0 +1,75 @@
+"""`--psf stars`, and what the stars say of a PSF that was given."""
+
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from gsure_cli.estimation.blur.given import Psf, trimmed
+from gsure_cli.estimation.blur.support import storable
+from gsure_cli.estimation.sky.profile import describe, star_profile
+from gsure_cli.estimation.sky.shapes import measure_psf
+from gsure_cli.estimation.sky.stars import find_stars
+from gsure_cli.estimation.sky.trend import Trend
+from gsure_cli.image.findings import Finding, doubt, warning
+from gsure_cli.image.observation import Observation
+from gsure_cli.operators.kernel import Kernel, place, resampled
+from gsure_cli.operators.named_psf import STARS
+from gsure_cli.options.restoration import Options
+from gsure_cli.runtime.arrays import Array
+
+# Stars keep this FWHM in pixels, or a point between two pixels could not be drawn; and between
+# these shares of what they had.
+_KEPT_FWHM, _KEPT_SHARES = 1.5, (0.3, 0.8)
+# From this many stars on, one galaxy or blend among them does no harm.
+_FEW = 3
+# A given PSF is too wide if the stars have under this share of its width.
+_NARROWER = 0.87
+
+
+def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
+    if (stars := find_stars(whole)) is None:
+        return None
+    profile = star_profile(stars)
+    facts, scale = describe(profile), options.scale
+    findings: list[Finding] = []
+    if len(stars.lights) < _FEW:
+        note = (
+            f"the PSF rests on {len(stars.lights)} light(s) only, which may be no single stars; "
+            "check it with --save-psf, or name one with --psf"
+        )
+        findings.append(warning("few_stars", note))
+    varies = stars.trend.varies and scale == 1
+    if varies:
+        low, high = np.quantile(stars.lights.fwhms, (0.05, 0.95))
+        note = f"the stars' FWHM runs from {low:.1f} to {high:.1f}, so each region got its own PSF"
+        findings.append(Finding("psf_varies", note))
+    weights = trimmed(storable(resampled(profile, (scale, scale)) if scale > 1 else profile), 0.0)
+    kept = scale * np.clip(_KEPT_FWHM, *np.multiply(_KEPT_SHARES, facts["fwhm"]))
+    description = {"kind": STARS, "shape": list(weights.shape), "count": len(stars.lights), **facts}
+    return Psf(
+        place(weights, scale, options.phase),
+        description | ({"pin": STARS} if varies else {}),
+        origin=STARS,
+        findings=tuple(findings),
+        star_fwhm=round(float(kept), 2),
+        regional=partial(_kernel_at, stars.trend) if varies else None,
+    )
+
+
+def _kernel_at(trend: Trend, typical: Kernel, centre: Array) -> Kernel:
+    half = np.reshape(typical.origin, (2, 1, 1))
+    unwarp = np.linalg.inv(trend.warps(centre[None])[0])
+    places = np.tensordot(unwarp, np.indices(typical.shape) - half, 1) + half
+    return place(map_coordinates(typical.weights, places).clip(0))
+
+
+def check_against_stars(whole: Observation, kernel: Kernel) -> list[Finding]:
+    if (stars := find_stars(whole)) is None or len(stars.lights) < _FEW:
+        return []
+    share = stars.fwhm * kernel.scale / measure_psf(kernel.average.weights).fwhms[0]
+    message = (
+        f"the stars have only {share:.0%} of the PSF's width, so they may get dark rings; "
+        "give a narrower one, or use --psf stars"
+    )
+    return [doubt("psf_too_wide", message)] if share < _NARROWER else []

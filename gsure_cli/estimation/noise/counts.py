@@ -1,0 +1,90 @@
+"""Whether a plane has photon noise, and its gain, offset and read noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.estimation.noise.blocks import Blocks
+from gsure_cli.estimation.noise.model import NoiseModel
+from gsure_cli.estimation.noise.photons import SURE_SLOPE, fit_variance_line
+from gsure_cli.estimation.noise.stated import agreed_gain, from_header
+from gsure_cli.estimation.sample import Sample
+from gsure_cli.image.camera import Camera
+from gsure_cli.image.findings import Finding, warning
+from gsure_cli.options.restoration import Options
+from gsure_cli.tuning.line_search import tidy
+
+# Raw noise is white. Beyond this fall at the spectrum's top, the image was processed.
+_PROCESSED_FALL = 1.4
+# Photon noise shows if its slope is this many standard errors, and the variance grows by this
+# ratio between these quantiles of the signal, from at least this many rounding variances.
+_SIGNS, _ROUNDINGS = (SURE_SLOPE, 2, (0.05, 0.998)), 4
+# On the sky it is the rule, and stars are few.
+_SIGNS_ON_SKY = (3.5, 1.2, (0.05, 1))
+# An intercept within this many standard errors is taken for none.
+_NIL_INTERCEPT = 2.5
+
+
+def grows_with_signal(sample: Sample, camera: Camera, *, is_on_sky: bool) -> bool:
+    if not (blocks := sample.blocks(sample.seen if sample.may_be_counts else sample.usable)):
+        return False
+    line = fit_variance_line(blocks, 0.0)
+    if agreed_gain(camera, line, sample.unit):
+        return True
+    # The photon model takes the noise for white, so it is no help to a processed photo.
+    if not is_on_sky and max(blocks, key=lambda each: each.count).top_fall() > _PROCESSED_FALL:
+        return False
+    sure, growth, quantiles = _SIGNS_ON_SKY if is_on_sky else _SIGNS
+    dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), quantiles)
+    least, most = (line.slope * signal + line.intercept for signal in (dark, bright))
+    rounding = 0 if sample.may_be_counts else _ROUNDINGS * (sample.floor / sample.unit) ** 2
+    return bool(line.slope >= sure * line.slope_error and most >= growth * max(least, rounding))
+
+
+def with_photons(level: NoiseModel, sample: Sample, camera: Camera, options: Options) -> NoiseModel:
+    """Without a gain, and with a warning, if none is given and none can be measured."""
+    if options.gain and options.given_sigma is not None:
+        return replace(level, gain=options.gain, offset=options.offset or 0.0)
+    # Zero photons is a true reading, so the lowest value is no clipping here.
+    if not (blocks := sample.blocks(sample.seen)):
+        return _without_gain(level, "the image is too small to measure a gain")
+    gain = options.gain
+    if camera.gain and not gain:
+        gain = agreed_gain(camera, fit_variance_line(blocks, 0.0), sample.unit)
+        if not gain:
+            note = "the gain in the header does not fit the image's noise, and was not used"
+            level = level.noting(Finding("header_unused", note))
+        is_open = gain and options.given_sigma is None and options.offset is None
+        if is_open and (stated := from_header(level, blocks, sample, camera)):
+            return stated
+    return _fitted(level, blocks, sample, gain, options)
+
+
+def _fitted(
+    level: NoiseModel, blocks: list[Blocks], sample: Sample, gain: float | None, options: Options
+) -> NoiseModel:
+    unit, offset = sample.unit, options.offset or 0.0
+    read = None if options.given_sigma is None else float(np.mean((level.sigmas / unit) ** 2))
+    origin, slope = (offset - sample.origin) / unit, gain and gain / unit
+    # Without a stated offset, zero may not be black; the intercept then has to stay free.
+    line = fit_variance_line(blocks, origin, slope, None if options.offset is None else read)
+    excess = line.intercept - (read or 0.0)
+    is_nil = abs(excess) < _NIL_INTERCEPT * line.intercept_error
+    # An intercept that cannot be told from none, or cannot be true, only blurs the slope.
+    if is_nil or (excess < 0 and options.offset is not None):
+        line, excess = fit_variance_line(blocks, origin, slope, read or 0.0), 0.0
+    if line.slope <= line.slope_error:
+        return _without_gain(level, "the noise does not grow with the signal")
+    if options.offset is None and (read is not None or excess < 0):
+        offset = tidy(-excess / line.slope * unit)
+    if read is None:
+        sigma = max(tidy(max(excess, 0.0) ** 0.5 * unit), sample.floor * (excess > 0))
+        level = replace(level, sigmas=np.full_like(level.sigmas, sigma))
+    return replace(level, gain=gain or tidy(line.slope * unit), offset=offset)
+
+
+def _without_gain(level: NoiseModel, cause: str) -> NoiseModel:
+    note = (
+        f"{cause}, so the noise was taken to be Gaussian; give --gain and --sigma if you know them"
+    )
+    return level.noting(warning("gain_unknown", note))

@@ -1,0 +1,60 @@
+"""The noise that a file states, in its header or pixel by pixel, as far as the image agrees."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.estimation.noise.blocks import HIGH, Blocks
+from gsure_cli.estimation.noise.model import EXTENSION, HEADER, NoiseModel
+from gsure_cli.estimation.noise.photons import VarianceLine, fit_variance_line
+from gsure_cli.estimation.sample import Sample
+from gsure_cli.image.camera import Camera
+from gsure_cli.image.findings import Finding, warning
+from gsure_cli.tuning.line_search import tidy
+
+# A stated gain or variance may be off by this share, and by this many standard errors.
+_TOLERANCE, _ERRORS = 0.15, 3
+# The stated variance over the image's own. Resampling takes much from the latter.
+_STATED_RATIOS = (0.6, 8.0)
+
+
+def agreed_gain(camera: Camera, line: VarianceLine, unit: float) -> float | None:
+    """The header's, unless the measured slope rules it out."""
+    if not camera.gain:
+        return None
+    stated = camera.gain / unit
+    is_near = abs(line.slope - stated) <= _TOLERANCE * stated + _ERRORS * line.slope_error
+    return tidy(camera.gain) if is_near else None
+
+
+def from_header(
+    level: NoiseModel, blocks: list[Blocks], sample: Sample, camera: Camera
+) -> NoiseModel | None:
+    """None unless the header's gain and read noise account for the noise of a typical block."""
+    if not (camera.gain and camera.read_noise):
+        return None
+    middle = float(np.median(np.concatenate([each.means for each in blocks])))
+    line = fit_variance_line(blocks, middle, camera.gain / sample.unit)
+    for offset in (camera.pedestal or 0.0, 0.0):
+        light = middle * sample.unit + sample.origin - offset
+        stated = (camera.gain * light + camera.read_noise**2) / sample.unit**2
+        if abs(stated - line.intercept) <= _TOLERANCE * stated + _ERRORS * line.intercept_error:
+            sigmas = np.full_like(level.sigmas, tidy(camera.read_noise))
+            return replace(
+                level, sigmas=sigmas, source=HEADER, gain=tidy(camera.gain), offset=offset
+            )
+    return None
+
+
+def from_extension(level: NoiseModel, sample: Sample) -> NoiseModel:
+    """Its sigma is only the typical one: solvers take each pixel's from the observation."""
+    assert sample.variances is not None
+    stated = float(np.median(sample.variances[:, ... if sample.seen is None else sample.seen]))
+    if blocks := sample.blocks(sample.usable):
+        shown = np.median(np.concatenate([each.band_energies(HIGH) for each in blocks]))
+        if not _STATED_RATIOS[0] < stated / (shown * sample.unit**2) < _STATED_RATIOS[1]:
+            note = "the file's variances do not fit the image's noise, and were not used"
+            return level.noting(warning("variances_unused", note))
+    sigmas = np.full_like(level.sigmas, tidy(stated**0.5))
+    finding = Finding("variances", "each pixel's noise was taken from the file")
+    return replace(level, sigmas=sigmas, source=EXTENSION).noting(finding)

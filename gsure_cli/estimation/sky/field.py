@@ -1,0 +1,111 @@
+"""Whether a picture is a field of points on a dark ground, and no scene with shadows and edges."""
+
+import numpy as np
+
+from gsure_cli.estimation.sky.ground import binned, highest_peaks
+from gsure_cli.runtime.arrays import Array, Mask
+
+# It is looked at in squares of these sides, so that wide and faint stars show too.
+_BINNINGS = (2, 6)
+# In such squares: the least and most that are looked at along an axis, and a cell of the ground.
+_SHORTEST, _LONGEST, _CELL = 16, 600, 32
+# Lights rise this many times as far above the median as anything sinks below it: on a ground that
+# is so many times as uneven as white noise leaves it.
+_RISES, _UNEVENNESS = (6.0, 35.0), (2.0, 8.0)
+# Beyond the first ratio shadows do not matter, and below the second nothing can be told.
+_GREAT_RISE, _SLIGHT_RISE = 60.0, 2.0
+# The same over the depth of the darkest sixth alone.
+_RISE_OVER_DARKEST = 100.0
+# The deepest dips over the usual ones. Noise has 2.75, crowds less, and shadows more.
+_DEEPEST_DIP = 3.2
+# The brightest thousandth over the brightest tenth.
+_SPARSE = 3.5
+# If so many squares share the top value, lights would have risen this many times higher.
+_FEWEST_CLIPPED, _CLIPPED_AWAY = 4, 3.0
+# In a nearly empty frame, the usual dips are at most this many times what white noise leaves,
+# and lights of up to this rise may have any shape.
+_BARE, _FAINT_RISE = 1.6, 15.0
+# Of the brightest peaks, this share stands free: nothing on a ring at this many half widths
+# reaches half their height. Print and filaments do not.
+_PEAKS, _FREE_SHARE, _RING = 24, 0.35, 2.5
+_DIRECTIONS, _FARTHEST = 24, 30
+
+
+def is_star_field(values: Array, seen: Mask | None) -> bool:
+    """`values` is `(channels, rows, columns)`."""
+    for factor in _BINNINGS:
+        if min(values.shape[1:]) < _SHORTEST * factor:
+            break
+        span = _LONGEST * factor
+        middle = tuple(slice(max(n - span, 0) // 2, (n + span) // 2) for n in values.shape[1:])
+        grey = _plain_grey(values[:, *middle], None if seen is None else seen[middle])
+        verdict = _judge(binned(grey, factor), _white_sigma(grey) / factor)
+        if verdict is not None:
+            return verdict
+    return False
+
+
+def _plain_grey(values: Array, seen: Mask | None) -> Array:
+    grey = values.mean(axis=0, dtype=np.float64)
+    known = grey[::3, ::3] if seen is None else grey[seen]
+    middle = np.median(known) if known.size else 0.0
+    grey = grey - middle if seen is None else np.where(seen, grey - middle, 0)
+    return np.asarray(grey / (np.abs(grey).max() or 1))
+
+
+def _white_sigma(grey: Array) -> float:
+    return float(np.median(np.abs(np.diff(grey[::4])))) / (0.6745 * 2**0.5)
+
+
+def _judge(grey: Array, sigma: float) -> bool | None:
+    """None if the lights may only be too faint to show."""
+    smooth = grey[:-1] + grey[1:]
+    smooth = (smooth[:, :-1] + smooth[:, 1:]) / 4
+    excess = smooth - _ground(smooth)
+    deepest, low, middle, high, top = np.quantile(excess, (0.003, 0.16, 0.5, 0.9, 0.9995))
+    rise, dip = top - middle, middle - deepest
+    # Clipping caps the rise, and a crowd lifts the median. The darkest sixth is still bare sky.
+    if rise > _RISE_OVER_DARKEST * (low - deepest) > 0:
+        return _has_free_points(excess - low, rise / 30)
+    has_shadows = dip > _DEEPEST_DIP * (middle - low)
+    if rise <= _GREAT_RISE * dip and has_shadows:
+        return False
+    if np.sum(grey == grey.max()) > _FEWEST_CLIPPED:
+        rise *= _CLIPPED_AWAY
+    if rise <= _SPARSE * (high - middle):
+        return None
+    is_bare = middle - low < _BARE * sigma / 2 and rise > _SLIGHT_RISE * dip
+    if is_bare and rise <= _FAINT_RISE * dip:
+        return True
+    if rise <= np.interp(2 * (middle - low) / (sigma or 1e-30), _UNEVENNESS, _RISES) * dip:
+        return None
+    return _has_free_points(excess - middle, max(2 * dip, rise / 30))
+
+
+def _ground(smooth: Array) -> Array:
+    """Between the low quantiles of cells."""
+    counts = [max(n // _CELL, 1) for n in smooth.shape]
+    rows, columns = (n // count for n, count in zip(smooth.shape, counts, strict=True))
+    cells = smooth[: counts[0] * rows, : counts[1] * columns].reshape(counts[0], rows, -1, columns)
+    levels = np.quantile(cells[:, ::2, :, ::2], 0.3, axis=(1, 3))
+    down, across = (
+        np.array(
+            [np.interp((np.arange(n) + 0.5) / side - 0.5, range(count), e) for e in np.eye(count)]
+        )
+        for n, side, count in zip(smooth.shape, (rows, columns), counts, strict=True)
+    )
+    return np.asarray(np.einsum("ir,ic->rc", down, np.einsum("ij,jc->ic", levels, across)))
+
+
+def _has_free_points(excess: Array, least: float) -> bool:
+    from scipy.ndimage import map_coordinates
+
+    peaks = highest_peaks(excess, least, _PEAKS)
+    angles, radii = np.linspace(0, 2 * np.pi, _DIRECTIONS, False), np.arange(0, _FARTHEST, 0.5)
+    rays = np.array([np.sin(angles), np.cos(angles)])[:, None, :, None] * radii
+    profiles = map_coordinates(excess, peaks.T[..., None, None] + rays, order=1)
+    is_low = profiles < profiles[..., :1] / 2
+    half_widths = np.median(np.where(is_low.any(axis=2), is_low.argmax(axis=2), len(radii)), axis=1)
+    rings = np.rint(_RING * half_widths).astype(int).clip(0, len(radii) - 1)
+    is_free = is_low[np.arange(len(peaks)), :, rings].all(axis=1)
+    return bool(is_free.sum() >= max(_FREE_SHARE * len(peaks), 1))

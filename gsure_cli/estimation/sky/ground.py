@@ -1,0 +1,66 @@
+"""The smooth ground under the lights, and their peaks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gsure_cli.image.observation import Observation
+from gsure_cli.runtime.arrays import Array, Real, last_axes
+
+# The sky is what is wider than this many deviations of the PSF, or of the narrowest one.
+_SKY_WIDTHS, _NARROWEST = 22, 1.5
+# An even background fills this share of the patches, and none is more errors below it than this.
+_PATCH, _FEWEST_PATCHES, _GROUND_SHARE, _DEEPEST = 6, 40, 0.15, 5.0
+
+
+def binned(grey: Array, factor: int) -> Real:
+    """Means of squares. What fills no whole one is dropped."""
+    rows, columns = (n // factor for n in grey.shape)
+    total = np.zeros((rows, columns), np.float32)
+    for down, across in np.ndindex(factor, factor):
+        total += grey[down::factor, across::factor][:rows, :columns]
+    total /= factor**2
+    return total
+
+
+def lower_envelope(smooth: Array, side: int, ndim: int = 2) -> Real:
+    """It passes under all that is narrower than `side`, and a little under the noise."""
+    from scipy.ndimage import minimum_filter, uniform_filter
+
+    lowest = minimum_filter(smooth, side, axes=last_axes(ndim))
+    for _ in range(2):
+        lowest = uniform_filter(lowest, side, axes=last_axes(ndim))
+    return np.asarray(lowest, np.float32)
+
+
+def first_sky(data: Real, psf_sigma: float) -> Real:
+    """A guess from below, for each channel of extended data."""
+    from scipy.ndimage import gaussian_filter
+
+    width = max(psf_sigma, _NARROWEST)
+    return lower_envelope(
+        gaussian_filter(data, 1.5 * width, axes=(1, 2)), round(_SKY_WIDTHS * width)
+    )
+
+
+def flat_ground(whole: Observation, deviation_at: Callable[[float], float]) -> float | None:
+    """The level of an even background that nothing lies below, if much of the picture has one."""
+    is_whole = binned(whole.seen_mask(), _PATCH) > 0.99
+    if is_whole.sum() < _FEWEST_PATCHES:
+        return None
+    means = np.min([binned(channel, _PATCH)[is_whole] for channel in whole.filled()], axis=0)
+    dark = float(np.quantile(means, _GROUND_SHARE))
+    error = deviation_at(dark) / _PATCH
+    level = float(np.median(means[means < dark + 2 * error]))
+    return level - error if means.min() > level - _DEEPEST * error else None
+
+
+def highest_peaks(smooth: Array, least: float, count: int) -> Array:
+    """The places of local maxima, one a row and the highest first. A flat top counts once."""
+    from scipy.ndimage import center_of_mass, label, maximum_filter
+
+    tops = (smooth == maximum_filter(smooth, 5)) & (smooth > least)
+    labels, found = label(tops)
+    centres = center_of_mass(tops, labels, range(1, found + 1))
+    places = np.rint(np.reshape(centres, (-1, smooth.ndim))).astype(int)
+    return np.asarray(places[np.argsort(-smooth[*places.T], kind="stable")[:count]])

@@ -1,0 +1,75 @@
+"""What a FITS file says of its noise: the camera's constants, and variance and mask extensions."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gsure_cli.files.picture import Picture
+from gsure_cli.image.camera import Camera
+from gsure_cli.image.raster import as_numbers
+from gsure_cli.pipeline.inspect import Inputs
+from gsure_cli.runtime.arrays import Array
+
+# Cameras for amateurs put a setting in GAIN, and electrons a count in EGAIN.
+_GAIN = ("EGAIN", "GAIN", "CCDGAIN", "GAINCORR")
+_READ_NOISE = ("RDNOISE", "READNOIS", "READNOISE", "RON")
+_PEDESTAL = ("PEDESTAL", "BIASLEV", "BLKLEVEL")
+_SATURATION = ("SATURATE", "SATLEVEL", "SATURLEV")
+_MASKS = "MASK|BPM|DQ|BADPIX|FLAGS"
+_TO_VARIANCE: dict[str, Callable[[Array], Array]] = {
+    "VAR|VARIANCE": lambda values: values,
+    "ERR|ERRORS?|SIGMA|STDDEV|RMS|UNCERT|UNCERTAINTY": np.square,
+    "IVAR|INVVAR|WHT|WEIGHT": np.reciprocal,
+}
+# Astropy's own files name the kind of their UNCERT extension.
+_BY_UNCERTAINTY_TYPE = {"VarianceUncertainty": "VAR", "InverseVariance": "IVAR"}
+# A mask that flags more than this share marks something else than bad pixels.
+_MOST_FLAGGED = 0.5
+
+
+def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
+    if not (source := picture.metadata.fits):
+        return inputs
+    headers = [source.header, *(unit.header for unit in source.before[:1])]
+    inputs = replace(inputs, camera=_camera(headers))
+    units = {
+        _BY_UNCERTAINTY_TYPE.get(unit.header.get("UTYPE"), unit.name): unit
+        for unit in reversed([*source.before, *source.after])
+        if unit.is_image and unit.shape == inputs.image.pixels.shape
+    }
+    for name, unit in units.items():
+        if re.fullmatch(_MASKS, name) and inputs.mask is None:
+            flagged = as_numbers(unit.data) != 0
+            if flagged.mean() <= _MOST_FLAGGED:
+                inputs = replace(inputs, mask=inputs.image.with_pixels(flagged))
+            else:
+                note = (
+                    f"input: its {name} extension flags most pixels, so it was not used as a mask"
+                )
+                inputs = replace(inputs, warnings=[*inputs.warnings, note])
+        for pattern, convert in _TO_VARIANCE.items():
+            if re.fullmatch(pattern, name):
+                with np.errstate(all="ignore"):
+                    variances = convert(as_numbers(unit.data).astype(np.float64))
+                inputs = replace(inputs, variances=inputs.image.with_pixels(variances))
+    return inputs
+
+
+def _camera(headers: list[Any]) -> Camera:
+    def number(keys: tuple[str, ...]) -> float | None:
+        values = (header.get(key) for key in keys for header in headers)
+        numbers = (abs(v) for v in values if isinstance(v, int | float) and not isinstance(v, bool))
+        return next((float(each) for each in numbers if 0 < each < math.inf), None)
+
+    # Headers count in electrons, and some give the pedestal as what undoes it.
+    electrons, read = number(_GAIN), number(_READ_NOISE)
+    return Camera(
+        electrons and 1 / electrons,
+        read / electrons if read and electrons else None,
+        number(_PEDESTAL),
+        number(_SATURATION),
+    )

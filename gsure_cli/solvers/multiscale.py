@@ -1,0 +1,179 @@
+"""The solver for lights on a sky: a smooth floor, and on it layers of non-negative light.
+
+Light in a layer costs about the noise that could feign it there, so the shrinkage follows the
+local level. Lambda is the price of the finest layer, and keeps knots out of extended lights.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.frames.layers import Layers
+from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.solvers.base import SearchSpace, SolverSettings
+from gsure_cli.solvers.multiplicative import LEAST_SEEN, STEPS, Multiplicative, State, multiply
+from gsure_cli.solvers.problem import Problem
+from gsure_cli.solvers.sky_floor import levelled, smooth_step
+
+# The risk hardly sees the last of the sharpening, which an asinh stretch shows.
+_FEWEST_ITERATIONS, _ITERATIONS = 6, 9
+# Much below the least lambda, every star would become one pixel.
+_LEAST_WEIGHT, _USUAL_WEIGHT, _MOST_WEIGHT = 1.3, 1.9, 3.0
+# Of the second layer, the third, and the rest. Were wide layers cheaper, faint stars would swell.
+_PRICES = (1.0, 1.15, 1.25)
+# They follow this power of lambda: any more, and faint stars would lose flux.
+_PRICE_POWER = 0.1
+# A light of so many deviations is extended if a wide spread leaves it this share of its height.
+_LIT, _EXTENDED = 6.0, 0.68
+# There, compact light costs this much more for each unit of lambda.
+_KNOT_PRICE = 0.8
+# In deviations, after shrinkage. A compact light gets its flux back from about the first on, and
+# stays sharp from the second.
+_REAL, _SURE = 1.5, 2.1
+# A light collects the residual from as far as it outshines this many sigmas.
+_APERTURE = 0.15
+# From this iteration on, what the fit overshoots by is the PSF's error, and counts as noise.
+_SETTLED = 3
+# In sigmas: the light that a layer starts with at least, and never falls below.
+_FIRST_LIGHT, _LEAST_LIGHT = 0.1, 1e-6
+_FIRST_LEVELLINGS = 3
+
+
+class Multiscale(Multiplicative):
+    tuning_pixels = 70_000
+    bytes_per_sample = 260
+
+    def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
+        super().__init__(problem, probes, settings)
+        assert problem.sky is not None
+        operator, self._sigma = problem.operator, problem.noise.sigma
+        kernel = operator.kernel
+        self._layers = layers = Layers.under(kernel.average.weights, problem.sky.psf_sigma)
+        self._squared = Blur(replace(kernel, weights=kernel.weights**2), operator.data_shape)
+        self._data = problem.data if problem.bounds is None else problem.data + problem.bounds
+        seen, floor = (
+            np.ascontiguousarray(interpolate(each, kernel, "bilinear", periodic=True))
+            for each in (problem.extended_data(), problem.sky.level)
+        )
+        smooth, weights = layers.analyse(seen), self._weights(None)
+        counted = operator.block * operator.gathered((weights > 0).astype(np.float32))
+        self._is_seen = [each > LEAST_SEEN for each in layers.analyse(counted)]
+        for _ in range(_FIRST_LEVELLINGS):
+            residual = self._data - operator.blurred(floor)
+            light = operator.blurred(smooth[1] - floor)
+            floor = levelled(floor, light, residual, weights, layers, problem)
+        light = (smooth[1] - floor).clip(_FIRST_LIGHT * self._sigma) / layers.count
+        spread = np.stack([light] * layers.count)
+        self._first = self._state = State(0, spread, spread, floor)
+
+    @classmethod
+    def search_space(cls, problem: Problem) -> SearchSpace:
+        return SearchSpace(
+            _USUAL_WEIGHT,
+            _LEAST_WEIGHT,
+            _MOST_WEIGHT,
+            _ITERATIONS,
+            _ITERATIONS,
+            fewest_iterations=_FEWEST_ITERATIONS,
+            ends_by_itself=True,
+            may_end_lowest=True,
+            may_end_highest=True,
+            ratios=(1.6, 3.0),
+        )
+
+    def _weights(self, predicted: Real | None, misfit: Real | float = 0.0) -> Real:
+        """A clipped sample counts for as long as the fit falls short of it."""
+        problem = self.problem
+        counts, sides = problem.operator.observed, problem.bound_sides
+        if sides is not None:
+            counts = counts | (
+                sides != 0 if predicted is None else sides * (self._data - predicted) > 0
+            )
+        weights = counts / np.maximum(problem.noise.variances, misfit)
+        return np.asarray(np.broadcast_to(weights, self._data.shape), np.float32)
+
+    def _reweighed(self, state: State) -> tuple[Real, Real]:
+        """The weights of the data, and the floor."""
+        if not state.steps:
+            return self._weights(None), state.floor
+        operator, layers = self.problem.operator, self._layers
+        light = operator.blurred(layers.synthesise(state.light))
+        predicted = light + operator.blurred(state.floor)
+        misfit: Real | float = 0.0
+        if state.steps >= _SETTLED * STEPS:
+            overshoot = operator.observed * (predicted - self._data).clip(0)
+            misfit = layers.like_a_star(np.square(overshoot))
+        weights, residual = self._weights(predicted, misfit), self._data - predicted
+        light = layers.like_a_star(light)
+        return weights, levelled(state.floor, light, residual, weights, layers, self.problem)
+
+    def _iterate(self, state: State, weight: float) -> State:
+        operator, layers = self.problem.operator, self._layers
+        weights, floor = self._reweighed(state)
+        wanted = layers.analyse(operator.gathered(weights * (self._data - operator.blurred(floor))))
+        wanted = [each * is_seen for each, is_seen in zip(wanted, self._is_seen, strict=True)]
+        variances = self._squared.gathered(weights)
+        variances = variances.clip(1e-6 * variances.max() or 1e-30)
+        noises = [np.sqrt(each) for each in layers.analyse(variances)]
+        dearer = self._dearer_where_extended(wanted, noises, weight)
+        others = np.take(_PRICES, range(layers.count - 1), mode="clip")
+        prices = [weight, *others * (weight / _USUAL_WEIGHT) ** _PRICE_POWER] * layers.shares
+        light, ahead, least = state.light.copy(), state.ahead.copy(), _LEAST_LIGHT * self._sigma
+        for steps in range(state.steps, state.steps + STEPS):
+            predicted = operator.blurred(layers.synthesise(ahead))
+            given = layers.analyse(operator.gathered(weights * predicted))
+            for j, terms in enumerate(zip(wanted, given, dearer, strict=True)):
+                multiply(light[j], ahead[j], terms, prices[j], least, steps)
+        return State(state.steps + STEPS, light, ahead, floor, (weights, noises[0]))
+
+    def _dearer_where_extended(
+        self, data: list[Real], noises: list[Real], weight: float
+    ) -> list[Real]:
+        """The noises, raised in the compact layers where they would break a galaxy into knots."""
+        wide = self._layers.like_psf + 1
+        is_lit = smooth_step(data[wide] / (_LIT * self._layers.shares[wide] * noises[wide]))
+        # Weighted by the light, so that a star's wings go by its core.
+        near = data[0].clip(0) / noises[0]
+        broad, high = (
+            self._layers.like_a_star(self._layers.analyse(near * each)[wide])
+            for each in (data[wide], data[0])
+        )
+        flatness = broad / (_EXTENDED * high.clip(0) + 1e-3 * noises[0])
+        extra = (
+            is_lit * smooth_step(np.square(flatness)) * max(weight - _LEAST_WEIGHT, 0) * _KNOT_PRICE
+        )
+        compact: list[Array] = [
+            each * (1 + extra * min((wide - j) / 2, 1)) for j, each in enumerate(noises[:wide])
+        ]
+        return [*compact, *noises[wide:]]
+
+    def _image(self, state: State) -> Real:
+        """With the flux that shrinkage took given back, and doubtful points blurred again."""
+        operator, layers = self.problem.operator, self._layers
+        image = layers.synthesise(state.light) + state.floor
+        if not state.steps:
+            return image
+        weights, noise = state.memory
+
+        def significance(light: Real) -> Real:
+            return np.asarray(operator.gathered(weights * operator.blurred(light)) / noise)
+
+        compact = layers.synthesise(state.light[: layers.like_psf + 2])
+        compact *= smooth_step(significance(compact) / _REAL)
+        residual = operator.observed * (self._data - operator.blurred(image))
+        shares = residual / (operator.blurred(compact).clip(0) + _APERTURE * self._sigma)
+        returned = (operator.block * operator.gathered(shares)).clip(-0.5, 2)
+        image += compact * returned
+
+        points = layers.synthesise(state.light[: layers.like_psf + 1])
+        doubt = 1 - smooth_step(np.square(significance(points).clip(0) / _SURE))
+        points *= doubt * (1 + returned * smooth_step(significance(points) / _REAL))
+        image += operator.block * operator.gathered(operator.blurred(points)) - points
+
+        calm = np.minimum(weights * self._sigma**2, 1)
+        residual = calm * (self._data - operator.blurred(image))
+        pull, mass = (layers.beyond(operator.gathered(each))[-1] for each in (residual, calm))
+        return np.asarray(image + pull / (mass.clip(0) + 0.01), np.float32)
