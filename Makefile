@@ -51,7 +51,7 @@ picture: demo
 	$(BIN)/python docs/make_picture.py sample_images/cat_shaken.png out/cat.png docs/before_after.png
 
 samples: $(PEERS)
-	$(BIN)/python sample_images/make.py
+	PYTHONPATH=. $(BIN)/python sample_images/make.py
 
 paper formats: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$@ $(DATA)

@@ -3,7 +3,17 @@
 import sys
 from pathlib import Path
 
-from benchmarks import blind, defects, photons, real_noise, shake, sky, synthetic, upscaling
+from benchmarks import (
+    blind,
+    defects,
+    photons,
+    real_noise,
+    shake,
+    sky,
+    synthetic,
+    upscaling,
+    volumes,
+)
 
 SECTIONS = {
     "literature": synthetic.literature,
@@ -21,6 +31,8 @@ SECTIONS = {
     "poisson": photons.poisson,
     "clipping": photons.clipping,
     "sky": sky.sky,
+    "volumes": volumes.simulated,
+    "bars": volumes.bars,
 }
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """The Python interface: arrays in, a result out."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gsure_cli.files.inputs import read_inputs
+from gsure_cli.files.inputs import on_its_grid, read_inputs
 from gsure_cli.image.raster import Raster
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
@@ -16,7 +17,9 @@ from gsure_cli.runtime.threads import limit_threads
 __all__ = ["Result", "deblur", "upscale"]
 
 
-def deblur(image: ArrayLike, psf: ArrayLike | os.PathLike[str] = "auto", **options: Any) -> Result:
+def deblur(
+    image: ArrayLike, psf: ArrayLike | os.PathLike[str] | Sequence[Any] = "auto", **options: Any
+) -> Result:
     """Estimate x from `image = psf * x + noise`, tuning whatever is not given.
 
     Args:
@@ -24,6 +27,7 @@ def deblur(image: ArrayLike, psf: ArrayLike | os.PathLike[str] = "auto", **optio
             `(..., rows, columns)`, in any units. `axes` overrides this reading.
         psf: An array whose origin is index `n // 2`, a name such as `"gaussian:1.6"`,
             or a file. It is normalised to sum 1. `"auto"` finds it from the image.
+            One with three axes restores a stack as a volume. A list gives one PSF a channel.
         **options: The command's flags, with underscores. `--lambda` is `lambda_`.
 
     Returns:
@@ -51,4 +55,5 @@ def upscale(image: ArrayLike, scale: int, **options: Any) -> Result:
 def _restore(command: str, image: ArrayLike, values: dict[str, Any]) -> Result:
     options = validate(Options, values).for_command(command)
     with limit_threads(options.threads):
-        return restore(read_inputs(Raster.from_array(image, options.axes), options), options)
+        inputs = read_inputs(Raster.from_array(image, options.axes), options)
+        return restore(on_its_grid(inputs, options), options)

@@ -6,9 +6,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from astropy.io import fits
 from PIL import Image
 from skimage import data
+
+from benchmarks.stacks import VOXEL, filaments, membranes
 
 HERE = Path(__file__).parent
 
@@ -32,3 +35,16 @@ with tempfile.TemporaryDirectory() as scratch:
     degrade(cells, "cells.tif", "--psf airy:fwhm=3 --noise poisson --gain 2 --offset 100 --sigma 2")
     fits.writeto(field, 4 * data.hubble_deep_field()[420:612, 400:592].mean(axis=2, dtype="f4"))
     degrade(field, "deep_field.fits", "--psf moffat:fwhm=3 --noise poisson --gain 0.5 --sigma 3")
+
+    shape, generator = (20, 64, 72), np.random.default_rng(4)
+    cell = 100 + 2500 * filaments(shape, generator) + 1500 * membranes(shape, generator)
+    calibration = {"axes": "ZYX", "unit": "um", "spacing": VOXEL[0]}
+    tifffile.imwrite(
+        stack := Path(scratch, "stack.tif"),
+        cell.astype("u2"),
+        imagej=True,
+        resolution=(1 / VOXEL[2], 1 / VOXEL[1]),
+        metadata=calibration,
+    )
+    optics = "widefield:na=1.3,wavelength=520,immersion=1.515"
+    degrade(stack, "stack.tif", f"--psf {optics} --gain 0.5 --offset 100 --sigma 2")

@@ -47,8 +47,9 @@ def test_the_python_example_runs(capsys):
 def test_every_config_runs(gsure, name):
     command = re.search(r"^# gsure (.*)", Path("configs", name).read_text(), re.MULTILINE)[1]
     assert command.endswith(name)
+    log = json.loads(gsure(command, "--json").stdout)
     # On Problem 5, SSF is known to end below bicubic interpolation.
-    assert json.loads(gsure(command, "--json").stdout)["isnr_db"] > (-1.5 if "5" in name else 0.2)
+    assert (log["isnr_db"] or log["estimated_isnr_db"]) > (-1.5 if "5" in name else 0.2)
 
 
 @pytest.mark.usefixtures("checkout")

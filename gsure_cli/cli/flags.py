@@ -22,7 +22,9 @@ _GROUPS = (EVERYDAY, MODEL, METHOD, FILES, MACHINE)
 
 def as_command(command: Command) -> Callable[..., None]:
     def run(inputs: list[str], **values: Any) -> None:
-        given = {public_name(key): value for key, value in values.items() if value is not None}
+        given = {
+            public_name(key): value for key, value in values.items() if value not in (None, [])
+        }
         messages.quiet = False
         try:
             status = 0 if command(inputs, given) else FAILED
@@ -68,5 +70,6 @@ def _parameters(command: str) -> Iterator[inspect.Parameter]:
             show_default=False,
         )
         # Values stay text here: the declaration converts them, exactly as for a spec.
-        value = str | None if flag.metavar else bool | None
+        text = list[str] | None if flag.repeats else str | None
+        value = text if flag.metavar else bool | None
         yield inspect.Parameter(name, kind, default=None, annotation=Annotated[value, option])

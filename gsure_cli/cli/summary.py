@@ -11,15 +11,16 @@ from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.jobs.tune import pinned_options
-from gsure_cli.operators.named_psf import SHAKE, STARS
+from gsure_cli.operators.named_psf import CONFOCAL, SHAKE, STARS, WIDEFIELD
 from gsure_cli.pipeline.result import Result, verdict_in_words
 from gsure_cli.runtime.arrays import describe_size
 
 
 def print_result(job: Job, result: Result) -> None:
     _print_data_and_warnings(job, result)
-    if "pin" in result.psf:
-        print_line("Found: ", _found(result))
+    for psf in result.psf.get("channels", [result.psf]):
+        if "pin" in psf or psf["kind"] in (SHAKE, STARS):
+            print_line("Found: ", _found(psf, result))
     for finding in result.findings:
         if finding["gravity"] == "note":
             print_line("Noted: ", finding["message"])
@@ -63,12 +64,20 @@ def _print_repeat(command: str, job: Job, result: Result) -> None:
         return
     words = ["gsure", command, str(job.namesake)]
     for key, value in pinned.items():
-        words += [f"--{key.replace('_', '-')}", *([] if value is True else [_text(value, "")])]
+        for each in value if key == "psf" and isinstance(value, list) else [value]:
+            words += [f"--{key.replace('_', '-')}", *([] if each is True else [_text(each, "")])]
     print_line("Repeat:", shlex.join(words))
 
 
-def _found(result: Result) -> str:
-    psf, light = result.psf, ", in linear light" if result.linear else ""
+def _found(psf: dict[str, Any], result: Result) -> str:
+    light = ", in linear light" if result.linear else ""
+    if psf["kind"] in (WIDEFIELD, CONFOCAL):
+        return f"--psf {psf['pin']} --voxel {_text(result.voxel, '.4g')}"
+    if "axial_fwhm" in psf:
+        return (
+            f"a PSF from {psf['count']} bead(s), with FWHM {psf['fwhm']:.2f} pixels "
+            f"and {psf['axial_fwhm']:.2f} planes"
+        )
     if psf["kind"] == SHAKE:
         return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
     if psf["kind"] == STARS:
@@ -84,7 +93,11 @@ def _choices(result: Result) -> str:
     weights = f"{weight[0]:.3g} to {weight[-1]:.3g}" if isinstance(weight, list) else f"{weight:g}"
     photons = f", gain {result.gain:.4g}, offset {result.offset:.4g}" if result.gain else ""
     error = f", PSF error {result.psf_error:g}" if result.psf_error else ""
-    plane = " for the middle plane" if len(result.planes) > 1 else ""
+    plane = (
+        f" for the middle {'volume' if result.is_volume else 'plane'}"
+        if len(result.planes) > 1
+        else ""
+    )
     return (
         f"lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
         f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}){photons}{error}; "

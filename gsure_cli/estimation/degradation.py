@@ -70,6 +70,12 @@ class Degradation:
         values = self.curve.from_light(values) if self.curve else values
         return values if self.darkest is None else np.maximum(values, self.darkest)
 
+    def variances_at(self, level: Real) -> Array:
+        """Of the noise on an encoded level."""
+        means, unit = self.units.means.astype(np.float32), np.float32(self.units.unit)
+        variances = self.noise.variances(level * unit + means, self.units.unit)
+        return np.asarray(np.maximum(variances, LEAST_SIGMA**2), np.float32)
+
     def variances(self, part: Observation) -> Array:
         """Of each sample's noise, once encoded."""
         values = part.filled()

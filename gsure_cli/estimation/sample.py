@@ -7,7 +7,7 @@ import numpy as np
 from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, Blocks
 from gsure_cli.estimation.noise.channel import quantum
 from gsure_cli.image.observation import Observation
-from gsure_cli.image.sampling import sample_regions
+from gsure_cli.image.sampling import sample_regions, some_planes
 from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.runtime.arrays import Array, Mask, Shape
 from gsure_cli.tuning.line_search import tidy
@@ -67,7 +67,10 @@ def are_counts(part: Observation) -> bool:
 
 
 def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
-    part = sample_regions(whole, _SAMPLED_PIXELS * whole.scale**whole.ndim, psf_shape)
+    if whole.ndim == 3:
+        part = some_planes(whole, _SAMPLED_PIXELS)
+    else:
+        part = sample_regions(whole, _SAMPLED_PIXELS * whole.scale**2, psf_shape)
     values, origin = part.filled(), float(units.means.mean())
     values = values.astype(np.float32) if values.dtype == np.float16 else values
     seen = part.seen_mask()

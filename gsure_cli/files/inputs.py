@@ -8,14 +8,17 @@ from typing import Any
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.given import MeasuredPsf
-from gsure_cli.files.picture import Picture
-from gsure_cli.files.pixel_size import pixel_size
-from gsure_cli.files.psf import psf_pixel_size, read_psf
+from gsure_cli.files.optics import stated_optics
+from gsure_cli.files.picture import Metadata
+from gsure_cli.files.pixel_size import MICRON, PixelSize, pixel_size
+from gsure_cli.files.psf import psf_pixel_size, read_psfs
 from gsure_cli.files.reading import read_picture
+from gsure_cli.image.microscope import Microscope
 from gsure_cli.image.raster import Raster, as_numbers
-from gsure_cli.operators.named_psf import is_psf_name, parse_psf, parse_unknown
+from gsure_cli.operators.named_psf import is_psf_name, parse_named
 from gsure_cli.operators.shapes import FAMILIES, MAX_PSF_SIDE
 from gsure_cli.options.restoration import Options
+from gsure_cli.pipeline.arrange import arranged
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
 
 _SAME_SIZE = 0.01
@@ -23,34 +26,62 @@ _SAME_SIZE = 0.01
 _MOST_SHRINKING = 20
 
 
-def read_inputs(image: Raster, options: Options) -> Inputs:
-    reference = _load_raster(options.reference, options, options.axes)
-    return Inputs(
-        image, load_psf(options.psf), reference, _load_raster(options.mask, options, None)
+def read_inputs(image: Raster, options: Options, metadata: Metadata | None = None) -> Inputs:
+    """`metadata` is that of the image's file."""
+    size = _size(options.voxel, pixel_size(metadata or Metadata(), image.pixels.shape))
+    microscope = Microscope(
+        size.steps if size and size.unit == MICRON else None,
+        stated_optics(metadata) if metadata else [],
     )
+    psfs = tuple(psf for source in options.psfs for psf in _load_psfs(source))
+    reference, mask = (_load_raster(each, options) for each in (options.reference, options.mask))
+    reference = reference and reference.with_axes(options.axes)
+    return arranged(Inputs(image, psfs, reference, mask, microscope=microscope), options)
 
 
-def on_grid_of(psf: AnyPsf, picture: Picture, scale: int) -> AnyPsf:
-    """With the zoom that it needs, if both files state the size of their pixels."""
-    if not (isinstance(psf, MeasuredPsf) and psf.path and (size := pixel_size(picture.metadata))):
+def on_its_grid(inputs: Inputs, options: Options, metadata: Metadata | None = None) -> Inputs:
+    """With the zoom that each PSF needs, where its pixels and the image's have known sizes."""
+    if not (
+        size := _size(options.voxel, pixel_size(metadata or Metadata(), inputs.image.pixels.shape))
+    ):
+        return inputs
+    return replace(inputs, psfs=tuple(_zoomed(psf, size, options) for psf in inputs.psfs))
+
+
+def _size(given: tuple[float, ...] | None, stated: PixelSize | None) -> PixelSize | None:
+    if not given:
+        return stated
+    planes = stated.steps[:-2] if stated and stated.unit == MICRON and len(given) == 2 else ()
+    return PixelSize((*planes, *given), MICRON)
+
+
+def _zoomed(psf: AnyPsf, size: PixelSize, options: Options) -> AnyPsf:
+    if not isinstance(psf, MeasuredPsf):
         return psf
-    own = psf_pixel_size(Path(psf.path))
+    own = _size(options.psf_voxel, psf_pixel_size(Path(psf.path)) if psf.path else None)
     if own is None or own.unit != size.unit:
         return psf
-    zoom = (own.down / size.down * scale, own.across / size.across * scale)
+    ndim = max(psf.weights.ndim, 2)
+    ratios = [
+        a / b * options.scale for a, b in zip(own.steps[::-1], size.steps[::-1], strict=False)
+    ]
+    zoom = tuple([*ratios, 1.0][:ndim][::-1])
     if all(abs(each - 1) < _SAME_SIZE for each in zoom):
         return psf
-    note = f"its pixels measure {own} and the image's {size}"
+    note = f"its pixels measure {own.describe(ndim)} and the image's {size.describe(ndim)}"
     if max(zoom) * max(psf.weights.shape) > MAX_PSF_SIDE or min(zoom) < 1 / _MOST_SHRINKING:
-        raise GsureError(f"PSF {psf.path}: {note}; correct the pixel size of one of them")
+        raise GsureError(
+            f"PSF {psf.path or 'array'}: {note}; correct the pixel size of one of them"
+        )
     return replace(psf, zoom=zoom, zoom_note=note)
 
 
-def load_psf(source: Any) -> AnyPsf:
+def _load_psfs(source: Any) -> list[AnyPsf]:
+    """One, or one for each channel that a file has."""
     if not isinstance(source, str):
-        return MeasuredPsf(as_numbers(source))
+        return [MeasuredPsf(as_numbers(source))]
     if is_psf_name(source):
-        return parse_unknown(source) or parse_psf(source)
+        return [parse_named(source)]
     path = Path(source)
     if not os.path.lexists(path):
         (nearest,) = get_close_matches(path.name.partition(":")[0].lower(), FAMILIES, 1, 0)
@@ -58,12 +89,12 @@ def load_psf(source: Any) -> AnyPsf:
             f"PSF '{source}' is neither a file nor a known shape; check the path, or name a "
             f"shape such as {FAMILIES[nearest].example or nearest}"
         )
-    return MeasuredPsf(read_psf(path), source)
+    return [MeasuredPsf(weights, source) for weights in read_psfs(path)]
 
 
-def _load_raster(source: Any, options: Options, axes: str | None) -> Raster | None:
+def _load_raster(source: Any, options: Options) -> Raster | None:
     if source is None:
         return None
     if isinstance(source, str):
-        return read_picture(Path(source), options.max_pixels).raster.with_axes(axes)
-    return Raster.from_array(source, axes)
+        return read_picture(Path(source), options.max_pixels).raster
+    return Raster.from_array(source)

@@ -5,9 +5,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from gsure_cli.files.picture import Metadata
+import numpy as np
 
-_MICRONS = {
+from gsure_cli.files.picture import Metadata
+from gsure_cli.runtime.arrays import Shape
+
+MICRONS = {
     "nm": 1e-3,
     "um": 1.0,
     "µm": 1.0,
@@ -22,36 +25,59 @@ _FINEST_PRINT = 2000
 _ARCSECONDS_KEYS = ("PIXSCALE", "PIXSCAL1", "SECPIX", "SECPIX1")
 
 
+MICRON = "µm"
+
+
 @dataclass(frozen=True)
 class PixelSize:
-    down: float
-    across: float
-    #: "µm" or "arcsec".
+    #: From row to row and column to column, after from plane to plane if that is stated.
+    steps: tuple[float, ...]
+    #: `MICRON` or "arcsec".
     unit: str
 
-    def __str__(self) -> str:
-        return f"{self.across:.4g} {self.unit}"
+    def describe(self, ndim: int) -> str:
+        steps = self.steps if ndim == 3 else self.steps[-1:]
+        return f"{' x '.join(f'{step:.4g}' for step in steps)} {self.unit}"
 
 
-def pixel_size(metadata: Metadata) -> PixelSize | None:
+def pixel_size(metadata: Metadata, shape: Shape = ()) -> PixelSize | None:
+    """`shape` is the image's, for files that state only its extent."""
     try:
-        size = _of_fits(metadata.fits.header) if metadata.fits else _of_tiff(metadata)
-    except (KeyError, TypeError, ValueError):  # a faulty entry states nothing
+        size = _of_fits(metadata.fits.header) if metadata.fits else _of_tiff(metadata, shape)
+    except (KeyError, TypeError, ValueError, ZeroDivisionError):  # a faulty entry states nothing
         return None
-    return size if size and all(0 < each < math.inf for each in (size.down, size.across)) else None
+    return size if size and all(0 < each < math.inf for each in size.steps) else None
 
 
-def _of_tiff(metadata: Metadata) -> PixelSize | None:
-    stated = dict(re.findall(r'PhysicalSize([XY](?:Unit)?)="([^"]*)"', metadata.ome or "")[::-1])
+def _of_tiff(metadata: Metadata, shape: Shape) -> PixelSize | None:
+    stated = dict(re.findall(r'PhysicalSize([XYZ](?:Unit)?)="([^"]*)"', metadata.ome or "")[::-1])
     if "X" in stated and "Y" in stated:
-        down, across = (float(stated[a]) * _MICRONS[stated.get(f"{a}Unit", "µm")] for a in "YX")
-        return PixelSize(down, across, "µm")
+        steps = (
+            float(stated[a]) * MICRONS[stated.get(f"{a}Unit", MICRON)] for a in "ZYX" if a in stated
+        )
+        return PixelSize(tuple(steps), MICRON)
+    # Amira's and Priism's: the centres of the first and last voxels, from X to Z.
+    if len(shape) == 3 and (
+        box := re.match(r"BoundingBox((?: \S+){6})", metadata.description or "")
+    ):
+        extents = np.diff(np.array(box[1].split(), float).reshape(3, 2))[::-1, 0].tolist()
+        return PixelSize(tuple(e / (n - 1) for e, n in zip(extents, shape, strict=True)), MICRON)
     if not (resolution := metadata.resolution):
         return None
-    microns = _MICRONS.get((metadata.imagej or {}).get("unit", ""))
+    imagej = metadata.imagej or {}
+    microns = MICRONS.get(imagej.get("unit", ""))
+    planes = (
+        [float(imagej["spacing"]) * MICRONS.get(imagej.get("zunit", ""), microns)]
+        if microns and imagej.get("spacing")
+        else []
+    )
     if resolution.unit == "cm" and resolution.x > _FINEST_PRINT:
         microns = microns or 1e4
-    return PixelSize(microns / resolution.y, microns / resolution.x, "µm") if microns else None
+    return (
+        PixelSize((*planes, microns / resolution.y, microns / resolution.x), MICRON)
+        if microns
+        else None
+    )
 
 
 def _of_fits(header: Any) -> PixelSize | None:
@@ -66,6 +92,6 @@ def _of_fits(header: Any) -> PixelSize | None:
 
     is_celestial = re.match(r"RA--|DEC-|.LON|.LAT", str(header.get("CTYPE1", "")))
     if is_celestial and header.get("CUNIT1", "deg").strip() == "deg":
-        return PixelSize(3600 * step(2), 3600 * step(1), "arcsec")
+        return PixelSize((3600 * step(2), 3600 * step(1)), "arcsec")
     stated = next((float(header[key]) for key in _ARCSECONDS_KEYS if key in header), None)
-    return PixelSize(stated, stated, "arcsec") if stated else None
+    return PixelSize((stated, stated), "arcsec") if stated else None

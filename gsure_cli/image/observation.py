@@ -67,6 +67,19 @@ class Observation:
             boundary="open",
         )
 
+    def flattened(self) -> Self:
+        """A volume's planes one below the other, for estimators that know only pictures."""
+
+        def flat(array: Array) -> Array:
+            return array.reshape(*array.shape[: -self.ndim], -1, array.shape[-1])
+
+        seen, variances = (
+            None if each is None else flat(each) for each in (self.seen, self.variances)
+        )
+        return replace(
+            self, values=flat(self.values), seen=seen, variances=variances, truth=None, kept=None
+        )
+
     def noting(self, finding: Finding) -> Self:
         return replace(self, findings=(*self.findings, finding))
 

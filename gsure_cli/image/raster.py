@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from gsure_cli.errors import GsureError
 from gsure_cli.runtime.arrays import Array, Shape
 
+# What readers call an axis that the file does not name.
+_UNNAMED = "QI"
+
 
 @dataclass(frozen=True)
 class Raster:
@@ -22,6 +25,8 @@ class Raster:
     axes: str
     #: The largest value that the file could hold, where that is less than the type's.
     white: int | None = None
+    #: Whether Z is a spatial axis. A "plane" is then a whole volume.
+    is_volume: bool = False
 
     @classmethod
     def from_array(cls, image: ArrayLike, axes: str | None = None) -> Self:
@@ -46,9 +51,59 @@ class Raster:
             )
         return replace(self, axes=axes)
 
+    def as_volume(self) -> Self | None:
+        """None unless there is a Z axis, or an unnamed one to take for it."""
+        deep = [
+            i
+            for i, axis in enumerate(self.axes)
+            if self.pixels.shape[i] > 1 and axis in ("Z" if "Z" in self.axes else _UNNAMED)
+        ]
+        return replace(self._naming(deep[-1], "Z"), is_volume=True) if deep else None
+
+    def with_channel_axis(self, count: int) -> Self:
+        """An unnamed axis of that length is taken for it."""
+        fitting = [
+            i
+            for i, axis in enumerate(self.axes)
+            if self.pixels.shape[i] == count and axis in _UNNAMED
+        ]
+        return self._naming(fitting[-1], "C") if fitting else self
+
+    def _naming(self, index: int, letter: str) -> Self:
+        others = self.axes.replace(letter, "Q")
+        return replace(self, axes=others[:index] + letter + others[index + 1 :])
+
+    @property
+    def spatial_axes(self) -> str:
+        return "ZYX" if self.is_volume else "YX"
+
     @property
     def size(self) -> Shape:
-        return tuple(self.pixels.shape[self.axes.index(axis)] for axis in "YX")
+        return tuple(self.pixels.shape[self.axes.index(axis)] for axis in self.spatial_axes)
+
+    @property
+    def channel_count(self) -> int:
+        """Of those that may each have a PSF: colours, or else the planes along C."""
+        has_axis = self.channels == 1 and "C" in self.axes
+        return int(self.pixels.shape[self.axes.index("C")]) if has_axis else self.channels
+
+    def channel_of(self, index: int) -> int:
+        """Where a plane lies along C."""
+        if self.channels > 1 or "C" not in self.axes:
+            return 0
+        outer = {
+            i: n
+            for i, n in enumerate(self.pixels.shape)
+            if self.axes[i] not in "S" + self.spatial_axes
+        }
+        return int(
+            np.unravel_index(index, list(outer.values()))[list(outer).index(self.axes.index("C"))]
+        )
+
+    def middle_of(self, channel: int) -> int:
+        """The index of a channel's middle plane."""
+        own = [index for index in range(self.plane_count) if self.channel_of(index) == channel]
+        return own[len(own) // 2]
 
     @property
     def samples(self) -> int:
@@ -67,19 +122,20 @@ class Raster:
         return self.pixels.size // (math.prod(self.size) * self.samples)
 
     def plane(self, index: int) -> Array:
-        """A view of shape `(samples, rows, columns)`."""
+        """A view of shape `(samples, *size)`."""
         pixels, axes = self.pixels, self.axes
         if "S" not in axes:
             pixels, axes = pixels[..., None], axes + "S"
-        ordered = np.moveaxis(pixels, [axes.index(axis) for axis in "SYX"], [-3, -2, -1])
-        return np.asarray(ordered[np.unravel_index(index, ordered.shape[:-3])])
+        inner = [axes.index(axis) for axis in "S" + self.spatial_axes]
+        ordered = np.moveaxis(pixels, inner, range(-len(inner), 0))
+        return np.asarray(ordered[np.unravel_index(index, ordered.shape[: -len(inner)])])
 
     def planes(self) -> list[Array]:
         return [self.plane(index) for index in range(self.plane_count)]
 
     def blank(self, size: Shape, dtype: np.dtype[np.generic]) -> Self:
         """An unfilled raster of the same layout."""
-        sizes = dict(zip("YX", size, strict=True))
+        sizes = dict(zip(self.spatial_axes, size, strict=True))
         shape = [sizes.get(axis, n) for axis, n in zip(self.axes, self.pixels.shape, strict=True)]
         return self.with_pixels(np.empty(shape, dtype))
 

@@ -1,7 +1,7 @@
 """Boxes within an image, and tiles that cover it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -12,6 +12,8 @@ from gsure_cli.runtime.arrays import Array, Shape, everywhere
 
 # Beyond the PSF's reach, so that patches and wavelets do not tie opposite borders together.
 _GAP = 12
+# On each axis of a volume: what two faces need between them before they can share.
+_OWN_MARGINS = (12, 36, 36)
 # A tile is at least this many overlaps long, or most of its work would be thrown away.
 _LEAST_OVERLAPS = 4
 # Tiles start on multiples of every patch stride, so they share the whole image's patch grid.
@@ -52,12 +54,14 @@ class Tile:
     kept: Region
 
 
-def cover(size: Shape, side: float, overlaps: Array, *, periodic: bool) -> list[Tile]:
+def cover(
+    size: Shape, side: float | Sequence[float], overlaps: Array, *, periodic: bool
+) -> list[Tile]:
     """Tiles of about `side` whose kept parts fill the image, and which read `overlaps` more."""
 
-    def spans(length: int, least: float) -> list[tuple[int, int, int, int]]:
+    def spans(length: int, kept: float, least: float) -> list[tuple[int, int, int, int]]:
         overlap = _ALIGNMENT * math.ceil(least / _ALIGNMENT)
-        count = math.ceil(length / max(side, _LEAST_OVERLAPS * overlap))
+        count = math.ceil(length / max(kept, _LEAST_OVERLAPS * overlap))
         cuts = [length * index // count // _ALIGNMENT * _ALIGNMENT for index in range(count)]
         found = []
         for start, stop in pairwise([*cuts, length]):
@@ -67,7 +71,10 @@ def cover(size: Shape, side: float, overlaps: Array, *, periodic: bool) -> list[
             found.append((first, last - first, start, stop - start))
         return found
 
-    boxes = (tuple(zip(*each, strict=True)) for each in product(*map(spans, size, overlaps)))
+    boxes = (
+        tuple(zip(*each, strict=True))
+        for each in product(*map(spans, size, np.broadcast_to(side, len(size)), overlaps))
+    )
     return [Tile(Region(*box[:2]), Region(*box[2:])) for box in boxes]
 
 
@@ -90,4 +97,9 @@ def cross_faded(pieces: Iterable[tuple[Tile, Array]], shape: Shape) -> Array:
 
 def unseen_reach(psf_shape: Shape, scale: int) -> list[int]:
     """The unobserved samples on each axis that keep two frames from affecting each other."""
+    if len(psf_shape) == 3:
+        # Room is dear in a volume, so opposite faces share the far parts of their margins.
+        return [
+            min(n - 1, max(n // 2, own)) + 2 for n, own in zip(psf_shape, _OWN_MARGINS, strict=True)
+        ]
     return [-(-(n - 1 + _GAP) // scale) for n in psf_shape]

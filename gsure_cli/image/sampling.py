@@ -17,10 +17,14 @@ _LEAST_PSF_WIDTHS = 4
 _WORTHWHILE = 1.5
 # A region's detail is read at about this many points along each axis.
 _LATTICE = 32
+# A sample of a volume has at most this many planes.
+_DEEPEST = 48
 
 
 def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observation:
     """About `pixels` output pixels, as one image: regions along its first axis, with gaps."""
+    if whole.ndim == 3:
+        return _column(whole, pixels)
     scale = whole.scale
     volume = pixels / scale**whole.ndim / _REGIONS
     side, least = _side(volume, whole.size), [_LEAST_PSF_WIDTHS * n / scale for n in psf_shape]
@@ -31,7 +35,10 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
     if math.prod(whole.size) <= _WORTHWHILE * count * math.prod(size):
         return whole
     parts = [whole.within(region) for region in _representative(whole, size, count)]
-    gap = unseen_reach(psf_shape, scale)[0]
+    return _side_by_side(parts, unseen_reach(psf_shape, scale)[0])
+
+
+def _side_by_side(parts: list[Observation], gap: int) -> Observation:
     seen = [each.seen_mask() for each in parts]
     truths = [each.truth.astype(np.float64) for each in parts if each.truth is not None]
     variances = [each.variances for each in parts if each.variances is not None]
@@ -41,8 +48,35 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
         kept=None,
         values=_joined([each.values for each in parts], 1, gap, 0),
         seen=_joined(seen, 0, gap, False),
-        truth=_joined(truths, 1, gap * scale, np.nan) if truths else None,
+        truth=_joined(truths, 1, gap * parts[0].scale, np.nan) if truths else None,
     )
+
+
+def _column(whole: Observation, voxels: int) -> Observation:
+    """One deep region: several would be mostly margin."""
+    depth = min(whole.size[0], _DEEPEST)
+    side = round(_side(voxels / depth, whole.size[1:]))
+    size = (depth, *(min(n, side) for n in whole.size[1:]))
+    if math.prod(whole.size) <= _WORTHWHILE * math.prod(size):
+        return whole
+    return whole.within(_representative(whole, size, 1)[0])
+
+
+def some_planes(whole: Observation, pixels: int) -> Observation:
+    """About so many pixels of a volume, from planes throughout it, as one picture."""
+    depth, rows, columns = whole.size
+    count = min(depth, max(pixels // (rows * columns), _REGIONS))
+    parts = []
+    for plane in (np.arange(count) + 0.5) * depth / count:
+        flat = whole.within(Region((int(plane), 0, 0), (1, rows, columns))).flattened()
+        side = round(math.sqrt(pixels / count))
+        size = (
+            (rows, columns)
+            if rows * columns <= pixels / count
+            else (min(rows, side), min(columns, side))
+        )
+        parts.append(flat.within(_representative(flat, size, 1)[0]))
+    return _side_by_side(parts, 1)
 
 
 def busiest_region(whole: Observation, size: Shape) -> Region:

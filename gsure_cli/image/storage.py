@@ -18,6 +18,7 @@ Piece = tuple[Region, Array]
 _NOTABLE_CLIPPING, _ALARMING_CLIPPING = 0.02, 0.09
 # As a share of the input's range.
 _NEAR_LIMIT = 0.02
+_FEW = 1e-4
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,17 @@ class Storage:
     gain: float = 1.0
     #: A wider type to switch to rather than clip.
     fallback: np.dtype[np.generic] | None = None
+    #: The share of the values that may be clipped before that.
+    tolerated: float = 0.0
+
+    def for_volume(self) -> "Storage":
+        """Gathering haze makes a volume several times brighter than its type may hold."""
+        is_plain = self.dtype.kind != "f" and self.gain == 1 and not self.fallback
+        return (
+            Storage(self.dtype, 1.0, np.result_type(self.dtype, np.float32), _FEW)
+            if is_plain
+            else self
+        )
 
 
 class Output:
@@ -67,12 +79,17 @@ class Output:
         raster, wanted = self._raster, self._storage.dtype
         if self._storage.fallback:
             limits = np.iinfo(wanted.name)
-            whole = np.rint(raster.pixels)
-            if limits.min <= whole.min() and whole.max() <= limits.max:
+            above = np.count_nonzero(raster.pixels > limits.max + 0.5)
+            below = np.count_nonzero(raster.pixels < limits.min - 0.5)
+            tolerated = self._storage.tolerated * raster.pixels.size
+            # Where any clipping is tolerated, so is that of noise below black.
+            if above + below * (not tolerated) <= tolerated:
                 narrow = raster.blank(raster.size, wanted)
                 for source, target in zip(raster.planes(), narrow.planes(), strict=True):
                     target[...] = rounded(source, limits.min).clip(limits.min, limits.max)
-                return narrow, []
+                self._raster, self.clipped = narrow, int(above + below)
+                self._low, self._high = value_range(narrow)
+                return narrow, [self._clipping()] if self.clipped else []
             message = (
                 f"the result leaves the range of {wanted}, so it is {raster.pixels.dtype}; "
                 f"--dtype {wanted} clips it instead"
@@ -85,7 +102,9 @@ class Output:
         if share >= _NOTABLE_CLIPPING:
             # What lay at or near a limit already, such as white paper, is no symptom.
             ends = np.array([self._low, self._high]) / self._storage.gain
-            values = self._like.plane(self._like.plane_count // 2)[: self._like.channels, ::4, ::4]
+            values = self._like.plane(self._like.plane_count // 2)[
+                : self._like.channels, ..., ::4, ::4
+            ]
             margin = _NEAR_LIMIT * (float(np.nanmax(values)) - float(np.nanmin(values)))
             excess -= (
                 ((values <= ends[0] + margin) | (values >= ends[1] - margin)).any(axis=0).mean()

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from gsure_cli.files.atomic import require_writable, write_files
-from gsure_cli.files.inputs import load_psf
 from gsure_cli.files.picture import Enlargement
 from gsure_cli.files.writing import plan_output
 from gsure_cli.jobs.inputs import naming_file, read_source, simulation_options
@@ -22,13 +21,11 @@ def degrade_file(job: Job) -> list[str]:
     options = simulation_options(job) if job.is_simulated else job.options
     with naming_file(job):
         output = degraded_file(job)
-        picture, inputs = read_source(job)
+        picture, inputs = read_source(job, options)
         size = tuple(n // options.scale for n in picture.raster.size)
         plan = plan_output(picture, size, output, job.options.dtype)
         require_writable([output])
-        observed, warnings = degrade(
-            replace(inputs, psf=load_psf(options.psf)), options, plan.storage
-        )
+        observed, warnings = degrade(inputs, options, plan.storage)
         reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
         degraded = replace(picture.with_pixels(observed.pixels), enlargement=reduction)
         write_files({output: lambda file: plan.write(file, degraded)})

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.calibration import with_calibration
-from gsure_cli.files.inputs import on_grid_of, read_inputs
+from gsure_cli.files.inputs import on_its_grid, read_inputs
 from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.storage import Storage
@@ -33,28 +33,31 @@ def naming_file(job: Job) -> Iterator[None]:
         raise GsureError(f"{job.source}: {error}") from None
 
 
-def read_source(job: Job) -> tuple[Picture, Inputs]:
+def read_source(job: Job, options: Options) -> tuple[Picture, Inputs]:
     picture = read_picture(job.source, job.options.max_pixels)
     picture = replace(picture, raster=picture.raster.with_axes(job.options.axes))
-    inputs = read_inputs(picture.raster, job.options)
+    inputs = read_inputs(picture.raster, options, picture.metadata)
     return picture, replace(inputs, warnings=[f"input: {note}" for note in picture.notes])
 
 
 def read_problem(job: Job) -> tuple[Picture, Inputs]:
     """The picture lends the output its type and metadata."""
-    picture, inputs = read_source(job)
+    picture, inputs = read_source(job, job.options)
     if not job.is_simulated:
-        inputs = with_calibration(inputs, picture)
-        return picture, replace(inputs, psf=on_grid_of(inputs.psf, picture, job.options.scale))
-    options = simulation_options(job)
-    exact = Storage(np.dtype(np.float64))
-    observed, warnings = degrade(read_inputs(picture.raster, options), options, exact)
+        return picture, on_its_grid(
+            with_calibration(inputs, picture), job.options, picture.metadata
+        )
+    options, exact = simulation_options(job), Storage(np.dtype(np.float64))
+    observed, warnings = degrade(
+        read_inputs(picture.raster, options, picture.metadata), options, exact
+    )
+    observed = replace(inputs.image, pixels=observed.pixels, white=observed.white)
     warnings = inputs.warnings + warnings
-    return picture, replace(inputs, image=observed, reference=picture.raster, warnings=warnings)
+    return picture, replace(inputs, image=observed, reference=inputs.image, warnings=warnings)
 
 
 def simulation_options(job: Job) -> Options:
-    shared = {"psf", "scale", "phase", "boundary", "center_psf", "psf_background"}
+    shared = {"psf", "scale", "phase", "boundary", "center_psf", "psf_background", "voxel"}
     shared |= {"noise", "gain", "offset"}
     own = (job.options.degrade or Simulation()).model_dump(exclude_none=True)
     if not {"sigma", "variance"} & set(own):

@@ -14,6 +14,7 @@ from gsure_cli.files.reading import detect_format
 from gsure_cli.files.writing import lossless_suffix
 from gsure_cli.jobs.plan import Job
 from gsure_cli.operators.named_psf import SHAKE, STARS
+from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.pipeline.result import Result
 
 
@@ -62,8 +63,8 @@ def with_kernel_named(result: Result, output: Path) -> Result:
     """A kernel that no name describes gets a file beside the output, to be pinned by."""
     if not _has_kernel_file(result):
         return result
-    # As text, which a later run over the folder does not take for an image.
-    return replace(result, psf=result.psf | {"pin": f"{output}.psf.txt"})
+    suffix = "npy" if result.is_volume else "txt"
+    return replace(result, psf=result.psf | {"pin": f"{output}.psf.{suffix}"})
 
 
 def kernel_files(result: Result) -> list[Path]:
@@ -71,13 +72,22 @@ def kernel_files(result: Result) -> list[Path]:
 
 
 def _has_kernel_file(result: Result) -> bool:
-    """A PSF that varies is pinned by its name, and measured again."""
-    return result.psf["kind"] in (SHAKE, STARS) and result.psf.get("pin") != STARS
+    """A PSF that varies, over the field or the channels, is pinned by its name and found again."""
+    is_single = result.psf.get("pin") != STARS and "channels" not in result.psf
+    return result.psf["kind"] in (SHAKE, STARS) and is_single
+
+
+def require_psf_savable(job: Job, inputs: Inputs) -> None:
+    for path in psf_files(job):
+        psf_writer(path, "C" * (len(inputs.psfs) > 1) + inputs.image.spatial_axes)
 
 
 def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
+    axes = ("ZYX" if result.is_volume else "YX").rjust(result.kernel.ndim, "C")
+    voxel = [step / result.scale for step in result.voxel or ()]
+
     def writer(path: Path) -> Writer:
-        return lambda file: psf_writer(path)(file, result.kernel)
+        return lambda file: psf_writer(path, axes, voxel)(file, result.kernel)
 
     return {path: writer(path) for path in (*psf_files(job), *kernel_files(result))}
 

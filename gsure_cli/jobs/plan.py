@@ -13,6 +13,7 @@ from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
 from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.job import JobOptions
 from gsure_cli.options.restoration import VARIED
+from gsure_cli.options.types import Channels
 from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
 
@@ -57,13 +58,10 @@ class Job:
 
     def files_read(self) -> list[Path]:
         options = self.options
-        named = [
-            options.psf,
-            options.reference,
-            options.mask,
-            options.degrade and options.degrade.psf,
-        ]
-        return [self.source, *(Path(each) for each in (*named, self.spec) if each)]
+        simulated = options.degrade.psf if options.degrade else None
+        named = [*options.psfs, *(simulated if isinstance(simulated, list) else [simulated])]
+        named += [options.reference, options.mask, self.spec]
+        return [self.source, *(Path(each) for each in named if each)]
 
 
 def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) -> list[Job]:
@@ -120,7 +118,7 @@ def _jobs(
     options = options.for_command(command)
     named = options.input or (str(options.clean),)
     aids = {
-        os.path.realpath(each) for each in (options.psf, options.mask, options.reference) if each
+        os.path.realpath(each) for each in (*options.psfs, options.mask, options.reference) if each
     }
     sources = [path for name in named for path in _expand(name, aids)]
     in_batch = has_peers or len(named) > 1 or sources != [Path(named[0])]
@@ -137,8 +135,8 @@ def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
             return _beside(folder, value)
         if key == "report" and str(value).endswith(".html"):
             return os.path.join(folder, value)
-        if key == "input" and isinstance(value, list):
-            return [resolve(key, item) for item in value]
+        if key in ("input", "psf") and isinstance(value, list):
+            return Channels(resolve(key, item) for item in value)
         if (
             key not in _PATH_KEYS
             or not isinstance(value, str)
@@ -186,6 +184,6 @@ def _expand(name: str, aids: set[str]) -> list[Path]:
 
 
 def _is_fresh_image(path: Path) -> bool:
-    is_output = path.stem.removesuffix(".ome").endswith(RESTORED_MARK)
+    is_output = path.stem.removesuffix(".ome").endswith((RESTORED_MARK, ".psf"))
     is_image = path.suffix.lower() in BY_SUFFIX and not path.name.startswith(".")
     return is_image and not is_output and path.is_file()

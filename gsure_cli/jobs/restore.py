@@ -15,6 +15,7 @@ from gsure_cli.jobs.outputs import (
     image_destination,
     psf_files,
     psf_writers,
+    require_psf_savable,
     with_kernel_named,
 )
 from gsure_cli.jobs.plan import RESTORED_MARK, Job
@@ -37,6 +38,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
         picture, inputs = read_problem(job)
         plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
         require_writable(files)
+        require_psf_savable(job, inputs)
         result = with_kernel_named(restore(inputs, options, plan.storage, listener), output)
         warnings = result.warnings + plan.warnings
         result = replace(result, input=str(job.source), output=str(output), warnings=warnings)

@@ -13,7 +13,14 @@ from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
 from gsure_cli.image.storage import Storage
 from gsure_cli.jobs.inputs import naming_file, read_problem, simulation_options
-from gsure_cli.jobs.outputs import destination, psf_files, psf_writers, stem, with_kernel_named
+from gsure_cli.jobs.outputs import (
+    destination,
+    psf_files,
+    psf_writers,
+    require_psf_savable,
+    stem,
+    with_kernel_named,
+)
 from gsure_cli.jobs.plan import Job
 from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.restoration import Options, Pins
@@ -38,6 +45,7 @@ def tune_file(job: Job, listener: Listener) -> Result:
         output, *_ = files = tuned_files(job)
         _, inputs = read_problem(job)
         require_writable(files)
+        require_psf_savable(job, inputs)
         storage = Storage(np.result_type(inputs.image.pixels, np.float32))
         # Only a reference, to score against, makes it worth solving.
         result = restore(inputs, job.options, storage, listener, tune_only=not inputs.reference)
@@ -53,11 +61,12 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     """The options that repeat a result without tuning."""
     carried = set(Options.model_fields) - _NOT_CARRIED
     values = {
-        "psf": result.psf.get("pin", options.psf),
+        "psf": _pinned_psf(options, result),
         "boundary": result.boundary,
         "solver": result.solver,
     }
     values |= options.model_dump(include=carried, exclude_defaults=True)
+    values |= {key: list(values[key]) for key in ("voxel", "psf_voxel") if key in values}
     values |= {"star_fwhm": result.star_fwhm} if result.star_fwhm else {}
     values |= {"linear": True} if result.linear else {}
     values |= {"noise": "poisson"} if all(plane["gain"] for plane in result.planes) else {}
@@ -74,14 +83,31 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
         }
         for plane in result.planes
     ]
+    if options.tune_once:
+        # One entry a channel fits a series of any length.
+        del values["tune_once"]
+        planes = [
+            planes[result.plane_channels.index(c)] for c in sorted(set(result.plane_channels))
+        ]
     return values | (planes[0] if len(planes) == 1 else {"planes": planes})
+
+
+def _pinned_psf(options: Options, result: Result) -> Any:
+    channels = result.psf.get("channels", [result.psf])
+    if len(options.psfs) == 1 and not all("pin" in each for each in channels):
+        return options.psf
+    given = options.psfs * (len(channels) // len(options.psfs))
+    pins = [each.get("pin", source) for each, source in zip(channels, given, strict=False)]
+    return pins[0] if len(pins) == 1 else pins if len(pins) == len(channels) else list(options.psfs)
 
 
 def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
     def relative(path: object) -> str:
         return Path(os.path.relpath(os.path.realpath(str(path)), folder.resolve())).as_posix()
 
-    def portable(psf: str) -> str:
+    def portable(psf: Any) -> Any:
+        if isinstance(psf, list):
+            return list(map(portable, psf))
         return psf if is_psf_name(psf) else relative(psf)
 
     values = {"clean" if job.is_simulated else "input": relative(job.source)}

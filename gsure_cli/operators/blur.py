@@ -1,6 +1,7 @@
 """Circular blur followed by N:1 decimation: the paper's H. Deblurring is N = 1."""
 
 import threading
+from functools import cached_property
 
 import numpy as np
 
@@ -30,21 +31,32 @@ class Blur:
         self.frame_shape = data_shape
         #: Which samples exist. It broadcasts against the data.
         self.observed: Mask = np.ones((1,) * self.ndim, bool)
-        self.inner = InnerProduct(data_shape)
         self._phases = [
             everywhere(slice(start, None, self.scale) for start in phase)
             for phase in np.ndindex(*[self.scale] * self.ndim)
         ]
-        row = footprint(kernel, self.image_shape)
-        axes = last_axes(self.ndim)
-        adjoint = np.stack([np.fft.rfftn(row[phase], axes=axes) for phase in self._phases])
-        #: The eigenvalues of H Hᵀ.
-        self.power: Array = (np.abs(adjoint) ** 2).sum(axis=0)
-        self.greatest_power: Array = self.power.max(axes, keepdims=True)
-        self._adjoint_transfer = adjoint.astype(np.complex64)
+        row, axes = footprint(kernel, self.image_shape), last_axes(self.ndim)
+        parts = (np.fft.rfftn(row[phase], axes=axes).astype(np.complex64) for phase in self._phases)
+        self._adjoint_transfer = np.stack(list(parts))
         self._transfer = self._adjoint_transfer.conj()
-        self.power32 = self.power.astype(np.float32)
         self._work_space: dict[object, Array] = {}
+
+    @cached_property
+    def inner(self) -> InnerProduct:
+        return InnerProduct(self.data_shape)
+
+    @cached_property
+    def power(self) -> Array:
+        """The eigenvalues of H Hᵀ."""
+        return np.asarray(np.square(np.abs(self._adjoint_transfer), dtype=np.float64).sum(axis=0))
+
+    @cached_property
+    def greatest_power(self) -> Array:
+        return np.asarray(self.power.max(last_axes(self.ndim), keepdims=True))
+
+    @cached_property
+    def power32(self) -> Real:
+        return self.power.astype(np.float32)
 
     def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
         out = self.fourier.spectrum(image[self._phases[0]], out)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from gsure_cli.runtime.arrays import Array, Shape
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _NARROWING_STEPS = 40
+# A microscope's PSF is about this many times as deep as it is wide.
+_USUAL_ELONGATION, _ASPECTS = 2.9, (0.15, 1.5)
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,11 @@ class Kernel:
     weights: Array
     origin: Shape
     scale: int = 1
+    #: A voxel's width over its depth, if that is known.
+    stated_aspect: float | None = None
 
-    @classmethod
-    def of_channels(cls, kernels: Sequence["Kernel"]) -> "Kernel":
+    @staticmethod
+    def of_channels(kernels: Sequence["Kernel"]) -> "Kernel":
         """From one kernel a channel, of any sizes and one scale."""
         origin = np.max([each.origin for each in kernels], axis=0)
         beyond = np.max([np.subtract(each.shape, each.origin) for each in kernels], axis=0)
@@ -32,7 +37,11 @@ class Kernel:
             after = origin + beyond - before - kernel.shape
             return np.pad(kernel.weights, np.transpose([before, after]))
 
-        return cls(np.stack(list(map(padded, kernels))), tuple(origin.tolist()), kernels[0].scale)
+        weights = np.stack(list(map(padded, kernels)))
+        return replace(kernels[0], weights=weights, origin=tuple(origin.tolist()))
+
+    def on_voxels(self, voxel: Sequence[float] | None) -> "Kernel":
+        return replace(self, stated_aspect=voxel[-1] / voxel[0]) if voxel and voxel[2:] else self
 
     @property
     def ndim(self) -> int:
@@ -48,6 +57,27 @@ class Kernel:
         if self.weights.ndim == self.ndim:
             return self
         return replace(self, weights=self.weights.mean(axis=0))
+
+    @property
+    def focal_plane(self) -> "Kernel":
+        """The brightest plane of the average, normalised."""
+        weights = self.average.weights
+        return (
+            self.average
+            if self.ndim == 2
+            else place(weights[weights.max(axis=(1, 2)).argmax()].clip(0))
+        )
+
+    @cached_property
+    def aspect(self) -> float:
+        """Where it is not stated, it is that at which the PSF has a microscope's usual shape."""
+        if self.ndim == 2 or self.stated_aspect:
+            return min(self.stated_aspect or 1.0, _ASPECTS[1])
+        weights = self.average.weights
+        deep, *wide = fwhms(
+            np.pad(weights, 1), 1 + np.array(np.unravel_index(weights.argmax(), self.shape))
+        )
+        return float(np.clip(deep / np.mean(wide) / _USUAL_ELONGATION, *_ASPECTS))
 
     @property
     def sample_position(self) -> tuple[float, ...]:
@@ -115,6 +145,25 @@ def effective_sigma(weights: Array) -> float:
     """Of the Gaussian that spreads a point over as many pixels. Wings hardly count."""
     return float(
         np.sum(np.square(weights / weights.sum())) ** (-1 / weights.ndim) / (4 * np.pi) ** 0.5
+    )
+
+
+def fwhms(light: Array, peak: Array) -> Array:
+    """Through a peak, on each axis; infinite where it does not fall to a half."""
+
+    def half_width(profile: Array) -> float:
+        below = np.flatnonzero(profile < profile[0] / 2)
+        if not len(below) or not below[0]:
+            return np.inf
+        last, first = profile[below[0] - 1], profile[below[0]]
+        return float(below[0] - (profile[0] / 2 - first) / (last - first))
+
+    lines = (light[*peak[:axis], :, *peak[axis + 1 :]] for axis in range(light.ndim))
+    return np.array(
+        [
+            half_width(line[n:]) + half_width(line[n::-1])
+            for line, n in zip(lines, peak, strict=True)
+        ]
     )
 
 

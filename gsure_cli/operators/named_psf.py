@@ -1,7 +1,10 @@
 """The text form of a named PSF, such as `motion:15,30` or `gaussian:fwhm=3.8`."""
 
 import math
+import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from gsure_cli.errors import UsageError
 from gsure_cli.operators.kernel import FWHM_PER_SIGMA
@@ -17,10 +20,16 @@ class NamedPsf:
     parameters: dict[str, float]
 
     def __str__(self) -> str:
+        if "z" in self.parameters:
+            return _with_names(self.kind, self.parameters)
         values = ",".join(repr(value).removesuffix(".0") for value in self.parameters.values())
         return f"{self.kind}:{values}" if values else self.kind
 
-    def draw(self, scale: int = 1, phase: str = "center") -> Array:
+    def draw(self, scale: int = 1, phase: str = "center", ndim: int = 2) -> Array:
+        if "z" in self.parameters:
+            deep, wide = (NamedPsf(self.kind, {"sigma": self.parameters[n]}) for n in ("z", "xy"))
+            plane = wide.draw(scale, phase)
+            return np.multiply.outer(deep.draw().sum(axis=0), plane) if ndim == 3 else plane
         family = FAMILIES[self.kind]
         if family.needs_scale and scale == 1:
             raise UsageError(
@@ -29,6 +38,30 @@ class NamedPsf:
             )
         weights = family.draw(Grid(scale, phase), **self.parameters)
         return weights / float(weights.sum())
+
+
+WIDEFIELD, CONFOCAL = "widefield", "confocal"
+
+
+@dataclass(frozen=True)
+class OpticalPsf:
+    """A microscope's, from as many of its optics as the user gave."""
+
+    kind: str
+    parameters: dict[str, float]
+
+    def __str__(self) -> str:
+        return _with_names(self.kind, self.parameters)
+
+    @property
+    def names(self) -> list[str]:
+        pinhole = ["excitation", "pinhole"] if self.kind == CONFOCAL else []
+        return ["na", "wavelength", "immersion", "sample", "depth", *pinhole]
+
+
+def _with_names(kind: str, parameters: dict[str, float]) -> str:
+    values = (f"{name}={repr(value).removesuffix('.0')}" for name, value in parameters.items())
+    return f"{kind}:{','.join(values)}" if parameters else kind
 
 
 #: No blur at all. Deblurring leaves such an image as it is.
@@ -75,18 +108,37 @@ def parse_unknown(text: str) -> UnknownPsf | None:
 
 def is_psf_name(text: str) -> bool:
     kind = text.partition(":")[0].strip().lower()
-    return kind in (*FAMILIES, SHAKE, STARS) or parse_unknown(text) is not None
+    return kind in (*FAMILIES, SHAKE, STARS, WIDEFIELD, CONFOCAL) or parse_unknown(text) is not None
+
+
+def parse_named(text: str) -> NamedPsf | OpticalPsf | UnknownPsf:
+    """Parse a text that `is_psf_name`."""
+    kind = text.partition(":")[0].strip().lower()
+    if kind not in (WIDEFIELD, CONFOCAL):
+        return parse_unknown(text) or parse_psf(text)
+    example = f"{kind}:na=1.4,wavelength=520,immersion=1.515"
+    return OpticalPsf(kind, _values(text, OpticalPsf(kind, {}).names, example))
 
 
 def parse_psf(text: str) -> NamedPsf:
     """Parse a text that starts with the name of a family."""
-    kind, _, arguments = (part.strip() for part in text.lower().partition(":"))
-    family = FAMILIES[kind]
+    kind = text.partition(":")[0].strip().lower()
+    defaults, example = FAMILIES[kind].parameters, FAMILIES[kind].example or kind
+    if kind == "gaussian" and re.search(r"\b(z|xy)\s*=", text, re.IGNORECASE):
+        defaults, example = {"z": None, "xy": None}, "gaussian:z=2,xy=1"
+    values = defaults | _values(text, list(defaults), example)
+    if missing := [name for name, value in values.items() if value is None]:
+        raise UsageError(f"PSF '{text}': {missing[0]} is missing; write it like {example}")
+    return NamedPsf(kind, {name: value for name, value in values.items() if value is not None})
+
+
+def _values(text: str, names: list[str], example: str) -> dict[str, float]:
+    """Those after the colon, by name or in the order of `names`."""
 
     def refuse(cause: str) -> UsageError:
-        return UsageError(f"PSF '{text}': {cause}; write it like {family.example or kind}")
+        return UsageError(f"PSF '{text}': {cause}; write it like {example}")
 
-    names = list(family.parameters)
+    arguments = text.lower().partition(":")[2].strip()
     given: dict[str, float] = {}
     for position, argument in enumerate(arguments.split(",") if arguments else []):
         if position >= len(names):
@@ -97,18 +149,12 @@ def parse_psf(text: str) -> NamedPsf:
             value = float(number)
         except ValueError:
             raise refuse(f"'{number}' is not a number") from None
-        if (kind, name) == ("gaussian", "fwhm"):
+        if name == "fwhm" and "sigma" in names:
             name, value = "sigma", value / FWHM_PER_SIGMA
         if name not in names or name in given:
             raise refuse(f"'{name}' is {'repeated' if name in given else 'not a parameter'}")
-        if not math.isfinite(value) or (name != "angle" and not _SMALLEST_SIZE <= value <= 1e6):
+        is_size = name not in ("angle", "depth")
+        if not math.isfinite(value) or (is_size and not _SMALLEST_SIZE <= value <= 1e6):
             raise refuse(f"{name} is out of range")
         given[name] = value
-
-    parameters = {}
-    for name, default in family.parameters.items():
-        chosen = given.get(name, default)
-        if chosen is None:
-            raise refuse(f"{name} is missing")
-        parameters[name] = chosen
-    return NamedPsf(kind, parameters)
+    return given

@@ -1,5 +1,7 @@
 """Blur that is seen only in part: open borders and masked pixels."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gsure_cli.image.regions import unseen_reach
@@ -25,9 +27,12 @@ class WindowedBlur(Blur):
         super().__init__(kernel, seen.shape if periodic else tuple(grid))
         self.frame_shape = seen.shape
         self.observed = self.pad(seen if clipped is None else seen & ~clipped)
-        self._window = self.observed.astype(np.float32)
         self._holes = np.nonzero(~seen)
         self._nearest = nearest_seen(seen)
+
+    @cached_property
+    def _window(self) -> Real:
+        return self.observed.astype(np.float32)
 
     def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
         return self.restrict(super().forward(image, out))

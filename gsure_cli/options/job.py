@@ -1,8 +1,8 @@
 """The options that only make sense with files, on top of those of a restoration."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from gsure_cli.options.restoration import EVERYDAY, FILES, MACHINE, Declaration, Options
 from gsure_cli.options.types import (
@@ -20,7 +20,7 @@ from gsure_cli.options.types import (
 class Simulation(Declaration):
     """Where a simulation differs from what the restoration is told."""
 
-    psf: str | None = None
+    psf: str | list[str] | None = None
     sigma: NonNegatives | None = None
     variance: NonNegative | None = None
     noise: str | None = None
@@ -88,7 +88,8 @@ class JobOptions(Options):
 
     @field_validator("psf", "reference", "mask", mode="before")
     @classmethod
-    def _is_text(cls, value: object) -> object:
-        if not isinstance(value, str | None):
+    def _is_text(cls, value: Any, info: ValidationInfo) -> object:
+        is_list = info.field_name == "psf" and isinstance(value, list) and value
+        if not all(isinstance(each, str | None) for each in (list(value) if is_list else [value])):
             raise ValueError("should be a name or a path")
         return value

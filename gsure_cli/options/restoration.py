@@ -1,9 +1,17 @@
 """Every option of a restoration, declared once for the flags, specs and the Python API."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
 
 from gsure_cli.errors import UsageError
 from gsure_cli.options.types import (
@@ -11,6 +19,7 @@ from gsure_cli.options.types import (
     AUTO,
     EVERY_COMMAND,
     RESTORING,
+    Channels,
     Count,
     Flag,
     NonNegative,
@@ -19,12 +28,16 @@ from gsure_cli.options.types import (
     Positive,
     Positives,
     Source,
+    Sources,
     Whole,
     one_of,
 )
 from gsure_cli.solvers import SOLVERS
 from gsure_cli.tuning.criteria import CRITERIA
 from gsure_cli.tuning.strategies import STRATEGIES
+
+if TYPE_CHECKING:  # NumPy is slow to import
+    from gsure_cli.image.raster import Raster
 
 EVERYDAY, MODEL, METHOD, FILES = "Everyday", "Blur and noise", "Method", "Files"
 MACHINE = "Batches and speed"
@@ -33,7 +46,18 @@ DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
 VARIED = ("solver", "strategy", "criterion")
 #: The solver for points of light on a dark ground.
 SKY_SOLVER = "multiscale"
+#: The only one for three dimensions.
+VOLUME_SOLVER = "curvature"
 _Iterations = Annotated[Count, Field(le=100_000)]
+
+
+def _two_or_three(steps: tuple[float, ...]) -> tuple[float, ...]:
+    if len(steps) not in (2, 3):
+        raise ValueError("should be Z,Y,X or Y,X")
+    return steps
+
+
+_Voxel = Annotated[Positives, AfterValidator(_two_or_three)]
 
 
 class Declaration(BaseModel):
@@ -105,16 +129,19 @@ class Pins(Declaration):
 
 class Options(Pins):
     psf: Annotated[
-        Source,
+        Sources,
         Flag(
             EVERYDAY,
             "The blur: auto (default); a file (image, .npy or text); or gaussian:1.6, "
             "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
             "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto; shake, or "
-            "shake:61 for at most that size; stars. "
+            "shake:61 for at most that size; stars. For a z-stack: a 3-D file, gaussian:z=2,xy=1, "
+            "widefield:na=1.4,wavelength=520,immersion=1.515 or confocal:... "
+            "Repeat it for one PSF a channel. "
             "With --scale it is in high-resolution pixels, and defaults to area.",
             "PSF",
             EVERY_COMMAND,
+            repeats=True,
         ),
     ] = None
     scale: Annotated[
@@ -213,6 +240,19 @@ class Options(Pins):
         ANY_CASE,
         Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
     ] = None
+    voxel: Annotated[
+        _Voxel | None,
+        Flag(
+            MODEL,
+            "The size of a voxel in µm, or Y,X of a pixel. Default: the file's.",
+            "Z,Y,X",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    psf_voxel: Annotated[
+        _Voxel | None,
+        Flag(MODEL, "The same for a PSF file, which is resampled if they differ.", "Z,Y,X"),
+    ] = None
     star_fwhm: Annotated[
         Annotated[NonNegative, Field(le=100)] | None,
         AUTO,
@@ -228,7 +268,8 @@ class Options(Pins):
         one_of(["auto", *SOLVERS]),
         Flag(
             METHOD,
-            f"{', '.join(SOLVERS)}. Default: {SKY_SOLVER} for star fields, else nonlocal.",
+            f"{', '.join(SOLVERS)}. Default: {SKY_SOLVER} for star fields, "
+            f"{VOLUME_SOLVER} for volumes, else nonlocal.",
             "NAME",
         ),
     ] = "auto"
@@ -246,6 +287,15 @@ class Options(Pins):
             "NAME",
         ),
     ] = None
+    tune_once: Annotated[
+        bool,
+        Flag(
+            METHOD,
+            "Tune each channel of a series on its middle frame, and treat all alike.",
+            "",
+            (*RESTORING, "tune"),
+        ),
+    ] = False
     lookahead: Annotated[
         Annotated[Count, Field(le=100)] | None,
         Flag(METHOD, "Iterations that the lookahead strategy looks ahead. Default: 1.", "R"),
@@ -298,7 +348,7 @@ class Options(Pins):
         Annotated[Count, Field(le=1024)] | None,
         Flag(MACHINE, "Threads for one image. Default: one a core.", "N"),
     ] = None
-    #: Pinned values for each plane of a stack.
+    #: Pinned values for each plane of a stack, or for each of its channels.
     planes: tuple[Pins, ...] | None = None
 
     @model_validator(mode="after")
@@ -310,6 +360,11 @@ class Options(Pins):
         if self.counts_photons and self.linear:
             raise ValueError("photon counts are linear already; drop --linear")
         return self
+
+    @property
+    def psfs(self) -> Channels:
+        """One, or one a channel."""
+        return self.psf if isinstance(self.psf, Channels) else Channels([self.psf])
 
     @property
     def given_sigma(self) -> tuple[float, ...] | None:
@@ -330,11 +385,12 @@ class Options(Pins):
         is_papers = self.solver in ("ssf", "pcd") and self.boundary == "periodic"
         return self.defects == "auto" and not is_papers
 
-    def for_plane(self, index: int) -> Self:
-        """Values given for the whole image win over those listed for one plane."""
+    def for_plane(self, index: int, image: "Raster") -> Self:
+        """Values given for the whole image win over those listed for one plane, or one channel."""
         if self.planes is None:
             return self
-        listed = self.planes[index].model_dump(exclude_none=True)
+        place = index if len(self.planes) == image.plane_count else image.channel_of(index)
+        listed = self.planes[place].model_dump(exclude_none=True)
         return self.model_copy(
             update={name: value for name, value in listed.items() if getattr(self, name) is None}
         )

@@ -25,6 +25,8 @@ class Flag:
     short: str | None = None
     #: Whether a switch has a `--no-` form.
     has_opposite: bool = False
+    #: Whether it may be given several times, for a list.
+    repeats: bool = False
 
 
 def one_of(choices: Iterable[str]) -> BeforeValidator:
@@ -66,6 +68,19 @@ def _source(value: Any) -> Any:
     return value
 
 
+class Channels(list[Any]):
+    """Sources, one a channel. A plain list may be a matrix."""
+
+
+def _sources(value: Any) -> Any:
+    def is_source(item: Any) -> bool:
+        return isinstance(item, str | os.PathLike) or getattr(item, "ndim", 0) >= 2
+
+    if not (isinstance(value, list | tuple) and any(map(is_source, value))):
+        return _source(value)
+    return Channels(map(_source, value)) if len(value) > 1 else _source(value[0])
+
+
 #: Choices that stand beside a number are read in any letter case.
 ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
@@ -79,3 +94,5 @@ Positives = Annotated[tuple[Positive, ...], Field(min_length=1), BeforeValidator
 NonNegatives = Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_as_list)]
 #: A name, a path or an array.
 Source = Annotated[Any, AfterValidator(_source)]
+#: The same, or a list of them.
+Sources = Annotated[Any, AfterValidator(_sources)]

@@ -13,8 +13,9 @@ from gsure_cli.image.scores import decibels
 from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
 from gsure_cli.options.method import Method, choose_method
 from gsure_cli.options.restoration import VARIED, Options
+from gsure_cli.pipeline.arrange import with_solver
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
-from gsure_cli.pipeline.inspect import Inputs, inspect, with_solver
+from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.pipeline.judge import judge, tuning_findings
 from gsure_cli.pipeline.solve import solve
 from gsure_cli.pipeline.tune import UNTUNED, Tuning, make_tuner
@@ -59,6 +60,8 @@ class Comparison:
     #: Curves through the first entry's choice.
     by_weight: list[Row]
     by_iteration: list[Row]
+    #: See `Kernel.aspect`.
+    aspect: float
 
 
 def compare(
@@ -68,12 +71,12 @@ def compare(
     inputs.check(options)
     options = with_solver(inputs, options)
     methods, warnings = _methods(options, varied, inputs)
-    psf = estimate_blur(inputs, options, listener)
+    psfs, index = estimate_blur(inputs, options, listener), inputs.image.plane_count // 2
+    psf = psfs[inputs.image.channel_of(index) % len(psfs)]
     warnings += inputs.warnings + psf.warnings
-    index = inputs.image.plane_count // 2
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
-    options, peak = options.for_plane(index), inputs.peak
+    options, peak = options.for_plane(index, inputs.image), inputs.peak
     observation = inspect(inputs, index, options, psf)
     degradation = estimate_degradation(observation, psf, options, listener)
     if degradation.is_flat:
@@ -108,7 +111,14 @@ def compare(
         started = time.perf_counter()
         add(name, None, UNTUNED, interpolated(observation, psf.kernel, name))
     shared = (*psf.findings, *judge(observation, degradation, UNTUNED, None).findings)
-    return Comparison(observation, entries, warnings + [each.message for each in shared], *curves)
+    return Comparison(
+        observation,
+        entries,
+        warnings + [each.message for each in shared],
+        curves[0],
+        curves[1],
+        psf.kernel.aspect,
+    )
 
 
 def _label(method: Method, differing: list[str]) -> str:
@@ -127,8 +137,8 @@ def _methods(
     methods, refusals = [], []
     for combination in combinations:
         variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
-        variant = with_solver(inputs, variant)
         try:
+            variant = with_solver(inputs, variant)
             methods.append(
                 choose_method(
                     variant, has_gaps=inputs.has_gaps, has_reference=bool(inputs.reference)

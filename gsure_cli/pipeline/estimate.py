@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from gsure_cli.errors import GsureError
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.estimation.blur.from_optics import draw_optics
 from gsure_cli.estimation.blur.given import GIVEN, Psf, prepare_psf
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
+from gsure_cli.estimation.sky.field import is_star_field
 from gsure_cli.estimation.sky.ground import flat_ground
 from gsure_cli.image.findings import OVERLAY, UNBLURRED
 from gsure_cli.image.observation import Observation
@@ -17,9 +20,11 @@ from gsure_cli.image.sampling import sample_regions
 from gsure_cli.image.storage import nominal_white
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
-from gsure_cli.operators.named_psf import STARS, UnknownPsf
+from gsure_cli.operators.kernel import place
+from gsure_cli.operators.named_psf import STARS, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.inspect import Inputs, inspect
+from gsure_cli.runtime.arrays import Shape
 from gsure_cli.runtime.progress import Listener, Progress
 
 #: Enough output pixels for a mean variance, or a spectrum's level.
@@ -28,38 +33,58 @@ STATISTICS_PIXELS = 250_000
 _CAUTIONS = {OVERLAY: 1.0, UNBLURRED: 2.0}
 
 
-def estimate_blur(inputs: Inputs, options: Options, listener: Listener) -> Psf:
-    """An unknown one is found on the middle plane."""
-    if isinstance(inputs.psf, UnknownPsf):
-        psf = _found_psf(inputs, inputs.psf, options, listener)
-    else:
-        psf = prepare_psf(inputs.psf, options, inputs.output_size(options.scale))
-    if options.star_fwhm is not None:
-        psf = replace(psf, star_fwhm=options.star_fwhm)
-    if not options.linear:
-        return psf
-    if not (white := nominal_white(inputs.image)):
-        raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
-    return replace(psf, curve=Srgb(white))
+def estimate_blur(inputs: Inputs, options: Options, listener: Listener) -> list[Psf]:
+    """One for each place along the image's C axis, or one for all."""
+    psfs = [_channel_psf(inputs, channel, options, listener) for channel in range(len(inputs.psfs))]
+    if inputs.image.channels > 1:
+        psfs = [Psf.of_channels(psfs)]
+    changes: dict[str, Any] = {} if options.star_fwhm is None else {"star_fwhm": options.star_fwhm}
+    if options.linear:
+        if not (white := nominal_white(inputs.image)):
+            raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
+        changes["curve"] = Srgb(white)
+    return [
+        replace(psf, kernel=psf.kernel.on_voxels(inputs.microscope.voxel), **changes)
+        for psf in psfs
+    ]
 
 
-def _found_psf(inputs: Inputs, unknown: UnknownPsf, options: Options, listener: Listener) -> Psf:
+def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Listener) -> Psf:
+    psf, image = inputs.psfs[channel], inputs.image
+    if not isinstance(psf, UnknownPsf):
+        return definite_psf(inputs, channel, options, inputs.output_size(options.scale))
+    if len(inputs.psfs) > 1 and image.channels > 1:
+        raise UsageError("a blur is estimated for all colours together; give --psf once")
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.blur.blind import find_psf
 
-    middle = inspect(inputs, inputs.image.plane_count // 2, options, None)
-    if unknown.kinds == (STARS,) or (STARS in unknown.kinds and inputs.is_star_field):
-        from gsure_cli.estimation.blur.from_stars import psf_from_stars
+    index = image.middle_of(channel) if len(inputs.psfs) > 1 else image.plane_count // 2
+    middle = inspect(inputs, index, options, None)
+    if psf.kinds == (STARS,) or (STARS in psf.kinds and inputs.is_star_field):
+        from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
 
         listener(Progress("measuring the stars"))
-        if psf := psf_from_stars(middle, options):
-            return psf
-        if unknown.kinds == (STARS,):
+        if found := psf_from_beads(middle) if image.is_volume else psf_from_stars(middle, options):
+            return found
+        if psf.kinds == (STARS,):
             raise GsureError(
                 "it shows no isolated, unsaturated star or bead; name the blur instead, "
                 "as in --psf moffat:fwhm=3"
             )
-    return find_psf(middle, unknown, nominal_white(inputs.image), options, listener)
+    return find_psf(middle, psf, nominal_white(image), options, listener)
+
+
+def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) -> Psf:
+    """`size` is that of the sharp image."""
+    psf = inputs.psfs[channel]
+    if isinstance(psf, UnknownPsf):
+        raise UsageError("a simulation needs a definite PSF; name one, as in gaussian:1.6")
+    if not isinstance(psf, OpticalPsf):
+        return prepare_psf(psf, options, size)
+    weights, description, warnings = draw_optics(
+        psf, inputs.microscope, channel, size, options.scale
+    )
+    return Psf(place(weights, options.scale, options.phase), description, warnings)
 
 
 def estimate_degradation(
@@ -89,25 +114,36 @@ def estimate_degradation(
         typical = (np.median if options.is_on_sky else np.mean)(variances[:, sample.seen_mask()])
         degradation = replace(degradation, mean_sigma=float(np.sqrt(typical)))
     is_checked = psf.origin == GIVEN and observation.scale == 1 and options.inspects
+    is_checked = is_checked and observation.ndim == 2
     return _with_psf_checked(degradation, observation, psf) if is_checked else degradation
 
 
 def _black(observation: Observation, noise: NoiseModel, options: Options) -> float | None:
     """The least value that a solver may reach, if the picture shows one."""
 
+    if observation.ndim == 3:
+        return _zero_light(observation, noise)
+
     def deviation_at(level: float) -> float:
         return float(np.sqrt(noise.variances(np.full(1, level), 1.0).mean()))
 
-    if (
-        noise.gain
-        and options.inspects
-        and (ground := flat_ground(observation, deviation_at)) is not None
-    ):
-        return ground
+    # Under few lights, the floor's bias would show in their flux.
+    if noise.gain and options.inspects and not is_star_field(observation.values, observation.seen):
+        ground = flat_ground(observation, deviation_at)
+        if ground is not None:
+            return ground
     if observation.floor is None and (0 < observation.saturated_share() < 1 or noise.psf_error):
         # The ghosts of a clipped light or a wrong PSF swing far below black. Forbid that.
         return float(observation.values.min(initial=0, where=observation.seen_mask()))
     return None
+
+
+def _zero_light(observation: Observation, noise: NoiseModel) -> float | None:
+    """Haze lifts a whole volume, so its darkest voxels say little. None if zero cannot be it."""
+    if noise.gain:
+        return noise.offset
+    darkest = observation.filled()[:, :, ::2, ::2].mean(axis=(2, 3)).min()
+    return 0.0 if darkest > -noise.working_sigmas.max() else None
 
 
 def _with_psf_checked(degradation: Degradation, observation: Observation, psf: Psf) -> Degradation:

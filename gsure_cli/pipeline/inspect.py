@@ -9,16 +9,17 @@ from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import MeasuredPsf, Psf
 from gsure_cli.estimation.sky.field import is_star_field
 from gsure_cli.image.camera import Camera
+from gsure_cli.image.microscope import Microscope
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import psnr_peak
 from gsure_cli.image.storage import value_range
-from gsure_cli.operators.named_psf import STARS, NamedPsf, UnknownPsf
-from gsure_cli.options.restoration import SKY_SOLVER, Options
+from gsure_cli.operators.named_psf import NamedPsf, OpticalPsf, UnknownPsf
+from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
 
-AnyPsf = NamedPsf | MeasuredPsf | UnknownPsf
+AnyPsf = NamedPsf | MeasuredPsf | OpticalPsf | UnknownPsf
 _PAST_SATURATION = 1.5
 
 
@@ -27,7 +28,8 @@ class Inputs:
     """All that was read for one restoration."""
 
     image: Raster
-    psf: AnyPsf
+    #: One, or one a channel.
+    psfs: tuple[AnyPsf, ...]
     reference: Raster | None = None
     #: Not zero where the image is unobserved: one plane for all, or one each.
     mask: Raster | None = None
@@ -36,6 +38,7 @@ class Inputs:
     #: What the image's own file says of its noise.
     variances: Raster | None = None
     camera: Camera = field(default_factory=Camera)
+    microscope: Microscope = field(default_factory=Microscope)
 
     @cached_property
     def has_gaps(self) -> bool:
@@ -48,6 +51,8 @@ class Inputs:
 
     @cached_property
     def is_star_field(self) -> bool:
+        if self.image.is_volume:
+            return False
         index = self.image.plane_count // 2
         values = self.image.plane(index)[: self.image.channels]
         return is_star_field(values, _seen(self, values, index))
@@ -63,13 +68,17 @@ class Inputs:
     def check(self, options: Options) -> None:
         mask = self.mask
         if mask and (
-            mask.size != self.image.size or mask.plane_count not in (1, self.image.plane_count)
+            mask.size != self.image.size[-len(mask.size) :]
+            or mask.plane_count not in (1, self.image.plane_count)
         ):
             raise GsureError(
                 f"the mask is {_describe(mask.size, mask.plane_count, 1)}, but the image is "
                 f"{_describe(self.image.size, self.image.plane_count, 1)}; give one that matches"
             )
-        if options.planes is not None and len(options.planes) != self.image.plane_count:
+        if options.planes is not None and len(options.planes) not in (
+            self.image.plane_count,
+            self.image.channel_count if self.image.channels == 1 else 0,
+        ):
             raise GsureError(
                 f"the spec pins {len(options.planes)} planes but the image has "
                 f"{self.image.plane_count}; run gsure tune on an image like this one"
@@ -78,7 +87,8 @@ class Inputs:
             return
         require_finite(self.reference, "the reference")
         size = self.output_size(options.scale)
-        spare = np.subtract(self.reference.size, size)
+        is_alike = len(self.reference.size) == len(size)
+        spare = np.subtract(self.reference.size, size) if is_alike else np.array(-1)
         layouts = [(each.plane_count, each.channels) for each in (self.reference, self.image)]
         # `degrade` drops the rows and columns that fill no whole block.
         if layouts[0] != layouts[1] or spare.min() < 0 or spare.max() >= options.scale:
@@ -86,18 +96,6 @@ class Inputs:
                 f"the reference is {_describe(self.reference.size, *layouts[0])}, but the result "
                 f"is {_describe(size, *layouts[1])}; give the true image of this input"
             )
-
-
-def with_solver(inputs: Inputs, options: Options) -> Options:
-    """Settle `auto`, by the kind of scene in the middle plane."""
-    if options.solver != "auto":
-        return options
-    # These have always meant the usual solver's.
-    pins = (options, *(options.planes or ()))
-    is_pinned = any(each.lambda_ or each.threshold for each in pins)
-    is_on_sky = isinstance(inputs.psf, UnknownPsf) and inputs.psf.kinds == (STARS,)
-    is_on_sky = is_on_sky or (not is_pinned and not options.linear and inputs.is_star_field)
-    return options.model_copy(update={"solver": SKY_SOLVER if is_on_sky else "nonlocal"})
 
 
 def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Observation:
@@ -121,13 +119,15 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
         camera=inputs.camera,
         is_on_sky=options.is_on_sky,
     )
+    if not psf or psf.kernel.weights.ndim == psf.kernel.ndim:
+        observation = _grey_if_it_is(observation)
     if not options.inspects or (psf and psf.is_nil):
-        return _grey_if_it_is(observation)
+        return observation
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.defects.base import Optics
     from gsure_cli.estimation.defects.search import find_defects, without_transparent
 
-    if image.has_alpha:
+    if image.has_alpha and not image.is_volume:
         observation = without_transparent(observation, samples[-1])
     optics = Optics.of(
         psf.kernel if psf else None,
@@ -135,9 +135,7 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
         counts_photons=options.counts_photons,
     )
     # Stars are no defects, whichever solver will restore them.
-    starry = replace(
-        _grey_if_it_is(observation), is_on_sky=options.is_on_sky or inputs.is_star_field
-    )
+    starry = replace(observation, is_on_sky=options.is_on_sky or inputs.is_star_field)
     return replace(find_defects(starry, optics), is_on_sky=options.is_on_sky)
 
 
@@ -147,7 +145,8 @@ def _grey_if_it_is(observation: Observation) -> Observation:
     if len(values) == 1 or not all(np.array_equal(values[0], each, True) for each in values[1:]):
         return observation
     truth = None if truth is None else truth.mean(axis=0, keepdims=True)
-    return replace(observation, values=values[:1], truth=truth)
+    variances = None if observation.variances is None else observation.variances[:1]
+    return replace(observation, values=values[:1], truth=truth, variances=variances)
 
 
 def _seen(inputs: Inputs, values: Array, index: int) -> Mask | None:

@@ -24,8 +24,9 @@ from gsure_cli.tuning.scoreboard import Row
 
 # Of saturated pixels: from the first share on they are noted, and from the second warned of.
 _NOTABLE_SHARE, _MUCH_SATURATION = 1e-4, 0.01
-# Of the residual over the noise. A tuned fit leaves a little less than 1.
-_PLAUSIBLE_MISFIT = 1.25
+# Of the residual over the noise. A tuned fit leaves a little less than 1. No PSF of a volume
+# reaches as far as its haze does, so there more is left.
+_PLAUSIBLE_MISFITS = {2: 1.25, 3: 3.0}
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Judgement:
     #: True errors before and after, if there is a reference.
     errors: tuple[float, float] | None
     findings: list[Finding]
+
+    def applied_to(self, other: Observation) -> tuple[Degradation, Tuning]:
+        """The same model and choices, for another frame of a series."""
+        degradation = replace(self.degradation, saturated_share=other.saturated_share())
+        return degradation, self.tuning
 
     def choices(self) -> Row:
         noise, sigmas = self.degradation.noise, self.degradation.noise.sigmas.tolist()
@@ -53,7 +59,12 @@ class Judgement:
 
 
 def judge(
-    observation: Observation, degradation: Degradation, tuning: Tuning, restored: Array | None
+    observation: Observation,
+    degradation: Degradation,
+    tuning: Tuning,
+    restored: Array | None,
+    *,
+    keeps_places: bool = False,
 ) -> Judgement:
     """`restored` is only for scoring against the truth."""
     findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
@@ -78,6 +89,8 @@ def judge(
     if (truth := observation.truth) is not None and restored is not None:
         untreated = interpolated(observation, degradation.kernel, BASELINE)
         errors = mean_squared_error(untreated, truth), mean_squared_error(restored, truth)
+    if not keeps_places:
+        findings = [replace(finding, where=None) for finding in findings]
     return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings)
 
 
@@ -86,7 +99,7 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
     if tuning.ringing:
         is_greedy = tuning.is_at_least_weight
         findings += suspect_psf(tuning.ringing, degradation.rivals, fits_greedily=is_greedy)
-    if tuning.misfit > _PLAUSIBLE_MISFIT:
+    if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
         message = (
             f"the residual is {tuning.misfit:.2g} times the noise, so sigma is too low or the PSF "
             "is wrong; check --psf and --sigma"
@@ -122,6 +135,8 @@ def summarise(
         kernel=psf.kernel.weights,
         psf=psf.description,
         star_fwhm=psf.star_fwhm,
+        voxel=list(voxel) if (voxel := inputs.microscope.voxel) else None,
+        is_volume=inputs.image.is_volume,
         scale=options.scale,
         boundary=options.boundary,
         phase=options.phase,
@@ -150,6 +165,7 @@ def summarise(
         warnings=warnings,
         history=middle.tuning.history,
         search=middle.tuning.search,
+        plane_channels=list(map(inputs.image.channel_of, range(len(planes)))),
         planes=[plane.choices() for plane in planes],
     )
 
@@ -161,14 +177,17 @@ def _by_plane(planes: list[Judgement], image: Raster) -> list[Finding]:
     for number, plane in enumerate(planes, start=1):
         for finding in plane.findings:
             numbers.setdefault(finding, []).append(number)
+    name = "volume" if image.is_volume else "plane"
     stack = (
-        f"the image (axes {image.axes}, shape {image.pixels.shape}) was restored plane by plane, "
-        f"as {len(planes)} separate 2-D images"
+        f"the image (axes {image.axes}, shape {image.pixels.shape}) was restored {name} by {name}, "
+        f"as {len(planes)} separate {len(image.size)}-D images"
     )
+    if not image.is_volume and image.as_volume():
+        stack += "; for a z-stack, a 3-D PSF such as --psf widefield:... does far better"
     return [
-        warning("stack", stack),
+        Finding("stack", stack, Gravity.DETAIL if image.is_volume else Gravity.WARNING),
         *(
-            replace(finding, message=f"plane {', '.join(map(str, where))}: {finding.message}")
+            replace(finding, message=f"{name} {', '.join(map(str, where))}: {finding.message}")
             for finding, where in numbers.items()
         ),
     ]

@@ -61,6 +61,8 @@ def in_file_values(answer: Real, observation: Observation, degradation: Degradat
 
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
     """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
+    if observation.ndim == 3:
+        return None
     share = np.interp(degradation.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
     if (
         not share
@@ -89,7 +91,7 @@ def _saturated(observation: Observation, plane_share: float) -> Mask | None:
         return None
     if not (saturated := observation.at_least(level)).any():
         return None
-    if plane_share > LAMP_SHARE:
+    if plane_share > LAMP_SHARE or observation.ndim == 3:
         return saturated
     from scipy.ndimage import maximum_filter
 
@@ -105,4 +107,6 @@ def _noise(degradation: Degradation, operator: Blur, observation: Observation) -
     variances = degradation.variances(observation).astype(np.float32)
     is_photonic = bool(model.gain or not model.psf_error) and model.source != EXTENSION
     padded = operator.pad(variances, float(variances.max()))
-    return Noise(padded, degradation.mean_sigma, model.caution, is_photonic)
+    is_plain = model.gain and not (model.psf_error or degradation.curve)
+    of_level = degradation.variances_at if is_plain else None
+    return Noise(padded, degradation.mean_sigma, model.caution, is_photonic, of_level)

@@ -34,6 +34,8 @@ class Result:
     output: str | None = None
     psf: dict[str, Any]
     star_fwhm: float = 0.0
+    voxel: list[float] | None = None
+    is_volume: bool = False
     scale: int
     boundary: str
     phase: str
@@ -70,6 +72,8 @@ class Result:
     history: list[Row] = field(repr=False)
     search: list[Row] = field(repr=False)
     planes: list[Row] = field(repr=False)
+    #: Where each of them lies along the C axis.
+    plane_channels: list[int] = field(default_factory=list, repr=False)
 
     def to_log(self) -> dict[str, Any]:
         """Everything but the arrays, under the log's names."""

@@ -16,7 +16,7 @@ from gsure_cli.operators.kernel import Kernel
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.pose import in_file_values, pose
-from gsure_cli.pipeline.tune import LARGEST_WHOLE, Tuning, regional_size, with_strength
+from gsure_cli.pipeline.tune import Tuning, fits_whole, regional_size, with_strength
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.memory import memory_limit
 from gsure_cli.runtime.progress import Listener, Progress
@@ -29,6 +29,8 @@ _TILE_PIXELS = 1 << 20
 _SAMPLES_IN_FLIGHT = 6_000_000
 # A tile's open border disturbs it this far in: some pixels, and some PSF widths.
 _OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 3
+# Of a volume's tile: its whole grid, its planes, and the least and most overlap.
+_TILE_VOXELS, _DEEPEST_TILE, _VOLUME_OVERLAPS = 24_000_000, 160, (12, 24)
 # The interpreter, its libraries and the compiler.
 _FIXED_BYTES = 300 << 20
 
@@ -59,22 +61,28 @@ def solve(
     def report(count: int) -> None:
         listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
 
-    def restored_tile(tile: Tile) -> Array:
-        return restored(
-            observation.within(tile.read), degradation.within(tile.kept), lambda _: None
-        )
-
     def in_turn(tiles: list[Tile], together: int) -> Iterator[tuple[Tile, Array]]:
+        def announce(finished: float) -> None:
+            listener(Progress(f"restoring {len(tiles)} tile(s)", done=finished / len(tiles)))
+
+        def restored_tile(index: int) -> Array:
+            def after_step(count: int) -> None:
+                if together == 1:
+                    announce(index + count / len(schedule))
+
+            part, own = observation.within(tiles[index].read), degradation.within(tiles[index].kept)
+            return restored(part, own, after_step)
+
         for first in range(0, len(tiles), together):
-            listener(Progress(f"restoring {len(tiles)} tiles", done=first / len(tiles)))
-            some = tiles[first : first + together]
-            yield from zip(some, parallel_map(restored_tile, some), strict=True)
+            announce(first)
+            some = range(len(tiles))[first : first + together]
+            yield from zip(tiles[first:], parallel_map(restored_tile, some), strict=False)
 
     if degradation.regional:
         side, overlaps = max(regional_size(observation.size)), np.full(2, _OVERLAP)
         tiles = cover(observation.size, side, overlaps, periodic=False)
         yield whole, cross_faded(in_turn(tiles, thread_count()), observation.values.shape)
-    elif observation.output_pixels <= LARGEST_WHOLE:
+    elif fits_whole(observation):
         yield whole, restored(observation, degradation, report)
     else:
         for tile, values in in_turn(*_tiling(observation, degradation.kernel)):
@@ -103,7 +111,7 @@ def require_memory(
     needed = _FIXED_BYTES + image.pixels.nbytes + tuned * kind.bytes_per_sample
     if storage:
         # The output counts twice, since encoders copy it.
-        needed += 2 * image.pixels.size * block * storage.dtype.itemsize
+        needed += 2 * image.pixels.size * block * (storage.fallback or storage.dtype).itemsize
         needed += samples * together * kind.bytes_per_sample
     if needed > (limit := memory_limit()):
         raise GsureError(
@@ -114,15 +122,31 @@ def require_memory(
 
 def _tiling(plane: Observation, kernel: Kernel) -> tuple[list[Tile], int]:
     """The tiles, and how many are solved at once."""
-    if plane.output_pixels <= LARGEST_WHOLE:
+    if fits_whole(plane):
         return [Tile(*2 * [Region.whole(plane.size)])], 1
     channels = len(plane.values)
+    if plane.ndim == 3:
+        return _columns(plane, kernel), 1
     # Colour takes more memory a pixel, but small tiles waste work on their overlaps.
     side = (_TILE_PIXELS / channels ** (2 / 3)) ** (1 / plane.ndim) / plane.scale
     overlaps = (_OVERLAP + _OVERLAP_PSF_WIDTHS * np.array(kernel.widths)) / plane.scale
     tiles = cover(plane.size, side, overlaps, periodic=plane.boundary == "periodic")
     samples = np.prod(plane.scale * _largest(tiles)) * channels
     return tiles, thread_count() if thread_count() * samples <= _SAMPLES_IN_FLIGHT else 1
+
+
+def _columns(volume: Observation, kernel: Kernel) -> list[Tile]:
+    """As deep as may be, since haze reaches furthest that way."""
+    overlaps = np.clip(np.array(kernel.widths) / 2, *_VOLUME_OVERLAPS)
+    margins = 2 * overlaps + unseen_reach(kernel.shape, 1)
+    depth = min(volume.size[0], _DEEPEST_TILE)
+    area = (
+        _TILE_VOXELS
+        / len(volume.values)
+        / (depth + margins[0] - 2 * overlaps[0] * (depth == volume.size[0]))
+    )
+    sides = [depth, *(area**0.5 - margins[1:])]
+    return cover(volume.size, sides, overlaps, periodic=volume.boundary == "periodic")
 
 
 def _largest(tiles: list[Tile]) -> Array:

@@ -28,14 +28,14 @@ from gsure_cli.tuning.strategies.base import SearchSettings
 from gsure_cli.tuning.thresholds import ThresholdSearch
 from gsure_cli.tuning.trials import Schedule, Trials
 
-#: The most output pixels that are solved as one problem.
-LARGEST_WHOLE = 1_200_000
+# The most output pixels of a picture, and of a volume, that are solved as one problem.
+_LARGEST_WHOLE = {2: 1_200_000, 3: 8_000_000}
 # Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
 _SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
-# On the sky, detail is hard to tell from error up to this many sigmas.
-_SKY_THRESHOLD = 3.0
+# On the sky and in volumes, detail is hard to tell from error up to this many sigmas.
+_SKY_THRESHOLD, _VOLUME_THRESHOLD = 3.0, 0.65
 _REGIONS_ACROSS, _REGION_SIDES = 5, (96, 512)
 _AT_BOUND = 1.05
 # Upscaling amplifies little, so a residual this small is harmless, however low the noise.
@@ -123,6 +123,7 @@ class Tuner:
         # On the sky, bright stars make the whole residual, and the solver allows for theirs.
         is_free = is_free and problem.sky is None
         is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
+        is_photo = problem.operator.scale == 1 and problem.operator.ndim == 2 and not problem.sky
         return Tuning(
             choice.schedule,
             threshold if self.search.kind.uses_threshold else None,
@@ -131,9 +132,7 @@ class Tuner:
                 board.risk(points[-1]) if board.is_plausible(points[-1]) else math.nan,
             ),
             misfit if is_free else 0.0,
-            _ringing(trials, used)
-            if options.inspects and problem.operator.scale == 1 and problem.sky is None
-            else None,
+            _ringing(trials, used) if options.inspects and is_photo else None,
             choice.schedule[-1] < _AT_BOUND * trials.space.lowest,
             self.share or 1.0,
             board.rows(points, criterion.name),
@@ -168,7 +167,7 @@ def make_tuner(
     thorough: bool = False,
 ) -> Tuner:
     """It sees a sample of a large plane, unless it is to be `thorough` and the plane fits."""
-    kind, fits = solver_class(methods[0].solver), observation.output_pixels <= LARGEST_WHOLE
+    kind, fits = solver_class(methods[0].solver), fits_whole(observation)
     criteria = [
         criterion_class(each) for each in (methods[0].monitor, *(m.criterion for m in methods))
     ]
@@ -201,6 +200,10 @@ def make_tuner(
     return Tuner(search, scoreboard, options, problem.sample_count / observation.values.size)
 
 
+def fits_whole(observation: Observation) -> bool:
+    return observation.output_pixels <= _LARGEST_WHOLE[observation.ndim]
+
+
 def regional_size(size: Shape) -> Shape:
     """Of the parts that each get a PSF of their own."""
     return tuple(min(n, int(np.clip(max(size) // _REGIONS_ACROSS, *_REGION_SIDES))) for n in size)
@@ -226,8 +229,9 @@ def _ringing(trials: Trials, schedule: Schedule) -> Ringing:
 
 def _thresholds(observation: Observation, degradation: Degradation) -> list[float]:
     """Those worth trying, in turn and in the file's units."""
-    if observation.is_on_sky:
-        return [tidy(_SKY_THRESHOLD * degradation.sigma * degradation.units.unit)]
+    if observation.is_on_sky or observation.ndim == 3:
+        sigmas = _SKY_THRESHOLD if observation.is_on_sky else _VOLUME_THRESHOLD
+        return [tidy(sigmas * degradation.sigma * degradation.units.unit)]
     sample = sample_regions(observation, STATISTICS_PIXELS, degradation.kernel.shape)
     problem = pose(sample, degradation, degradation.units.unit)
     data = problem.extended_data()

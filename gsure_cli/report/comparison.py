@@ -2,7 +2,7 @@
 
 from gsure_cli.image.scores import ESTIMATE_NOTE
 from gsure_cli.pipeline.compare import Comparison, Entry
-from gsure_cli.report import html, plots
+from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer
 from gsure_cli.report.tables import comparison_cells
@@ -17,12 +17,17 @@ FILE_NAMES = (PAGE, SHEET, _BY_LAMBDA, _BY_ITERATIONS, _L_CURVE, _STRATEGIES)
 def render_comparison(comparison: Comparison, name: str, white: float | None) -> dict[str, bytes]:
     """File contents by name. A plot is left out where nothing was varied along its axis."""
     whole, entries = comparison.observation, comparison.entries
-    viewer = Viewer(entries[0].image, white, whole.scale, whole.values if whole.is_on_sky else None)
-    before = viewer.screen(whole.values, is_input=True)
-    afters = {entry.label: viewer.screen(entry.image) for entry in entries}
-    panels = {"input": before} | (
-        {} if whole.truth is None else {"reference": viewer.screen(whole.truth)}
-    )
+    images = [*(entry.image for entry in entries), whole.values]
+    images += [] if whole.truth is None else [whole.truth]
+    if is_volume := whole.ndim == 3:
+        images, white = views.side_by_side(images, comparison.aspect), None
+    values, *truths = images[len(entries) :]
+    viewer = Viewer(images[0], white, whole.scale, values if whole.is_on_sky else None)
+    before = viewer.screen(values, is_input=True)
+    afters = {
+        entry.label: viewer.screen(image) for entry, image in zip(entries, images, strict=False)
+    }
+    panels = {"input": before} | ({"reference": viewer.screen(truths[0])} if truths else {})
     panels |= {_caption(entry): afters[entry.label] for entry in entries}
     with house_style():
         sheet, figures = viewer.sheet(panels, name), _plots(comparison)
@@ -32,7 +37,7 @@ def render_comparison(comparison: Comparison, name: str, white: float | None) ->
         html.warning_list(comparison.warnings),
         html.heading("Before and after"),
         html.slider(before, afters),
-        html.note(viewer.remarks),
+        html.note(f"{views.NOTE} {viewer.remarks}" if is_volume else viewer.remarks),
         html.heading("Curves"),
         html.figures(figures),
         html.heading("Side by side"),

@@ -24,8 +24,10 @@ def ignore(progress: Progress) -> None:
     """The listener of a job that nobody watches."""
 
 
-def for_plane(listener: Listener, index: int, count: int) -> Listener:
+def for_plane(listener: Listener, index: int, count: int, is_volume: bool) -> Listener:
+    name = "volume" if is_volume else "plane"
+
     def labelled(progress: Progress) -> None:
-        listener(replace(progress, stage=f"plane {index + 1}/{count}: {progress.stage}"))
+        listener(replace(progress, stage=f"{name} {index + 1}/{count}: {progress.stage}"))
 
     return labelled if count > 1 else listener

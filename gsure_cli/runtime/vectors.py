@@ -1,19 +1,29 @@
 """Element-wise arithmetic on large contiguous arrays, threaded and without temporaries."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import kernel
 from gsure_cli.runtime.threads import in_parallel
 
-# Shares start on fixed blocks, so a number meets the same instructions on any split.
-_BLOCK = 4096
+#: Shares start on fixed blocks, so a number meets the same instructions on any split.
+BLOCK = 4096
+
+
+def by_blocks(task: Callable[..., None], *arrays: Array, numbers: Sequence[float] = ()) -> None:
+    """Call the kernel `task(start, stop, *arrays, *numbers)` on the flat arrays' blocks."""
+    flat = (each.reshape(-1, copy=False) for each in arrays)
+    in_parallel(
+        task, -(-arrays[0].size // BLOCK), arrays[0].size // 2, *flat, *map(np.float32, numbers)
+    )
 
 
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     """`target += factor * source`, for float32 or complex64."""
     flat_target, flat_source = (array.view(np.float32).reshape(-1) for array in (target, source))
-    blocks = -(-len(flat_target) // _BLOCK)
+    blocks = -(-len(flat_target) // BLOCK)
     work = len(flat_target) // 4
     in_parallel(_add_scaled, blocks, work, flat_target, np.float32(factor), flat_source)
 
@@ -30,7 +40,7 @@ def energy(array: Array) -> float:
 
 @kernel
 def _add_scaled(start: int, stop: int, target: Real, factor: np.float32, source: Real) -> None:
-    share = slice(start * _BLOCK, stop * _BLOCK)
+    share = slice(start * BLOCK, stop * BLOCK)
     to, added = target[share], source[share]
     for i in range(len(to)):
         to[i] += factor * added[i]

@@ -6,4 +6,5 @@ SOLVERS = {
     "dct": "dct:Dct",
     "nonlocal": "non_local:NonLocal",
     "multiscale": "multiscale:Multiscale",
+    "curvature": "curvature:Curvature",
 }

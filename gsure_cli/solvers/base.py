@@ -81,6 +81,10 @@ class Solver(ABC):
     @abstractmethod
     def estimate(self) -> Estimate: ...
 
+    def image(self) -> Real:
+        """The estimate's alone."""
+        return self.estimate().image
+
     @abstractmethod
     def preview(self, weight: float) -> Estimate:
         """What `step` would give, leaving the state as it is."""
@@ -103,4 +107,4 @@ def run(
     for count, weight in enumerate(schedule, start=1):
         solver.step(weight)
         after_step(count)
-    return problem.operator.crop(solver.estimate().image)
+    return problem.operator.crop(solver.image())

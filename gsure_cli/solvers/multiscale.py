@@ -13,8 +13,18 @@ from gsure_cli.frames.layers import Layers
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.vectors import BLOCK, by_blocks
 from gsure_cli.solvers.base import SearchSpace, SolverSettings
-from gsure_cli.solvers.multiplicative import LEAST_SEEN, STEPS, Multiplicative, State, multiply
+from gsure_cli.solvers.multiplicative import (
+    LEAST_SEEN,
+    STEPS,
+    Multiplicative,
+    State,
+    carried_on,
+    factor,
+    momentum,
+)
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.solvers.sky_floor import levelled, smooth_step
 
@@ -40,6 +50,7 @@ _SETTLED = 3
 # In sigmas: the light that a layer starts with at least, and never falls below.
 _FIRST_LIGHT, _LEAST_LIGHT = 0.1, 1e-6
 _FIRST_LEVELLINGS = 3
+_MOMENTUM = 0.9
 
 
 class Multiscale(Multiplicative):
@@ -50,15 +61,14 @@ class Multiscale(Multiplicative):
         super().__init__(problem, probes, settings)
         assert problem.sky is not None
         operator, self._sigma = problem.operator, problem.noise.sigma
-        kernel = operator.kernel
-        self._layers = layers = Layers.under(kernel.average.weights, problem.sky.psf_sigma)
-        self._squared = Blur(replace(kernel, weights=kernel.weights**2), operator.data_shape)
-        self._data = problem.data if problem.bounds is None else problem.data + problem.bounds
+        psf = operator.kernel
+        self._layers = layers = Layers.under(psf.average.weights, problem.sky.psf_sigma)
+        self._squared = Blur(replace(psf, weights=psf.weights**2), operator.data_shape)
         seen, floor = (
-            np.ascontiguousarray(interpolate(each, kernel, "bilinear", periodic=True))
+            np.ascontiguousarray(interpolate(each, psf, "bilinear", periodic=True))
             for each in (problem.extended_data(), problem.sky.level)
         )
-        smooth, weights = layers.analyse(seen), self._weights(None)
+        smooth, weights = layers.analyse(seen), self._weights(None, problem.noise.variances)
         counted = operator.block * operator.gathered((weights > 0).astype(np.float32))
         self._is_seen = [each > LEAST_SEEN for each in layers.analyse(counted)]
         for _ in range(_FIRST_LEVELLINGS):
@@ -66,8 +76,10 @@ class Multiscale(Multiplicative):
             light = operator.blurred(smooth[1] - floor)
             floor = levelled(floor, light, residual, weights, layers, problem)
         light = (smooth[1] - floor).clip(_FIRST_LIGHT * self._sigma) / layers.count
-        spread = np.stack([light] * layers.count)
-        self._first = self._state = State(0, spread, spread, floor)
+        self._first = light, floor
+
+    def _start(self) -> tuple[Real, Real]:
+        return np.stack([self._first[0]] * self._layers.count), self._first[1]
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
@@ -84,29 +96,18 @@ class Multiscale(Multiplicative):
             ratios=(1.6, 3.0),
         )
 
-    def _weights(self, predicted: Real | None, misfit: Real | float = 0.0) -> Real:
-        """A clipped sample counts for as long as the fit falls short of it."""
-        problem = self.problem
-        counts, sides = problem.operator.observed, problem.bound_sides
-        if sides is not None:
-            counts = counts | (
-                sides != 0 if predicted is None else sides * (self._data - predicted) > 0
-            )
-        weights = counts / np.maximum(problem.noise.variances, misfit)
-        return np.asarray(np.broadcast_to(weights, self._data.shape), np.float32)
-
     def _reweighed(self, state: State) -> tuple[Real, Real]:
         """The weights of the data, and the floor."""
         if not state.steps:
-            return self._weights(None), state.floor
+            return self._weights(None, self.problem.noise.variances), state.floor
         operator, layers = self.problem.operator, self._layers
         light = operator.blurred(layers.synthesise(state.light))
         predicted = light + operator.blurred(state.floor)
-        misfit: Real | float = 0.0
+        variances = self.problem.noise.variances
         if state.steps >= _SETTLED * STEPS:
             overshoot = operator.observed * (predicted - self._data).clip(0)
-            misfit = layers.like_a_star(np.square(overshoot))
-        weights, residual = self._weights(predicted, misfit), self._data - predicted
+            variances = np.maximum(variances, layers.like_a_star(np.square(overshoot)))
+        weights, residual = self._weights(predicted, variances), self._data - predicted
         light = layers.like_a_star(light)
         return weights, levelled(state.floor, light, residual, weights, layers, self.problem)
 
@@ -121,12 +122,13 @@ class Multiscale(Multiplicative):
         dearer = self._dearer_where_extended(wanted, noises, weight)
         others = np.take(_PRICES, range(layers.count - 1), mode="clip")
         prices = [weight, *others * (weight / _USUAL_WEIGHT) ** _PRICE_POWER] * layers.shares
-        light, ahead, least = state.light.copy(), state.ahead.copy(), _LEAST_LIGHT * self._sigma
+        light, ahead, least = state.light, state.ahead, _LEAST_LIGHT * self._sigma
         for steps in range(state.steps, state.steps + STEPS):
             predicted = operator.blurred(layers.synthesise(ahead))
             given = layers.analyse(operator.gathered(weights * predicted))
             for j, terms in enumerate(zip(wanted, given, dearer, strict=True)):
-                multiply(light[j], ahead[j], terms, prices[j], least, steps)
+                numbers = prices[j], least, momentum(steps, _MOMENTUM)
+                by_blocks(_multiply, light[j], ahead[j], *terms, numbers=numbers)
         return State(state.steps + STEPS, light, ahead, floor, (weights, noises[0]))
 
     def _dearer_where_extended(
@@ -177,3 +179,24 @@ class Multiscale(Multiplicative):
         residual = calm * (self._data - operator.blurred(image))
         pull, mass = (layers.beyond(operator.gathered(each))[-1] for each in (residual, calm))
         return np.asarray(image + pull / (mass.clip(0) + 0.01), np.float32)
+
+
+@kernel
+def _multiply(
+    start: int,
+    stop: int,
+    light: Real,
+    ahead: Real,
+    wanted: Real,
+    given: Real,
+    noise: Real,
+    price: np.float32,
+    least: np.float32,
+    share: np.float32,
+) -> None:
+    for block in range(start, stop):
+        part = slice(block * BLOCK, (block + 1) * BLOCK)
+        x, z, a, b, c = light[part], ahead[part], wanted[part], given[part], noise[part]
+        for i in range(len(x)):
+            new = max(z[i] * factor(a[i], b[i], price, c[i]), least)
+            x[i], z[i] = new, carried_on(new, x[i], share)

@@ -1,5 +1,6 @@
 """What a solver is given: y = H x + noise, in normalised units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +24,8 @@ class Noise:
     caution: float = 0.0
     #: Whether the noisiest samples are so because they are bright.
     is_photonic: bool = False
+    #: From a noise-free level to the variances, if they follow from that alone.
+    of_level: Callable[[Real], Array] | None = None
 
     @classmethod
     def white(cls, sigmas: ArrayLike, ndim: int, caution: float = 0.0) -> "Noise":

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from benchmarks.common import kernel
-from gsure_cli.files.psf import read_psf
+from gsure_cli.files.psf import read_psfs
 from gsure_cli.solvers.pcd import Pcd
 from tests.helpers import colour_scene, observe, photograph, scene
 
@@ -78,7 +78,7 @@ def test_an_estimated_psf_is_printed_saved_and_pinned(gsure, saved):
     run = gsure(f"deblur a.npy --psf disk:auto --solver dct --save-psf {saved} --json")
     pin = json.loads(run.stdout)["psf"]["pin"]
     assert f"--psf {pin}" in run.stderr
-    weights = read_psf(Path(saved))
+    (weights,) = read_psfs(Path(saved))
     np.testing.assert_allclose(weights / weights.sum(), kernel(pin), atol=1e-6)
     gsure("tune a.npy --psf disk:auto --solver dct")
     gsure("deblur a_tuned.yaml -o pinned.npy")

@@ -4,7 +4,7 @@ import tifffile
 from PIL import Image
 
 from gsure_cli import GsureError
-from gsure_cli.files.psf import read_psf
+from gsure_cli.files.psf import read_psfs
 
 MATRIX = [[1, 2.5, 0], [0.001, 4, -1]]
 
@@ -24,7 +24,7 @@ MATRIX = [[1, 2.5, 0], [0.001, 4, -1]]
 )
 def test_text_matrices_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "psf.txt").write_bytes(text.encode(encoding))
-    assert read_psf(tmp_path / "psf.txt").tolist() == MATRIX
+    assert read_psfs(tmp_path / "psf.txt")[0].tolist() == MATRIX
 
 
 @pytest.mark.parametrize(
@@ -41,19 +41,22 @@ def test_text_matrices_as_people_save_them(tmp_path, text, encoding):
 def test_faulty_text_is_refused_by_line(tmp_path, text, cause):
     (tmp_path / "psf.txt").write_text(text)
     with pytest.raises(GsureError, match=cause):
-        read_psf(tmp_path / "psf.txt")
+        read_psfs(tmp_path / "psf.txt")
 
 
 def test_a_colour_file_must_really_be_grey(tmp_path):
     grey = np.arange(12, dtype=np.uint8).reshape(3, 4) * 20
     Image.fromarray(grey).convert("RGBA").save(tmp_path / "grey.png")
-    np.testing.assert_array_equal(read_psf(tmp_path / "grey.png"), grey)
+    np.testing.assert_array_equal(read_psfs(tmp_path / "grey.png"), [grey])
     Image.fromarray(np.dstack([grey, grey, grey[::-1]])).save(tmp_path / "colour.png")
-    with pytest.raises(GsureError, match="channels differ"):
-        read_psf(tmp_path / "colour.png")
+    np.testing.assert_array_equal(read_psfs(tmp_path / "colour.png"), [grey, grey, grey[::-1]])
 
 
-def test_a_volume_is_not_supported(tmp_path):
-    tifffile.imwrite(tmp_path / "psf.tif", np.ones((3, 9, 9), "f4"), photometric="minisblack")
-    with pytest.raises(GsureError, match=r"3-D PSF.*not supported"):
-        read_psf(tmp_path / "psf.tif")
+@pytest.mark.parametrize(
+    ("axes", "count", "shape"), [("ZYX", 1, (2, 8, 9)), ("TYX", 1, (2, 8, 9)), ("CYX", 2, (8, 9))]
+)
+def test_planes_are_depth_unless_they_are_channels(tmp_path, axes, count, shape):
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.ones((2, 8, 9), "f4"), imagej=True, metadata={"axes": axes}
+    )
+    assert [each.shape for each in read_psfs(tmp_path / "a.tif")] == count * [shape]

@@ -37,7 +37,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" fo
         ("\nsolver: best", "job.yaml:2: solver: should be one of .*pcd"),
         ("iterations: 2.5", "job.yaml:1: iterations: should be an integer"),
         ("sigma: .nan", "job.yaml:1: sigma"),
-        ("psf: [1, 2]", "job.yaml:1: psf"),
+        ("psf: [[1, 2]]", "job.yaml:1: psf"),
         ("psf: !!python/object/apply:os.getcwd []", "tag"),
         ("a: [1", "not valid YAML"),
         ("- 1", "mapping"),

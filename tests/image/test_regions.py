@@ -38,10 +38,18 @@ def test_a_region_wraps_around_and_takes_the_truth_along():
     np.testing.assert_array_equal(part.truth[:, 1::2, ::2, 1::2], expected)
 
 
-@pytest.mark.parametrize(
-    ("size", "psf"), [((301, 420), (3, 4)), ((60, 70, 91), (2, 3, 4)), ((4, 200, 251), (3, 3, 2))]
-)
-def test_a_sample_is_separate_boxes_of_the_image_where_it_has_detail(size, psf):
+@pytest.mark.parametrize("size", [(60, 70, 91), (4, 200, 251)])
+def test_a_sample_of_a_volume_is_one_column_with_detail(size):
+    values = numbered(size)
+    values[..., : size[-1] // 2] = 0
+    box = sample_regions(Observation(values), 20_000, (3, 3, 2)).values
+    assert box.size == pytest.approx(20_000, rel=0.3)
+    corner = np.subtract(np.unravel_index(int(box.max()), size), box.shape[1:]) + 1
+    np.testing.assert_array_equal(box, values[Region(tuple(corner), box.shape[1:]).index])
+
+
+def test_a_sample_is_separate_boxes_of_the_image_where_it_has_detail():
+    size, psf = (301, 420), (3, 4)
     values = numbered(size)
     values[..., : size[-1] // 2] = 0
     sample = sample_regions(Observation(values, truth=values), 20_000, psf)

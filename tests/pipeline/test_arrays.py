@@ -1,4 +1,4 @@
-"""What holds for every solver, whatever the array."""
+"""What holds for every solver of planes, whatever the array."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from gsure_cli.solvers import SOLVERS
 from tests.helpers import LOPSIDED, colour_scene, gain_db, gaussian, observe, rms, scene
 
 DATA = observe(scene((41, 50)))
-pytestmark = pytest.mark.parametrize("solver", SOLVERS)
+pytestmark = pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"curvature"}))
 
 
 def restore(image, solver, psf=LOPSIDED, **options):

@@ -19,8 +19,7 @@ def test_tiles_match_the_whole(monkeypatch, solver, boundary, scale):
     options |= {"solver": solver, "boundary": boundary, "phase": "corner", "scale": scale}
     restore = gsure_cli.upscale if scale > 1 else gsure_cli.deblur
     whole = restore(data, **options)
-    for module in (solve, tune):
-        monkeypatch.setattr(module, "LARGEST_WHOLE", 1000)
+    monkeypatch.setitem(tune._LARGEST_WHOLE, 2, 1000)
     monkeypatch.setattr(solve, "_TILE_PIXELS", 100**2)
     tiled = restore(data, **options)
     assert abs(tiled.isnr_db - whole.isnr_db) < 0.05

@@ -29,7 +29,7 @@ def test_defaults_and_their_order_of_merit():
     )
 
 
-@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"multiscale"}))
+@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"multiscale", "curvature"}))
 def test_open_borders_do_not_ring(solver):
     frame = np.pad(np.zeros(np.subtract(DATA.shape, 12), bool), 6, constant_values=True)
     image = restore(solver=solver, max_iterations=80).image

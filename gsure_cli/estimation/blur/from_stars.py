@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from gsure_cli.estimation.blur.beads import find_beads, mean_bead
 from gsure_cli.estimation.blur.given import Psf, trimmed
 from gsure_cli.estimation.blur.support import storable
 from gsure_cli.estimation.sky.profile import describe, star_profile
@@ -13,7 +14,7 @@ from gsure_cli.estimation.sky.stars import find_stars
 from gsure_cli.estimation.sky.trend import Trend
 from gsure_cli.image.findings import Finding, doubt, warning
 from gsure_cli.image.observation import Observation
-from gsure_cli.operators.kernel import Kernel, place, resampled
+from gsure_cli.operators.kernel import Kernel, fwhms, place, resampled
 from gsure_cli.operators.named_psf import STARS
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array
@@ -54,6 +55,21 @@ def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
         findings=tuple(findings),
         star_fwhm=round(float(kept), 2),
         regional=partial(_kernel_at, stars.trend) if varies else None,
+    )
+
+
+def psf_from_beads(whole: Observation) -> Psf | None:
+    spoilt = np.asarray(whole.clipped().any(axis=0) | ~whole.seen_mask())
+    if (beads := find_beads(whole.filled().mean(axis=0, dtype=np.float32), spoilt)) is None:
+        return None
+    weights = trimmed(storable(mean_bead(beads)), 0.0)
+    deep, *wide = fwhms(np.pad(weights, 1), np.floor_divide(weights.shape, 2) + 1)
+    facts = {"fwhm": np.mean(wide), "axial_fwhm": deep, "elongation": max(wide) / min(wide)}
+    description = {"kind": STARS, "shape": list(weights.shape), "count": len(beads.centres)}
+    return Psf(
+        place(weights),
+        description | {k: round(float(v), 2) for k, v in facts.items()},
+        origin=STARS,
     )
 
 

@@ -1,5 +1,6 @@
 """From a PSF as given to a kernel, with the checks that a measured one needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -29,6 +30,8 @@ GIVEN, FITTED = "given", "fitted"
 UNKNOWN = "unknown"
 _NEGLIGIBLE_ENERGY = 1e-4
 _NOTABLE_SHIFT = 0.4
+# In a stack, in voxels.
+_OFF_CENTRE = 1.2
 _NOTABLE_PEDESTAL = 0.05
 # Of the squared weights: a wrapped PSF has under the first share in its middle third, and over
 # the second share of its peak at both ends.
@@ -60,6 +63,20 @@ class Psf:
     #: If the blur changes over the field.
     regional: Regional | None = None
 
+    @staticmethod
+    def of_channels(psfs: Sequence["Psf"]) -> "Psf":
+        if len(psfs) == 1:
+            return psfs[0]
+        kinds = {each.description["kind"] for each in psfs}
+        described = [each.description for each in psfs]
+        description = {"kind": kinds.pop() if len(kinds) == 1 else "mixed", "channels": described}
+        return Psf(
+            Kernel.of_channels([each.kernel for each in psfs]),
+            description,
+            list(dict.fromkeys(warning for each in psfs for warning in each.warnings)),
+            findings=tuple(dict.fromkeys(finding for each in psfs for finding in each.findings)),
+        )
+
     @cached_property
     def undone(self) -> Kernel:
         """The part of the kernel that restoration undoes."""
@@ -74,17 +91,22 @@ class Psf:
 def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape) -> Psf:
     """`image_size` is that of the sharp image."""
     if isinstance(psf, NamedPsf):
-        weights = psf.draw(options.scale, options.phase)
+        weights = psf.draw(options.scale, options.phase, len(image_size))
         description: dict[str, Any] = {"kind": psf.kind, **psf.parameters}
         warnings: list[str] = []
     else:
         try:
-            weights, warnings = _clean(psf, options, image_size)
+            is_deep = psf.weights.ndim == 3
+            weights, warnings = (
+                _clean_stack(psf, options) if is_deep else _clean(psf, options, image_size)
+            )
         except GsureError as error:
             raise GsureError(f"PSF {psf.path or 'array'}: {error}") from None
         source = {"kind": "file", "path": psf.path} if psf.path else {"kind": "array"}
         description = {**source, "shape": list(psf.weights.shape)}
-    if _exceeds(weights.shape, image_size):
+    if len(image_size) == 3:
+        weights = _within_reach(weights, image_size)
+    elif _exceeds(weights.shape, image_size):
         warnings.append(
             f"the PSF ({describe_size(weights.shape)}) is larger than the image "
             f"({describe_size(image_size)}), so little can be restored; check --psf"
@@ -102,11 +124,7 @@ def _clean(given: MeasuredPsf, options: Options, image_size: Shape) -> tuple[Arr
     else:
         is_auto = options.psf_background == "auto"
         weights = weights - (_ring_level(weights, 0) if is_auto else options.psf_background)
-    if weights.sum() <= 1e-6 * np.abs(weights).sum():
-        raise GsureError(
-            "its values sum to zero or less, so it cannot be normalised; "
-            "give a bright blur on a dark background"
-        )
+    _require_light(weights)
     if given.zoom:
         weights = resampled(weights, given.zoom)
         warnings.append(f"the PSF was resampled, since {given.zoom_note}")
@@ -134,12 +152,59 @@ def _clean(given: MeasuredPsf, options: Options, image_size: Shape) -> tuple[Arr
     return weights, warnings
 
 
+def _clean_stack(given: MeasuredPsf, options: Options) -> tuple[Array, list[str]]:
+    """A bead as the microscope saved it is mended unasked. A computed PSF needs nothing."""
+    from gsure_cli.estimation.blur import beads
+
+    weights, done, warnings = _as_matrix(given.weights), [], []
+    if _has_origin_in_corner(weights):
+        weights = np.fft.fftshift(weights)
+        done.append("moved from its corner to the middle")
+    level = options.psf_background
+    level = beads.background_of(weights) if level in (None, "auto") else float(level or 0)
+    peak = beads.peak_of(weights - (level or 0.0))
+    if level is not None:
+        weights = beads.without_noise(weights - level, peak)
+        done.append(f"freed of a background of {level:.4g}")
+    _require_light(weights)
+    offsets = peak - np.floor_divide(weights.shape, 2)
+    if options.center_psf or level is not None:
+        weights = beads.centred_on(weights, peak)
+        done.append("centred")
+    elif np.abs(offsets).max() > _OFF_CENTRE:
+        warnings.append(
+            f"the PSF's peak lies {', '.join(f'{n:+.1f}' for n in offsets)} voxels (Z, Y, X) from "
+            "its centre, which shifts the result; --center-psf mends that"
+        )
+    weights = trimmed(weights, _NEGLIGIBLE_ENERGY)
+    if given.zoom:
+        weights = resampled(weights, given.zoom)
+        done.append(f"resampled, since {given.zoom_note}")
+    return weights, warnings + [f"the PSF was {', '.join(done)}"] * bool(done)
+
+
+def _within_reach(weights: Array, size: Shape) -> Array:
+    """What lies further out than the volume is long carries no light from voxel to voxel."""
+    margins = (max(n // 2 - length, 0) for n, length in zip(weights.shape, size, strict=True))
+    return weights[*(slice(m, n - m) for m, n in zip(margins, weights.shape, strict=True))]
+
+
+def _require_light(weights: Array) -> None:
+    if weights.sum() <= 1e-6 * np.abs(weights).sum():
+        raise GsureError(
+            "its values sum to zero or less, so it cannot be normalised; "
+            "give a bright blur on a dark background"
+        )
+
+
 def _as_matrix(given: Array) -> Array:
-    weights = np.atleast_2d(np.squeeze(given) if given.ndim > 2 else given).astype(np.float64)
+    weights = np.atleast_2d(given).astype(np.float64)
     if weights.size == 0:
         raise GsureError("it is empty; give a matrix of weights")
-    if weights.ndim > 2:
-        raise GsureError(f"a 3-D PSF {weights.shape} is not supported; give its in-focus plane")
+    if weights.ndim > 3:
+        raise GsureError(
+            f"it has {weights.ndim} axes; give channels, planes, rows and columns at most"
+        )
     if max(weights.shape) > MAX_PSF_SIDE:
         raise GsureError(
             f"it is {describe_size(weights.shape)}, and the limit is {MAX_PSF_SIDE} a side; crop it"
@@ -152,7 +217,7 @@ def _as_matrix(given: Array) -> Array:
 def _has_origin_in_corner(weights: Array) -> bool:
     """As FFT programs store it: the light lies around the ends of each axis, and not between."""
     light = np.maximum(weights - np.median(weights), 0) ** 2
-    profiles = [light.sum(axis=1 - axis) for axis in (0, 1) if weights.shape[axis] > 1]
+    profiles = [_profile(light, axis) for axis, n in enumerate(weights.shape) if n > 1]
 
     def is_wrapped(profile: Array) -> bool:
         third = len(profile) // 3
@@ -162,6 +227,10 @@ def _has_origin_in_corner(weights: Array) -> bool:
         )
 
     return bool(profiles) and all(map(is_wrapped, profiles))
+
+
+def _profile(weights: Array, axis: int) -> Array:
+    return np.asarray(np.moveaxis(weights, axis, 0).reshape(weights.shape[axis], -1).sum(axis=1))
 
 
 def _exceeds(shape: Shape, image_size: Shape) -> bool:
@@ -220,8 +289,8 @@ def _shifted(weights: Array, shift: list[float]) -> Array:
 
 def trimmed(weights: Array, loss: float) -> Array:
     """Cut equal margins from opposite sides, losing at most that share of the energy."""
-    for axis in (0, 1):
-        profile = np.abs(weights).sum(axis=1 - axis)
+    for axis in range(weights.ndim):
+        profile = _profile(np.abs(weights), axis)
         outside = np.cumsum(profile + profile[::-1])[: (len(profile) - 1) // 2]
         margin = int((outside <= loss / 2 * profile.sum()).sum())
         weights = weights.take(range(margin, len(profile) - margin), axis)

@@ -36,7 +36,7 @@ class Optics:
     def of(cls, kernel: Kernel | None, curve: Srgb | None, *, counts_photons: bool) -> "Optics":
         if kernel is None:
             return cls(_STAND_IN.draw(), False, counts_photons)
-        weights = kernel.average.weights
+        weights = kernel.focal_plane.weights
         if kernel.scale > 1:
             weights = resampled(weights, [1 / kernel.scale] * kernel.ndim)
         return cls(weights / weights.sum(), True, counts_photons, curve)

@@ -1,5 +1,6 @@
 """Run every detector, in an order where none is misled by what a later one would find."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from gsure_cli.estimation.defects.spikes import find_spikes
 from gsure_cli.estimation.defects.unblurred import find_unblurred
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Mask
 
 DETECTORS: tuple[Detector, ...] = (
     find_borders,
@@ -23,14 +24,45 @@ DETECTORS: tuple[Detector, ...] = (
 )
 # A smaller picture has too few pixels to tell a defect from its scene.
 _LEAST_SIDE = 24
+_APART = 3
 
 
 def find_defects(observation: Observation, optics: Optics) -> Observation:
+    if observation.ndim == 2:
+        return _searched(observation, optics, DETECTORS)
+    # Mirrored rows keep each plane apart from the next.
+    rows, size = np.s_[..., _APART:-_APART, :], observation.size
+
+    def apart(array: Array) -> Array:
+        return np.pad(array, [(0, 0)] * (array.ndim - 2) + [(_APART, _APART), (0, 0)], "reflect")
+
+    def back(mask: Mask | None) -> Mask | None:
+        return None if mask is None else mask.reshape(size[0], -1, size[2])[rows]
+
+    seen = None if observation.seen is None else apart(observation.seen)
+    # A volume's spots are as sharp as stars, and only its sensor has defects.
+    flat = replace(
+        observation, values=apart(observation.values), seen=seen, variances=None, is_on_sky=True
+    )
+    found = _searched(flat.flattened(), optics, (find_spikes, find_clipping))
+    findings = tuple(replace(each, where=back(each.where)) for each in found.findings)
+    return replace(
+        observation,
+        seen=back(found.seen),
+        saturation=found.saturation,
+        floor=found.floor,
+        findings=findings,
+    )
+
+
+def _searched(
+    observation: Observation, optics: Optics, detectors: Sequence[Detector]
+) -> Observation:
     if min(observation.size) < _LEAST_SIDE:
         return observation
     plain, origin, unit = in_plain_units(observation)
     found = plain
-    for detector in DETECTORS:
+    for detector in detectors:
         found = detector(found, optics)
     if plain is observation:
         return found

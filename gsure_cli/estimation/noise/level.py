@@ -42,20 +42,24 @@ def estimate_noise_model(
     )
     if not units.unit:
         return level
-    sample, kernel = take_sample(whole, units, psf.kernel.shape), psf.kernel.average
+    sample, kernel = take_sample(whole, units, psf.kernel.shape), psf.kernel.focal_plane
+    # Fluorescence is lights on a dark ground as well, with no natural spectrum.
+    is_lights = whole.is_on_sky or whole.ndim == 3
     is_open = options.noise == "auto" and not (given or options.counts_photons)
     if is_open and sample.variances is not None:
         level = from_extension(level, sample)
     if level.source == EXTENSION:
         return replace(level, psf_error=options.psf_error or 0.0)
     # In a reduced picture, bright texture passes for photon noise.
-    grows = not options.counts_photons and (whole.scale == 1 or options.is_on_sky)
-    grows = grows and grows_with_signal(sample, whole.camera, is_on_sky=options.is_on_sky)
+    grows = not options.counts_photons and (whole.scale == 1 or is_lights)
+    grows = grows and grows_with_signal(sample, whole.camera, is_on_sky=is_lights)
     is_free = is_open and not psf.curve
     if options.counts_photons or (grows and is_free):
         level = with_photons(level, sample, whole.camera, options)
-    if options.is_on_sky and not given:
+    if is_lights and not given:
         level = sky_noise(level, sample, kernel)
+    elif whole.ndim == 3:
+        level = replace(level, floor=0.0 if level.gain else sample.floor)
     elif not level.gain:
         found = _gaussian(level, sample, kernel)
         level = replace(found, findings=(*level.findings, *found.findings))
@@ -86,10 +90,10 @@ def _psf_error(
         return options.psf_error
     # Who gives both the PSF and sigma has stated the whole model, as every pinned spec does.
     is_stated = psf.origin == GIVEN and level.source == STATED
-    is_plain_blur = options.scale == 1 and options.boundary == "open" and not level.gain
+    is_plain_blur = options.scale == 1 and options.boundary == "open" and psf.kernel.ndim == 2
     if options.is_on_sky and level.source != STATED:
         return aliasing_error(psf.kernel.average)
-    if is_stated or not is_plain_blur or options.is_on_sky:
+    if is_stated or not is_plain_blur or level.gain or options.is_on_sky:
         return 0.0
     variance = float(np.mean((level.working_sigmas / sample.unit) ** 2))
     is_shake = psf.origin == SHAKE

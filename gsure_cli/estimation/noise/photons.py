@@ -1,5 +1,6 @@
 """How the noise's variance grows with the signal."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ _MOST_DETAIL = 2.5
 _LEAST_VARIANCE = 0.2
 _NEIGHBOURS = np.outer([1.0, 3, 4, 3, 1], [1, 3, 4, 3, 1])
 _NEIGHBOURS[2, 2] = 0
+# Those of a voxel.
+_BOX = (3, 3, 3)
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,10 @@ def local_level(values: Array) -> Array:
 
     Weights that followed a pixel's own noise would favour low counts, and lose flux.
     """
-    from scipy.ndimage import correlate
+    from scipy.ndimage import correlate, uniform_filter
 
+    if values.ndim == 4:
+        box = uniform_filter(values, _BOX, np.float64, "mirror", axes=(1, 2, 3))
+        return np.asarray((box * math.prod(_BOX) - values) / (math.prod(_BOX) - 1))
     weights = _NEIGHBOURS[None] / _NEIGHBOURS.sum()
     return np.asarray(correlate(values, weights, output=np.float64, mode="mirror"))

@@ -30,11 +30,11 @@ LEAST_FOR_SHAKE = 0.2
 
 
 def squared_contrast(values: Array, *, reaches_far: bool = True) -> Real:
-    """The mean squared slope around each pixel of `(channels, rows, columns)`, for all channels."""
+    """The mean squared slope around each pixel, within its plane and for all channels."""
     from scipy.ndimage import gaussian_filter, uniform_filter
 
-    smooth = gaussian_filter(values.astype(np.float32), _SLOPE_SIGMA, truncate=3, axes=(1, 2))
-    steps = (np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (1, 2))
+    smooth = gaussian_filter(values.astype(np.float32), _SLOPE_SIGMA, truncate=3, axes=(-2, -1))
+    steps = (np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (-2, -1))
     slopes = sum(np.square(step).mean(axis=0) for step in steps)
     if not reaches_far:
         return np.asarray(uniform_filter(slopes, 3).clip(0)[None])

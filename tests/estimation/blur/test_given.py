@@ -53,7 +53,7 @@ def test_an_over_large_psf_is_cropped_without_moving(padding):
         (np.zeros((3, 3)), "zero"),
         ([[1, -1]], "zero"),
         ([[1, np.nan]], "non-finite"),
-        (np.ones((3, 3, 5)), "not supported"),
+        (np.ones((2, 2, 3, 3, 5)), "5 axes"),
         (np.ones((1, 3000)), "limit"),
     ],
 )

@@ -1,0 +1,114 @@
+"""Arrange: which PSF goes with which channel, whether planes form a volume, and which solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.estimation.blur.given import MeasuredPsf
+from gsure_cli.image.raster import Raster
+from gsure_cli.operators.named_psf import STARS, NamedPsf, OpticalPsf, UnknownPsf
+from gsure_cli.options.restoration import SKY_SOLVER, VOLUME_SOLVER, Options
+from gsure_cli.pipeline.inspect import AnyPsf, Inputs
+
+# Fewer planes cannot show a bead's extent in depth.
+_FEWEST_BEAD_PLANES = 7
+
+
+def arranged(inputs: Inputs, options: Options) -> Inputs:
+    image = inputs.image
+    psfs = tuple(part for psf in inputs.psfs for part in _by_channel(psf, image))
+    depths = {_is_deep(psf, image, options) for psf in psfs}
+    if len(depths) > 1:
+        raise UsageError("some of the PSFs are 3-D and some are not; give all of one kind")
+    if True in depths:
+        image = _as_volume(image, options)
+    if len(psfs) > 1:
+        image = _with_channels(image, len(psfs))
+    elif isinstance(psfs[0], OpticalPsf) and len(inputs.microscope.channels) == image.channel_count:
+        psfs *= image.channel_count
+
+    def alike(other: Raster | None) -> Raster | None:
+        if other and other.pixels.shape == image.pixels.shape:
+            return replace(other, axes=image.axes, is_volume=image.is_volume)
+        return (other.as_volume() or other) if other and image.is_volume else other
+
+    return replace(
+        inputs, image=image, psfs=psfs, reference=alike(inputs.reference), mask=alike(inputs.mask)
+    )
+
+
+def with_solver(inputs: Inputs, options: Options) -> Options:
+    """Settle `auto`, by the kind of scene in the middle plane."""
+    if inputs.image.is_volume and options.solver not in ("auto", VOLUME_SOLVER):
+        raise UsageError(
+            f"the solver {options.solver} restores planes only; for a 3-D PSF, drop --solver"
+        )
+    if options.solver == VOLUME_SOLVER and not inputs.image.is_volume:
+        raise UsageError(f"the solver {VOLUME_SOLVER} needs a z-stack and a 3-D PSF; drop --solver")
+    if options.solver != "auto":
+        return options
+    # Programs that pin these were written for the usual solver.
+    is_pinned = any(each.lambda_ or each.threshold for each in (options, *(options.planes or ())))
+    if inputs.image.is_volume:
+        solver = VOLUME_SOLVER
+    elif UnknownPsf((STARS,)) in inputs.psfs or (
+        not (is_pinned or options.linear) and inputs.is_star_field
+    ):
+        solver = SKY_SOLVER
+    else:
+        solver = "nonlocal"
+    return options.model_copy(update={"solver": solver})
+
+
+def _by_channel(psf: AnyPsf, image: Raster) -> list[AnyPsf]:
+    """An array holds channels if it has four axes, or three and the image has no planes."""
+    if not isinstance(psf, MeasuredPsf) or psf.weights.ndim < 3:
+        return [psf]
+    weights = np.squeeze(psf.weights)
+    if weights.ndim == 3 and image.channel_count > 1 and not image.as_volume():
+        for axis in (0, 2):
+            if weights.shape[axis] == image.channel_count:
+                return [replace(psf, weights=each) for each in np.moveaxis(weights, axis, 0)]
+    return [replace(psf, weights=each) for each in (weights if weights.ndim == 4 else [weights])]
+
+
+def _is_deep(psf: AnyPsf, image: Raster, options: Options) -> bool:
+    if isinstance(psf, MeasuredPsf):
+        return psf.weights.ndim == 3
+    if not (volume := image.as_volume()):
+        return False
+    if isinstance(psf, NamedPsf):
+        return "z" in psf.parameters
+    if isinstance(psf, OpticalPsf):
+        return True
+    if psf.kinds != (STARS,) or volume.size[0] < _FEWEST_BEAD_PLANES or options.scale > 1:
+        return False
+    from gsure_cli.estimation.blur.beads import find_beads
+
+    values = volume.plane(volume.plane_count // 2)[: volume.channels]
+    return find_beads(np.nan_to_num(values.mean(axis=0, dtype=np.float32))) is not None
+
+
+def _as_volume(image: Raster, options: Options) -> Raster:
+    if options.scale > 1:
+        raise UsageError(
+            "volumes cannot be scaled, and the PSF is 3-D; use gsure deblur, or give a 2-D PSF "
+            "to treat each plane alone"
+        )
+    if volume := image.as_volume():
+        return volume
+    remedy = (
+        "name its Z axis with --axes" if image.plane_count > 1 else "give the PSF's in-focus plane"
+    )
+    raise GsureError(f"the PSF is 3-D, but the image (axes {image.axes}) is no z-stack; {remedy}")
+
+
+def _with_channels(image: Raster, count: int) -> Raster:
+    named = image if image.channel_count > 1 else image.with_channel_axis(count)
+    if named.channel_count != count:
+        raise GsureError(
+            f"there are {count} PSFs, but the image (axes {image.axes}) has "
+            f"{image.channel_count} channel(s); give one PSF, or one a channel"
+        )
+    return named
