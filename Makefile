@@ -8,7 +8,7 @@ GSURE := $(BIN)/gsure
 INSTALLED := $(VENV)/.installed
 PEERS := $(VENV)/.peers
 
-.PHONY: demo test lint smoke wheel-check batch picture samples paper quality formats bench clean
+.PHONY: demo test lint smoke wheel-check oldest batch picture samples paper quality formats bench clean
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -27,6 +27,8 @@ smoke: $(INSTALLED)
 	$(GSURE) tune out/smoke/blurred.png --psf auto -o out/smoke/tuned.yaml
 	$(GSURE) deblur out/smoke/tuned.yaml --report -o out/smoke/sharp.png
 	$(GSURE) upscale sample_images/cat_small.png --scale 2 -o out/smoke/large.png
+	$(GSURE) deblur sample_images/deep_field.fits --iterations 2 -o out/smoke/field.fits
+	$(GSURE) deblur configs/volume.yaml --iterations 1 -o out/smoke/stack.tif
 	$(GSURE) compare configs/smoke.yaml --criterion projected,gcv,oracle -o out/smoke/compare
 
 # Install the built wheel alone, and run the main job outside the checkout.
@@ -38,6 +40,14 @@ wheel-check: $(INSTALLED)
 	venv/bin/pip install --quiet *.whl && \
 	test -f venv/lib/*/site-packages/gsure_cli/py.typed && \
 	venv/bin/gsure deblur cat_shaken.png --report
+
+# The smoke check, with every dependency at its lower bound.
+oldest:
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	sed -n '/^dependencies/,/^raw/s/.*"\([A-Za-z-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > "$$scratch/pins" && \
+	$(PYTHON) -m venv "$$scratch" && \
+	"$$scratch/bin/pip" install --quiet --requirement "$$scratch/pins" . && \
+	touch "$$scratch/.installed" && $(MAKE) smoke VENV="$$scratch"
 
 # A pattern rule for your own images: make -j4 batch IN=photos PSF=disk:3
 IN ?= photos

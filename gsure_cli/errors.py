@@ -11,3 +11,17 @@ class UsageError(GsureError, ValueError):
 
 class TooManyPixelsError(GsureError):
     """A file's header announces more pixels than are allowed."""
+
+
+class MissingExtraError(GsureError):
+    """An optional package is needed."""
+
+    def __init__(self, purpose: str, package: str = "", extra: str = "") -> None:
+        remedy = f"; run 'pip install {package}', or install gsure-cli with its {extra} extra"
+        super().__init__(f"{purpose} needs {package}{remedy}" if package else purpose)
+
+
+def describe_fault(error: OSError) -> str:
+    """For an error of the operating system that nothing nearer has explained."""
+    name = f"{error.filename}: " if error.filename else ""
+    return f"{name}{(error.strerror or str(error)).lower()}; mend that and try again"

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from gsure_cli.cli.console import messages, print_error
-from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.errors import GsureError, UsageError, describe_fault
 from gsure_cli.options.job import JobOptions
 from gsure_cli.options.restoration import EVERYDAY, FILES, MACHINE, METHOD, MODEL
 from gsure_cli.options.types import Flag
@@ -31,6 +31,9 @@ def as_command(command: Command) -> Callable[..., None]:
         except GsureError as error:
             print_error(str(error))
             status = MISUSED if isinstance(error, UsageError) else FAILED
+        except OSError as error:
+            print_error(describe_fault(error))
+            status = FAILED
         except KeyboardInterrupt:
             print_error("interrupted")
             status = INTERRUPTED

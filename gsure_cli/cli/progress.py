@@ -9,9 +9,9 @@ from rich.progress import Progress as LiveProgress
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from gsure_cli.cli.console import messages, printable
+from gsure_cli.cli.console import messages, print_warnings, printable
 from gsure_cli.jobs.plan import Job
-from gsure_cli.runtime.compiled import when_compiling
+from gsure_cli.runtime.compiled import cache_faults, when_compiling
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -21,7 +21,7 @@ _BAR_WIDTH = 16
 @contextmanager
 def show_progress(job: Job) -> Iterator[Listener]:
     name = printable(job.namesake.name)
-    with when_compiling(_announce_compiling):
+    with _watching_the_compiler():
         if not messages.is_interactive or messages.quiet:
             yield _Line(lambda text: messages.print(f"{name}: {text}"), _SECONDS_BETWEEN_LINES)
             return
@@ -38,8 +38,22 @@ def show_progress(job: Job) -> Iterator[Listener]:
 def show_only_compiling(job: Job) -> Iterator[Listener]:
     """For one of several processes, whose progress lines would tangle."""
     messages.quiet = job.options.quiet
-    with when_compiling(_announce_compiling):
+    with _watching_the_compiler():
         yield ignore
+
+
+@contextmanager
+def _watching_the_compiler() -> Iterator[None]:
+    with when_compiling(_announce_compiling):
+        yield
+    if cache_faults:
+        _announce_lost_cache()
+
+
+@cache
+def _announce_lost_cache() -> None:
+    remedy = "so the next run compiles again; set NUMBA_CACHE_DIR to a folder with room"
+    print_warnings([f"compiled code could not be saved ({cache_faults[0]}), {remedy}"])
 
 
 @cache

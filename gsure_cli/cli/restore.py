@@ -14,16 +14,19 @@ def upscale(arguments: list[str], flags: Flags) -> bool:
 
 
 def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
-    from gsure_cli.cli.console import print_line
+    from gsure_cli.cli.console import print_line, print_warnings
     from gsure_cli.cli.each_job import prepare
     from gsure_cli.cli.progress import show_only_compiling, show_progress
     from gsure_cli.cli.summary import print_finished
-    from gsure_cli.jobs.batch import run_batch, summary_path, write_summary
+    from gsure_cli.jobs.batch import run_batch
+    from gsure_cli.jobs.batch_summary import summary_path, write_summary
     from gsure_cli.jobs.restore import restored_files
 
     jobs = prepare(command, arguments, flags, restored_files)
     finished = []
-    for each in run_batch(jobs, show_progress, show_only_compiling):
+    for each in run_batch(
+        jobs, show_progress, show_only_compiling, lambda text: print_warnings([text])
+    ):
         finished.append(each)
         print_finished(command, each, f"{len(finished)}/{len(jobs)}")
     failures = sum(each.error is not None for each in finished)

@@ -1,11 +1,11 @@
 """The few lines that end a run."""
 
-import shlex
 from typing import Any
 
 from gsure_cli.cli.console import print_data, print_error, print_line, print_warnings
 from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.files.log import format_json
+from gsure_cli.files.names import as_argument, command_line
 from gsure_cli.jobs.attempt import Finished
 from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
@@ -37,6 +37,8 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
     output = restored_files(job)[0]
     if finished.error:
         print_error(finished.error)
+    elif finished.is_unreported:
+        print_line(count, f"{output} was written, though its process did not report back")
     elif result is None:
         print_line(count, f"{output} exists, and was skipped")
     elif job.in_batch:
@@ -62,11 +64,11 @@ def _print_repeat(command: str, job: Job, result: Result) -> None:
     if "planes" in pinned or isinstance(pinned.get("lambda"), list):
         print_line("Repeat:", "gsure tune, with the same options, saves these choices as a spec")
         return
-    words = ["gsure", command, str(job.namesake)]
+    words = ["gsure", command, as_argument(job.namesake)]
     for key, value in pinned.items():
         for each in value if key == "psf" and isinstance(value, list) else [value]:
             words += [f"--{key.replace('_', '-')}", *([] if each is True else [_text(each, "")])]
-    print_line("Repeat:", shlex.join(words))
+    print_line("Repeat:", command_line([*words, "-o", as_argument(result.output)]))
 
 
 def _found(psf: dict[str, Any], result: Result) -> str:

@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,7 +24,7 @@ def require_writable(paths: Iterable[Path]) -> None:
     """Find out now, by trying, whether these can be written later. Makes their folders."""
     for path in paths:
         with _writing(path):
-            target = path.resolve()
+            target = _real(path)
             if target.exists() and not target.is_file():
                 raise GsureError(f"{path}: it exists and is not a regular file; choose another -o")
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -35,19 +35,35 @@ def require_writable(paths: Iterable[Path]) -> None:
 
 def write_files(writers: Mapping[Path, Writer]) -> None:
     """Write all under temporary names, then rename them in the order given."""
-    temporaries = {path: _temporary(path.resolve()) for path in writers}
+    temporaries = {path: _temporary(_real(path)) for path in writers}
     try:
         for path, writer in writers.items():
             with _writing(path), temporaries[path].open("w+b") as file:
+                _copy_access(_real(path), temporaries[path])
                 writer(file)
                 file.flush()
                 os.fsync(file.fileno())
         for path, temporary in temporaries.items():
             with _writing(path):
-                temporary.replace(path.resolve())
+                temporary.replace(_real(path))
     finally:
         for temporary in temporaries.values():
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Before anything is written, so that private data is never readable by others."""
+    with suppress(FileNotFoundError):
+        status = old.stat()
+        with suppress(PermissionError, AttributeError):  # another's file, or Windows
+            os.chown(new, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
+        with suppress(PermissionError):  # some file systems have no modes
+            new.chmod(status.st_mode & 0o777)
 
 
 def _temporary(target: Path) -> Path:

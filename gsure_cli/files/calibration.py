@@ -31,6 +31,15 @@ _BY_UNCERTAINTY_TYPE = {"VarianceUncertainty": "VAR", "InverseVariance": "IVAR"}
 _MOST_FLAGGED = 0.5
 
 
+def is_mask(name: str) -> bool:
+    return bool(re.fullmatch(_MASKS, name))
+
+
+def is_noise(name: str) -> bool:
+    """With the parts of a variance, such as VAR_POISSON."""
+    return any(re.fullmatch(pattern, name.partition("_")[0]) for pattern in _TO_VARIANCE)
+
+
 def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
     if not (source := picture.metadata.fits):
         return inputs
@@ -39,10 +48,10 @@ def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
     units = {
         _BY_UNCERTAINTY_TYPE.get(unit.header.get("UTYPE"), unit.name): unit
         for unit in reversed([*source.before, *source.after])
-        if unit.is_image and unit.shape == inputs.image.pixels.shape
+        if unit.data is not None and unit.data.shape == inputs.image.pixels.shape
     }
     for name, unit in units.items():
-        if re.fullmatch(_MASKS, name) and inputs.mask is None:
+        if is_mask(name) and inputs.mask is None:
             flagged = as_numbers(unit.data) != 0
             if flagged.mean() <= _MOST_FLAGGED:
                 inputs = replace(inputs, mask=inputs.image.with_pixels(flagged))

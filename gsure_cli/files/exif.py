@@ -1,20 +1,32 @@
-"""EXIF orientation, and keeping EXIF true to the picture that is written."""
+"""EXIF orientation, and keeping EXIF true to the picture that is written.
+
+Tags are changed where they stand, since makers' notes point to fixed places in the block.
+"""
 
 import re
+import struct
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
-from gsure_cli.files.picture import Picture
+from gsure_cli.files.picture import Metadata, Picture
+from gsure_cli.runtime.arrays import Shape
 
 EXIF_PREFIX = b"Exif\0\0"
 # For each orientation: whether to swap the axes, and which to reverse afterwards.
 _TURNS = {2: (False, "X"), 3: (False, "YX"), 4: (False, "Y"), 5: (True, ""), 6: (True, "X")}
 _TURNS |= {7: (True, "YX"), 8: (True, "Y")}
 _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
+_DENSITIES = (
+    (Base.XResolution, Base.YResolution),
+    (Base.FocalPlaneXResolution, Base.FocalPlaneYResolution),
+)
+_SHORT, _LONG, _RATIONAL = 3, 4, 5
 
 
 def parse_exif(data: bytes) -> Image.Exif:
@@ -27,55 +39,126 @@ def parse_exif(data: bytes) -> Image.Exif:
 
 def upright(picture: Picture) -> Picture:
     """Apply the EXIF orientation to the pixels and reset the tag."""
-    metadata = picture.metadata
-    if not metadata.exif:
+    if not picture.metadata.exif:
         return picture
     try:
-        exif = parse_exif(metadata.exif)
-        orientation = exif.get(Base.Orientation)
-    except Exception:  # Pillow raises many kinds for damaged tags
-        return _without_exif(picture)
-    if orientation not in _TURNS:
-        return picture
+        orientation = _Block(picture.metadata.exif).whole(Base.Orientation)
+        if orientation not in _TURNS:
+            return picture
+        swaps, reversed_axes = _TURNS[orientation]
+        pixels, axes = picture.raster.pixels, picture.raster.axes
+        pixels = pixels.swapaxes(axes.index("Y"), axes.index("X")) if swaps else pixels
+        pixels = np.flip(pixels, tuple(axes.index(axis) for axis in reversed_axes))
+        return as_turned(picture.with_pixels(np.ascontiguousarray(pixels)))
+    except (struct.error, KeyError):
+        stripped = replace(picture, metadata=replace(picture.metadata, exif=None))
+        return stripped.noting("its EXIF data is damaged, and was left out")
 
-    swaps, reversed_axes = _TURNS[orientation]
-    pixels, axes = picture.raster.pixels, picture.raster.axes
-    if swaps:
-        pixels = pixels.swapaxes(axes.index("Y"), axes.index("X"))
+
+def as_turned(picture: Picture) -> Picture:
+    """For pixels that are upright already, whatever the metadata says."""
+    metadata = picture.metadata
+    metadata = replace(
+        metadata, xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp)
+    )
+    if (
+        not metadata.exif
+        or (orientation := _Block(metadata.exif).whole(Base.Orientation)) not in _TURNS
+    ):
+        return replace(picture, metadata=metadata)
+    block = _Block(metadata.exif)
+    block.set_whole(Base.Orientation, 1)
+    block.set_size(picture.raster.size)
+    if _TURNS[orientation][0]:
+        block.swap_densities()
         if resolution := metadata.resolution:
             metadata = replace(
                 metadata, resolution=replace(resolution, x=resolution.y, y=resolution.x)
             )
-    pixels = np.flip(pixels, tuple(axes.index(axis) for axis in reversed_axes))
-    metadata = replace(
-        metadata, xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp)
-    )
-    raster = replace(picture.raster, pixels=np.ascontiguousarray(pixels))
-    return with_current_exif(replace(picture, raster=raster, metadata=metadata))
+    if block.drop_thumbnail():
+        picture = picture.noting("its EXIF thumbnail lay the old way up, and was left out")
+    return replace(picture, metadata=replace(metadata, exif=bytes(block.data)))
 
 
-def with_current_exif(picture: Picture) -> Picture:
-    """Make the orientation, size and resolution tags describe the picture's pixels."""
-    if not picture.metadata.exif:
-        return picture
-    rows, columns = picture.raster.size
-    try:
-        exif = parse_exif(picture.metadata.exif)
-        details = exif.get_ifd(IFD.Exif) if IFD.Exif in exif else {}
-        current = {Base.Orientation: 1, Base.ExifImageWidth: columns, Base.ExifImageHeight: rows}
-        current |= {Base.ImageWidth: columns, Base.ImageLength: rows}
-        densities = [Base.XResolution, Base.YResolution]
-        densities += [Base.FocalPlaneXResolution, Base.FocalPlaneYResolution]
-        for tags in (exif, details):
-            tags.update({tag: value for tag, value in current.items() if tag in tags})
-            factor = picture.enlargement.factor
-            tags.update({tag: float(tags[tag]) * factor for tag in densities if tag in tags})
-        data = exif.tobytes().removeprefix(EXIF_PREFIX)
-    except Exception:
-        return _without_exif(picture)
-    return replace(picture, metadata=replace(picture.metadata, exif=data))
+def resized(metadata: Metadata, size: Shape, factor: float) -> Metadata:
+    """For EXIF that `upright` has read."""
+    if not metadata.exif or factor == 1:
+        return metadata
+    block = _Block(metadata.exif)
+    block.set_size(size)
+    block.scale_densities(factor)
+    return replace(metadata, exif=bytes(block.data))
 
 
-def _without_exif(picture: Picture) -> Picture:
-    stripped = replace(picture, metadata=replace(picture.metadata, exif=None))
-    return stripped.noting("its EXIF data is damaged, and was left out")
+class _Block:
+    def __init__(self, data: bytes) -> None:
+        self.data, self._order = bytearray(data), {b"II": "<", b"MM": ">"}[data[:2]]
+        self._first = self._read("I", 4)
+        #: Where the entry of each tag of the main directory and of its EXIF one lies.
+        self._entries = dict(self._directory(self._first))
+        if IFD.Exif in self._entries:
+            self._entries |= self._directory(self.whole(IFD.Exif))
+
+    def whole(self, tag: int) -> int:
+        """0 if it is absent."""
+        if not (entry := self._entries.get(tag)):
+            return 0
+        return self._read("H" if self._read("H", entry + 2) == _SHORT else "I", entry + 8)
+
+    def set_whole(self, tag: int, value: int) -> None:
+        if entry := self._entries.get(tag):
+            is_short = self._read("H", entry + 2) == _SHORT and value < 1 << 16
+            kind, code = (_SHORT, "Hxx") if is_short else (_LONG, "I")
+            struct.pack_into(f"{self._order}HI{code}", self.data, entry + 2, kind, 1, value)
+
+    def set_size(self, size: Shape) -> None:
+        for tag in (Base.ExifImageHeight, Base.ImageLength):
+            self.set_whole(tag, size[-2])
+        for tag in (Base.ExifImageWidth, Base.ImageWidth):
+            self.set_whole(tag, size[-1])
+
+    def swap_densities(self) -> None:
+        for pair in _DENSITIES:
+            if len(places := self._rationals(pair)) == 2:
+                self.data[places[0]], self.data[places[1]] = (
+                    self.data[places[1]],
+                    self.data[places[0]],
+                )
+
+    def scale_densities(self, factor: float) -> None:
+        # Two tags may share one value.
+        for start in {place.start for pair in _DENSITIES for place in self._rationals(pair)}:
+            above, below = struct.unpack_from(f"{self._order}II", self.data, start)
+            density = min(factor * above / (below or 1), 2**31)
+            ratio = Fraction(density).limit_denominator(max(int(2**31 / (density + 1)), 1))
+            struct.pack_into(f"{self._order}II", self.data, start, *ratio.as_integer_ratio())
+
+    def drop_thumbnail(self) -> bool:
+        """Whether there was one."""
+        link = self._first + 2 + 12 * self._read("H", self._first)
+        if (
+            link + 4 > len(self.data)
+            or not 0 < (second := self._read("I", link)) < len(self.data) - 2
+        ):
+            return False
+        self.data[link : link + 4] = bytes(4)
+        entries = dict(self._directory(second))
+        if Base.JpegIFOffset in entries and Base.JpegIFByteCount in entries:
+            start, length = (
+                self._read("I", entries[tag] + 8)
+                for tag in (Base.JpegIFOffset, Base.JpegIFByteCount)
+            )
+            self.data[start : start + length] = bytes(len(self.data[start : start + length]))
+        return True
+
+    def _rationals(self, tags: tuple[int, ...]) -> list[slice]:
+        entries = (self._entries[tag] for tag in tags if tag in self._entries)
+        starts = (self._read("I", at + 8) for at in entries if self._read("H", at + 2) == _RATIONAL)
+        return [slice(start, start + 8) for start in starts if start + 8 <= len(self.data)]
+
+    def _directory(self, start: int) -> Iterator[tuple[int, int]]:
+        last = min(start + 2 + 12 * self._read("H", start), len(self.data) - 11)
+        return ((self._read("H", entry), entry) for entry in range(start + 2, last, 12))
+
+    def _read(self, code: str, at: int) -> int:
+        return int(struct.unpack_from(self._order + code, self.data, at)[0])

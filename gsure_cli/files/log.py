@@ -29,6 +29,13 @@ def format_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -
     return text.getvalue()
 
 
+def parse_cell(text: str) -> Any:
+    """Undoes what `format_csv` does to a value, as far as writing it again needs."""
+    if text.startswith("-") and text[1:2].isdigit():
+        return float(text)
+    return text[1:] if text.startswith("'") and _cell(text[1:]) == text else text
+
+
 def _cell(value: Any) -> Any:
     is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{value}" if is_formula else value

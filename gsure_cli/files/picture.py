@@ -1,8 +1,9 @@
 """An image as a file holds it: pixels, and everything that should survive with them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from gsure_cli.errors import TooManyPixelsError
 from gsure_cli.image.raster import Raster
@@ -39,6 +40,13 @@ class Enlargement:
         return Enlargement(1 / self.factor, tuple(-each / self.factor for each in self.origin))
 
 
+class TiffTag(NamedTuple):
+    code: int
+    dtype: int
+    length: int
+    value: Any
+
+
 @dataclass(frozen=True)
 class Metadata:
     icc: bytes | None = field(default=None, metadata={"label": "ICC profile"})
@@ -51,12 +59,20 @@ class Metadata:
     description: str | None = field(default=None, metadata={"label": "TIFF description"})
     imagej: dict[str, Any] | None = field(default=None, metadata={"label": "ImageJ metadata"})
     ome: str | None = field(default=None, metadata={"label": "OME metadata"})
-    #: The image's header, and the other units of its file, as Astropy objects.
+    #: ImageJ's, for display alone.
+    lut: Any = field(default=None, metadata={"label": "display LUT"})
+    geotiff: tuple[TiffTag, ...] = field(default=(), metadata={"label": "GeoTIFF tags"})
+    tiff_texts: tuple[TiffTag, ...] = field(default=(), metadata={"label": "TIFF text tags"})
+    #: The image's header, and the other units of its file.
     fits: Any = field(default=None, metadata={"label": "FITS header"})
 
-    def labels_outside(self, kept: frozenset[str]) -> list[str]:
-        present = [entry for entry in fields(self) if getattr(self, entry.name)]
-        return [entry.metadata["label"] for entry in present if entry.name not in kept]
+    def labels(self) -> dict[str, str]:
+        """Of the fields that hold something."""
+        return {e.name: e.metadata["label"] for e in fields(self) if getattr(self, e.name)}
+
+    def without(self, names: Iterable[str]) -> Self:
+        empty = Metadata()
+        return replace(self, **{name: getattr(empty, name) for name in names})
 
 
 @dataclass(frozen=True)
@@ -69,6 +85,10 @@ class Picture:
     notes: tuple[str, ...] = ()
     #: The name of the format that it was read from.
     source: str = ""
+    #: Whether it was made from a sensor's raw values, so that its sRGB stands for true light.
+    is_developed: bool = False
+    #: Whether its last axis lay within the pixels of a TIFF, though it is no colour.
+    is_interleaved: bool = False
     #: Not yet applied to `metadata`: each format rescales its own kinds on writing.
     enlargement: Enlargement = Enlargement()
 

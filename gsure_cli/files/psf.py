@@ -21,6 +21,8 @@ from gsure_cli.runtime.arrays import Array
 
 _MOST_PIXELS, _MOST_VOXELS = MAX_PSF_SIDE**2, 64 << 20
 _LARGEST_TEXT = 16 << 20
+# With room for comments and blank lines, and for long numbers.
+_MOST_LINES, _LONGEST_ROW = 8 * MAX_PSF_SIDE, 64 * MAX_PSF_SIDE
 # Lossy coding leaves slight colour in a grey picture.
 _GREY_TOLERANCE = 0.02
 # A spreadsheet's #N/A is a faulty cell, not a comment.
@@ -72,24 +74,40 @@ def _channels(raster: Raster, path: Path) -> list[Array]:
 
 def parse_matrix(text: str, path: Path) -> Array:
     """A row a line; values apart by spaces, tabs, commas, semicolons or bars."""
-    lines = [
-        (number, row)
-        for number, line in enumerate(text.translate(_LOOKALIKES).split("\n"), start=1)
-        for row in re.split(r"\]\s*,?\s*\[", re.sub(_COMMENT, "", line))
-        if row.strip(" \t,;|[]")
-    ]
-    if len(lines) == 1 and re.search(r"\[.*;", lines[0][1]):  # MATLAB's [1 2; 3 4]
-        lines = [(lines[0][0], row) for row in lines[0][1].split(";") if row.strip(" ]")]
+    oversized = GsureError(
+        f"{path}: the PSF is over the limit of {MAX_PSF_SIDE} values a side; crop it"
+    )
+    lines = []
+    texts = text.translate(_LOOKALIKES).split("\n", _MOST_LINES)
+    for number, line in enumerate(texts[:_MOST_LINES], start=1):
+        line = re.sub(_COMMENT, "", line) if re.search("[#%=]", line) else line
+        rows = re.split(r"\]\s*,?\s*\[", line, maxsplit=MAX_PSF_SIDE) if "]" in line else [line]
+        lines += [(number, each) for each in rows if each.strip(" \t,;|[]")]
+        if len(lines) > MAX_PSF_SIDE or len(texts) > _MOST_LINES:
+            raise oversized
+    if len(lines) == 1 and 0 <= lines[0][1].find("[") < lines[0][1].rfind(
+        ";"
+    ):  # MATLAB's [1 2; 3 4]
+        lines = [
+            (lines[0][0], row)
+            for row in lines[0][1].split(";", MAX_PSF_SIDE + 1)
+            if row.strip(" ]")
+        ]
+    if len(lines) > MAX_PSF_SIDE or any(len(row) > _LONGEST_ROW for _, row in lines):
+        raise oversized
     if not lines:
         raise GsureError(f"{path}: the PSF is empty; give a matrix of numbers")
-    rows = [_parse_row(row, f"{path}:{number}") for number, row in lines]
-    for (number, _), row in zip(lines, rows, strict=True):
-        if len(row) != len(rows[0]):
+    matrix: list[list[float]] = []
+    for number, cells in lines:
+        matrix.append(row := _parse_row(cells, f"{path}:{number}"))
+        if len(row) > MAX_PSF_SIDE:
+            raise oversized
+        if len(row) != len(matrix[0]):
             raise GsureError(
                 f"{path}:{number}: this row has {len(row)} values but the first has "
-                f"{len(rows[0])}; make them equal"
+                f"{len(matrix[0])}; make them equal"
             )
-    return np.array(rows)
+    return np.array(matrix)
 
 
 def _parse_row(row: str, where: str) -> list[float]:

@@ -1,25 +1,28 @@
 """Open any supported image by its content, whatever its name."""
 
+import gzip
 import logging
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from gsure_cli.errors import GsureError
 from gsure_cli.files.exif import upright
-from gsure_cli.files.formats import FORMATS, Format
+from gsure_cli.files.formats import FITS, FORMATS, OTHER, RAW, TIFF, Format
 from gsure_cli.files.picture import Picture
 
+_START = 40
 _DECODER_LOGS = ("tifffile", "imagecodecs")
 
 
 def read_picture(path: Path, max_pixels: float) -> Picture:
     format = detect_format(path)
     if format is None:
-        names = ", ".join(known.name for known in FORMATS)
+        names = ", ".join(known.name for known in FORMATS if known.writer)
         raise GsureError(
             f"{path}: it is not an image that gsure reads; convert it to one of {names}"
         )
@@ -31,8 +34,16 @@ def read_picture(path: Path, max_pixels: float) -> Picture:
 
 
 def detect_format(path: Path) -> Format | None:
-    start = read_bytes(path, 16)
-    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+    start, suffix = read_bytes(path, _START), path.suffix.lower()
+    if start.startswith(b"\x1f\x8b"):
+        with suppress(OSError, EOFError, zlib.error), gzip.open(path) as file:
+            return FITS if re.match(FITS.signature, file.read(_START)) else None
+    format = next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+    if format is TIFF:
+        from gsure_cli.files.formats.tiff_reader import is_raw
+
+        return RAW if suffix in RAW.suffixes or is_raw(path) else TIFF
+    return OTHER if format is None and suffix == ".tga" else format
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

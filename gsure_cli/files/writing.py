@@ -1,5 +1,8 @@
 """Fit a picture to an output format, saying what the format cannot hold."""
 
+import io
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -7,31 +10,46 @@ from typing import BinaryIO
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.files.exif import with_current_exif
-from gsure_cli.files.formats import BY_SUFFIX, FITS, NETPBM, NPY, PNG, TIFF, WEBP, Format
-from gsure_cli.files.picture import Picture
+from gsure_cli.files.exif import resized
+from gsure_cli.files.formats import (
+    BY_SUFFIX,
+    FITS,
+    FORMATS,
+    JPEG_2000,
+    NETPBM,
+    NPY,
+    OTHER,
+    PNG,
+    RAW,
+    TIFF,
+    WEBP,
+    Format,
+)
+from gsure_cli.files.names import split_name
+from gsure_cli.files.picture import Metadata, Picture
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.storage import Storage, nominal_white
 from gsure_cli.runtime.arrays import Array, Shape
 
 
 def format_for(path: Path) -> Format:
-    if format := BY_SUFFIX.get(path.suffix.lower()):
+    format = BY_SUFFIX.get(split_name(path)[1])
+    if format and format.writer:
         return format
-    raise UsageError(
-        f"{path}: unknown output format; end the name with one of {' '.join(BY_SUFFIX)}"
-    )
+    endings = " ".join(each.suffixes[0] for each in FORMATS if each.writer)
+    cause = f"{format.name} is read, but not written" if format else "unknown output format"
+    raise UsageError(f"{path}: {cause}; end the name with one of {endings}")
 
 
 def lossless_suffix(path: Path, source: Format | None, dtype: str | None) -> str:
     """The default output's ending: the input's own, if that loses nothing."""
-    if source is None or source.is_lossy or source is WEBP:
+    if source in (RAW, JPEG_2000, OTHER):
+        source = TIFF
+    if source is None or source.is_lossy or source is WEBP or not source.writer:
         source = PNG
     if dtype and source.dtypes and dtype not in source.dtypes:
         source = TIFF
-    suffix = path.suffix.lower()
-    if path.stem.lower().endswith(".ome") and source is TIFF:
-        return ".ome.tif"
+    suffix = split_name(path)[1]
     return suffix if suffix in source.suffixes else source.suffixes[0]
 
 
@@ -42,24 +60,53 @@ class OutputPlan:
     format: Format
     storage: Storage
     warnings: list[str]
+    #: With the metadata to write, and the input's pixels.
+    picture: Picture
 
-    def write(self, file: BinaryIO, picture: Picture) -> None:
-        if picture.enlargement.factor != 1:
-            picture = with_current_exif(picture)
+    def write(self, file: BinaryIO, pixels: Array) -> None:
+        picture = self.picture.with_pixels(pixels)
         if not self.format.holds_stacks:
             picture = _as_single_image(picture, self.format)
         try:
             self.format.load_writer()(file, picture)
         except (OSError, MemoryError):
             raise
-        except Exception as error:  # encoders raise many kinds, mostly over odd metadata
+        except Exception as error:  # encoders raise many kinds
             raise GsureError(
-                f"the result could not be encoded as {self.format.name} ({error}); "
+                f"the result cannot be encoded as {self.format.name} ({error}); "
                 "choose another format with -o"
             ) from None
 
+    def without_refused(self) -> "OutputPlan":
+        """Writes a few pixels on trial, and leaves out whatever metadata the encoder refuses."""
+        raster, metadata = self.picture.raster, self.picture.metadata
+        few = raster.blank((2, 2), self.storage.dtype).pixels
+        few[...] = 0
+
+        def without(names: Iterable[str]) -> OutputPlan:
+            return replace(self, picture=replace(self.picture, metadata=metadata.without(names)))
+
+        def is_accepted(plan: OutputPlan) -> bool:
+            try:
+                plan.write(io.BytesIO(), few)
+            except (GsureError, OSError):
+                return False
+            return True
+
+        if is_accepted(self):
+            return self
+        labels = metadata.labels()
+        without(labels).write(io.BytesIO(), few)
+        refused = [
+            name for name in labels if not is_accepted(without(set(labels) - {name}))
+        ] or list(labels)
+        names = ", ".join(labels[name] for name in refused)
+        note = f"the {self.format.name} encoder refuses the input's {names}: left out"
+        return replace(without(refused), warnings=[*self.warnings, note])
+
 
 def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) -> OutputPlan:
+    """`size` is the output's, and the picture has its enlargement."""
     format, raster = format_for(path), picture.raster
     name = format.name
     format.load_writer()  # a missing extra shows now
@@ -69,7 +116,18 @@ def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) ->
         raise GsureError(f"{path}: {name} holds {format.longest_side} pixels a side; write a .tif")
     storage, warnings = _storage(picture, format, path, dtype)
 
-    lost = picture.metadata.labels_outside(format.keeps)
+    metadata = resized(picture.metadata, size, picture.enlargement.factor)
+    if metadata.fits and picture.enlargement.factor != 1 and not format.dtypes:
+        metadata, storage, notes = _with_fits_rescaled(picture, storage, is_type_free=not dtype)
+        warnings += notes
+    labels = metadata.labels()
+    lost = [label for field, label in labels.items() if field not in format.keeps]
+    metadata = metadata.without(labels.keys() - format.keeps)
+    if metadata.exif and format is TIFF:
+        from gsure_cli.files.formats.tiff_exif import lost_in_tiff
+
+        with suppress(Exception):  # damaged tags show in the trial below
+            lost += [f"EXIF {name}" for name in lost_in_tiff(metadata.exif)]
     if raster.has_alpha and not format.holds_alpha:
         lost.insert(0, "alpha channel")
     if picture.metadata.imagej and format is TIFF:
@@ -80,13 +138,31 @@ def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) ->
     if lost:
         warnings.append(f"{name} cannot hold the input's {', '.join(lost)}: left out")
     if picture.is_cmyk and not format.holds_cmyk:
-        change = "four plain planes" if format is FITS else "RGB, without its ICC profile"
+        change = "four plain planes" if format.name == FITS.name else "RGB, without its ICC profile"
         warnings.append(f"{name} cannot hold CMYK, so the result is written as {change}")
     if format.is_lossy:
         warnings.append(f"{name} is lossy; write a .png or .tif to keep every value")
     if format is WEBP and raster.channels == 1:
         warnings.append("WebP has no grey type, so the result is written as RGB")
-    return OutputPlan(format, storage, warnings)
+    plan = OutputPlan(format, storage, warnings, replace(picture, metadata=metadata))
+    return plan.without_refused()
+
+
+def _with_fits_rescaled(
+    picture: Picture, storage: Storage, *, is_type_free: bool
+) -> tuple[Metadata, Storage, list[str]]:
+    from gsure_cli.files.formats.fits_grid import holds_flux_per_pixel, on_new_grid
+
+    source, factor, notes = picture.metadata.fits, picture.enlargement.factor, []
+    if factor > 1 and holds_flux_per_pixel(source):
+        dtype = np.result_type(storage.dtype, np.float32) if is_type_free else storage.dtype
+        storage = Storage(dtype, factor**-2)
+        notes.append(
+            f"its unit, {source.header['BUNIT']}, is a flux per pixel, so the values were divided "
+            f"by {factor**2:g} and are {dtype}"
+        )
+    source, more = on_new_grid(source, picture.raster.size, picture.enlargement, storage.gain)
+    return replace(picture.metadata, fits=source), storage, notes + more
 
 
 def _storage(

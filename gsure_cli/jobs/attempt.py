@@ -1,5 +1,6 @@
 """One job of a batch, wherever it runs, and how it ended."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,12 +24,18 @@ class Finished:
     #: Without its image, which is on disk.
     result: Result | None = None
     error: str | None = None
+    #: Whether its files were written by a process that was then lost.
+    is_unreported: bool = False
 
     def row(self) -> Row:
         log = self.result.to_log() if self.result else {}
         return {
             "input": str(self.job.namesake),
-            "status": "failed" if self.error else "restored" if self.result else "skipped",
+            "status": "failed"
+            if self.error
+            else "restored"
+            if self.result or self.is_unreported
+            else "skipped",
             "output": None if self.error else str(restored_files(self.job)[0]),
             "lambda": log["history"][-1]["lambda"] if log.get("history") else None,
             **{key: log.get(key) for key in _LOGGED},
@@ -36,6 +43,31 @@ class Finished:
             "error": self.error,
             "verdict": log.get("verdict"),
         }
+
+
+def on_loss(job: Job) -> Callable[[str], Finished]:
+    """Call before the job runs elsewhere. The result tells how it ended, if no answer comes."""
+    output = restored_files(job)[0]
+
+    def stamp() -> tuple[int, int] | None:
+        try:
+            status = output.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    before = stamp()
+
+    def outcome(cause: str) -> Finished:
+        # The image is written last.
+        is_written = stamp() not in (None, before)
+        return (
+            Finished(job, is_unreported=True)
+            if is_written
+            else Finished(job, error=f"{job.source}: {cause}")
+        )
+
+    return outcome
 
 
 def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -> Finished:

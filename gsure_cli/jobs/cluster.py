@@ -2,26 +2,27 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+import time
+from asyncio import CancelledError
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from gsure_cli import __version__
-from gsure_cli.errors import GsureError
-from gsure_cli.jobs.attempt import Finished, attempt
+from gsure_cli.errors import GsureError, MissingExtraError
+from gsure_cli.jobs.attempt import Finished, attempt, on_loss
 from gsure_cli.jobs.plan import Job
 
 try:
     import distributed
 except ImportError:
-    raise GsureError(
-        "--scheduler needs Dask; run 'pip install distributed', or install gsure-cli with its "
-        "cluster extra"
-    ) from None
+    raise MissingExtraError("--scheduler", "distributed", "cluster") from None
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 3, 30
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 3, 30, 0.2
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Finished]:
+def run_on_cluster(
+    jobs: Sequence[Job], address: str, warn: Callable[[str], None]
+) -> Iterator[Finished]:
     """Dask gives a dead worker's jobs to another; writing is atomic, so a rerun is safe."""
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
@@ -38,26 +39,57 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Finished]:
             raise GsureError(
                 f"{address} has no workers; start one with 'dask worker {address}'"
             ) from None
-        futures = {
-            client.submit(
-                _attempt_on_worker, job.anchored(os.getcwd()), __version__, pure=False
-            ): job
-            for job in jobs
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield _collect(future, futures[future])
+        losses = [on_loss(job) for job in jobs]
+        anchored = (job.anchored(os.getcwd()) for job in jobs)
+        futures = (
+            client.submit(_attempt_on_worker, job, __version__, pure=False) for job in anchored
+        )
+        waiting = {future: index for index, future in enumerate(futures)}
+        while waiting and _wait_for_any(client, list(waiting), address, warn):
+            for future in [each for each in waiting if each.done()]:
+                index = waiting.pop(future)
+                yield _collect(future, jobs[index], losses[index])
+        for index in waiting.values():
+            yield losses[index](
+                "the cluster has no workers left; start some, and resume with --skip-existing"
+            )
 
 
-def _collect(future: distributed.Future, job: Job) -> Finished:
+def _wait_for_any(
+    client: distributed.Client,
+    futures: list[distributed.Future],
+    address: str,
+    warn: Callable[[str], None],
+) -> bool:
+    """False once the cluster has been without workers for too long."""
+    staffed_at, has_warned = time.monotonic(), False
+    while not any(future.done() for future in futures):
+        if _has_workers(client):
+            staffed_at, has_warned = time.monotonic(), False
+        elif time.monotonic() - staffed_at > _WORKER_SECONDS:
+            return False
+        elif not has_warned:
+            warn(f"{address} has no workers left; waiting {_WORKER_SECONDS} s for one to join")
+            has_warned = True
+        time.sleep(_POLL_SECONDS)
+    return True
+
+
+def _has_workers(client: distributed.Client) -> bool:
+    try:
+        return bool(client.nthreads())
+    except Exception:  # the scheduler has gone as well
+        return False
+
+
+def _collect(future: distributed.Future, job: Job, lost: Callable[[str], Finished]) -> Finished:
     try:
         finished: Finished = future.result()
     except GsureError:
         raise
-    except Exception as error:
+    except (Exception, CancelledError) as error:
         cause = f"{type(error).__name__}: {error}"[:160]
-        return Finished(
-            job, error=f"{job.source}: the cluster failed ({cause}); see the workers' logs"
-        )
+        return lost(f"the cluster failed ({cause}); see the workers' logs")
     return replace(finished, job=job)
 
 

@@ -23,10 +23,9 @@ def degrade_file(job: Job) -> list[str]:
         output = degraded_file(job)
         picture, inputs = read_source(job, options)
         size = tuple(n // options.scale for n in picture.raster.size)
-        plan = plan_output(picture, size, output, job.options.dtype)
+        reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
+        plan = plan_output(replace(picture, enlargement=reduction), size, output, job.options.dtype)
         require_writable([output])
         observed, warnings = degrade(inputs, options, plan.storage)
-        reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
-        degraded = replace(picture.with_pixels(observed.pixels), enlargement=reduction)
-        write_files({output: lambda file: plan.write(file, degraded)})
+        write_files({output: lambda file: plan.write(file, observed.pixels)})
     return warnings + plan.warnings

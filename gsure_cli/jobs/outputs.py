@@ -9,6 +9,7 @@ from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.atomic import Writer
 from gsure_cli.files.formats import JPEG, TIFF
 from gsure_cli.files.formats.pillow import is_cmyk
+from gsure_cli.files.names import identity, split_name
 from gsure_cli.files.psf import psf_writer
 from gsure_cli.files.reading import detect_format
 from gsure_cli.files.writing import lossless_suffix
@@ -19,7 +20,7 @@ from gsure_cli.pipeline.result import Result
 
 
 def stem(job: Job) -> str:
-    return job.namesake.stem.removesuffix(".ome")
+    return split_name(job.namesake)[0]
 
 
 def display_name(job: Job) -> str:
@@ -94,29 +95,20 @@ def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
 
 def require_separate(jobs: Sequence[Job], written: Callable[[Job], Iterable[Path]]) -> None:
     """No output may replace an input, or belong to two jobs."""
-    inputs = {_identity(path) for job in jobs for path in job.files_read() if os.path.isfile(path)}
+    inputs = {identity(path) for job in jobs for path in job.files_read() if os.path.isfile(path)}
     owners: dict[object, Job] = {}
     for job in jobs:
         for path in written(job):
-            identity = _identity(path)
-            if identity in inputs:
+            same = identity(path)
+            if same in inputs:
                 raise UsageError(
                     f"{path}: writing there would overwrite an input; choose another -o"
                 )
-            if other := owners.get(identity):
+            if other := owners.get(same):
                 raise UsageError(
                     f"{path}: both {other.namesake} and {job.namesake} would be written there; "
                     "rename one, or run them apart"
                     if other is not job
                     else f"{path}: two outputs would be written there; name them apart"
                 )
-            owners[identity] = job
-
-
-def _identity(path: Path) -> object:
-    """The same for all names of one file, links included."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.normcase(os.path.realpath(path))
-    return status.st_dev, status.st_ino
+            owners[same] = job

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.formats import BY_SUFFIX
+from gsure_cli.files.names import split_name
 from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
 from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.job import JobOptions
@@ -17,7 +19,7 @@ from gsure_cli.options.types import Channels
 from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
 
-RESTORED_MARK = "_restored"
+RESTORED_MARK, SUMMARY_STEM = "_restored", "gsure_summary"
 _PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output", "save_psf")
 # A flag also overrides the spec's other ways of saying the same.
 _SUPERSEDES = {"sigma": "variance", "variance": "sigma"}
@@ -32,6 +34,8 @@ class Job:
     #: Whether it is one of several inputs, or might have been.
     in_batch: bool = False
     varied: dict[str, list[str]] = field(default_factory=dict)
+    #: The files of its folder or pattern that are no images. Only the first job lists them.
+    passed_over: tuple[Path, ...] = ()
 
     @property
     def is_simulated(self) -> bool:
@@ -80,7 +84,7 @@ def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) 
         for spec in specs or [None]
         for job in _jobs(command, spec, images, flags, len(specs) > 1)
     ]
-    return list({(job.source.resolve(), job.spec): job for job in jobs}.values())
+    return list({(os.path.realpath(job.source), job.spec): job for job in jobs}.values())
 
 
 def _is_spec(argument: str) -> bool:
@@ -120,10 +124,19 @@ def _jobs(
     aids = {
         os.path.realpath(each) for each in (*options.psfs, options.mask, options.reference) if each
     }
-    sources = [path for name in named for path in _expand(name, aids)]
+    expanded = [_expand(name, aids) for name in named]
+    sources, others = ([path for pair in expanded for path in pair[side]] for side in (0, 1))
     in_batch = has_peers or len(named) > 1 or sources != [Path(named[0])]
     return (
-        Job(source, options, spec.path if spec else None, in_batch, varied) for source in sources
+        Job(
+            source,
+            options,
+            spec.path if spec else None,
+            in_batch,
+            varied,
+            () if index else tuple(others),
+        )
+        for index, source in enumerate(sources)
     )
 
 
@@ -163,8 +176,8 @@ def _take_lists(
     return varied
 
 
-def _expand(name: str, aids: set[str]) -> list[Path]:
-    """The images that a file name, folder or pattern stands for, less PSFs, masks and the like."""
+def _expand(name: str, aids: set[str]) -> tuple[list[Path], list[Path]]:
+    """The images that a name, folder or pattern stands for, and the other files that it holds."""
     path = Path(name)
     if os.path.isdir(path):
         try:
@@ -172,18 +185,17 @@ def _expand(name: str, aids: set[str]) -> list[Path]:
         except OSError as error:
             raise GsureError(f"{name}: {error.strerror}; check the folder's permissions") from None
     elif os.path.lexists(path) or not set("*?") & set(name):
-        return [path]
+        return [path], []
     else:
         found = [Path(match) for match in glob.glob(name, recursive=True)]
-    images = sorted(
-        each for each in found if _is_fresh_image(each) and os.path.realpath(each) not in aids
-    )
+    fresh = sorted(each for each in found if _is_fresh(each) and os.path.realpath(each) not in aids)
+    images = [each for each in fresh if split_name(each)[1] in BY_SUFFIX]
     if not images:
         raise GsureError(f"{name}: no images are there; check the path")
-    return images
+    return images, [each for each in fresh if split_name(each)[1] not in BY_SUFFIX]
 
 
-def _is_fresh_image(path: Path) -> bool:
-    is_output = path.stem.removesuffix(".ome").endswith((RESTORED_MARK, ".psf"))
-    is_image = path.suffix.lower() in BY_SUFFIX and not path.name.startswith(".")
-    return is_image and not is_output and path.is_file()
+def _is_fresh(path: Path) -> bool:
+    """Neither hidden, nor left by an earlier run."""
+    is_output = re.search(rf"^\.|^{SUMMARY_STEM}|{RESTORED_MARK}\.|\.psf\.(npy|txt)$", path.name)
+    return not is_output and os.path.isfile(path)

@@ -36,6 +36,10 @@ def restore_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, log_path, history_path, *_ = files = restored_files(job)
         picture, inputs = read_problem(job)
+        if not job.is_simulated:
+            picture = replace(
+                picture, enlargement=Enlargement.for_scale(options.scale, options.phase)
+            )
         plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
         require_writable(files)
         require_psf_savable(job, inputs)
@@ -43,10 +47,6 @@ def restore_file(job: Job, listener: Listener) -> Result:
         warnings = result.warnings + plan.warnings
         result = replace(result, input=str(job.source), output=str(output), warnings=warnings)
 
-        restored = picture.with_pixels(result.image)
-        if not job.is_simulated:
-            enlargement = Enlargement.for_scale(options.scale, options.phase)
-            restored = replace(restored, enlargement=enlargement)
         extras = psf_writers(job, result)
         if options.report:
             listener(Progress("drawing"))
@@ -58,7 +58,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
                 **extras,
                 history_path: text_writer(format_csv(result.history, HISTORY_COLUMNS)),
                 log_path: text_writer(format_json(result.to_log(), indent=1)),
-                output: lambda file: plan.write(file, restored),
+                output: lambda file: plan.write(file, result.image),
             }
         )
     return result

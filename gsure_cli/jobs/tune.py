@@ -1,7 +1,7 @@
 """`tune` on one file: a spec with every choice pinned."""
 
-import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from gsure_cli.errors import UsageError
 from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
+from gsure_cli.files.names import relative_to
 from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
 from gsure_cli.image.storage import Storage
 from gsure_cli.jobs.inputs import naming_file, read_problem, simulation_options
@@ -102,13 +103,14 @@ def _pinned_psf(options: Options, result: Result) -> Any:
 
 
 def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
-    def relative(path: object) -> str:
-        return Path(os.path.relpath(os.path.realpath(str(path)), folder.resolve())).as_posix()
+    relative = partial(relative_to, folder)
 
     def portable(psf: Any) -> Any:
         if isinstance(psf, list):
             return list(map(portable, psf))
-        return psf if is_psf_name(psf) else relative(psf)
+        if is_psf_name(psf):
+            return psf
+        return f"./{relative(psf)}" if is_psf_name(relative(psf)) else relative(psf)
 
     values = {"clean" if job.is_simulated else "input": relative(job.source)}
     pinned = values | pinned_options(job.options, result)

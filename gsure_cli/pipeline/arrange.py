@@ -39,13 +39,16 @@ def arranged(inputs: Inputs, options: Options) -> Inputs:
 
 
 def with_solver(inputs: Inputs, options: Options) -> Options:
-    """Settle `auto`, by the kind of scene in the middle plane."""
+    """Settle `auto`, by the kind of scene in the middle plane; and linear light, if it is known."""
     if inputs.image.is_volume and options.solver not in ("auto", VOLUME_SOLVER):
         raise UsageError(
             f"the solver {options.solver} restores planes only; for a 3-D PSF, drop --solver"
         )
     if options.solver == VOLUME_SOLVER and not inputs.image.is_volume:
         raise UsageError(f"the solver {VOLUME_SOLVER} needs a z-stack and a 3-D PSF; drop --solver")
+    is_linear = options.linear
+    if inputs.is_true_light and options.linear is None and not options.counts_photons:
+        options = options.model_copy(update={"linear": True})
     if options.solver != "auto":
         return options
     # Programs that pin these were written for the usual solver.
@@ -53,7 +56,7 @@ def with_solver(inputs: Inputs, options: Options) -> Options:
     if inputs.image.is_volume:
         solver = VOLUME_SOLVER
     elif UnknownPsf((STARS,)) in inputs.psfs or (
-        not (is_pinned or options.linear) and inputs.is_star_field
+        not (is_pinned or is_linear) and inputs.is_star_field
     ):
         solver = SKY_SOLVER
     else:

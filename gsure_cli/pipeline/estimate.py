@@ -92,14 +92,15 @@ def estimate_degradation(
 ) -> Degradation:
     listener(Progress("measuring the noise"))
     values, seen = observation.values, observation.seen
-    units = (Units.of_ground if options.is_on_sky else Units.of)(values, seen)
+    units_of = Units.of_ground if options.is_on_sky else Units.of
+    units = units_of(values, seen)
     noise = estimate_noise_model(observation, units, psf, options)
     if not units.unit:
         return Degradation(psf.undone, noise, units)
     cautions = (_CAUTIONS.get(finding.code, 0.0) for finding in observation.findings)
     noise = replace(noise, caution=max([noise.caution, *cautions]))
     if psf.curve:
-        units = Units.of(psf.curve.to_light(values), seen)
+        units = units_of(psf.curve.to_light(values), seen)
 
     darkest = max(options.offset or 0.0, 0.0) if options.nonnegative else None
     black = _black(observation, noise, options) if darkest is None else darkest

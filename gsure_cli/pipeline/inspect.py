@@ -39,6 +39,8 @@ class Inputs:
     variances: Raster | None = None
     camera: Camera = field(default_factory=Camera)
     microscope: Microscope = field(default_factory=Microscope)
+    #: Whether its sRGB values are known to encode the light that was blurred.
+    is_true_light: bool = False
 
     @cached_property
     def has_gaps(self) -> bool:

@@ -18,7 +18,7 @@ from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.pose import in_file_values, pose
 from gsure_cli.pipeline.tune import Tuning, fits_whole, regional_size, with_strength
 from gsure_cli.runtime.arrays import Array
-from gsure_cli.runtime.memory import memory_limit
+from gsure_cli.runtime.limits import memory_limit
 from gsure_cli.runtime.progress import Listener, Progress
 from gsure_cli.runtime.threads import parallel_map, thread_count
 from gsure_cli.solvers.base import SolverSettings, run

@@ -13,6 +13,8 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from gsure_cli.runtime.limits import available_cores
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -20,12 +22,6 @@ R = TypeVar("R")
 _SMALLEST_SHARE = 100_000
 
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def thread_count() -> int:

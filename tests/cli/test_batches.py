@@ -7,11 +7,16 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from gsure_cli.jobs.attempt import on_loss
+from gsure_cli.jobs.plan import plan_jobs
+from gsure_cli.jobs.restore import restored_files
+from gsure_cli.runtime.limits import available_cores
 from tests.helpers import observe, scene
 
 OPTIONS = "--psf gaussian:1 --solver dct"
@@ -126,3 +131,34 @@ def test_a_cluster_gives_the_same_pixels_and_survives_a_killed_worker(gsure, clu
             workers[0].kill()
             assert run.wait(90) == 0
     assert contents("remote") == contents("local")
+
+
+def test_a_cluster_that_loses_its_workers_says_so_and_gives_up(monkeypatch):
+    from gsure_cli.jobs import cluster
+
+    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 0.3)
+    client, future = SimpleNamespace(nthreads=dict), SimpleNamespace(done=lambda: False)
+    said = []
+    assert not cluster._wait_for_any(client, [future], "tcp://a", said.append)
+    assert said == ["tcp://a has no workers left; waiting 0.3 s for one to join"]
+
+
+def test_a_lost_job_counts_as_restored_only_if_it_wrote_its_image():
+    (job, *_) = plan_jobs("deblur", ["in"], {"output": "out"})
+    outcome = on_loss(job)
+    assert outcome("it died").row()["status"] == "failed"
+    Path("out").mkdir()
+    restored_files(job)[0].touch()
+    assert outcome("it died").row()["status"] == "restored"
+    assert on_loss(job)("it died").row()["status"] == "failed"
+
+
+@pytest.mark.skipif(available_cores() < 2, reason="one core gets no workers")
+def test_workers_end_with_their_parent():
+    command = [sys.executable, *f"-m gsure_cli deblur in -o out {OPTIONS} --jobs 2".split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as run:
+        run.stderr.readline()
+        run.kill()
+        # The workers share the pipe, so it closes only when they have gone.
+        run.communicate(timeout=60)
+    assert run.returncode == -signal.SIGKILL

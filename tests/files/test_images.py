@@ -33,7 +33,7 @@ def read(path):
 
 def write(path, picture):
     with path.open("w+b") as file:
-        plan_output(picture, picture.raster.size, path, None).write(file, picture)
+        plan_output(picture, picture.raster.size, path, None).write(file, picture.raster.pixels)
 
 
 def png_bytes(width, height, depth, colour_type, rows):

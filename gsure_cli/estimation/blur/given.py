@@ -29,6 +29,8 @@ GIVEN, FITTED = "given", "fitted"
 #: The log's `psf.kind` for a picture that is left alone, though not known to be sharp.
 UNKNOWN = "unknown"
 _NEGLIGIBLE_ENERGY = 1e-4
+# A PSF of this many times the image's side is refused, unless it is under so many pixels.
+_FAR_LARGER, _SMALL = 3, 128
 _NOTABLE_SHIFT = 0.4
 # In a stack, in voxels.
 _OFF_CENTRE = 1.2
@@ -107,6 +109,11 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
     if len(image_size) == 3:
         weights = _within_reach(weights, image_size)
     elif _exceeds(weights.shape, image_size):
+        if _exceeds(place(weights).widths, tuple(max(_FAR_LARGER * n, _SMALL) for n in image_size)):
+            raise GsureError(
+                f"the PSF ({describe_size(weights.shape)}) is far larger than the image "
+                f"({describe_size(image_size)}); check that its size is in pixels"
+            )
         warnings.append(
             f"the PSF ({describe_size(weights.shape)}) is larger than the image "
             f"({describe_size(image_size)}), so little can be restored; check --psf"

@@ -1,7 +1,7 @@
-"""The table of image formats. Each module has `read(path, max_pixels)` and a writer."""
+"""The table of image formats. Each names its reader, `read(path, max_pixels)`, and any writer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,7 +18,8 @@ class Format:
     #: A pattern for the file's first bytes.
     signature: bytes
     reader: str
-    writer: str
+    #: Empty if it is only read.
+    writer: str = ""
     #: The data types that it stores; None for any.
     dtypes: tuple[str, ...] | None = None
     #: The fields of `Metadata` that it stores.
@@ -43,8 +44,10 @@ PNG = Format(
     _PHOTO | {"resolution", "png_chunks"},
 )  # fmt: skip
 TIFF = Format(
-    "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff_reader:read", "tiff_writer:write", None,
-    _PHOTO | {"resolution", "description", "imagej", "ome"}, holds_stacks=True, holds_cmyk=True,
+    "TIFF", (".tif", ".tiff", ".ome.tif", ".ome.tiff"), rb"II[*+]\0|MM\0[*+]",
+    "tiff_reader:read", "tiff_writer:write", None,
+    _PHOTO | {"resolution", "description", "imagej", "ome", "lut", "geotiff", "tiff_texts"},
+    holds_stacks=True, holds_cmyk=True,
 )  # fmt: skip
 JPEG = Format(
     "JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", "pillow:read", "pillow:write_jpeg", ("uint8",),
@@ -69,5 +72,40 @@ FITS = Format(
     "FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "fits:read", "fits:write", None,
     frozenset({"fits"}), holds_stacks=True,
 )  # fmt: skip
-FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, NETPBM, NPY, FITS)
-BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
+_ZIPPED_FITS, _TILED_FITS = (
+    replace(FITS, suffixes=(*(each + end for each in FITS.suffixes), *alone), writer=writer)
+    for end, alone, writer in (
+        (".gz", (), "fits:write_zipped"),
+        (".fz", (".fz",), "fits:write_tiled"),
+    )
+)
+AVIF = Format("AVIF", (".avif",), rb"....ftyp(?:avi[fs]|mif1.{4,20}avif)", "plain:read_avif")
+HEIF = Format(
+    "HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)", "heif:read"
+)
+GIF = Format("GIF", (".gif",), rb"GIF8[79]a", "plain:read")
+JPEG_2000 = Format(
+    "JPEG 2000",
+    (".jp2", ".j2k", ".j2c", ".jpf", ".jpx"),
+    rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "plain:read_jpeg_2000",
+)
+_RAW_ENDINGS = "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 sr2 srw"
+RAW = Format(
+    "camera raw",
+    tuple(f".{ending}" for ending in _RAW_ENDINGS.split()),
+    rb"II\*\0....CR|....ftypcrx |II.{4}HEAPCCDR|FUJIFILMCCD|IIR[OS]|MMOR|IIU\0|\0MRM",
+    "raw:read",
+)
+#: TGA has no signature.
+OTHER = Format(
+    "TGA, PCX, PSD, QOI, SGI, PBM or PFM",
+    (".tga", ".pcx", ".psd", ".qoi", ".sgi", ".pbm", ".pfm"),
+    rb"\n[\x00\x02-\x05]\x01[\x01\x02\x04\x08]|8BPS|qoif|\x01\xda[\x00\x01]\x01|P[14f]\s",
+    "plain:read",
+)
+#: In the order in which their signatures are tried.
+FORMATS = (RAW, PNG, TIFF, JPEG, WEBP, BMP, NETPBM, NPY, FITS, AVIF, HEIF, GIF, JPEG_2000, OTHER)
+BY_SUFFIX = {
+    suffix: each for each in (*FORMATS, _ZIPPED_FITS, _TILED_FITS) for suffix in each.suffixes
+}

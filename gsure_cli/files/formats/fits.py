@@ -1,6 +1,7 @@
 """FITS. Rows stay in their stored order, for images and PSFs alike."""
 
-import re
+import gzip
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -8,36 +9,57 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gsure_cli import __version__
-from gsure_cli.errors import GsureError
-from gsure_cli.files.picture import Enlargement, Metadata, Picture, require_within_limit
+from gsure_cli.errors import GsureError, MissingExtraError
+from gsure_cli.files.picture import Metadata, Picture, require_within_limit
+from gsure_cli.image.mosaic import demosaiced
 from gsure_cli.image.raster import Raster, as_numbers
+from gsure_cli.runtime.arrays import Array
 
 try:
     from astropy.io import fits
 except ImportError:
-    raise GsureError(
-        "FITS needs Astropy; run 'pip install astropy', or install gsure-cli with its fits extra"
-    ) from None
+    raise MissingExtraError("FITS", "astropy", "fits") from None
 
 # These describe the stored numbers, which change.
 _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
-_PER_PIXEL = re.compile(
-    r"CDELT[12][A-Z]?|CD\d+_[12][A-Z]?|[XY]PIXSZ|PIXSIZE[12]?|PIXSCALE?[12]?|SECPIX[12]?"
-)
-_POSITION = re.compile(r"CRPIX([12])[A-Z]?|LTV([12])")
-_DISTORTION = re.compile(r"[AB]P?_(\d+)_(\d+)")
+_MOSAIC_KEYS = ("BAYERPAT", "COLORTYP", "XBAYROFF", "YBAYROFF", "BAYOFFX", "BAYOFFY")
+_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+_BLOCK = 2880
 
 
 @dataclass(frozen=True)
-class _Source:
+class Unit:
+    """A header-data unit that is only carried along."""
+
+    stored: bytes
     header: Any
-    #: The header-data units before and after the image's.
-    before: list[Any]
-    after: list[Any]
+    #: Only of an image with the restored one's rows and columns, or a table of distortions.
+    data: Array | None = None
+
+    @classmethod
+    def of(cls, data: Array, header: Any) -> "Unit":
+        return cls(_serialised(fits.ImageHDU(data, _fresh(header))), header, data)
+
+    @property
+    def name(self) -> str:
+        return str(self.header.get("EXTNAME", "")).upper()
+
+
+@dataclass(frozen=True)
+class Source:
+    header: Any
+    #: The units before and after the image's.
+    before: list[Unit]
+    after: list[Unit]
 
 
 def read(path: Path, max_pixels: float) -> Picture:
-    with fits.open(path, memmap=False) as units:
+    with path.open("rb") as plain:
+        is_zipped = plain.read(2) == b"\x1f\x8b"
+    with (
+        fits.open(path, memmap=False) as units,
+        (gzip.open if is_zipped else open)(path, "rb") as stream,
+    ):
         images = [i for i, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2]
         if not images:
             raise GsureError("it holds no image, only tables or headers; give a FITS image")
@@ -45,44 +67,97 @@ def read(path: Path, max_pixels: float) -> Picture:
             (sum(np.prod(units[i].shape, dtype=float) for i in images),), max_pixels
         )
         first = images[0]
+
+        def carried(index: int) -> Unit:
+            unit, place = units[index], units.fileinfo(index)
+            stream.seek(place["hdrLoc"])
+            length = place["datLoc"] + place["datSpan"] - place["hdrLoc"]
+            is_needed = index in images and (
+                unit.shape[-2:] == units[first].shape[-2:] or unit.name in ("WCSDVARR", "D2IMARR")
+            )
+            return Unit(
+                stream.read(length).ljust(length, b"\0"),
+                unit.header.copy(),
+                unit.data if is_needed else None,
+            )
+
+        others = [carried(index) for index in range(len(units)) if index != first]
         pixels = as_numbers(units[first].data)
-        others = [unit.copy() for i, unit in enumerate(units) if i != first]
-        source = _Source(units[first].header.copy(), others[:first], others[first:])
-    notes = (f"of its {len(images)} images only the first is restored",) if images[1:] else ()
-    return Picture(Raster(pixels, "YX".rjust(pixels.ndim, "Q")), Metadata(fits=source), notes=notes)
+        source = Source(units[first].header.copy(), others[:first], others[first:])
+    raster, notes = _interpreted(pixels, source.header)
+    notes += [f"of its {len(images)} images only the first is restored"] * (len(images) > 1)
+    return Picture(raster, Metadata(fits=source), notes=tuple(notes))
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
-    raster = picture.raster
-    source = picture.metadata.fits or _Source(fits.Header(), [], [])
-    header = source.header.copy()
-    for key in _STALE:
+def _interpreted(pixels: Array, header: Any) -> tuple[Raster, list[str]]:
+    """The header is brought up to date."""
+    if (
+        pixels.ndim == 3
+        and len(pixels) == 3
+        and str(header.get("CTYPE3", "")).strip().upper() in ("", "RGB")
+    ):
+        return Raster(pixels, "SYX"), [
+            "its three planes were taken for red, green and blue; --axes QYX keeps them apart"
+        ]
+    pattern = str(header.get("BAYERPAT", header.get("COLORTYP", ""))).strip().upper()
+    if pattern not in _PATTERNS or pixels.ndim > 2:
+        is_unknown = "BAYERPAT" in header and pattern not in ("", "NONE", "MONO")
+        note = f"its colour mosaic ({pattern}) will be blended; demosaic it first"
+        return Raster(pixels, "YX".rjust(pixels.ndim, "Q")), [note] * is_unknown
+    down, across = (
+        int(header.get(f"{axis}BAYROFF", header.get(f"BAYOFF{axis}", 0))) for axis in "YX"
+    )
+    # The pattern starts at the top of the picture, which is then the last row stored.
+    down += (len(pixels) - 1) * (str(header.get("ROWORDER", "")).strip() == "BOTTOM-UP")
+    stored = "".join(np.roll(np.reshape(list(pattern), (2, 2)), (down, across), (0, 1)).flat)
+    for key in _MOSAIC_KEYS:
         header.remove(key, ignore_missing=True, remove_all=True)
-    if picture.enlargement.factor != 1:
-        _follow(header, picture.enlargement)
+    return Raster(demosaiced(pixels, stored), "SYX"), [
+        f"its {pattern} Bayer mosaic was developed into three colour planes"
+    ]
+
+
+def write(file: BinaryIO, picture: Picture, *, in_tiles: bool = False) -> None:
+    raster = picture.raster
+    source = picture.metadata.fits or Source(fits.Header(), [], [])
+    header = _fresh(source.header)
     header.add_history(f"Processed by gsure {__version__}")
     pixels = np.moveaxis(raster.pixels, [raster.axes.index(axis) for axis in "YX"], [-2, -1])
     pixels = pixels.astype(np.float32) if pixels.dtype == np.float16 else pixels
-    image = (fits.ImageHDU if source.before else fits.PrimaryHDU)(pixels, header)
-    units = fits.HDUList([*source.before, image, *source.after])
-    units.writeto(file, output_verify="silentfix+ignore")
+    before = [unit.stored for unit in source.before]
+    if in_tiles:
+        image = fits.CompImageHDU(
+            np.ascontiguousarray(pixels), header, compression_type="GZIP_2", quantize_level=0
+        )
+        before = before or [_serialised(fits.PrimaryHDU())]
+    else:
+        image = (fits.ImageHDU if before else fits.PrimaryHDU)(pixels, header)
+    if source.after and not before:
+        image.header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
+    own = _serialised(image, checksum="CHECKSUM" in source.header)
+    for part in (*before, own, *(unit.stored for unit in source.after)):
+        file.write(part)
 
 
-def _follow(header: Any, enlargement: Enlargement) -> None:
-    """Keep every world coordinate on the same point of the scene."""
-    factor = enlargement.factor
-    if "CRPIX1" in header and not any(re.fullmatch(r"CD\d_\d", key) for key in header):
-        header.setdefault("CDELT1", 1.0)
-        header.setdefault("CDELT2", 1.0)
-    for key in dict.fromkeys(header):
-        if not isinstance(header.get(key), int | float):
-            continue
-        if _PER_PIXEL.fullmatch(key):
-            header[key] /= factor
-        elif position := _POSITION.fullmatch(key):
-            origin = enlargement.origin[2 - int(position[1] or position[2])]
-            header[key] = (header[key] - 1) * factor + 1 + origin  # FITS counts from 1
-        elif powers := _DISTORTION.fullmatch(key):
-            header[key] *= factor ** (1 - int(powers[1]) - int(powers[2]))
-        elif re.fullmatch(r"LTM[12]_[12]|[AB]_DMAX", key):
-            header[key] *= factor
+def write_zipped(file: BinaryIO, picture: Picture) -> None:
+    with gzip.GzipFile("", "wb", 6, file, mtime=0) as zipped:
+        write(zipped, picture)  # type: ignore[arg-type]
+
+
+def write_tiled(file: BinaryIO, picture: Picture) -> None:
+    write(file, picture, in_tiles=True)
+
+
+def _fresh(header: Any) -> Any:
+    header = header.copy()
+    for key in _STALE:
+        header.remove(key, ignore_missing=True, remove_all=True)
+    return header
+
+
+def _serialised(unit: Any, *, checksum: bool = False) -> bytes:
+    buffer, leading = io.BytesIO(), [] if isinstance(unit, fits.PrimaryHDU) else [fits.PrimaryHDU()]
+    fits.HDUList([*leading, unit]).writeto(
+        buffer, output_verify="silentfix+ignore", checksum=checksum
+    )
+    return buffer.getvalue()[_BLOCK * len(leading) :]

@@ -1,6 +1,6 @@
 """JPEG, WebP and BMP: the 8-bit formats, which Pillow reads without loss."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,7 +16,7 @@ _JPEG_QUALITY = 95
 
 
 @contextmanager
-def _own_pixel_limit() -> Iterator[None]:
+def own_pixel_limit() -> Iterator[None]:
     """Pillow's guard is lower than ours, and would fire first."""
     previous, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
@@ -26,7 +26,7 @@ def _own_pixel_limit() -> Iterator[None]:
 
 
 def read(path: Path, max_pixels: float) -> Picture:
-    with _own_pixel_limit(), Image.open(path, formats=("JPEG", "WEBP", "BMP")) as image:
+    with own_pixel_limit(), Image.open(path, formats=("JPEG", "WEBP", "BMP")) as image:
         require_within_limit(image.size, max_pixels)
         notes = []
         if getattr(image, "n_frames", 1) > 1:
@@ -35,16 +35,20 @@ def read(path: Path, max_pixels: float) -> Picture:
         if expanded:
             notes.append("its palette was expanded to 8 bits a channel")
         pixels = np.asarray(image.convert(expanded) if expanded else image)
+        notes += ["its IPTC and Photoshop data were left out"] * ("photoshop" in image.info)
         is_cmyk, info = image.mode == "CMYK", image.info
+    raster = Raster(pixels, "YXC" if is_cmyk else "YXS"[: pixels.ndim])
+    return Picture(raster, metadata_of(info), is_cmyk, tuple(notes))
+
+
+def metadata_of(info: Mapping[Any, Any]) -> Metadata:
     dots = [float(value) for value in info.get("dpi", (0, 0))]
-    metadata = Metadata(
+    return Metadata(
         icc=info.get("icc_profile"),
-        exif=info.get("exif", b"").removeprefix(EXIF_PREFIX),
+        exif=(info.get("exif") or b"").removeprefix(EXIF_PREFIX),
         xmp=info.get("xmp"),
         resolution=Resolution(dots[0], dots[1], "inch") if min(dots) > 0 else None,
     )
-    raster = Raster(pixels, "YXC" if is_cmyk else "YXS"[: pixels.ndim])
-    return Picture(raster, metadata, is_cmyk, tuple(notes))
 
 
 def write_jpeg(file: BinaryIO, picture: Picture) -> None:
@@ -77,7 +81,7 @@ def _write(file: BinaryIO, picture: Picture, name: str, **settings: Any) -> None
 def is_cmyk(path: Path) -> bool:
     """From a JPEG's header alone. False if that is unreadable."""
     try:
-        with _own_pixel_limit(), Image.open(path, formats=("JPEG",)) as image:
+        with own_pixel_limit(), Image.open(path, formats=("JPEG",)) as image:
             return image.mode == "CMYK"
     except OSError:
         return False

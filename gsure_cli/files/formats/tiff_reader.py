@@ -1,41 +1,89 @@
 """Reading TIFF, with its ImageJ and OME dialects."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from gsure_cli.errors import GsureError
-from gsure_cli.files.formats.tiff_exif import read_exif
-from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
+from gsure_cli.files.formats import geotiff
+from gsure_cli.files.formats.tiff_exif import CARRIED, read_exif
+from gsure_cli.files.formats.ycbcr import as_rgb, subsampled_as_rgb
+from gsure_cli.files.picture import Metadata, Picture, Resolution, TiffTag, require_within_limit
 from gsure_cli.image.raster import Raster, as_numbers
+from gsure_cli.image.transparency import divided_by_alpha, full_scale
 from gsure_cli.runtime.arrays import Array
 
 RESOLUTION_UNITS = {1: None, 2: "inch", 3: "cm"}
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_RAW_COLOURS = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+# Those that say how the pixels are stored; the profile, XMP and ImageJ's; and the ones carried.
+_HANDLED = {*range(254, 269), 270, 273, *range(277, 285), 292, 293, 296, 297, 305, 317, 320}
+_HANDLED |= {*range(322, 326), 330, 332, *range(338, 342), 347, *range(512, 533), 32997, 32998}
+_HANDLED |= {700, 34675, 50838, 50839, *CARRIED, *geotiff.TAGS}
 _COLOURS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,
     PHOTOMETRIC.MINISBLACK: 1,
     PHOTOMETRIC.PALETTE: 1,
     PHOTOMETRIC.RGB: 3,
+    PHOTOMETRIC.YCBCR: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
+
+
+def is_raw(path: Path) -> bool:
+    """Many raw formats are a TIFF whose first page is only a thumbnail."""
+    with suppress(Exception), tifffile.TiffFile(path, _multifile=False) as tiff:
+        first = tiff.pages.first
+        pages = [first, *(first.pages or ())]
+        is_mosaic = any(page.photometric in _RAW_COLOURS for page in pages)
+        return (
+            is_mosaic
+            or "DNGVersion" in first.tags
+            or (first.is_reduced and "Make" in first.tags and len(pages) > 1)
+        )
+    return False
 
 
 def read(path: Path, max_pixels: float) -> Picture:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
         series = tiff.series[0]
         page = series.keyframe
+        # Samples beyond a colour and its alpha are restored as planes.
+        is_one = page.samplesperpixel <= _COLOURS.get(page.photometric, 1) + 1
         lengths = zip(series.axes, series.shape, strict=True)
-        require_within_limit(tuple(n for axis, n in lengths if axis != "S"), max_pixels)
+        require_within_limit(
+            tuple(n for axis, n in lengths if axis != "S" or not is_one), max_pixels
+        )
         _require_whole(series, tiff.filehandle.size)
-        picture = _interpret(as_numbers(series.asarray()), series.axes, page)
+        has_lut = (tiff.is_imagej or tiff.is_ome) and page.colormap is not None
+        picture = _interpret(*_decoded(series), page, has_lut)
         if len(tiff.series) > 1 or len(series.levels) > 1:
             picture = picture.noting("it holds other images or sizes; only the first was read")
-        return replace(picture, metadata=_metadata(path, tiff, page))
+        metadata, notes = _metadata(path, tiff, page, has_lut)
+        return replace(picture, metadata=metadata).noting(*notes)
+
+
+def _decoded(series: Any) -> tuple[Array, str]:
+    """With its axes, any samples last, and YCbCr as RGB."""
+    page = series.keyframe
+    is_ycbcr, is_jpeg = page.photometric == PHOTOMETRIC.YCBCR, page.compression in _JPEGS
+    if is_ycbcr and not is_jpeg and tuple(page.subsampling or (2, 2)) != (1, 1):
+        return subsampled_as_rgb(series), "YXS" if len(series.pages) == 1 else "QYXS"
+    pixels, axes = as_numbers(series.asarray()), series.axes
+    if "Y" not in axes or "X" not in axes:
+        pixels, axes = pixels.reshape(-1, *page.shape), "Q" + page.axes
+    if "S" in axes:
+        pixels, axes = np.moveaxis(pixels, axes.index("S"), -1), axes.replace("S", "") + "S"
+    # The JPEG decoder converts it, if it gets all three samples together.
+    if is_ycbcr and "S" in axes and not (is_jpeg and page.planarconfig == PLANARCONFIG.CONTIG):
+        pixels[..., :3] = as_rgb(pixels[..., :3], page)
+    return pixels, axes
 
 
 def _require_whole(series: Any, file_size: int) -> None:
@@ -48,21 +96,14 @@ def _require_whole(series: Any, file_size: int) -> None:
             raise EOFError("it ends early")
 
 
-def _interpret(pixels: Array, axes: str, page: Any) -> Picture:
+def _interpret(pixels: Array, axes: str, page: Any, has_lut: bool) -> Picture:
     photometric, bits = page.photometric, page.bitspersample
-    is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-    if photometric == PHOTOMETRIC.YCBCR and is_jpeg:
-        photometric = PHOTOMETRIC.RGB  # the JPEG decoder has converted it
     if photometric not in _COLOURS:
         name = getattr(photometric, "name", photometric)
         raise GsureError(
             f"the TIFF colour model {name} is not supported; convert it to RGB or grey"
         )
-    if "Y" not in axes or "X" not in axes:
-        pixels, axes = pixels.reshape(-1, *page.shape), "Q" + page.axes
-    if "S" in axes:
-        pixels, axes = np.moveaxis(pixels, axes.index("S"), -1), axes.replace("S", "") + "S"
-    if photometric == PHOTOMETRIC.PALETTE:
+    if photometric == PHOTOMETRIC.PALETTE and not has_lut:
         return _expand_palette(pixels, axes, page.colormap)
 
     notes, white = [], None
@@ -81,28 +122,21 @@ def _interpret(pixels: Array, axes: str, page: Any) -> Picture:
     is_cmyk = photometric == PHOTOMETRIC.SEPARATED
     if is_cmyk and samples != 4:
         raise GsureError("CMYK with extra channels is not supported; convert it to RGB")
-    if is_cmyk or samples != colours + has_alpha:
-        axes = axes.replace("S", "C")
+    if is_interleaved := is_cmyk or samples != colours + has_alpha:
+        axes = axes.replace("S", "E" if "C" in axes else "C")
     elif extras == (EXTRASAMPLE.ASSOCALPHA,):
-        pixels = _divide_by_alpha(pixels, white)
+        pixels = divided_by_alpha(pixels, white)
         notes.append("its colours were premultiplied by alpha, and are no longer")
-    return Picture(Raster(pixels, axes, white), is_cmyk=is_cmyk, notes=tuple(notes))
-
-
-def _full_scale(pixels: Array, white: int | None) -> float:
-    return 1.0 if pixels.dtype.kind == "f" else white or np.iinfo(pixels.dtype).max
+    return Picture(
+        Raster(pixels, axes, white),
+        is_cmyk=is_cmyk,
+        is_interleaved=is_interleaved and "S" in page.axes,
+        notes=tuple(notes),
+    )
 
 
 def _invert(grey: Array, white: int | None) -> None:
-    grey[...] = ~grey if grey.dtype.kind == "i" else _full_scale(grey, white) - grey
-
-
-def _divide_by_alpha(pixels: Array, white: int | None) -> Array:
-    full = _full_scale(pixels, white)
-    opacity = pixels[..., -1:] / full
-    colours = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
-    pixels[..., :-1] = colours if pixels.dtype.kind == "f" else np.minimum(colours.round(), full)
-    return pixels
+    grey[...] = ~grey if grey.dtype.kind == "i" else full_scale(grey, white) - grey
 
 
 def _expand_palette(indices: Array, axes: str, colormap: Array) -> Picture:
@@ -116,18 +150,37 @@ def _expand_palette(indices: Array, axes: str, colormap: Array) -> Picture:
     return Picture(raster, notes=("its palette was expanded to 8-bit RGB",))
 
 
-def _metadata(path: Path, tiff: tifffile.TiffFile, page: Any) -> Metadata:
+def _metadata(
+    path: Path, tiff: tifffile.TiffFile, page: Any, has_lut: bool
+) -> tuple[Metadata, list[str]]:
     x, y = page.resolution
     unit = RESOLUTION_UNITS.get(page.resolutionunit)
     is_calibrated = "XResolution" in page.tags and min(x, y) > 0 and (unit or (x, y) != (1, 1))
     is_plain = not (tiff.is_imagej or tiff.is_ome or tiff.is_shaped)
     xmp = page.tags.valueof("XMP")
-    return Metadata(
+    exif, notes = read_exif(path)
+    others = [tag for tag in page.tags if tag.code not in _HANDLED]
+    texts = [tag for tag in others if tag.dtype == DATATYPE.ASCII and isinstance(tag.value, str)]
+    if lost := [tag.name for tag in others if tag not in texts]:
+        notes.append(f"its tags {', '.join(lost)} were left out")
+    metadata = Metadata(
+        lut=page.colormap.tolist() if has_lut and tiff.is_imagej else None,
+        geotiff=tuple(_carried(page.tags[code]) for code in geotiff.TAGS if code in page.tags),
+        tiff_texts=tuple(map(_carried, texts)),
         icc=page.iccprofile,
-        exif=read_exif(path),
+        exif=exif,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
         resolution=Resolution(x, y, unit) if is_calibrated else None,
         description=page.description if is_plain else None,
         imagej=tiff.imagej_metadata,
         ome=tiff.ome_metadata,
     )
+    return metadata, notes
+
+
+def _carried(tag: Any) -> TiffTag:
+    is_text = tag.dtype == DATATYPE.ASCII
+    value = (
+        tag.value.encode() if isinstance(tag.value, str) else tuple(np.ravel(tag.value).tolist())
+    )
+    return TiffTag(tag.code, int(tag.dtype), 0 if is_text else tag.count, value)

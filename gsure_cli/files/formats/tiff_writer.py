@@ -1,11 +1,13 @@
 """Writing TIFF in the dialect that the picture came in."""
 
+import re
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
+from gsure_cli.files.formats import geotiff
 from gsure_cli.files.formats.tiff_exif import append_directories, extra_tags
 from gsure_cli.files.formats.tiff_reader import RESOLUTION_UNITS
 from gsure_cli.files.picture import Picture
@@ -33,6 +35,10 @@ def write(file: BinaryIO, picture: Picture) -> None:
         "bigtiff": is_big,
         **_dialect(picture, pixels, axes),
     }
+    carried = (*geotiff.followed(metadata.geotiff, picture.enlargement), *metadata.tiff_texts)
+    settings["extratags"] += [(*tag, True) for tag in carried]
+    if metadata.lut and settings.get("imagej"):
+        settings |= {"colormap": np.array(metadata.lut, np.uint16), "photometric": None}
     if metadata.xmp:
         settings["extratags"].append((_XMP_TAG, "B", len(metadata.xmp), metadata.xmp, True))
     if resolution := picture.resolution:
@@ -50,7 +56,9 @@ def write(file: BinaryIO, picture: Picture) -> None:
 
 def _in_page_order(picture: Picture) -> tuple[Array, str]:
     raster = picture.raster
-    axes = raster.axes.replace("YXC", "YXS") if picture.is_cmyk else raster.axes
+    # OME's description says which samples share a page.
+    shares_pixels = picture.is_cmyk or (picture.is_interleaved and picture.metadata.ome)
+    axes = re.sub("YX[CE]$", "YXS", raster.axes) if shares_pixels else raster.axes
     order = sorted(range(len(axes)), key=lambda index: "YXS".find(axes[index]))
     pixels, axes = raster.pixels.transpose(order), "".join(axes[index] for index in order)
     if axes.endswith("S") and pixels.shape[-1] == 1:
@@ -67,7 +75,11 @@ def _dialect(picture: Picture, pixels: Array, axes: str) -> dict[str, Any]:
             "ome": False,
         }
     if metadata.imagej and fits_imagej(pixels.dtype, axes):
-        kept = {key: value for key, value in metadata.imagej.items() if key not in _IMAGEJ_DERIVED}
+        kept = {
+            key: _escaped(key, value)
+            for key, value in metadata.imagej.items()
+            if key not in _IMAGEJ_DERIVED
+        }
         for key, origin in zip(("yorigin", "xorigin"), picture.enlargement.origin, strict=True):
             if key in kept:
                 kept[key] = kept[key] * picture.enlargement.factor + origin
@@ -76,6 +88,13 @@ def _dialect(picture: Picture, pixels: Array, axes: str) -> dict[str, Any]:
     if description and len(axes.strip("YXS")) <= 1:
         return {"description": description, "metadata": None, "ome": False}
     return {"description": description, "metadata": {"axes": axes}, "ome": False}
+
+
+def _escaped(key: str, value: Any) -> Any:
+    """The description is ASCII, where ImageJ writes other characters as Java does."""
+    if not isinstance(value, str) or key in ("Info", "Labels"):
+        return value
+    return re.sub(r"[^\0-\x7f]", lambda found: f"\\u{ord(found[0]):04X}", value)
 
 
 def fits_imagej(dtype: np.dtype[Any], axes: str) -> bool:
@@ -97,6 +116,8 @@ def _ome_description(xml: str, picture: Picture) -> bytes:
         dtype = picture.raster.pixels.dtype.name
         pixels.attrib |= {"Type": _OME_TYPES.get(dtype, dtype), "BigEndian": "false"}
         pixels.attrib.pop("SignificantBits", None)
+        if any(each.get("SamplesPerPixel", "1") != "1" for each in pixels):
+            pixels.set("Interleaved", "true")
         for axis, length in zip("YX", picture.raster.size, strict=True):
             pixels.set(f"Size{axis}", str(length))
             if size := pixels.get(f"PhysicalSize{axis}"):

@@ -1,0 +1,66 @@
+"""The cores and memory that the machine, a container or a scheduler allows this process."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# Slurm's, Grid Engine's, PBS's and LSF's.
+_CORE_VARIABLES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")
+
+
+@cache
+def available_cores() -> int:
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [own or 1, *(_number(os.environ.get(name, "")) for name in _CORE_VARIABLES)]
+    for group in _groups("cpu"):
+        quota, _, period = _text(group / "cpu.max").partition(" ")
+        quota, period = (
+            quota or _text(group / "cpu.cfs_quota_us"),
+            period or _text(group / "cpu.cfs_period_us"),
+        )
+        limits += [_number(quota) / _number(period)] if period else []
+    return max(math.ceil(min(limits)), 1)
+
+
+def memory_limit() -> float:
+    """In bytes."""
+    slurm = (_number(os.environ.get(f"SLURM_MEM_PER_{each}", "")) for each in ("NODE", "CPU"))
+    limits = [
+        mebibytes * 2**20 * count
+        for mebibytes, count in zip(slurm, (1, available_cores()), strict=True)
+    ]
+    with suppress(AttributeError, ValueError):  # not on Windows
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for group in _groups("memory"):
+        limits += [_number(_text(group / name)) for name in ("memory.max", "memory.limit_in_bytes")]
+    with suppress(ImportError):
+        import resource
+
+        limits += [soft for soft in resource.getrlimit(resource.RLIMIT_AS)[:1] if soft > 0]
+    return min(limits)
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and of all above it, in either version's tree."""
+    yield from (_CGROUPS, _CGROUPS / controller)
+    for line in _text(_MEMBERSHIP).splitlines():
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            own = Path(name.lstrip("/"))
+            yield from (_CGROUPS / controllers / each for each in (own, *own.parents))
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
+
+
+def _number(text: str) -> float:
+    """Anything but a positive whole number is no limit."""
+    return int(text) if text.isdecimal() and int(text) else math.inf
