@@ -8,9 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from PIL import Image
 from skimage import data as samples
 from skimage.restoration import richardson_lucy
@@ -19,10 +21,12 @@ import gsure_cli
 from benchmarks.common import add_noise, kernel, open_observation, periodic_observation, print_table
 from benchmarks.peers import bm3d_deblur
 from benchmarks.plain_pcd import PlainSolver
+from benchmarks.stacks import VOXEL, random_stack
 from gsure_cli.frames.low_rank import shrink_groups
 from gsure_cli.frames.matching import Patches, match_patches
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import place
+from gsure_cli.operators.microscope import Optics, draw
 from gsure_cli.runtime.threads import limit_threads
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.pcd import Pcd
@@ -181,6 +185,36 @@ def starting(folder):
     print_table("Float instructions in the kernels", ["Kernel", "Packed", "Scalar"], counts)
 
 
+def command(*arguments):
+    """The seconds and the most GiB of a whole `gsure deblur`."""
+    started = time.perf_counter()
+    status = python("-c", _PEAK_MEMORY, "deblur", *arguments)
+    return time.perf_counter() - started, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 2**20
+
+
+def large_stacks(folder):
+    """Whole commands, against DIPlib's call alone."""
+    import diplib
+
+    psf = draw(Optics(1.3, 520, 1.515, 1.515), VOXEL, (11, 16, 16)).astype("f4")
+    tile, rows = random_stack("nuclei", psf, 500, 0, (64, 128, 128)).image.astype("u2"), []
+    np.save(folder / "psf.npy", psf)
+    for planes, side in ((64, 512), (60, 1024)):
+        stack = np.pad(tile[:planes], [(0, 0), *2 * [(0, side - 128)]], mode="symmetric")
+        tifffile.imwrite(folder / "stack.tif", stack)
+        rows.append(
+            [f"{planes}×{side}²", *command(folder / "stack.tif", "--psf", folder / "psf.npy"), ""]
+        )
+        if side == 512:
+            pair = diplib.Image(stack.astype("f4"), None), diplib.Image(psf, None)
+            rows[0][-1] = seconds(
+                partial(diplib.RichardsonLucy, *pair, nIterations=50), 1, warm=False
+            )
+    print_table(
+        "16-bit stacks", ["Size", "Seconds", "Peak (GiB)", "DIPlib, 50 padded steps (s)"], rows
+    )
+
+
 def large_photos(folder):
     """Whole commands, with reading and writing."""
     tile = samples.astronaut().astype(float)
@@ -191,19 +225,8 @@ def large_photos(folder):
         for height, width in ((1265, 1897), (4000, 6000)):
             photo = np.pad(tile, ((0, height - 512), (0, width - 512), (0, 0)), mode="symmetric")
             Image.fromarray(photo).save(folder / "photo.tif")
-            started = time.perf_counter()
-            status = python(
-                "-c",
-                _PEAK_MEMORY,
-                "deblur",
-                folder / "photo.tif",
-                "--psf",
-                "ker1",
-                "--solver",
-                solver,
-            )
-            cells.append(time.perf_counter() - started)
-        peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 2**20
+            took, peak = command(folder / "photo.tif", "--psf", "ker1", "--solver", solver)
+            cells.append(took)
         rows.append([f"`{solver}`", *cells, cells[1] / cells[0], peak])
     print_table(
         "8-bit RGB", ["Solver", "2.4 MP (s)", "24 MP (s)", "Ratio", "Peak at 24 MP (GiB)"], rows
@@ -216,3 +239,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         starting(Path(scratch))
         large_photos(Path(scratch))
+        large_stacks(Path(scratch))

@@ -96,6 +96,12 @@ class OutputPlan:
         if is_accepted(self):
             return self
         labels = metadata.labels()
+        if raster.white and not is_accepted(without(labels)):  # older codecs pack no bits
+            note = (
+                f"the encoder cannot say that white is {raster.white}; the picture will look dark"
+            )
+            plain = replace(self.picture, raster=replace(raster, white=None))
+            return replace(self, picture=plain, warnings=[*self.warnings, note]).without_refused()
         without(labels).write(io.BytesIO(), few)
         refused = [
             name for name in labels if not is_accepted(without(set(labels) - {name}))

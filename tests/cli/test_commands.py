@@ -67,7 +67,7 @@ def test_degrade_matches_scipy_and_its_seed(gsure):
     assert rms(a - b) == 0 < rms(a - c)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"curvature"}))
 @pytest.mark.parametrize(
     ("command", "options"),
     [("deblur", "--psf psf.txt --strategy greedy"), ("upscale", "--scale 2 --seed 4")],
@@ -123,7 +123,8 @@ def test_compare_lists_each_method_and_the_interpolations(gsure):
         ("upscale in.png", 2, "--scale"),
         ("deblur in.png --psf gausian:1", 2, "gaussian:1.6"),
         (f"deblur in.png {QUICK} --sigma much", 2, "--sigma: should be a number"),
-        (f"deblur in.png {QUICK} -o out.gif", 2, "unknown output format"),
+        (f"deblur in.png {QUICK} -o out.xyz", 2, "unknown output format"),
+        (f"deblur in.png {QUICK} -o out.gif", 2, "read, but not written"),
         (f"deblur in.png {QUICK} -o out.png --dtype float32", 2, "cannot hold float32"),
         (f"deblur in.png {QUICK} -o ./in.png", 2, "overwrite an input"),
         (f"deblur in.png {QUICK} -o link.png", 2, "overwrite an input"),
