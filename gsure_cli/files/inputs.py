@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.estimation.blur.given import MeasuredPsf
+from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.files.optics import stated_optics
 from gsure_cli.files.picture import Metadata
 from gsure_cli.files.pixel_size import MICRON, PixelSize, pixel_size

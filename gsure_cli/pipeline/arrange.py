@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.estimation.blur.given import MeasuredPsf
+from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.image.raster import Raster
 from gsure_cli.operators.named_psf import STARS, NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import SKY_SOLVER, VOLUME_SOLVER, Options

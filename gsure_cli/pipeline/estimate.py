@@ -121,7 +121,6 @@ def estimate_degradation(
 
 def _black(observation: Observation, noise: NoiseModel, options: Options) -> float | None:
     """The least value that a solver may reach, if the picture shows one."""
-
     if observation.ndim == 3:
         return _zero_light(observation, noise)
 

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blur.given import MeasuredPsf, Psf
+from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.estimation.sky.field import is_star_field
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.microscope import Microscope
@@ -44,11 +45,10 @@ class Inputs:
 
     @cached_property
     def has_gaps(self) -> bool:
-        is_masked = self.mask is not None and bool(self.mask.pixels.any())
-        return (
-            is_masked
-            or (self.variances is not None and not _is_known(self.variances.pixels).all())
-            or (self.image.pixels.dtype.kind == "f" and not np.isfinite(self.image.pixels).all())
+        pixels, is_masked = self.image.pixels, self.mask and self.mask.pixels.any()
+        is_unknown = self.variances and not _is_known(self.variances.pixels).all()
+        return bool(
+            is_masked or is_unknown or (pixels.dtype.kind == "f" and not np.isfinite(pixels).all())
         )
 
     @cached_property
@@ -77,9 +77,10 @@ class Inputs:
                 f"the mask is {_describe(mask.size, mask.plane_count, 1)}, but the image is "
                 f"{_describe(self.image.size, self.image.plane_count, 1)}; give one that matches"
             )
+        along_c = self.image.channel_count if self.image.channels == 1 else None
         if options.planes is not None and len(options.planes) not in (
             self.image.plane_count,
-            self.image.channel_count if self.image.channels == 1 else 0,
+            along_c,
         ):
             raise GsureError(
                 f"the spec pins {len(options.planes)} planes but the image has "

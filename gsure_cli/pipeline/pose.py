@@ -61,15 +61,9 @@ def in_file_values(answer: Real, observation: Observation, degradation: Degradat
 
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
     """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
-    if observation.ndim == 3:
-        return None
     share = np.interp(degradation.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
-    if (
-        not share
-        or observation.saturation is None
-        or observation.scale > 1
-        or observation.is_on_sky
-    ):
+    is_photo = observation.ndim == 2 and observation.scale == 1 and not observation.is_on_sky
+    if not (share and is_photo) or observation.saturation is None:
         return None
     lamps = lamp_layer(observation.filled(), observation.saturation)
     return None if lamps is None else lamps * np.float32(share)
@@ -105,7 +99,7 @@ def _noise(degradation: Degradation, operator: Blur, observation: Observation) -
         sigmas = model.working_sigmas / degradation.units.unit
         return Noise.white(sigmas, operator.ndim, model.caution)
     variances = degradation.variances(observation).astype(np.float32)
-    is_photonic = bool(model.gain or not model.psf_error) and model.source != EXTENSION
+    is_photonic = not model.psf_error and model.source != EXTENSION
     padded = operator.pad(variances, float(variances.max()))
     is_plain = model.gain and not (model.psf_error or degradation.curve)
     of_level = degradation.variances_at if is_plain else None

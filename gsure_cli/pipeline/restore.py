@@ -5,6 +5,7 @@ Reading and writing files is the caller's part.
 
 import time
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -42,25 +43,17 @@ def restore(
     psfs = estimate_blur(inputs, options, listener)
     require_memory(image, Psf.of_channels(psfs).kernel, options, None if tune_only else storage)
     output = None if tune_only else Output(image, inputs.output_size(options.scale), storage)
-    planes: dict[int, Judgement] = {}
-    for count, index in enumerate(_in_order(image, options)):
-        psf, progress = (
-            psfs[image.channel_of(index) % len(psfs)],
-            for_plane(listener, count, image.plane_count, image.is_volume),
-        )
-        pins = options.for_plane(index, image)
+    leaders, planes = _leaders(image, options), dict[int, Judgement]()
+    for count, index in enumerate(sorted(leaders, key=lambda index: leaders[index] != index)):
+        psf, pins = psfs[image.channel_of(index) % len(psfs)], options.for_plane(index, image)
+        progress = for_plane(listener, count, image.plane_count, image.is_volume)
         observation = inspect(inputs, index, pins, psf)
-        model = planes.get(image.middle_of(image.channel_of(index))) if options.tune_once else None
-        if model and not model.degradation.is_flat:
-            degradation, tuning = model.applied_to(observation)
+        if (leader := planes.get(leaders[index])) and not leader.degradation.is_flat:
+            degradation, tuning = leader.applied_to(observation)
         else:
-            degradation = estimate_degradation(observation, psf, pins, progress)
-            is_left = degradation.is_flat or psf.is_nil
-            tuning = (
-                UNTUNED
-                if is_left
-                else tune(observation, degradation, method, pins, inputs.peak, progress)
-            )
+            degradation, tuning = estimate_degradation(observation, psf, pins, progress), UNTUNED
+            if not (degradation.is_flat or psf.is_nil):
+                tuning = tune(observation, degradation, method, pins, inputs.peak, progress)
         if output:
             output.store(index, solve(observation, degradation, tuning, pins, progress))
             carry_alpha(image, index, psf.kernel, output)
@@ -73,8 +66,8 @@ def restore(
     return replace(result, seconds=time.perf_counter() - started)
 
 
-def _in_order(image: Raster, options: Options) -> list[int]:
-    """The planes that others are to follow come first."""
-    count = image.channel_count if image.channels == 1 else 1
-    first = set(map(image.middle_of, range(count))) if options.tune_once else set()
-    return sorted(range(image.plane_count), key=lambda index: index not in first)
+def _leaders(image: Raster, options: Options) -> dict[int, int]:
+    """For each plane, the one whose noise and choices it takes."""
+    middle_of = cache(image.middle_of)
+    planes = range(image.plane_count)
+    return {n: middle_of(image.channel_of(n)) if options.tune_once else n for n in planes}

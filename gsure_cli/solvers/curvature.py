@@ -44,7 +44,7 @@ _LEAST_SHARE = np.float32(0.3)
 
 class Curvature(Multiplicative):
     tuning_pixels = 450_000
-    bytes_per_sample = 72
+    bytes_per_sample = 60
 
     def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
         super().__init__(problem, probes, settings)

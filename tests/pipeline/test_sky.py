@@ -10,8 +10,9 @@ from astropy.io import fits
 from scipy import ndimage
 
 import gsure_cli
+from benchmarks.common import kernel
 from benchmarks.sky_fields import best_richardson_lucy, draw_stars, moffat, random_field
-from tests.helpers import SKIM, gaussian, observe, rms, scene
+from tests.helpers import SKIM, gaussian, observe, photograph, rms, scene
 
 PINNED = {"solver": "multiscale", "lambda_": 1.9, "iterations": 6}
 BRIEF = PINNED | {"iterations": 1}
@@ -123,6 +124,14 @@ def test_photon_noise_is_found_unless_sigma_is_given():
     found, told = (gsure_cli.deblur(image, gaussian(1.5), sigma=s, **SKIM) for s in (None, 30))
     assert (found.noise, found.gain, codes(found)) == ("poisson", pytest.approx(3, rel=0.15), [])
     assert (told.noise, "photon_noise" in codes(told)) == ("gaussian", True)
+
+
+def test_a_wrong_psf_is_allowed_for_under_photon_noise_too():
+    truth = photograph((200, 200)) ** 2 / 8
+    image = counted(truth, kernel("motion:11,20"), gain=0.3)
+    right, wrong = (gsure_cli.deblur(image, f"motion:{length},20", **SKIM) for length in (11, 15))
+    assert (right.noise, right.psf_error) == ("poisson", 0)
+    assert wrong.psf_error > 0.1
 
 
 def test_a_gain_that_cannot_be_measured_falls_back():

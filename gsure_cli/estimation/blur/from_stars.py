@@ -6,7 +6,8 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from gsure_cli.estimation.blur.beads import find_beads, mean_bead
-from gsure_cli.estimation.blur.given import Psf, trimmed
+from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.blur.measured import trimmed
 from gsure_cli.estimation.blur.support import storable
 from gsure_cli.estimation.sky.profile import describe, star_profile
 from gsure_cli.estimation.sky.shapes import measure_psf

@@ -93,9 +93,10 @@ def _psf_error(
     is_plain_blur = options.scale == 1 and options.boundary == "open" and psf.kernel.ndim == 2
     if options.is_on_sky and level.source != STATED:
         return aliasing_error(psf.kernel.average)
-    if is_stated or not is_plain_blur or level.gain or options.is_on_sky:
+    if is_stated or not is_plain_blur or options.is_on_sky or options.counts_photons:
         return 0.0
-    variance = float(np.mean((level.working_sigmas / sample.unit) ** 2))
+    # Photon noise is linear in the level, so its mean is that at the mean level.
+    variance = float(level.variances(np.full(1, sample.origin), sample.unit).mean())
     is_shake = psf.origin == SHAKE
     if is_shake and level.source == ESTIMATED and level.caution:
         variance /= _OVERSTATED_VARIANCE

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import gsure_cli
-from gsure_cli.estimation.blur.given import MeasuredPsf, prepare_psf
+from gsure_cli.estimation.blur.given import prepare_psf
+from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.options.restoration import Options
 
 SIGMAS = np.reshape([2.0, 1.2, 1.5], (3, 1, 1, 1))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from gsure_cli import GsureError
-from gsure_cli.estimation.blur.given import MeasuredPsf, prepare_psf
+from gsure_cli.estimation.blur.given import prepare_psf
+from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.operators.named_psf import parse_psf
 from gsure_cli.options.restoration import Options
 from tests.helpers import gaussian
