@@ -71,7 +71,7 @@ quality: $(PEERS)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.quality $(DATA) $(SECTIONS)
 
 bench: $(PEERS)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(SECTIONS)
 
 clean:
 	rm -rf out build dist

@@ -1,6 +1,7 @@
 """Loading, simulating and tabulating, for all the benchmarks."""
 
 import io
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -63,6 +64,15 @@ def as_jpeg(image, quality):
 
 def gain_db(before, after, truth):
     return float(10 * np.log10(np.mean((before - truth) ** 2) / np.mean((after - truth) ** 2)))
+
+
+def seconds(call, repeats=3, warm=True):
+    times = []
+    for _ in range(repeats + warm):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times[warm:]))
 
 
 def each(function, cases):

@@ -1,5 +1,6 @@
 """The `gsure` program."""
 
+import gc
 import signal
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from gsure_cli import __version__
 from gsure_cli.cli import compare, degrade, restore, tune
 from gsure_cli.cli.examples import EXAMPLES
 from gsure_cli.cli.flags import as_command
+from gsure_cli.runtime.process import set_up_process
 
 app = typer.Typer(
     name="gsure",
@@ -40,4 +42,8 @@ def _global_options(
 def main() -> None:
     # Unwind as for Ctrl-C, so that temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="gsure")
+    set_up_process()
+    try:
+        app(prog_name="gsure")
+    finally:
+        gc.freeze()  # spares the exit a search of every object

@@ -11,7 +11,8 @@ from rich.table import Column
 
 from gsure_cli.cli.console import messages, print_warnings, printable
 from gsure_cli.jobs.plan import Job
-from gsure_cli.runtime.compiled import cache_faults, when_compiling
+from gsure_cli.runtime.code_cache import faults as cache_faults
+from gsure_cli.runtime.compiled import when_compiling
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 
 _SECONDS_BETWEEN_LINES = 5.0

@@ -25,15 +25,15 @@ def from_opponent(images: Real, ndim: int) -> Real:
 
 def _transformed(images: Real, ndim: int, matrix: Real) -> Real:
     if images.shape[-ndim - 1] == 3:
-        _mix(images.reshape(-1, 3, math.prod(images.shape[-ndim:]), copy=False), matrix)
+        _mix(images.reshape(-1, 3, math.prod(images.shape[-ndim:]), copy=False), matrix.ravel())
     return images
 
 
 @kernel
 def _mix(images: Real, matrix: Real) -> None:
-    (a, b, c), (d, e, f), (g, h, k) = matrix[0], matrix[1], matrix[2]
-    for image in images:
-        first, second, third = image[0], image[1], image[2]
+    a, b, c, d, e, f, g, h, k = matrix
+    for n in range(len(images)):
+        first, second, third = images[n, 0], images[n, 1], images[n, 2]
         for i in range(len(first)):
             x, y, z = first[i], second[i], third[i]
             first[i] = a * x + b * y + c * z

@@ -7,7 +7,7 @@ within each the rows are joined into one ring.
 import numpy as np
 
 from gsure_cli.runtime.arrays import Real
-from gsure_cli.runtime.compiled import helper, kernel
+from gsure_cli.runtime.compiled import helper, kernel, scratch
 from gsure_cli.runtime.threads import in_parallel
 
 # Of the Hessian's squared operator norm. Below a half, fine stripes would grow.
@@ -24,10 +24,14 @@ def shrink_curvature(
         each.reshape(len(images), -1, rows * columns, copy=False)
         for each in (images, thresholds, out)
     )
+    size = rows * columns
+    # Three planes in turn, and their terms, with room for the differences that reach past them.
+    spaces = *(scratch(n, size + 2 * columns + 2) for n in (3, 6)), scratch(2, size)
     for planes in zip(*flat, strict=True):
         deep = np.float32(aspect**2 * (len(planes[0]) > 1))
         numbers = np.float32(factor), deep, np.float32(_ROUNDING * (8 + 4 * deep) ** 2)
-        in_parallel(_shrink_planes, len(planes[0]), 4 * planes[0].size, *planes, columns, *numbers)
+        arguments = (*planes, columns, *numbers, *spaces)
+        in_parallel(_shrink_planes, len(planes[0]), 4 * planes[0].size, *arguments)
 
 
 @helper
@@ -81,11 +85,12 @@ def _shrink_planes(
     factor: np.float32,
     deep: np.float32,
     rounding: np.float32,
+    ring: Real,
+    terms: Real,
+    planes: Real,
 ) -> None:
     (count, size), at = volume.shape, row + 1
-    # Three planes in turn, and their terms, with room for the differences that reach past them.
-    ring, terms = np.empty((3, size + 2 * at), np.float32), np.empty((6, size + 2 * at), np.float32)
-    upward, spare = np.zeros(size, np.float32), np.empty(size, np.float32)
+    upward, spare = planes[0], planes[1]
     zz, yy, xx = terms[0, at:], terms[1, at:], terms[2, at:]
     yx, zy, zx = terms[3, at:], terms[4, at:], terms[5, at:]
     yy_before, yy_after, xx_left, xx_right = terms[1, 1:], yy[row:], terms[2, row:], xx[1:]

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from gsure_cli.runtime.arrays import Array, Real
-from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.compiled import kernel, scratch
 from gsure_cli.runtime.threads import in_parallel
 from gsure_cli.runtime.vectors import energy
 
@@ -83,18 +83,20 @@ def _widened(image: Real, layer: int) -> Real:
     """From the spread of the layer before to that of this one."""
     if not layer:
         return image
-    out, step = np.empty_like(image), 1 << max(layer - 2, 0)
-    for plane, target in zip(image, out, strict=True):
+    out, step = np.empty(image.shape, image.dtype), 1 << max(layer - 2, 0)
+    line = scratch(image.shape[-1] + 4 * step)
+    for plane, target in zip(np.ascontiguousarray(image), out, strict=True):
         taps = _LINEAR if layer == 1 else _CUBIC
-        in_parallel(_filter_rows, len(plane), plane.size // 2, plane, taps, step, target)
+        in_parallel(_filter_rows, len(plane), plane.size // 2, plane, taps, step, target, line)
     return out
 
 
 @kernel
-def _filter_rows(start: int, stop: int, image: Real, taps: Real, step: int, out: Real) -> None:
+def _filter_rows(
+    start: int, stop: int, image: Real, taps: Real, step: int, out: Real, line: Real
+) -> None:
     rows, columns = image.shape
     middle, near, far = taps[0], taps[1], taps[2]
-    line = np.empty(columns + 4 * step, np.float32)
     body, left, right = line[2 * step :], line[step:], line[3 * step :]
     beyond = line[4 * step :]
     for row in range(start, stop):

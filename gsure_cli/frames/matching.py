@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.runtime.arrays import Array, Real
-from gsure_cli.runtime.compiled import helper, inlined, kernel
+from gsure_cli.runtime.compiled import helper, inlined, kernel, scratch
 from gsure_cli.runtime.simd import (
     LANES,
     TAG_MASK,
@@ -34,6 +34,7 @@ MARGIN = _REACH + 16
 _PITCH = _WINDOW + 3
 _PLACES = _WINDOW * _PITCH
 _NEAREST, _NEAR, _FAR = np.float32(1e-30), np.float32(1e-20), np.float32(1e38)
+_Pair = tuple[Vector, Vector]
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,10 @@ class Patches:
 
 
 def pad(planes: Real) -> Real:
-    return np.pad(planes, ((0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)), mode="wrap")
+    channels, rows, columns = planes.shape
+    padded = np.empty((channels, rows + 2 * MARGIN, columns + 2 * MARGIN), np.float32)
+    in_parallel(_pad_rows, padded.shape[1], padded.size // 4, np.ascontiguousarray(planes), padded)
+    return padded
 
 
 def match_patches(guide: Real, patches: Patches, offset: int = 0) -> Array:
@@ -58,32 +62,62 @@ def match_patches(guide: Real, patches: Patches, offset: int = 0) -> Array:
     counts = [-(-n // patches.stride) for n in guide.shape]
     groups = np.empty((*counts, GROUP_SIZE), np.int32)
     first = (MARGIN + offset % patches.stride) * (padded.shape[1] + 1)
-    arguments = (padded.ravel(), padded.shape[1], patches.side, patches.stride, first, groups)
+    arguments: tuple[object, ...] = (
+        padded.ravel(),
+        padded.shape[1],
+        patches.side,
+        patches.stride,
+        first,
+        groups,
+    )
+    window = np.arange(_PLACES, dtype=np.int32)
+    moves = (window // _PITCH - _REACH) * padded.shape[1] + window % _PITCH - _REACH
+    arguments += (moves, window.view(np.float32), scratch(_PLACES), scratch(3 * LANES))
     in_parallel(_match_rows, counts[0], groups[..., 0].size * _PLACES, *arguments)
     return groups
 
 
+@kernel
+def _pad_rows(start: int, stop: int, planes: Real, padded: Real) -> None:
+    channels, rows, columns = planes.shape
+    for channel in range(channels):
+        for row in range(start, stop):
+            source, line = planes[channel, (row - MARGIN) % rows], padded[channel, row]
+            body = line[MARGIN:]
+            for i in range(columns):
+                body[i] = source[i]
+            for i in range(MARGIN):
+                line[MARGIN - 1 - i] = line[MARGIN - 1 - i + columns]
+                body[columns + i] = body[i]
+
+
 @inlined
-def _add_squares(
-    sums: tuple[Vector, Vector], image: Real, at: int, value: Vector
-) -> tuple[Vector, Vector]:
-    left, right = subtract(load(image, at), value), subtract(load(image, at + LANES), value)
+def _pair(image: Real, at: int) -> _Pair:
+    return load(image, at), load(image, at + LANES)
+
+
+@inlined
+def _add_squares(sums: _Pair, pixels: _Pair, value: Vector) -> _Pair:
+    left, right = subtract(pixels[0], value), subtract(pixels[1], value)
     return add(sums[0], multiply(left, left)), add(sums[1], multiply(right, right))
 
 
 @helper
 def _measure(image: Real, width: int, side: int, corner: int, distances: Real) -> None:
-    """Squared distances to all patches of the window, four rows of it at a time."""
+    """Squared distances to all patches of the window. Four rows of it share each load."""
     for top in range(0, _WINDOW, 4):
         a = b = c = d = (splat(_NEAR), splat(_NEAR))
         shift = (top - _REACH) * width - _REACH
-        for row in range(side):
-            for at in range(corner + row * width, corner + row * width + side):
-                value = load_splat(image, at)
-                a = _add_squares(a, image, at + shift, value)
-                b = _add_squares(b, image, at + shift + width, value)
-                c = _add_squares(c, image, at + shift + 2 * width, value)
-                d = _add_squares(d, image, at + shift + 3 * width, value)
+        for column in range(corner, corner + side):
+            first, second = _pair(image, column + shift), _pair(image, column + shift + width)
+            third = _pair(image, column + shift + 2 * width)
+            for quarter in range(side // 4):
+                for row in range(4):
+                    at = column + (4 * quarter + row) * width
+                    value, fourth = load_splat(image, at), _pair(image, at + shift + 3 * width)
+                    a, b = _add_squares(a, first, value), _add_squares(b, second, value)
+                    c, d = _add_squares(c, third, value), _add_squares(d, fourth, value)
+                    first, second, third = second, third, fourth
         for row, (left, right) in enumerate((a, b, c, d)):
             store(distances, (top + row) * _PITCH, left)
             store(distances, (top + row) * _PITCH + LANES, right)
@@ -119,13 +153,13 @@ def _match_rows(
     stride: int,
     first: int,
     groups: Array,
+    moves: Array,
+    tags: Real,
+    distances: Real,
+    best: Real,
 ) -> None:
-    distances, best = np.empty(_PLACES, np.float32), np.empty(3 * LANES, np.float32)
-    places, moves = np.empty(_PLACES, np.int32), np.empty(_PLACES, np.int32)
     for place in range(_PLACES):
-        distances[place], places[place] = _FAR, place
-        moves[place] = (place // _PITCH - _REACH) * width + place % _PITCH - _REACH
-    tags, best_bits = places.view(np.float32), best.view(np.uint32)
+        distances[place] = _FAR
     for row in range(start, stop):
         for column in range(groups.shape[1]):
             corner = first + (row * width + column) * stride
@@ -134,5 +168,6 @@ def _match_rows(
             _select(distances, tags, best)
             for member in range(GROUP_SIZE):
                 # The bounds matter only if overflow has put NaN among the distances.
-                place = min(best_bits[member] & TAG_MASK, _PLACES - 1)
+                tag: int = np.float32(best[member]).view(np.int32) & TAG_MASK  # type: ignore[assignment]
+                place = min(tag, _PLACES - 1)
                 groups[row, column, member] = corner + moves[place]

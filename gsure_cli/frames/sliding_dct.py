@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gsure_cli.runtime.arrays import Real
-from gsure_cli.runtime.compiled import inlined, kernel
+from gsure_cli.runtime.compiled import inlined, kernel, scratch
 from gsure_cli.runtime.simd import (
     LANES,
     Vector,
@@ -31,8 +31,11 @@ _Four = tuple[Vector, Vector, Vector, Vector]
 
 def shrink_dct(planes: Real, threshold: float) -> Real:
     out = np.empty_like(planes)
+    width = (planes.shape[-1] + 2 * _REACH) // LANES * LANES + 2 * LANES
+    spaces = [scratch(n * width) for n in (_SIDE, _SIDE, _SIDE * _SIDE + 1, 2 * _SIDE)]
     for plane, target in zip(planes, out, strict=True):
-        in_parallel(_shrink_rows, len(plane), 4 * plane.size, plane, np.float32(threshold), target)
+        arguments = (plane, np.float32(threshold), target, *spaces)
+        in_parallel(_shrink_rows, len(plane), 4 * plane.size, *arguments)
     return out
 
 
@@ -73,14 +76,20 @@ def _removed_share(coefficient: Vector, scale: Vector) -> Vector:
 
 
 @kernel
-def _shrink_rows(start: int, stop: int, image: Real, threshold: np.float32, out: Real) -> None:
+def _shrink_rows(
+    start: int,
+    stop: int,
+    image: Real,
+    threshold: np.float32,
+    out: Real,
+    lines: Real,
+    spectra: Real,
+    pieces: Real,
+    sums: Real,
+) -> None:
     """Walk down the patch rows, with the four image rows that they cover in a ring."""
     rows, columns = image.shape
-    width = (columns + 2 * _REACH) // LANES * LANES + 2 * LANES
-    lines = np.zeros(_SIDE * width, np.float32)
-    spectra = np.zeros(_SIDE * width, np.float32)
-    pieces = np.zeros((_SIDE * _SIDE + 1) * width, np.float32)
-    sums = np.zeros(2 * _SIDE * width, np.float32)
+    width = len(lines) // _SIDE
     scale = splat(1 / threshold)
     for top in range(start - 2 * _REACH, stop):
         source, line = image[(top + _REACH) % rows], lines[(top + _REACH) % _SIDE * width :]
@@ -151,8 +160,8 @@ def _shrink_rows(start: int, stop: int, image: Real, threshold: np.float32, out:
             source, target = image[top], out[top]
             for i in range(columns):
                 target[i] = source[i] - total[i] / covered[i]
-        total[:] = 0
-        covered[:] = 0
+        for i in range(width):
+            total[i] = covered[i] = 0
 
 
 @inlined

@@ -1,7 +1,5 @@
 """Algebra on 16x16 float32 matrices, stored flat, one vector a row."""
 
-import numpy as np
-
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.runtime.compiled import helper, inlined
 from gsure_cli.runtime.simd import (
@@ -13,29 +11,22 @@ from gsure_cli.runtime.simd import (
     multiply,
     splat,
     store,
-    subtract,
-    zip_high,
-    zip_low,
+    total,
 )
 
 ENTRIES = LANES * LANES
 
 
-@helper
-def zeros(matrices: int) -> Real:
-    """Aligned to cache lines, with room for a row's overrun."""
-    buffer = np.zeros(matrices * ENTRIES + 2 * LANES, np.float32)
-    return buffer[-(buffer.ctypes.data // 4) % LANES :]
-
-
 @inlined
-def _accumulate(total: Vector, left: Real, at: int, right: Vector) -> Vector:
-    return add(total, multiply(load_splat(left, at), right))
+def _accumulate(running: Vector, left: Real, at: int, right: Vector) -> Vector:
+    return add(running, multiply(load_splat(left, at), right))
 
 
 @helper
-def product(left: Real, right: Real, terms: int, out: Real) -> None:
-    """The sum of the products of `terms` consecutive matrices from each side."""
+def product(
+    left: Real, right: Real, terms: int, gain: float, share: float, other: Real, out: Real
+) -> None:
+    """`gain` times the sum of the products of `terms` matrices a side, plus `share` of `other`."""
     for half in range(0, ENTRIES, 8 * LANES):
         a = b = c = d = e = f = g = h = splat(0.0)
         for term in range(0, terms * ENTRIES, ENTRIES):
@@ -49,40 +40,9 @@ def product(left: Real, right: Real, terms: int, out: Real) -> None:
                 f = _accumulate(f, left, at + 5 * LANES, row)
                 g = _accumulate(g, left, at + 6 * LANES, row)
                 h = _accumulate(h, left, at + 7 * LANES, row)
-        for index, total in enumerate((a, b, c, d, e, f, g, h)):
-            store(out, half + index * LANES, total)
-
-
-@inlined
-def _riffle(matrix: Real, out: Real) -> None:
-    for at in range(0, ENTRIES // 2, LANES):
-        upper, lower = load(matrix, at), load(matrix, at + ENTRIES // 2)
-        store(out, 2 * at, zip_low(upper, lower))
-        store(out, 2 * at + LANES, zip_high(upper, lower))
-
-
-@helper
-def transpose(matrix: Real, spare: Real, out: Real) -> None:
-    """Each riffle rotates an entry's 8-bit index by one bit; four swap row and column."""
-    _riffle(matrix, spare)
-    _riffle(spare, out)
-    _riffle(out, spare)
-    _riffle(spare, out)
-
-
-@helper
-def invert(matrix: Real, identity: Real) -> None:
-    """Gauss-Jordan in place, for a positive definite matrix."""
-    for pivot in range(LANES):
-        own = pivot * LANES
-        unit = load(identity, own)
-        others = subtract(splat(1.0), unit)
-        reciprocal = splat(np.float32(1) / matrix[own + pivot])
-        scaled = multiply(add(multiply(load(matrix, own), others), unit), reciprocal)
-        for at in range(0, ENTRIES, LANES):
-            taken = multiply(load_splat(matrix, at + pivot), scaled)
-            store(matrix, at, subtract(multiply(load(matrix, at), others), taken))
-        store(matrix, own, scaled)
+        for index, row in enumerate((a, b, c, d, e, f, g, h)):
+            at = half + index * LANES
+            store(out, at, add(multiply(splat(gain), row), multiply(splat(share), load(other, at))))
 
 
 @inlined
@@ -93,8 +53,9 @@ def blend(share: float, matrix: Real, other_share: float, other: Real, out: Real
 
 
 @inlined
-def trace(matrix: Real) -> float:
-    total = np.float32(0)
-    for i in range(LANES):
-        total += matrix[i * (LANES + 1)]
-    return float(total)
+def inner_product(left: Real, right: Real) -> float:
+    upper = lower = splat(0.0)
+    for at in range(0, ENTRIES, 2 * LANES):
+        upper = add(upper, multiply(load(left, at), load(right, at)))
+        lower = add(lower, multiply(load(left, at + LANES), load(right, at + LANES)))
+    return float(total(add(upper, lower)))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gsure_cli.runtime.arrays import Array, Real
-from gsure_cli.runtime.compiled import helper, kernel
+from gsure_cli.runtime.compiled import helper, kernel, scratch
 from gsure_cli.runtime.threads import in_parallel
 
 #: The paper's s, for intensities that span about 0 to 255.
@@ -22,14 +22,14 @@ def shrinkage_step(
     """Write `S(a - W g) - a`, with threshold `W * weight`, and its derivatives."""
     thresholds = band_steps * np.float32(weight)
     thresholds[-1] = 0
-    arguments = (coefficients, gradient, band_steps, thresholds, out)
+    arguments = (coefficients, gradient, band_steps, thresholds, out, scratch(out.shape[-1]))
     in_parallel(_shrink_rows, coefficients.shape[-2], coefficients.size, *arguments)
 
 
 def penalty_slope(coefficients: Real, direction: Real, distance: float) -> tuple[float, float]:
     """First and second derivative of the iterate's penalty, `distance` along `direction`."""
     rows = coefficients.shape[-2]
-    by_row = np.empty((2, rows))
+    by_row = np.zeros((2, rows))
     arguments = (coefficients[0], direction[0], np.float32(distance), by_row)
     in_parallel(_slope_rows, rows, coefficients[0].size // 2, *arguments)
     slope, curvature = by_row.sum(axis=1)
@@ -51,10 +51,16 @@ def _shrink(z: np.float32, threshold: np.float32) -> tuple[np.float32, np.float3
 
 @kernel
 def _shrink_rows(
-    start: int, stop: int, values: Real, gradient: Real, steps: Real, thresholds: Real, out: Real
+    start: int,
+    stop: int,
+    values: Real,
+    gradient: Real,
+    steps: Real,
+    thresholds: Real,
+    out: Real,
+    slopes: Real,
 ) -> None:
     tracks, channels, bands, _, columns = values.shape
-    slopes = np.empty(columns, np.float32)
     for channel in range(channels):
         for band in range(bands):
             step, threshold = steps[band], thresholds[band]
@@ -76,7 +82,6 @@ def _slope_rows(
     start: int, stop: int, values: Real, direction: Real, distance: np.float32, by_row: Array
 ) -> None:
     channels, bands, _, columns = values.shape
-    by_row[:, start:stop] = 0
     for channel in range(channels):
         for band in range(bands - 1):
             for row in range(start, stop):

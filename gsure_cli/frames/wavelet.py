@@ -5,7 +5,7 @@ import pywt
 
 from gsure_cli.errors import UsageError
 from gsure_cli.runtime.arrays import Array, Real, Shape
-from gsure_cli.runtime.compiled import helper, kernel
+from gsure_cli.runtime.compiled import helper, kernel, scratch
 from gsure_cli.runtime.threads import in_parallel
 
 
@@ -32,12 +32,13 @@ class WaveletFrame:
 
     def analyse(self, images: Real, out: Real | None = None) -> Real:
         """Dᵀ."""
+        images = np.ascontiguousarray(images)
         planes, rows, columns = images.shape
         if out is None:
             out = np.empty((planes, self.bands, rows, columns), np.float32)
         for level in range(self.levels):
             coarse = self._coarse(images.shape, level)
-            arguments = (images, self._filters, level, out, coarse)
+            arguments = (images, self._filters, level, out, coarse, *self._lines(columns, level))
             in_parallel(_split_level, planes * rows, 4 * images.size, *arguments)
             images = coarse
         out[:, -1] = images
@@ -52,10 +53,20 @@ class WaveletFrame:
         coarse[:] = coefficients[:, -1]
         for level in reversed(range(self.levels)):
             finer = self._coarse(out.shape, level) if level else out
-            arguments = (coarse, coefficients, self._filters, level, finer)
+            arguments = (
+                coarse,
+                coefficients,
+                self._filters,
+                level,
+                finer,
+                *self._lines(columns, level),
+            )
             in_parallel(_merge_level, planes * rows, 4 * out.size, *arguments)
             coarse = finer
         return out
+
+    def _lines(self, columns: int, level: int) -> list[Real]:
+        return 2 * [scratch(columns + (self._filters.shape[1] - 1 << level))]
 
     def _coarse(self, shape: Shape, level: int) -> Real:
         if shape not in self._spare:
@@ -108,13 +119,19 @@ def _gather(low: Real, high: Real, filters: Real, tap: int, target: Real) -> Non
 
 @kernel
 def _split_level(
-    start: int, stop: int, images: Real, filters: Real, level: int, bands: Real, coarse: Real
+    start: int,
+    stop: int,
+    images: Real,
+    filters: Real,
+    level: int,
+    bands: Real,
+    coarse: Real,
+    low: Real,
+    high: Real,
 ) -> None:
     _, rows, columns = images.shape
     taps, stride, band = filters.shape[1], 1 << level, 3 * level
     margin = stride * (taps - 1)
-    low = np.empty(margin + columns, np.float32)
-    high = np.empty(margin + columns, np.float32)
     for index in range(start, stop):
         plane, row = divmod(index, rows)
         for tap in range(taps):
@@ -131,12 +148,18 @@ def _split_level(
 
 @kernel
 def _merge_level(
-    start: int, stop: int, coarse: Real, bands: Real, filters: Real, level: int, images: Real
+    start: int,
+    stop: int,
+    coarse: Real,
+    bands: Real,
+    filters: Real,
+    level: int,
+    images: Real,
+    low: Real,
+    high: Real,
 ) -> None:
     _, rows, columns = images.shape
     taps, stride, band = filters.shape[1], 1 << level, 3 * level
-    low = np.empty(columns + stride * (taps - 1), np.float32)
-    high = np.empty(len(low), np.float32)
     for index in range(start, stop):
         plane, row = divmod(index, rows)
         given = bands[plane]

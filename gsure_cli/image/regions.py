@@ -43,6 +43,9 @@ class Region:
 
     def cut(self, array: Array) -> Array:
         """A copy, which wraps around where the region leaves the array."""
+        ends = np.add(self.corner, self.size)
+        if min(self.corner) >= 0 and (ends <= array.shape[-len(ends) :]).all():
+            return np.array(array[self.index], order="C")
         axes = zip(self.corner, self.size, array.shape[-len(self.size) :], strict=True)
         places = (np.arange(start, start + length) % n for start, length, n in axes)
         return np.asarray(array[everywhere(np.ix_(*places))])

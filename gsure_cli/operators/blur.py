@@ -1,5 +1,6 @@
 """Circular blur followed by N:1 decimation: the paper's H. Deblurring is N = 1."""
 
+import math
 import threading
 from functools import cached_property
 
@@ -35,8 +36,9 @@ class Blur:
             everywhere(slice(start, None, self.scale) for start in phase)
             for phase in np.ndindex(*[self.scale] * self.ndim)
         ]
-        row, axes = footprint(kernel, self.image_shape), last_axes(self.ndim)
-        parts = (np.fft.rfftn(row[phase], axes=axes).astype(np.complex64) for phase in self._phases)
+        row = footprint(kernel, self.image_shape)
+        row *= math.prod(data_shape) ** 0.5
+        parts = (self.fourier.spectrum(row[phase]) for phase in self._phases)
         self._adjoint_transfer = np.stack(list(parts))
         self._transfer = self._adjoint_transfer.conj()
         self._work_space: dict[object, Array] = {}

@@ -1,7 +1,4 @@
-"""Orthonormal real FFTs over the spatial axes, and inner products of their half spectra.
-
-NumPy's pocketfft is used rather than SciPy's because it can write into a given array.
-"""
+"""Orthonormal real FFTs over the spatial axes, and inner products of their half spectra."""
 
 import math
 from collections.abc import Callable
@@ -9,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from gsure_cli.operators import fft
 from gsure_cli.runtime.arrays import Array, Real, Shape, Spectrum, last_axes
 from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.simd import LANES, load, multiply, store, zip_high, zip_low
 from gsure_cli.runtime.threads import in_parallel
 
-# Lines go to threads in fixed blocks, so the same ones share a SIMD register on any split.
-_BLOCK = 16
 _WORK_PER_PIXEL = 2
 
 
@@ -25,7 +22,7 @@ def spectrum_shape(shape: Shape) -> Shape:
 def fast_length(least: int) -> int:
     """The smallest even length from `least` on with no prime factor above 5."""
     length = least + least % 2
-    while pow(30, length.bit_length(), length):
+    while not fft.suits(length):
         length += 2
     return length
 
@@ -37,6 +34,8 @@ class Fourier:
         self.shape = shape
         #: All but the last, which alone is real.
         self._complex_axes = range(-2, -len(shape) - 1, -1)
+        is_wide = min(shape[-1], math.prod(shape[:-1])) >= LANES
+        self._is_compiled = is_wide and shape[-1] % 2 == 0 and fft.suits(shape[-1])
 
     def spectrum(self, image: Array, out: Array | None = None) -> Spectrum:
         spectrum: Array = (
@@ -46,39 +45,67 @@ class Fourier:
         def rows(part: slice) -> None:
             np.fft.rfft(image[..., part, :], norm="ortho", out=spectrum[..., part, :])
 
-        def columns(axis: int, part: slice) -> None:
-            np.fft.fft(spectrum[..., part], axis=axis, norm="ortho", out=spectrum[..., part])
-
-        _by_blocks(rows, spectrum.shape[-2], image.size)
+        if self._is_compiled:
+            fft.real_lines(np.ascontiguousarray(image, np.float32), spectrum, inverse=False)
+        else:
+            _by_blocks(rows, spectrum.shape[-2], image.size)
         for axis in self._complex_axes:
-            _by_blocks(partial(columns, axis), spectrum.shape[-1], image.size)
+            _columns(spectrum, spectrum, axis, inverse=False)
         return spectrum
 
-    def image(self, spectrum: Array) -> Real:
-        return self.consume(spectrum.astype(np.complex64))
-
-    def consume(self, spectrum: Array, out: Array | None = None) -> Real:
-        """Like `image`, but it uses `spectrum` up as work space."""
+    def image(self, spectrum: Array, out: Array | None = None, spare: Array | None = None) -> Real:
+        """`spare` is work space like `spectrum`, and may be that itself."""
+        spectrum = np.ascontiguousarray(spectrum, np.complex64)
+        spare = np.empty_like(spectrum) if spare is None else spare
         shape = (*spectrum.shape[:-1], self.shape[-1])
         image: Array = np.empty(shape, np.float32) if out is None else out
 
-        def columns(axis: int, part: slice) -> None:
-            np.fft.ifft(spectrum[..., part], axis=axis, norm="ortho", out=spectrum[..., part])
-
         def rows(part: slice) -> None:
-            np.fft.irfft(spectrum[..., part, :], shape[-1], norm="ortho", out=image[..., part, :])
+            np.fft.irfft(spare[..., part, :], shape[-1], norm="ortho", out=image[..., part, :])
 
         for axis in self._complex_axes:
-            _by_blocks(partial(columns, axis), spectrum.shape[-1], image.size)
-        _by_blocks(rows, spectrum.shape[-2], image.size)
+            _columns(spectrum if axis == -2 else spare, spare, axis, inverse=True)
+        if not self._is_compiled:
+            _by_blocks(rows, spare.shape[-2], image.size)
+        elif image.flags.c_contiguous:
+            fft.real_lines(image, spare, inverse=True)
+        else:
+            fft.real_lines(whole := np.empty(shape, np.float32), spare, inverse=True)
+            image[...] = whole
         return image
 
+    def multiply(self, spectrum: Spectrum, gain: Array, out: Spectrum) -> Spectrum:
+        """By a real gain: one for all channels, or one each. NumPy would make it complex first."""
+        lines = spectrum.size // spectrum.shape[-1]
+        in_parallel(_multiply, lines, spectrum.size, _lines(spectrum), _lines(gain), _lines(out))
+        return out
 
-def _by_blocks(transform: Callable[[slice], None], lines: int, pixels: int) -> None:
+    def consume(self, spectrum: Array, out: Array | None = None) -> Real:
+        """Like `image`, but it uses `spectrum` up as work space."""
+        spectrum = np.ascontiguousarray(spectrum, np.complex64)
+        return self.image(spectrum, out, spectrum)
+
+
+def _lines(array: Array) -> Real:
+    return array.view(np.float32).reshape(-1, array.shape[-1] * array.itemsize // 4, copy=False)
+
+
+def _columns(source: Array, out: Array, axis: int, *, inverse: bool) -> None:
+    transform = partial(np.fft.ifft if inverse else np.fft.fft, axis=axis, norm="ortho")
+    if fft.suits(source.shape[axis]):
+        fft.complex_lines(source, out, axis, inverse=inverse)
+    else:
+        lines, pixels = source.shape[-1], 2 * source.size
+        _by_blocks(lambda part: transform(source[..., part], out=out[..., part]), lines, pixels)
+
+
+def _by_blocks(transform: Callable[[slice], object], lines: int, pixels: int) -> None:
+    """For NumPy's FFT. In fixed blocks, the same lines share a register on any split."""
+
     def task(start: int, stop: int) -> None:
-        transform(slice(start * _BLOCK, stop * _BLOCK))
+        transform(slice(start * LANES, stop * LANES))
 
-    in_parallel(task, -(-lines // _BLOCK), pixels * _WORK_PER_PIXEL)
+    in_parallel(task, -(-lines // LANES), pixels * _WORK_PER_PIXEL)
 
 
 class InnerProduct:
@@ -95,21 +122,45 @@ class InnerProduct:
         weights = copies * gain
         #: F's diagonal, which is the same at every pixel. It broadcasts against the images.
         self.diagonal: Array = weights.sum(last_axes(len(shape)), keepdims=True) / math.prod(shape)
-        lines = weights.astype(np.float32).reshape(-1, weights.shape[-1])
-        self._weights = np.repeat(lines, 2, axis=-1)
+        self._weights = _lines(weights.astype(np.float32))
+        self._plain = np.ones_like(self._weights[:1])
 
     def __call__(self, a: Spectrum, b: Spectrum) -> float:
-        shape = (-1, *self._weights.shape)
-        real_a, real_b = (part.view(np.float32).reshape(shape) for part in (a, b))
-        return _weighted_sum(real_a, real_b, self._weights)
+        return _weighted_sum(_lines(a), _lines(b), self._weights, self._plain)
+
+    def filtered_energy(self, a: Spectrum, gain: Real) -> float:
+        """`<a, F G a>`, for one more such filter."""
+        return _weighted_sum(_lines(a), _lines(a), self._weights, _lines(gain))
 
 
 @kernel
-def _weighted_sum(a: Real, b: Real, weights: Real) -> float:
+def _multiply(start: int, stop: int, source: Real, gains: Real, out: Real) -> None:
+    for row in range(start, stop):
+        line, gain, target = source[row], gains[row % len(gains)], out[row]
+        whole = len(gain) // LANES * LANES
+        for i in range(0, whole, LANES):
+            factors = load(gain, i)
+            store(target, 2 * i, multiply(zip_low(factors, factors), load(line, 2 * i)))
+            store(
+                target,
+                2 * i + LANES,
+                multiply(zip_high(factors, factors), load(line, 2 * i + LANES)),
+            )
+        for i in range(2 * whole, len(line)):
+            target[i] = gain[i // 2] * line[i]
+
+
+@kernel
+def _weighted_sum(a: Real, b: Real, weights: Real, gains: Real) -> float:
     total = 0.0
-    for plane in range(a.shape[0]):
-        for row in range(a.shape[1]):
-            left, right, weight = a[plane, row], b[plane, row], weights[row]
-            for i in range(len(weight)):
-                total += float(left[i] * right[i] * weight[i])
+    for row in range(len(a)):
+        left, right, weight, gain = (
+            a[row],
+            b[row],
+            weights[row % len(weights)],
+            gains[row % len(gains)],
+        )
+        for i in range(len(weight)):
+            product = left[2 * i] * right[2 * i] + left[2 * i + 1] * right[2 * i + 1]
+            total += float(product * weight[i] * gain[i])
     return total

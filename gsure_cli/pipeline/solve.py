@@ -23,12 +23,13 @@ from gsure_cli.runtime.progress import Listener, Progress
 from gsure_cli.runtime.threads import parallel_map, thread_count
 from gsure_cli.solvers.base import SolverSettings, run
 
-# Of a grey tile's kept part, in the output.
-_TILE_PIXELS = 1 << 20
+# Of a tile's kept part, in the output. Smaller ones waste work on their overlaps.
+_TILE_SIDE = 1024
 # Threads take a tile each while all of those together hold no more samples than this.
-_SAMPLES_IN_FLIGHT = 6_000_000
+_SAMPLES_IN_FLIGHT = 9_000_000
 # A tile's open border disturbs it this far in: some pixels, and some PSF widths.
-_OVERLAP, _OVERLAP_PSF_WIDTHS = 24, 3
+_OVERLAP, _OVERLAP_PSF_WIDTHS = 12, 2
+_REGION_OVERLAP = 24
 # Of a volume's tile: its whole grid, its planes, and the least and most overlap.
 _TILE_VOXELS, _DEEPEST_TILE, _VOLUME_OVERLAPS = 24_000_000, 160, (12, 24)
 # The interpreter, its libraries and the compiler.
@@ -79,7 +80,7 @@ def solve(
             yield from zip(tiles[first:], parallel_map(restored_tile, some), strict=False)
 
     if degradation.regional:
-        side, overlaps = max(regional_size(observation.size)), np.full(2, _OVERLAP)
+        side, overlaps = max(regional_size(observation.size)), np.full(2, _REGION_OVERLAP)
         tiles = cover(observation.size, side, overlaps, periodic=False)
         yield whole, cross_faded(in_turn(tiles, thread_count()), observation.values.shape)
     elif fits_whole(observation):
@@ -127,8 +128,7 @@ def _tiling(plane: Observation, kernel: Kernel) -> tuple[list[Tile], int]:
     channels = len(plane.values)
     if plane.ndim == 3:
         return _columns(plane, kernel), 1
-    # Colour takes more memory a pixel, but small tiles waste work on their overlaps.
-    side = (_TILE_PIXELS / channels ** (2 / 3)) ** (1 / plane.ndim) / plane.scale
+    side = _TILE_SIDE / plane.scale
     overlaps = (_OVERLAP + _OVERLAP_PSF_WIDTHS * np.array(kernel.widths)) / plane.scale
     tiles = cover(plane.size, side, overlaps, periodic=plane.boundary == "periodic")
     samples = np.prod(plane.scale * _largest(tiles)) * channels

@@ -31,7 +31,7 @@ from gsure_cli.tuning.trials import Schedule, Trials
 # The most output pixels of a picture, and of a volume, that are solved as one problem.
 _LARGEST_WHOLE = {2: 1_200_000, 3: 8_000_000}
 # Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
-_SAMPLED_PART, _LARGEST_SAMPLE = 6, 160_000
+_SAMPLED_PART, _LARGEST_SAMPLE = 6, 120_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
 # On the sky and in volumes, detail is hard to tell from error up to this many sigmas.

@@ -1,89 +1,134 @@
-"""How the hot loops are compiled."""
+"""How the hot loops are declared and called.
 
-import os
-import tempfile
+Numba only compiles them, once (`compiler.py`). Later runs load the machine code and never import
+it, which would take longer than restoring a small image.
+"""
+
+import ctypes
+import hashlib
+import math
+import struct
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
+import numpy as np
+
+from gsure_cli.runtime import code_cache, machine
+from gsure_cli.runtime.arrays import Array, Real, Shape
+from gsure_cli.runtime.kernel_parts import Helper, Kind, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# NumPy's error model drops the division checks that would keep loops from vectorising.
-_SETTINGS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-#: Why compiled code could not be saved, each time that it could not.
-cache_faults: list[str] = []
+_CACHE_LINE = 64
+_SINGLE, _WHOLE = np.dtype(np.float32), np.dtype(np.int64)
+_NUMBERS: dict[type, Kind] = {int: (_WHOLE, 0), bool: (_WHOLE, 0), float: (np.dtype(float), 0)}
+_FIELDS = {"int64": "q", "float64": "d", "float32": "f4x"}
+# Numba's calling convention: a status from places for the result and an error, and the arguments.
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
+_Result = ctypes.c_double * 1
+_lock = threading.Lock()
+_watchers: list[Callable[[], None]] = []
+
+
+@dataclass(frozen=True)
+class _Scratch:
+    shape: Shape
+
+
+def scratch(*shape: int) -> Real:
+    """Kernels cannot allocate. In place of this argument, each call gets zeros of its own."""
+    return cast(Real, _Scratch(shape))
 
 
 def kernel(function: F) -> F:
-    """Compile on first use and cache on disk. The result runs without the GIL.
-
-    Numba's cache watches only the kernel's own file: after editing a helper in another one,
-    run `make clean`.
-    """
-    dispatcher = numba.njit(**_SETTINGS)(function)
-    with suppress(RuntimeError, OSError):
-        try:
-            dispatcher._cache = _Cache(function)
-        except RuntimeError:  # neither the package's folder nor the user's can be written
-            numba.config.CACHE_DIR = _private_folder()
-            dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Its faults cost only time."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:  # a damaged file raises many kinds
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except Exception as error:
-            cache_faults.append(f"{self.cache_path}: {getattr(error, 'strerror', None) or error}")
-
-
-def _private_folder() -> str:
-    """Cached code is run, so nobody else may be able to put any there."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    folder = Path(tempfile.gettempdir(), f"gsure-cache-{user}")
-    folder.mkdir(0o700, exist_ok=True)
-    status = folder.lstat()
-    if user is not None and (status.st_uid != user or status.st_mode & 0o077):
-        raise PermissionError(folder)
-    return str(folder)
+    """It takes numbers and contiguous arrays, returns a float or nothing, and frees the GIL."""
+    return cast(F, Kernel(cast(FunctionType, function)))
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(F, numba.njit(**_SETTINGS)(function))
+    """A function that only kernels call."""
+    return cast(F, Helper(cast(FunctionType, function), False))
 
 
 def inlined(function: F) -> F:
     """A helper that is small enough to be worth copying into every caller."""
-    return cast(F, numba.njit(forceinline=True, **_SETTINGS)(function))
+    return cast(F, Helper(cast(FunctionType, function), True))
 
 
 @contextmanager
 def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` whenever a kernel is not in the cache and has to be compiled."""
-
-    class Notifier(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            notify()
-
-        def on_end(self, _: Any) -> None:
-            """Nothing to say."""
-
-    with event.install_listener("numba:compile", Notifier()):
+    _watchers.append(notify)
+    try:
         yield
+    finally:
+        _watchers.remove(notify)
+
+
+class Kernel:
+    def __init__(self, function: FunctionType) -> None:
+        self.function = function
+        self._has_result = function.__annotations__.get("return") is not None
+        #: For each set of arguments so far, the code and how they are packed for it.
+        self.versions: dict[tuple[Kind, ...], tuple[Any, struct.Struct]] = {}
+
+    def __call__(self, *arguments: Any) -> float | None:
+        kinds, words, held = [], list[Any](), []
+        for each in arguments:
+            kind = type(each)
+            if kind in _NUMBERS:
+                kinds.append(_NUMBERS[kind])
+                words.append(each)
+            elif kind is _Scratch:
+                held.append(space := np.zeros(4 * math.prod(each.shape) + _CACHE_LINE, np.uint8))
+                kinds.append((_SINGLE, len(each.shape)))
+                words += (_address(space) + _CACHE_LINE - 1 & -_CACHE_LINE, *each.shape)
+            else:
+                kinds.append((each.dtype, each.ndim))
+                words += (_address(each), *each.shape) if each.ndim else (each,)
+        entry, packing = self.versions.get(tuple(kinds)) or self._prepare(tuple(kinds))
+        result = _Result()
+        if entry(result, _Result(), packing.pack(*words)) > 0:
+            raise RuntimeError(f"{self.function.__name__} failed")
+        return result[0] if self._has_result else None
+
+    def _prepare(self, kinds: tuple[Kind, ...]) -> tuple[Any, struct.Struct]:
+        with _lock:
+            if kinds not in self.versions:
+                # Eight bytes for each number, and for an array's address and each of its lengths.
+                fields = (f"Q{axes}q" if axes else _FIELDS[dtype.name] for dtype, axes in kinds)
+                entry = _ENTRY(machine.load(self._machine_code(kinds)))
+                self.versions[kinds] = entry, struct.Struct("=" + "".join(fields))
+        return self.versions[kinds]
+
+    def _machine_code(self, kinds: tuple[Kind, ...]) -> bytes:
+        origin = repr((_toolchain(), fingerprint(self.function), kinds))
+        name = f"{self.function.__name__}-{hashlib.sha256(origin.encode()).hexdigest()[:24]}"
+        if (code := code_cache.read(name)) is None:
+            for notify in _watchers:
+                notify()
+            from gsure_cli.runtime.compiler import compile_kernel
+
+            code_cache.write(name, code := machine.emit(compile_kernel(self.function, kinds)))
+        return code
+
+
+def _address(array: Array) -> int:
+    try:  # several times quicker than NumPy's own way
+        return ctypes.addressof(ctypes.c_char.from_buffer(cast(Any, array)))
+    except (TypeError, ValueError):  # read-only, empty or scattered
+        if not array.flags.c_contiguous:
+            raise TypeError("kernels take only contiguous arrays") from None
+        return array.ctypes.data
+
+
+@cache
+def _toolchain() -> tuple[Any, ...]:
+    sources = (Path(__file__).with_name(f"{name}.py") for name in ("compiler", "instructions"))
+    return machine.describe(), *(hashlib.sha256(each.read_bytes()).digest() for each in sources)

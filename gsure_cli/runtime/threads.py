@@ -49,9 +49,8 @@ def in_parallel(task: Callable[..., None], count: int, work: int, *arguments: An
 
     `work` is roughly how many numbers the whole job touches; small jobs stay on one thread.
     """
-    threads = thread_count()
-    shares = min(threads, count, work // _SMALLEST_SHARE)
-    if shares <= 1:
+    shares = min(count, work // _SMALLEST_SHARE)
+    if shares <= 1 or (shares := min(threads := thread_count(), shares)) == 1:
         task(0, count, *arguments)
         return
 

@@ -20,6 +20,15 @@ def by_blocks(task: Callable[..., None], *arrays: Array, numbers: Sequence[float
     )
 
 
+def summed_by_blocks(
+    task: Callable[..., None], count: int, *arrays: Array, numbers: Sequence[float] = ()
+) -> list[float]:
+    """The same for `task(start, stop, sums, ...)`, which gives `count` sums for each block."""
+    sums = np.empty((-(-arrays[0].size // BLOCK), count))
+    by_blocks(lambda start, stop, *rest: task(start, stop, sums, *rest), *arrays, numbers=numbers)
+    return list(map(float, sums.sum(axis=0)))
+
+
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     """`target += factor * source`, for float32 or complex64."""
     flat_target, flat_source = (array.view(np.float32).reshape(-1) for array in (target, source))
@@ -29,7 +38,7 @@ def add_scaled(target: Array, factor: float, source: Array) -> None:
 
 
 def dot(a: Real, b: Real) -> float:
-    return _dot(a.reshape(-1), b.reshape(-1))
+    return _dot(a.ravel(), b.ravel())
 
 
 def energy(array: Array) -> float:

@@ -1,5 +1,6 @@
 """ADMM with a falling threshold: fit the data, shrink, and update a leaky dual."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,8 @@ import numpy as np
 from gsure_cli.frames.colour import from_opponent, to_opponent
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.runtime.arrays import Real, last_axes
+from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.vectors import BLOCK, add_scaled, by_blocks
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings
 from gsure_cli.solvers.data_step import DataStep, Fill
 from gsure_cli.solvers.problem import Problem
@@ -24,11 +27,13 @@ class State:
 
     passes: int
     shrunk: Real
-    dual: Real
+    #: The same less the dual: what the next fit is pulled towards.
+    anchor: Real
     fill: Fill
     #: Whatever `_shrink` wants to see again.
     memory: Any = None
-    image: Real | None = None
+    #: The result of the pass before.
+    earlier: Real | None = None
 
 
 class Admm(Solver):
@@ -49,6 +54,8 @@ class Admm(Solver):
     usual_weight: ClassVar[float]
     #: The data step's most rounds a pass, for clipped or unevenly noisy data. Else one does.
     hard_rounds: ClassVar[int]
+    #: Where only the margin is unseen, its fill changes little: this many passes share a round.
+    margin_passes: ClassVar[int] = 1
     #: How much of the dual survives a pass.
     dual_memory: ClassVar[float]
 
@@ -59,9 +66,11 @@ class Admm(Solver):
         image = interpolate(data, operator.kernel, "bilinear", periodic=True)
         self._fit = DataStep(problem)
         self._rounds = 1 if self._fit.is_plain else self.hard_rounds
+        is_whole = problem.sample_count == len(data) * math.prod(operator.frame_shape)
+        self._passes_a_round = self.margin_passes if self._fit.is_plain and is_whole else 1
         pull = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
         fill = self._fit.settle(data, image, pull)
-        self._first = self._state = State(0, image, np.zeros_like(image), fill)
+        self._first = self._state = State(0, image, image, fill)
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
@@ -74,7 +83,7 @@ class Admm(Solver):
             cls.iterations,
             ends_by_itself=True,
             may_end_lowest=problem.operator.scale > 1,
-            ratios=(1.5, 1.8),
+            ratios=(1.5, 2.3),
         )
 
     @abstractmethod
@@ -90,6 +99,9 @@ class Admm(Solver):
     def estimate(self) -> Estimate:
         return self._estimate(self._state)
 
+    def image(self) -> Real:
+        return self._image(self._state)
+
     def preview(self, weight: float) -> Estimate:
         return self._estimate(self._iterate(weight))
 
@@ -99,7 +111,12 @@ class Admm(Solver):
     def _iterate(self, weight: float) -> State:
         halfway = self._pass(self._state, weight)
         state = self._pass(halfway, weight)
-        return replace(state, image=self._with_flux_restored((halfway.shrunk + state.shrunk) / 2))
+        return replace(state, earlier=halfway.shrunk)
+
+    def _image(self, state: State) -> Real:
+        if state.earlier is None:
+            return state.shrunk
+        return self._with_flux_restored((state.earlier + state.shrunk) / 2)
 
     def _with_flux_restored(self, image: Real) -> Real:
         """Bright points are noisy, so the fit neglects them; give them back their residual."""
@@ -124,26 +141,34 @@ class Admm(Solver):
         problem, (first, last) = self.problem, self.thresholds
         progress = min(state.passes / (2 * self.iterations - 1), 1)
         threshold = problem.threshold * first * (last / first) ** progress
-        anchor = state.shrunk - state.dual
         noisy, fill = self._fit(
             state.fill,
-            anchor,
+            state.anchor,
             weight / threshold**2,
-            self._rounds,
+            self._rounds if (state.passes + 1) % self._passes_a_round == 0 else 0,
             _PASS_TOLERANCE * problem.noise.sigma,
         )
-        noisy += state.dual
+        add_scaled(noisy, 1, state.shrunk)
         ndim = problem.operator.ndim
         shrunk, memory = self._shrink(to_opponent(noisy, ndim), threshold, state)
         noisy, shrunk = from_opponent(noisy, ndim), from_opponent(shrunk, ndim)
         if problem.darkest is not None:
             np.maximum(shrunk, problem.darkest, out=shrunk)
-        noisy -= shrunk
-        noisy *= np.float32(self.dual_memory)
+        by_blocks(_next_anchor, noisy, shrunk, numbers=[self.dual_memory])
         return State(state.passes + 1, shrunk, noisy, fill, memory)
 
     def _estimate(self, state: State) -> Estimate:
-        image = state.shrunk if state.image is None else state.image
+        image = self._image(state)
         residual = self.problem.operator.forward(image)
         residual -= self.problem.spectrum
         return Estimate(image, residual)
+
+
+@kernel
+def _next_anchor(start: int, stop: int, noisy: Real, shrunk: Real, memory: np.float32) -> None:
+    """In place of `noisy`. The dual is what shrinkage removed, times `memory`."""
+    for block in range(start, stop):
+        part = slice(block * BLOCK, (block + 1) * BLOCK)
+        out, kept = noisy[part], shrunk[part]
+        for i in range(len(out)):
+            out[i] = kept[i] - memory * (out[i] - kept[i])

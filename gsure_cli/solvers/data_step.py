@@ -7,21 +7,25 @@ spring where it is noisier than v. Conjugate gradients seek the move. It changes
 one pass to the next, so a round or two keep up.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
 from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
-from gsure_cli.runtime.vectors import add_scaled, dot
+from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.vectors import BLOCK, add_scaled, dot, summed_by_blocks
 from gsure_cli.solvers.problem import Problem
 
 # Keeps the springs of the quietest samples finite.
 _BASE_VARIANCE = 0.95
 # A first solve stops at moves of this many sigmas: with and without preconditioning.
 _SETTLED, _SETTLED_SLOWLY, _MOST_ROUNDS = 0.5, 0.03, 40
+# A clipped lamp is few samples, but has far to rise. None may move by this many tolerances.
+_LAMP_TOLERANCES = 30
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Fill:
     """The moved data."""
 
     spectrum: Spectrum
+    #: Of the samples that may move, which are usually few.
     move: Real
 
 
@@ -37,25 +42,36 @@ class DataStep:
         self._sigma = problem.noise.sigma
         self._operator = operator = problem.operator
         self._fourier, self._axes = operator.fourier, last_axes(operator.ndim)
-        variances = problem.noise.variances
+        variances, shape = problem.noise.variances, problem.data.shape
         self._base = variances
+        self._movable: Array | slice = slice(None)
         #: The springs' stiffness times m, if there are springs.
         self._stiffness: Real | None = None
-        if not problem.noise.is_uniform:
+        if problem.noise.is_uniform:
+            self._movable = np.flatnonzero(~np.broadcast_to(operator.observed, shape))
+        else:
             self._base = np.float32(_BASE_VARIANCE) * variances.min(self._axes, keepdims=True)
-            self._stiffness = operator.observed / (variances - self._base)
-        self._free = np.logical_not(operator.observed).astype(np.float32)
-        self._free_count = problem.data.size - problem.sample_count
-        self._sides = problem.bound_sides
+            stiffness = operator.observed / (variances - self._base)
+            self._stiffness = np.broadcast_to(stiffness, shape).ravel()
         #: Whether samples are only observed or not, which is the quickest case.
-        self.is_plain = self._stiffness is None and self._sides is None
-        self._lamps = np.flatnonzero(False if self._sides is None else self._sides)
+        self.is_plain = self._stiffness is None and problem.bound_sides is None
+        sides = np.zeros(shape, np.int8) if problem.bound_sides is None else problem.bound_sides
+        self._lamps = np.flatnonzero(sides := self._taken(sides))
+        self._sides, self._count = sides[self._lamps], len(sides)
+        # Work space. The first is zero wherever nothing may move.
+        self._moves, self._field = np.zeros(shape, np.float32), np.empty(shape, np.float32)
+        self._spare = np.empty_like(problem.spectrum)
+
+    def start(self, data: Real) -> Fill:
+        return Fill(self._fourier.spectrum(data), np.zeros(self._count, np.float32))
 
     def settle(self, data: Real, anchor: Real, pull: float) -> Fill:
-        """The first fill, from a rough guess. Preconditioning pays here, in the plain case."""
-        tolerance = self._sigma * (_SETTLED if self.is_plain else _SETTLED_SLOWLY)
-        fill = Fill(self._fourier.spectrum(data), np.zeros_like(data))
-        return self(fill, anchor, pull, _MOST_ROUNDS, tolerance, precondition=self.is_plain)[1]
+        """The first fill, from a rough guess. Preconditioning pays here, without springs."""
+        is_even = self._stiffness is None
+        tolerance = self._sigma * (_SETTLED if is_even else _SETTLED_SLOWLY)
+        return self(self.start(data), anchor, pull, _MOST_ROUNDS, tolerance, precondition=is_even)[
+            1
+        ]
 
     def __call__(
         self,
@@ -67,73 +83,124 @@ class DataStep:
         *,
         precondition: bool = False,
     ) -> tuple[Real, Fill]:
-        """x for b = `anchor` and m = `pull`. Stops early once a round moves under `tolerance`."""
-        gain = np.reciprocal(self._operator.power32 + np.float32(pull) * self._base)
-        if self._sides is not None:
-            raised = np.where(self._sides * fill.move < 0, -fill.move, 0)
-            fill = replace(
-                fill,
-                spectrum=fill.spectrum + self._fourier.spectrum(raised),
-                move=fill.move + raised,
-            )
-        dual = Blur.forward(self._operator, anchor)
-        np.subtract(fill.spectrum, dual, out=dual)
-        dual *= gain
-        unknowns = self._free_count if self._stiffness is None else fill.move.size
-        if unknowns:
-            fill = Fill(fill.spectrum.copy(), fill.move.copy())
-            for distance, direction in islice(
-                self._improve(fill, dual, gain, pull, precondition), rounds
-            ):
-                if distance**2 * dot(direction, direction) > tolerance**2 * unknowns:
-                    continue
-                # A clipped lamp is few samples, but has far to rise.
-                if (
-                    abs(distance) * np.abs(direction.take(self._lamps)).max(initial=0)
-                    < 10 * tolerance
-                ):
+        """x - b for b = `anchor` and m = `pull`. Stops once a round moves under `tolerance`."""
+        operator, lamps = self._operator, self._lamps
+        base = self._base[:1] if np.ptp(self._base) == 0 else self._base
+        gain = np.reciprocal(operator.power32 + np.float32(pull) * base)
+        predicted = Blur.forward(operator, anchor)
+        misfit = fill.spectrum - predicted
+        if self._count:
+            move = fill.move.copy()
+            if len(past := lamps[self._sides * move[lamps] < 0]):
+                back = np.zeros_like(move)
+                back[past], move[past] = -move[past], 0
+                add_scaled(misfit, 1, self._spectrum(back))
+            steps = self._improve(move, misfit, gain, pull, precondition)
+            for moved in islice(steps, rounds):
+                if moved <= tolerance:
                     break
-        image = self._operator.adjoint(dual)
-        image += anchor
-        return image, fill
+            add_scaled(predicted, 1, misfit)
+            fill = Fill(predicted, move)
+        return operator.adjoint(self._fourier.multiply(misfit, gain, misfit)), fill
+
+    def _taken(self, field: Array) -> Array:
+        return field.reshape(-1)[self._movable]
+
+    def _spectrum(self, move: Real) -> Spectrum:
+        """It lies in the work space."""
+        if self._stiffness is not None:
+            return self._fourier.spectrum(move.reshape(self._moves.shape), self._spare)
+        self._moves.reshape(-1)[self._movable] = move
+        return self._fourier.spectrum(self._moves, self._spare)
+
+    def _filtered(self, spectrum: Spectrum, gain: Array) -> Real:
+        spare = self._fourier.multiply(spectrum, gain, self._spare)
+        return self._taken(self._fourier.consume(spare, self._field))
 
     def _improve(
-        self, fill: Fill, dual: Spectrum, gain: Array, pull: float, precondition: bool
-    ) -> Iterator[tuple[float, Real]]:
-        """Update `fill` and `dual` in place, yielding each round's distance and direction."""
-        springs = None if self._stiffness is None else self._stiffness / np.float32(pull)
-        scaling = (
-            self._free if springs is None else 1 / (springs + gain.mean(self._axes, keepdims=True))
-        )
-        gradient, spare = np.empty_like(fill.move), np.empty_like(dual)
-        direction, previous = None, 0.0
+        self, move: Real, misfit: Spectrum, gain: Array, pull: float, precondition: bool
+    ) -> Iterator[float]:
+        """Update `move` and `misfit` in place, yielding how far each round moved."""
+        lamps, sides = self._lamps, self._sides
+        springs, scaling = np.zeros_like(move), np.ones_like(move)
+        if self._stiffness is not None:
+            np.divide(self._stiffness, np.float32(pull), out=springs)
+            shape = self._moves.shape
+            np.add(
+                springs.reshape(shape),
+                gain.mean(self._axes, keepdims=True),
+                out=scaling.reshape(shape),
+            )
+            np.reciprocal(scaling, out=scaling)
+        scaled, direction, previous = np.empty_like(move), np.zeros_like(move), math.inf
         while True:
-            spare[:] = dual
-            self._fourier.consume(spare, gradient)
-            if springs is not None:
-                gradient += springs * fill.move
-            if direction is None and (sides := self._sides) is not None:
+            gradient = self._filtered(misfit, gain)
+            if previous == math.inf:
                 # A clipped sample that rests on its bound and is pushed against it stays there.
-                scaling = scaling * ~((sides * fill.move <= 0) & (sides * gradient > 0))
-            scaled = gradient * scaling
+                push = gradient[lamps] + springs[lamps] * move[lamps]
+                scaling[lamps[(sides * move[lamps] <= 0) & (sides * push > 0)]] = 0
+            (size,) = summed_by_blocks(_scale, 1, gradient, springs, move, scaling, scaled)
             if precondition:
                 # H Hᵀ + m v, on the unknowns alone, nearly inverts their system.
-                self._fourier.spectrum(scaled, spare)
-                spare /= gain
-                self._fourier.consume(spare, scaled)
-                scaled *= scaling
-            size = dot(gradient, scaled)
-            if direction is not None:
-                add_scaled(scaled, size / previous, direction)
-            direction, previous = scaled, size
-            change = self._fourier.spectrum(direction, spare) * gain
-            curvature = self._operator.inner(spare, change)
-            if springs is not None:
-                curvature += dot(direction, springs * direction)
-            if not (size > 0 and curvature > 0):
+                scaled = self._filtered(self._spectrum(scaled), 1 / gain) * scaling
+                size = dot(gradient, scaled)
+            if not size > 0:
+                return
+            arrays = direction, scaled, gradient, springs
+            slope, tension, length = summed_by_blocks(_turn, 3, *arrays, numbers=[size / previous])
+            change, previous = self._spectrum(direction), size
+            curvature = self._operator.inner.filtered_energy(change, gain) + tension
+            if not curvature > 0:
                 return
             # An exact line search: the textbook step diverges on rounding error.
-            distance = -dot(gradient, direction) / curvature
-            for target, source in ((fill.move, direction), (fill.spectrum, spare), (dual, change)):
-                add_scaled(target, distance, source)
-            yield distance, direction
+            distance = -slope / curvature
+            add_scaled(move, distance, direction)
+            add_scaled(misfit, distance, change)
+            farthest = float(abs(direction[lamps]).max(initial=0)) / _LAMP_TOLERANCES
+            yield abs(distance) * max(math.sqrt(length / len(move)), farthest)
+
+
+@kernel
+def _scale(
+    start: int,
+    stop: int,
+    sums: Array,
+    gradient: Real,
+    springs: Real,
+    move: Real,
+    scaling: Real,
+    out: Real,
+) -> None:
+    """Add the springs' part to the gradient, and scale it."""
+    for block in range(start, stop):
+        part, size = slice(block * BLOCK, (block + 1) * BLOCK), np.float32(0)
+        g, k, x, s, z = gradient[part], springs[part], move[part], scaling[part], out[part]
+        for i in range(len(g)):
+            g[i] += k[i] * x[i]
+            z[i] = g[i] * s[i]
+            size += g[i] * z[i]
+        sums[block, 0] = size
+
+
+@kernel
+def _turn(
+    start: int,
+    stop: int,
+    sums: Array,
+    direction: Real,
+    scaled: Real,
+    gradient: Real,
+    springs: Real,
+    share: np.float32,
+) -> None:
+    """The next direction keeps a share of the last."""
+    for block in range(start, stop):
+        part = slice(block * BLOCK, (block + 1) * BLOCK)
+        d, z, g, k = direction[part], scaled[part], gradient[part], springs[part]
+        slope = tension = length = np.float32(0)
+        for i in range(len(d)):
+            d[i] = new = z[i] + share * d[i]
+            slope += g[i] * new
+            tension += k[i] * new * new
+            length += new * new
+        sums[block, 0], sums[block, 1], sums[block, 2] = slope, tension, length

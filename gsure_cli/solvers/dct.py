@@ -6,11 +6,12 @@ from gsure_cli.solvers.admm import Admm, State
 
 
 class Dct(Admm):
-    tuning_pixels = 130_000
+    tuning_pixels = 80_000
     iterations = 6
     thresholds = (7.0, 0.7)
     usual_weight = 4.0
     hard_rounds = 3
+    margin_passes = 3
     dual_memory = 0.7
 
     def _shrink(self, noisy: Real, threshold: float, state: State) -> tuple[Real, None]:

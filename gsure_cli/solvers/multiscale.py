@@ -30,8 +30,8 @@ from gsure_cli.solvers.sky_floor import levelled, smooth_step
 
 # The risk hardly sees the last of the sharpening, which an asinh stretch shows.
 _FEWEST_ITERATIONS, _ITERATIONS = 6, 9
-# Much below the least lambda, every star would become one pixel.
-_LEAST_WEIGHT, _USUAL_WEIGHT, _MOST_WEIGHT = 1.3, 1.9, 3.0
+# Below the least lambda stars come out narrower than they are, and at last as one pixel.
+_LEAST_WEIGHT, _USUAL_WEIGHT, _MOST_WEIGHT = 1.6, 1.9, 3.0
 # Of the second layer, the third, and the rest. Were wide layers cheaper, faint stars would swell.
 _PRICES = (1.0, 1.15, 1.25)
 # They follow this power of lambda: any more, and faint stars would lose flux.

@@ -4,6 +4,7 @@ import numpy as np
 
 from gsure_cli.frames.low_rank import shrink_groups
 from gsure_cli.frames.matching import Patches, match_patches
+from gsure_cli.frames.sliding_dct import shrink_dct
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.admm import Admm, State
 
@@ -14,6 +15,8 @@ _DENSE_LARGE = Patches(side=8, stride=4)
 _REGROUP_EVERY = 2
 # A group tells signal from error at a lower level than a single patch can.
 _GROUP_THRESHOLD = 0.5
+# The iteration, for large and small patches. Until then the DCT serves as well, and is quicker.
+_CHROMA_GROUPED_FROM = (2, 5)
 
 
 class NonLocal(Admm):
@@ -32,8 +35,12 @@ class NonLocal(Admm):
         if age == 0:
             # On luminance, and from a new grid each time so that no grid shows.
             groups[turn] = match_patches(noisy[0], patches, regrouping * (patches.stride // 2 - 1))
+        shrunk = np.empty_like(noisy)
+        shrunk, level = np.empty_like(noisy), threshold * _GROUP_THRESHOLD
+        shrink_groups(noisy[:1], groups[turn], patches, level, shrunk[:1])
         # Chroma is shrunk apart from luminance, where its weaker detail can be told from noise.
-        parts = [part for part in (noisy[:1], noisy[1:]) if len(part)]
-        level = threshold * _GROUP_THRESHOLD
-        shrunk = [shrink_groups(part, groups[turn], patches, level) for part in parts]
-        return np.concatenate(shrunk), groups
+        if iteration < _CHROMA_GROUPED_FROM[turn]:
+            shrunk[1:] = shrink_dct(noisy[1:], threshold)
+        elif len(noisy) > 1:
+            shrink_groups(noisy[1:], groups[turn], patches, level, shrunk[1:])
+        return shrunk, groups

@@ -1,11 +1,9 @@
 """Permissions, names, limits and caches: what the system around a run may do to it."""
 
 import csv
-import errno
 import ntpath
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +12,7 @@ import pytest
 from gsure_cli.errors import GsureError
 from gsure_cli.files import names
 from gsure_cli.files.psf import parse_matrix
-from gsure_cli.runtime import compiled, limits
+from gsure_cli.runtime import limits
 from tests.helpers import scene
 
 FLAGS = "--psf gaussian:1 --sigma 2 --solver ssf --lambda 0.1 --iterations 1"
@@ -112,38 +110,6 @@ def test_nested_cgroups_and_schedulers_limit_a_run(monkeypatch, tmp_path, member
     assert (limits.available_cores(), limits.memory_limit()) == (2, 4096)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert limits.available_cores() == 1
-
-
-def test_a_cache_that_fails_costs_only_time(monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    for method in ("load_overload", "save_overload"):
-        monkeypatch.setattr(compiled.FunctionCache, method, refuse)
-    monkeypatch.setattr(compiled, "cache_faults", [])
-    assert compiled.kernel(lambda number: number + 1)(2) == 3
-    assert "No space left" in compiled.cache_faults[0]
-
-
-def test_without_a_writable_home_the_cache_goes_to_a_private_folder(tmp_path):
-    (tmp_path / "__pycache__").touch()
-    (tmp_path / "a.py").write_text(
-        "from gsure_cli.runtime.compiled import kernel\n"
-        "@kernel\ndef one():\n    return 1\n"
-        "one()\nprint(sum(one.stats.cache_hits.values()))"
-    )
-    blocked = str(tmp_path / "a.py")
-    settings = {
-        "HOME": blocked,
-        "XDG_CACHE_HOME": blocked,
-        "NUMBA_CACHE_DIR": blocked,
-        "TMPDIR": str(tmp_path),
-    }
-    runs = (
-        subprocess.check_output([sys.executable, blocked], env=os.environ | settings)
-        for _ in range(2)
-    )
-    assert list(runs) == [b"0\n", b"1\n"]
 
 
 @pytest.mark.parametrize(

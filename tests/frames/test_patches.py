@@ -56,29 +56,30 @@ def test_matching_finds_the_nearest_patches(patches):
 
 
 @pytest.mark.parametrize(("patches", "channels"), [(Patches(8, 6), 1), (Patches(4, 4), 2)])
-@pytest.mark.parametrize("shape", [(70, 23), (5, 7)])
-def test_group_shrinkage(patches, channels, shape):
+@pytest.mark.parametrize("shape", [(110, 23), (5, 7)])
+@pytest.mark.parametrize("threshold", [9.0, 25.0])
+def test_group_shrinkage(patches, channels, shape, threshold):
     planes, side = noisy(shape, channels), patches.side
     groups = match_patches(planes[0], patches, offset=3)
-    tau = (9 * (4 + np.sqrt(channels) * side)) ** 2
+    tau = (threshold * (4 + np.sqrt(channels) * side)) ** 2
     removed, weights = np.zeros(planes.shape), np.zeros(shape)
     for group in groups.reshape(-1, 16):
         places = [patch(shape, corner, side) for corner in corners(group, shape)]
         matrix = np.array([[plane[where] for plane in planes] for where in places], float)
         matrix -= matrix.mean(axis=(0, 2, 3), keepdims=True)
         left, values, right = np.linalg.svd(matrix.reshape(16, -1), full_matrices=False)
-        weak = tau / (tau + values**2)
-        for _ in range(3):
-            weak = 3 * weak**2 - 2 * weak**3
+        sign = 1 - 2 * tau / (tau + values**2)
+        for slope in (2, 1.5):
+            sign = slope * sign + (1 - slope) * sign**3
+        weak = (1 - sign) / 2 if np.linalg.norm(values**2) > 0.4 * tau else np.ones(16)
         weight = 1 / (1 + np.sum(1 - weak))
         for where, part in zip(
             places, ((left * values * weak) @ right).reshape(matrix.shape), strict=True
         ):
             np.add.at(removed, (slice(None), *where), weight * part)
             np.add.at(weights, where, weight)
-    np.testing.assert_allclose(
-        shrink_groups(planes, groups, patches, 9.0), planes - removed / weights, atol=0.02
-    )
+    shrink_groups(planes, groups, patches, threshold, shrunk := np.empty_like(planes))
+    np.testing.assert_allclose(shrunk, planes - removed / weights, atol=0.02)
 
 
 def test_colour_basis_is_orthonormal_with_luminance_first():

@@ -20,7 +20,7 @@ def test_tiles_match_the_whole(monkeypatch, solver, boundary, scale):
     restore = gsure_cli.upscale if scale > 1 else gsure_cli.deblur
     whole = restore(data, **options)
     monkeypatch.setitem(tune._LARGEST_WHOLE, 2, 1000)
-    monkeypatch.setattr(solve, "_TILE_PIXELS", 100**2)
+    monkeypatch.setattr(solve, "_TILE_SIDE", 100)
     tiled = restore(data, **options)
     assert abs(tiled.isnr_db - whole.isnr_db) < 0.05
     difference = (tiled.image - whole.image)[:, 12:-12]

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.operators.windowed import make_operator
-from gsure_cli.solvers.data_step import DataStep, Fill
+from gsure_cli.solvers.data_step import DataStep
 from gsure_cli.solvers.problem import Noise, Problem
 from tests.helpers import LOPSIDED, apply, dense, random_psfs
 
@@ -12,14 +12,11 @@ PULL = 0.05
 
 
 def solved(problem, anchor, calls=1):
-    data = problem.extended_data()
-    step, fill = (
-        DataStep(problem),
-        Fill(problem.operator.fourier.spectrum(data), np.zeros_like(data)),
-    )
+    step = DataStep(problem)
+    fill = step.start(problem.extended_data())
     for _ in range(calls):
-        image, fill = step(fill, anchor, PULL, 100 // calls)
-    return image.ravel()
+        change, fill = step(fill, anchor, PULL, 100 // calls)
+    return (anchor + change).ravel()
 
 
 @pytest.mark.parametrize("is_uniform", [True, False])

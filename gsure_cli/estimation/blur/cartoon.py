@@ -8,7 +8,7 @@ import numpy as np
 
 from gsure_cli.estimation.blur.view import View, power
 from gsure_cli.runtime.arrays import Array, Real
-from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.compiled import kernel, scratch
 
 # The pull towards the kept gradients rises by this factor a pass, up to this.
 _STIFFENING, _STIFFEST = 2.5, 30.0
@@ -29,8 +29,9 @@ def cartoon(
     fit = view.spectrum(data) * transfer.conj()
     stiffness = view.laplacian + np.float32(_PAPER_PULL * is_print)
     image, pulled, pull, count = data, np.empty_like(data), 2 * weight, 0
+    lines = scratch(4, data.shape[-1] + 1)
     while pull < _STIFFEST:
-        _pull_of_edges(image, np.float32(weight / pull), np.float32(pull), pulled)
+        _pull_of_edges(image, np.float32(weight / pull), np.float32(pull), pulled, lines)
         if is_print:
             stiff = _PAPER_PULL * pull
             pulled += np.float32(stiff) * _on_paper(view, image, _INK * weight / stiff)
@@ -56,12 +57,12 @@ def _on_paper(view: View, image: Real, least: float) -> Real:
 
 
 @kernel
-def _pull_of_edges(images: Real, least: np.float32, pull: np.float32, out: Real) -> None:
+def _pull_of_edges(
+    images: Real, least: np.float32, pull: np.float32, out: Real, lines: Real
+) -> None:
     """`pull` times the adjoint of the gradient, on the gradients whose square exceeds `least`."""
     count, rows, columns = images.shape
-    line = np.empty(columns + 1, np.float32)
-    across = np.empty(columns + 1, np.float32)
-    down, above = np.zeros(columns, np.float32), np.zeros(columns, np.float32)
+    line, across, down, above = lines[0], lines[1], lines[2], lines[3]
     for index in range(count):
         for row in range(-1, rows):
             below = images[index, (row + 1) % rows]

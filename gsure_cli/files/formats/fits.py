@@ -10,6 +10,8 @@ import numpy as np
 
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError, MissingExtraError
+from gsure_cli.files.calibration import is_mask, is_noise
+from gsure_cli.files.formats.fits_grid import TABLES
 from gsure_cli.files.picture import Metadata, Picture, require_within_limit
 from gsure_cli.image.mosaic import demosaiced
 from gsure_cli.image.raster import Raster, as_numbers
@@ -66,14 +68,15 @@ def read(path: Path, max_pixels: float) -> Picture:
         require_within_limit(
             (sum(np.prod(units[i].shape, dtype=float) for i in images),), max_pixels
         )
-        first = images[0]
+        first, names = images[0], (units[index].name for index in images[1:])
+        count = 1 + sum(not (is_mask(n) or is_noise(n) or n in TABLES) for n in names)
 
         def carried(index: int) -> Unit:
             unit, place = units[index], units.fileinfo(index)
             stream.seek(place["hdrLoc"])
             length = place["datLoc"] + place["datSpan"] - place["hdrLoc"]
             is_needed = index in images and (
-                unit.shape[-2:] == units[first].shape[-2:] or unit.name in ("WCSDVARR", "D2IMARR")
+                unit.shape[-2:] == units[first].shape[-2:] or unit.name in TABLES
             )
             return Unit(
                 stream.read(length).ljust(length, b"\0"),
@@ -85,7 +88,7 @@ def read(path: Path, max_pixels: float) -> Picture:
         pixels = as_numbers(units[first].data)
         source = Source(units[first].header.copy(), others[:first], others[first:])
     raster, notes = _interpreted(pixels, source.header)
-    notes += [f"of its {len(images)} images only the first is restored"] * (len(images) > 1)
+    notes += [f"of its {count} images only the first is restored"] * (count > 1)
     return Picture(raster, Metadata(fits=source), notes=tuple(notes))
 
 

@@ -27,7 +27,7 @@ _DISTORTION = re.compile(r"[AB]P?_(\d+)_(\d+)")
 _SECTION = re.compile(r"\[(\d+):(\d+),(\d+):(\d+)\]")
 # The others count the detector's pixels, not the image's.
 _IMAGE_SECTIONS = re.compile(r"(?:DATA|TRIM|BIAS)SEC.?")
-_TABLES = ("WCSDVARR", "D2IMARR")
+TABLES = ("WCSDVARR", "D2IMARR")
 _PER_PIXEL = re.compile(r"/ ?pix|pix\w* ?(?:\*\*|\^)?\(?-1", re.IGNORECASE)
 _FLUX = re.compile(
     r"(?:[mun]?Jy|counts?|cts?|adus?|dn|e-?|electrons?|photons?|nanomagg(?:y|ies))"
@@ -55,7 +55,7 @@ def on_new_grid(
         for unit in units:
             if unit.data is None:
                 kept.append(unit)
-            elif unit.name in _TABLES:
+            elif unit.name in TABLES:
                 kept.append(_distortions(unit, enlargement))
             elif is_mask(unit.name) and enlargement.factor > 1:
                 times = round(enlargement.factor)

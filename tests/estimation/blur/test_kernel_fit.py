@@ -41,7 +41,7 @@ def test_the_pull_is_the_adjoint_gradient_of_the_kept_edges():
     gradients = np.stack([np.roll(images, -1, axis) - images for axis in (1, 2)])
     down, across = gradients * (np.square(gradients).sum(axis=0) > 2)
     pulled = np.empty_like(images)
-    _pull_of_edges(images, np.float32(2), np.float32(3), pulled)
+    _pull_of_edges(images, np.float32(2), np.float32(3), pulled, np.zeros((4, 12), "f4"))
     expected = 3 * (np.roll(down, 1, 1) - down + np.roll(across, 1, 2) - across)
     np.testing.assert_allclose(pulled, expected, atol=1e-5)
 

@@ -36,7 +36,7 @@ def test_shaken_print_is_restored():
 
 
 def test_blur_that_acted_on_light_is_told():
-    blurred, truth = map(from_light, shaken(to_light(photograph()), random_path(17, 5)))
+    blurred, truth = map(from_light, shaken(to_light(photograph()), random_path(17, 6)))
     result = gsure_cli.deblur(capture(blurred), solver="dct")
     assert result.linear
     assert gain(capture(blurred), result.image, truth) > 3

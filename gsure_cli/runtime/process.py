@@ -1,0 +1,26 @@
+"""Settings for a process that is gsure's own. A library call leaves its host's alone."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
+_ALLOCATOR = {-1: 128 << 20, -3: 32 << 20}
+
+
+def set_up_process() -> None:
+    """Call it before NumPy is imported."""
+    # Nothing here gains by BLAS's threads, which spin, or by a search for Pydantic's plugins.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Imports make many objects and no garbage.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if sys.platform == "linux":
+        import ctypes
+
+        # Keep freed arrays for the next pass: fresh pages cost as much as an FFT.
+        with suppress(AttributeError, OSError):
+            for setting in _ALLOCATOR.items():
+                ctypes.CDLL(None).mallopt(*setting)
