@@ -70,13 +70,13 @@ def in_parallel(task: Callable[..., None], count: int, work: int, *arguments: An
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Give threads whole items if that keeps them all busy; else let each item spread itself."""
-    if len(items) % thread_count():
-        return [function(item) for item in items]
-    results: dict[int, R] = {}
+    """Give threads whole items while that keeps them all busy; the rest each spread themselves."""
+    shared, results = len(items) - len(items) % thread_count(), dict[int, R]()
+    waiting = iter(range(shared))
 
-    def task(start: int, stop: int) -> None:
-        results.update((index, function(items[index])) for index in range(start, stop))
+    def task(*_: int) -> None:
+        for index in waiting:
+            results[index] = function(items[index])
 
-    in_parallel(task, len(items), len(items) * _SMALLEST_SHARE)
-    return [results[index] for index in range(len(items))]
+    in_parallel(task, shared, shared * _SMALLEST_SHARE)
+    return [results[n] if n < shared else function(item) for n, item in enumerate(items)]

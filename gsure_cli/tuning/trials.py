@@ -14,7 +14,6 @@ from gsure_cli.tuning.point import Point
 
 #: One lambda an iteration.
 Schedule = tuple[float, ...]
-_IMAGES_KEPT = 4
 
 
 class Trials:
@@ -33,7 +32,8 @@ class Trials:
         self._probes: list[Real] = []
         self._own_probes = {each.name: list(map(self._enlist, each.probes)) for each in criteria}
         self._points: dict[Schedule, Point] = {}
-        self._images: dict[Schedule, Real] = {}
+        #: The best point by the first criterion, where a search usually ends, with its image.
+        self._best: tuple[float, Schedule, Real] | None = None
         self._solver = self.new_solver()
         self._position: Schedule | None = None
 
@@ -47,7 +47,6 @@ class Trials:
     def solver_at(self, schedule: Schedule) -> ProbedSolver:
         """The shared solver after `schedule`. Callers may preview from it, but not step it."""
         if self._position is None or schedule[: len(self._position)] != self._position:
-            self._keep_image()
             self._solver.restart()
             self._position = ()
         for weight in schedule[len(self._position) :]:
@@ -76,10 +75,11 @@ class Trials:
 
     def kept_image(self, schedule: Schedule) -> Real | None:
         """The estimate over the frame after `schedule`, if that is still at hand."""
+        if self._best and schedule == self._best[1]:
+            return self.problem.operator.crop(self._best[2])
         if schedule == self._position:
-            self._keep_image()
-        image = self._images.get(schedule)
-        return None if image is None else self.problem.operator.crop(image)
+            return self.problem.operator.crop(self._solver.estimate().image.copy())
+        return None
 
     def _enlist(self, probe: Real) -> int:
         """The probe's place among the responses. Criteria that ask alike share one."""
@@ -89,15 +89,11 @@ class Trials:
         self._probes.append(probe)
         return len(self._probes) - 1
 
-    def _keep_image(self) -> None:
-        """A search usually ends on one of its last runs, which then need not be repeated."""
-        if self._position:
-            self._images[self._position] = self._solver.estimate().image.copy()
-            if len(self._images) > _IMAGES_KEPT:
-                del self._images[next(iter(self._images))]
-
     def _measure(self, schedule: Schedule) -> Point:
         estimate = self._solver.estimate()
         misfit = self.problem.operator.inner(estimate.residual, estimate.residual)
         scores = {criterion.name: self.score(criterion, estimate) for criterion in self._criteria}
+        score = scores[self._criteria[0].name]
+        if self._best is None or score < self._best[0]:
+            self._best = score, schedule, estimate.image.copy()
         return Point(len(schedule), schedule[-1], misfit / self.problem.sample_count, scores)
