@@ -10,17 +10,19 @@ from gsure_cli import __version__
 from gsure_cli.cli import compare, degrade, restore, tune
 from gsure_cli.cli.examples import EXAMPLES
 from gsure_cli.cli.flags import as_command
+from gsure_cli.cli.help import Command, Group
 from gsure_cli.runtime.process import set_up_process
 
 app = typer.Typer(
     name="gsure",
-    help="Deblur and upscale images, with parameters chosen from the image itself.",
+    cls=Group,
+    help="Deblur and upscale images, with the settings chosen from the image itself.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (restore.deblur, restore.upscale, tune.tune, compare.compare, degrade.degrade):
-    app.command(epilog=EXAMPLES[_command.__name__])(as_command(_command))
+    app.command(cls=Command, epilog=EXAMPLES[_command.__name__])(as_command(_command))
 
 
 def _print_version(asked: bool) -> None:

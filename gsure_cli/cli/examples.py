@@ -3,8 +3,8 @@
 _COMMANDS = {
     "deblur": (
         "gsure deblur photo.jpg",
-        "gsure deblur photo.jpg --psf shake:61 --report",
-        "gsure deblur cells.tif --psf bead.tif --noise poisson",
+        "gsure deblur photo.jpg --report -o sharp.jpg",
+        "gsure deblur stack.tif --psf bead.tif",
         "gsure deblur frames/ --psf gaussian:fwhm=3.8 -o sharp/ --jobs 4",
     ),
     "upscale": (
@@ -16,10 +16,10 @@ _COMMANDS = {
         "gsure deblur series.yaml frames/ -o sharp/",
     ),
     "compare": (
-        "gsure compare blurred.png --psf ker1 --solver pcd --lambda 0.07 --reference true.png",
-        "gsure compare blurred.png --psf disk:4 --solver pcd,dct,nonlocal -o solvers/",
+        "gsure compare photo.jpg --strength 0.6,1,1.6",
+        "gsure compare photo.jpg --psf disk:3 --psf disk:4 --psf auto",
+        "gsure compare blurred.png --psf ker1 --solver pcd --reference true.png",
     ),
     "degrade": ("gsure degrade photo.png --psf motion:15,30 --sigma 2 -o blurred.png",),
 }
-# Typer joins lines that no blank one separates.
-EXAMPLES = {name: "\n\n".join(("Examples:", *lines)) for name, lines in _COMMANDS.items()}
+EXAMPLES = {name: "\n".join(lines) for name, lines in _COMMANDS.items()}

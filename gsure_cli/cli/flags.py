@@ -18,6 +18,7 @@ Flags = dict[str, Any]
 Command = Callable[[list[str], Flags], bool]
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 _GROUPS = (EVERYDAY, MODEL, METHOD, FILES, MACHINE)
+_LEADING = ("scale", "output", "report", "strength", "psf")
 
 
 def as_command(command: Command) -> Callable[..., None]:
@@ -46,11 +47,13 @@ def as_command(command: Command) -> Callable[..., None]:
     return run
 
 
+def _rank(name: str) -> int:
+    return _LEADING.index(name) if name in _LEADING else len(_LEADING)
+
+
 def _parameters(command: str) -> Iterator[inspect.Parameter]:
     kind = inspect.Parameter.KEYWORD_ONLY
-    argument = typer.Argument(
-        metavar="INPUT", help="Images, folders, patterns or YAML specs.", show_default=False
-    )
+    argument = typer.Argument(metavar="INPUT")
     yield inspect.Parameter("inputs", kind, annotation=Annotated[list[str], argument])
     flags = {
         name: flag
@@ -58,7 +61,7 @@ def _parameters(command: str) -> Iterator[inspect.Parameter]:
         for flag in field.metadata
         if isinstance(flag, Flag) and command in flag.commands
     }
-    for name in sorted(flags, key=lambda name: (_GROUPS.index(flags[name].group), name != "psf")):
+    for name in sorted(flags, key=lambda name: (_GROUPS.index(flags[name].group), _rank(name))):
         flag = flags[name]
         word = public_name(name).replace("_", "-")
         names = [
@@ -70,7 +73,6 @@ def _parameters(command: str) -> Iterator[inspect.Parameter]:
             help=flag.help,
             metavar=flag.metavar or None,
             rich_help_panel=flag.group,
-            show_default=False,
         )
         # Values stay text here: the declaration converts them, exactly as for a spec.
         text = list[str] | None if flag.repeats else str | None

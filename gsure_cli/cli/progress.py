@@ -1,38 +1,37 @@
-"""A live line on a terminal; plain, occasional lines anywhere else."""
+"""A live bar on a terminal; plain, occasional lines anywhere else. Neither passes 80 columns."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from rich.progress import Progress as LiveProgress
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Column
+from rich.console import Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 
-from gsure_cli.cli.console import messages, print_warnings, printable
+from gsure_cli.cli.console import COLUMNS, messages, print_warnings, printable
 from gsure_cli.jobs.plan import Job
-from gsure_cli.runtime.code_cache import faults as cache_faults
+from gsure_cli.runtime import code_cache
 from gsure_cli.runtime.compiled import when_compiling
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 
 _SECONDS_BETWEEN_LINES = 5.0
-_BAR_WIDTH = 16
+_STAGE_WIDTH, _FIGURES_WIDTH, _NAME_WIDTH = 24, 22, 24
+# A stage's pace is known after this many seconds, and this share of it.
+_PACE_KNOWN = (0.5, 0.02)
 
 
 @contextmanager
 def show_progress(job: Job) -> Iterator[Listener]:
-    name = printable(job.namesake.name)
+    status = _Status(printable(job.namesake.name))
     with _watching_the_compiler():
         if not messages.is_interactive or messages.quiet:
-            yield _Line(lambda text: messages.print(f"{name}: {text}"), _SECONDS_BETWEEN_LINES)
+            yield status.print_occasionally
             return
-        text = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
-        columns = (SpinnerColumn(), TimeElapsedColumn(), text)
-        with LiveProgress(
-            *columns, console=messages, transient=True, redirect_stdout=False
-        ) as live:
-            task = live.add_task(f"{name}  reading", total=None)
-            yield _Line(lambda text: live.update(task, description=f"{name}  {text}"), 0)
+        with Live(status, console=messages, transient=True, redirect_stdout=False):
+            yield status.update
 
 
 @contextmanager
@@ -47,49 +46,68 @@ def show_only_compiling(job: Job) -> Iterator[Listener]:
 def _watching_the_compiler() -> Iterator[None]:
     with when_compiling(_announce_compiling):
         yield
-    if cache_faults:
+    if code_cache.faults:
         _announce_lost_cache()
 
 
 @cache
 def _announce_lost_cache() -> None:
     remedy = "so the next run compiles again; set NUMBA_CACHE_DIR to a folder with room"
-    print_warnings([f"compiled code could not be saved ({cache_faults[0]}), {remedy}"])
+    print_warnings([f"compiled code could not be saved ({code_cache.faults[0]}), {remedy}"])
 
 
 @cache
 def _announce_compiling() -> None:
-    messages.print("Compiling kernels for this machine. It happens once, and takes some seconds.")
+    messages.print("Compiling for this machine. It happens once, and takes some seconds.")
 
 
-class _Line:
-    """Shows each new stage at once, and otherwise no more often than `pause` allows."""
+class _Status:
+    def __init__(self, name: str) -> None:
+        half = _NAME_WIDTH // 2
+        self._name = name if len(name) <= _NAME_WIDTH else f"{name[: half - 3]}...{name[-half:]}"
+        self._progress = Progress("reading")
+        self._stage_began = self._heard_at = self._printed_at = time.monotonic()
 
-    def __init__(self, show: Callable[[str], None], pause: float) -> None:
-        self._show, self._pause = show, pause
-        self._stage = ""
-        self._stage_began = self._shown_at = 0.0
+    def update(self, progress: Progress) -> None:
+        self._heard_at = time.monotonic()
+        if progress.stage != self._progress.stage:
+            self._stage_began = self._heard_at
+        self._progress = progress
 
-    def __call__(self, progress: Progress) -> None:
-        now = time.monotonic()
-        if progress.stage != self._stage:
-            self._stage, self._stage_began = progress.stage, now
-        elif now - self._shown_at < self._pause:
-            return
-        self._shown_at = now
-        self._show("  ".join(self._parts(progress, now - self._stage_began)))
+    def print_occasionally(self, progress: Progress) -> None:
+        is_new = progress.stage != self._progress.stage
+        self.update(progress)
+        if is_new or self._heard_at - self._printed_at >= _SECONDS_BETWEEN_LINES:
+            self._printed_at = self._heard_at
+            parts = (
+                progress.stage,
+                "" if is_new else self._figures(),
+                progress.detail.partition(",")[0],
+            )
+            line = Text(f"{self._name}: {', '.join(filter(None, parts))}")
+            line.truncate(COLUMNS)
+            messages.print(line)
 
-    def _parts(self, progress: Progress, elapsed: float) -> Iterator[str]:
-        yield progress.stage
-        if progress.step:
-            yield progress.step
-        if progress.iteration is not None:
-            yield f"iteration {progress.iteration}"
-        if progress.weight is not None:
-            yield f"lambda {progress.weight:.4g}"
-        if progress.risk is not None:
-            yield f"estimated risk {progress.risk:.5g}"
-        if done := progress.done:
-            yield f"[{'#' * round(done * _BAR_WIDTH):{_BAR_WIDTH}}] {done:.0%}"
-            if elapsed > 1:
-                yield f"{elapsed * (1 - done) / done:.0f} s left"
+    def __rich__(self) -> Group:
+        width, done = min(messages.width, COLUMNS) - 1, self._progress.done
+        line = Table.grid(padding=(0, 1))
+        for each in (
+            _STAGE_WIDTH,
+            max(width - _STAGE_WIDTH - _FIGURES_WIDTH - 2, 5),
+            _FIGURES_WIDTH,
+        ):
+            line.add_column(width=each, no_wrap=True)
+        bar = ProgressBar(1.0, done or 0.0, pulse=done is None)
+        line.add_row(Text(self._progress.stage.capitalize(), "bold"), bar, Text(self._figures()))
+        detail = Text(f"{self._name}  {self._progress.detail}", "dim")
+        detail.truncate(width)
+        return Group(line, detail)
+
+    def _figures(self) -> str:
+        done, taken = self._progress.done, self._heard_at - self._stage_began
+        if done is None:
+            return ""
+        if taken < _PACE_KNOWN[0] or done < _PACE_KNOWN[1]:
+            return f"{done:.0%}"
+        left = max(taken * (1 - done) / done - (time.monotonic() - self._heard_at), 1)
+        return f"{done:.0%}, {f'{left:.0f} s' if left < 100 else f'{left / 60:.0f} min'} left"

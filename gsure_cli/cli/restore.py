@@ -4,7 +4,10 @@ from gsure_cli.cli.flags import Flags
 
 
 def deblur(arguments: list[str], flags: Flags) -> bool:
-    """Remove blur: tune, restore, and write the image with its log."""
+    """Remove blur from photos, scans, microscope images and star fields.
+
+    No option is needed. The picture and a log are written beside the input.
+    """
     return _restore("deblur", arguments, flags)
 
 
@@ -32,5 +35,5 @@ def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
     failures = sum(each.error is not None for each in finished)
     if summary := summary_path(jobs):
         write_summary(summary, finished)
-        print_line("Batch: ", f"{len(jobs) - failures} of {len(jobs)} done; see {summary}")
+        print_line("Batch:", f"{len(jobs) - failures} of {len(jobs)} done; see {summary}")
     return not failures and all(each.job.accepts(each.result) for each in finished if each.result)

@@ -19,7 +19,7 @@ def print_risk_curve(result: Result) -> None:
     risks = [row["estimated_risk"] for row in rows]
     lowest, span = min(risks), max(risks) - min(risks) or 1.0
     block = "#" if messages.options.ascii_only else "█"
-    messages.print(Text(f"{key:>10}  estimated risk", "bold"))
+    messages.print(Text(f"{key:>10}  estimated error (risk); lower is better", "bold"))
     for row, risk in zip(rows, risks, strict=True):
         # A square root keeps the differences near the minimum visible.
         bar = block * (1 + round((_WIDTH - 1) * ((risk - lowest) / span) ** 0.5))

@@ -1,9 +1,15 @@
-"""The few lines that end a run."""
+"""The few lines that end a run: first what anyone wants to know, then how it was done."""
 
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
 
-from gsure_cli.cli.console import print_data, print_error, print_line, print_warnings
-from gsure_cli.estimation.blur.given import UNKNOWN
+from gsure_cli.cli.console import (
+    print_data,
+    print_error,
+    print_line,
+    print_verbatim,
+    print_warnings,
+)
 from gsure_cli.files.log import format_json
 from gsure_cli.files.names import as_argument, command_line
 from gsure_cli.jobs.attempt import Finished
@@ -11,24 +17,30 @@ from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.jobs.tune import pinned_options
-from gsure_cli.operators.named_psf import CONFOCAL, SHAKE, STARS, WIDEFIELD
-from gsure_cli.pipeline.result import Result, verdict_in_words
-from gsure_cli.runtime.arrays import describe_size
+from gsure_cli.pipeline.result import GOOD, Result
+from gsure_cli.pipeline.wording import found_blurs, listed, notes, verdict_in_words
 
 
-def print_result(job: Job, result: Result) -> None:
+def print_result(job: Job, result: Result, written: Sequence[Path | str | None]) -> None:
+    """`written` starts with the file that was asked for."""
+    print_line(
+        "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
+    )
+    for label, texts in (("Found:", found_blurs(result)), ("Noted:", notes(result))):
+        for text in texts:
+            print_line(label, text)
+    first, *others = map(str, (*written, *kernel_files(result)))
+    print_verbatim("Wrote:", first)
+    for page in (each for each in others if each.endswith(".html")):
+        print_verbatim("Report:", page)
     _print_data_and_warnings(job, result)
-    for psf in result.psf.get("channels", [result.psf]):
-        if "pin" in psf or psf["kind"] in (SHAKE, STARS):
-            print_line("Found: ", _found(psf, result))
-    for finding in result.findings:
-        if finding["gravity"] == "note":
-            print_line("Noted: ", finding["message"])
     if result.iterations:
         print_line("Chosen:", _choices(result))
     if result.psnr_db is not None and result.isnr_db is not None:
-        print_line("True:  ", f"ISNR {result.isnr_db:.2f} dB, PSNR {result.psnr_db:.2f} dB")
-    print_line("Verdict:", verdict_in_words(result))
+        scores = f"ISNR {result.isnr_db:.2f} dB, PSNR {result.psnr_db:.2f} dB"
+        print_line("True:", f"{scores}, against the reference")
+    if rest := [each for each in others if not each.endswith(".html")]:
+        print_line("Also:", ", ".join(rest))
 
 
 def print_finished(command: str, finished: Finished, count: str) -> None:
@@ -42,14 +54,11 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
     elif result is None:
         print_line(count, f"{output} exists, and was skipped")
     elif job.in_batch:
+        found = found_blurs(result)[:1] + ["unchanged"] * (not result.iterations)
+        print_line(count, f"{output}: {'; '.join([result.verdict, *found])}")
         _print_data_and_warnings(job, result)
-        print_line(
-            count,
-            f"{output}: {result.verdict}; {_choices(result) if result.iterations else 'unchanged'}",
-        )
     else:
-        print_result(job, result)
-        print_line("Wrote: ", ", ".join(map(str, (*restored_files(job), *kernel_files(result)))))
+        print_result(job, result, restored_files(job))
         _print_repeat(command, job, result)
 
 
@@ -67,27 +76,8 @@ def _print_repeat(command: str, job: Job, result: Result) -> None:
     words = ["gsure", command, as_argument(job.namesake)]
     for key, value in pinned.items():
         for each in value if key == "psf" and isinstance(value, list) else [value]:
-            words += [f"--{key.replace('_', '-')}", *([] if each is True else [_text(each, "")])]
-    print_line("Repeat:", command_line([*words, "-o", as_argument(result.output)]))
-
-
-def _found(psf: dict[str, Any], result: Result) -> str:
-    light = ", in linear light" if result.linear else ""
-    if psf["kind"] in (WIDEFIELD, CONFOCAL):
-        return f"--psf {psf['pin']} --voxel {_text(result.voxel, '.4g')}"
-    if "axial_fwhm" in psf:
-        return (
-            f"a PSF from {psf['count']} bead(s), with FWHM {psf['fwhm']:.2f} pixels "
-            f"and {psf['axial_fwhm']:.2f} planes"
-        )
-    if psf["kind"] == SHAKE:
-        return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
-    if psf["kind"] == STARS:
-        return (
-            f"a PSF from {psf['count']} star(s), with FWHM {psf['fwhm']:.2f} pixels "
-            f"and elongation {psf['elongation']:.2f}"
-        )
-    return "no blur that can be undone" if psf["kind"] == UNKNOWN else f"--psf {psf['pin']}{light}"
+            words += [f"--{key.replace('_', '-')}", *([] if each is True else [listed(each, "")])]
+    print_verbatim("Repeat:", command_line([*words, "-o", as_argument(result.output)]))
 
 
 def _choices(result: Result) -> str:
@@ -95,17 +85,10 @@ def _choices(result: Result) -> str:
     weights = f"{weight[0]:.3g} to {weight[-1]:.3g}" if isinstance(weight, list) else f"{weight:g}"
     photons = f", gain {result.gain:.4g}, offset {result.offset:.4g}" if result.gain else ""
     error = f", PSF error {result.psf_error:g}" if result.psf_error else ""
-    plane = (
-        f" for the middle {'volume' if result.is_volume else 'plane'}"
-        if len(result.planes) > 1
-        else ""
-    )
+    kind = "volume" if result.is_volume else "plane"
+    plane = f" for the middle {kind}" * (len(result.planes) > 1)
     return (
-        f"lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
-        f"sigma {_text(result.sigma, '.4g')} ({result.sigma_source}){photons}{error}; "
+        f"smoothing lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
+        f"noise sigma {listed(result.sigma, '.4g')} ({result.sigma_source}){photons}{error}; "
         f"{result.seconds:.1f} s"
     )
-
-
-def _text(value: Any, style: str) -> str:
-    return ",".join(format(item, style) for item in (value if isinstance(value, list) else [value]))

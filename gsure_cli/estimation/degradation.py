@@ -1,5 +1,6 @@
 """All that is known of how one plane came about: its blur, its noise and its range."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -49,6 +50,15 @@ class Degradation:
         """The typical noise, once encoded."""
         white = float(np.sqrt(np.mean((self.noise.working_sigmas / self.units.unit) ** 2)))
         return self.mean_sigma or white
+
+    @property
+    def brightness_sigma(self) -> float:
+        """Of the channels' mean, in the file's units."""
+        channels = len(self.units.means)
+        white = math.hypot(*self.noise.working_sigmas) / channels**0.5
+        return float(self.sigma * self.units.unit if self.noise.gain else white) / math.sqrt(
+            channels
+        )
 
     @property
     def psf_sigma(self) -> float:

@@ -14,6 +14,8 @@ from gsure_cli.image.raster import as_numbers
 from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.runtime.arrays import Array
 
+#: The extensions that hold a WCS's tables of distortion.
+TABLES = ("WCSDVARR", "D2IMARR")
 # Cameras for amateurs put a setting in GAIN, and electrons a count in EGAIN.
 _GAIN = ("EGAIN", "GAIN", "CCDGAIN", "GAINCORR")
 _READ_NOISE = ("RDNOISE", "READNOIS", "READNOISE", "RON")

@@ -15,8 +15,6 @@ _REGIONS = 4
 _LEAST_PSF_WIDTHS = 4
 # Sampling must save enough to pay for restoring the whole afterwards.
 _WORTHWHILE = 1.5
-# A picture up to this size costs too little to be worth any loss to a sample.
-_SMALL = 105_000
 # A region's detail is read at about this many points along each axis.
 _LATTICE = 32
 # A sample of a volume has at most this many planes.
@@ -34,8 +32,7 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
         min(n, round(max(side, limit))) for n, limit in zip(whole.size, least, strict=True)
     )
     count = max(1, min(_REGIONS, round(_REGIONS * volume / math.prod(size))))
-    is_small = whole.output_pixels <= min(_SMALL, 3 * pixels)
-    if is_small or math.prod(whole.size) <= _WORTHWHILE * count * math.prod(size):
+    if math.prod(whole.size) <= _WORTHWHILE * count * math.prod(size):
         return whole
     parts = [whole.within(region) for region in _representative(whole, size, count)]
     return _side_by_side(parts, unseen_reach(psf_shape, scale)[0])

@@ -9,8 +9,8 @@ from gsure_cli.image.storage import nominal_white
 from gsure_cli.runtime.arrays import Array
 
 ESTIMATE_NOTE = (
-    "Estimated figures come from the degraded image alone, and cover only the part of the "
-    "image that the blur lets through."
+    "Estimated gains come from the blurred image alone. They leave out detail that the blur "
+    "wiped out, so they are usually higher than the true ones."
 )
 
 

@@ -1,5 +1,6 @@
 """`compare` on one file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from gsure_cli.files.atomic import bytes_writer, require_writable, text_writer, write_files
@@ -8,7 +9,8 @@ from gsure_cli.image.storage import nominal_white
 from gsure_cli.jobs.inputs import naming_file, read_problem
 from gsure_cli.jobs.outputs import display_name, stem
 from gsure_cli.jobs.plan import Job
-from gsure_cli.pipeline.compare import Comparison, compare
+from gsure_cli.pipeline.compare import compare
+from gsure_cli.pipeline.comparison import Comparison, joined
 from gsure_cli.report.comparison import FILE_NAMES, render_comparison
 from gsure_cli.runtime.progress import Listener, Progress
 
@@ -28,12 +30,21 @@ def compared_files(job: Job) -> list[Path]:
 def compare_file(job: Job, listener: Listener) -> Comparison:
     with naming_file(job):
         table, *_ = files = compared_files(job)
-        picture, inputs = read_problem(job)
+        trials = {
+            psf: replace(job, options=job.options.model_copy(update={"psf": psf}))
+            for psf in job.varied.get("psf", ())
+        } or {"": job}
+        # All are read first, so that a wrong name costs no work.
+        problems = {psf: read_problem(each) for psf, each in trials.items()}
+        picture = next(iter(problems.values()))[0]
         require_writable(files)
-        comparison = compare(inputs, job.options, job.varied, listener)
-        listener(Progress("drawing"))
+        by_psf = {
+            psf: compare(inputs, trials[psf].options, job.varied, listener)
+            for psf, (_, inputs) in problems.items()
+        }
+        comparison = joined(by_psf) if len(by_psf) > 1 else by_psf.popitem()[1]
+        listener(Progress("drawing the report"))
         rendered = render_comparison(comparison, display_name(job), nominal_white(picture.raster))
         writers = {table.with_name(name): bytes_writer(data) for name, data in rendered.items()}
-        rows = [entry.row() for entry in comparison.entries]
-        write_files(writers | {table: text_writer(format_csv(rows))})
+        write_files(writers | {table: text_writer(format_csv(comparison.rows()))})
     return comparison

@@ -33,7 +33,8 @@ class Job:
     spec: Path | None = None
     #: Whether it is one of several inputs, or might have been.
     in_batch: bool = False
-    varied: dict[str, list[str]] = field(default_factory=dict)
+    #: For `compare`: the options that list several choices.
+    varied: dict[str, list[Any]] = field(default_factory=dict)
     #: The files of its folder or pattern that are no images. Only the first job lists them.
     passed_over: tuple[Path, ...] = ()
 
@@ -63,7 +64,11 @@ class Job:
     def files_read(self) -> list[Path]:
         options = self.options
         simulated = options.degrade.psf if options.degrade else None
-        named = [*options.psfs, *(simulated if isinstance(simulated, list) else [simulated])]
+        named = [
+            *options.psfs,
+            *self.varied.get("psf", ()),
+            *(simulated if isinstance(simulated, list) else [simulated]),
+        ]
         named += [options.reference, options.mask, self.spec]
         return [self.source, *(Path(each) for each in named if each)]
 
@@ -103,6 +108,7 @@ def _jobs(
         values = {key: value for key, value in values.items() if key not in own} | {"input": images}
     if command not in ("deblur", "upscale"):
         values.pop("output", None)  # a spec's output is the restored image
+    true_psf = values.get("psf")
     for key in flags:
         values.pop(_SUPERSEDES.get(key, key), None)
     values |= flags
@@ -113,6 +119,11 @@ def _jobs(
         return spec.describe(location) if spec else ""
 
     varied = _take_lists(values, describe) if command == "compare" else {}
+    # A list in a spec is still one PSF a channel.
+    if command == "compare" and len(psfs := flags.get("psf", ())) > 1:
+        varied["psf"], values["psf"] = psfs, psfs[0]
+        if "clean" in values and isinstance(simulation := values.get("degrade") or {}, dict):
+            values["degrade"] = {"psf": true_psf or psfs[0], **simulation}
     options = validate(JobOptions, values, describe)
     if bool(options.input) == bool(options.clean):
         raise UsageError(
@@ -122,7 +133,9 @@ def _jobs(
     options = options.for_command(command)
     named = options.input or (str(options.clean),)
     aids = {
-        os.path.realpath(each) for each in (*options.psfs, options.mask, options.reference) if each
+        os.path.realpath(each)
+        for each in (*options.psfs, *varied.get("psf", ()), options.mask, options.reference)
+        if each
     }
     expanded = [_expand(name, aids) for name in named]
     sources, others = ([path for pair in expanded for path in pair[side]] for side in (0, 1))
@@ -163,10 +176,10 @@ def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
 
 def _take_lists(
     values: dict[str, Any], describe: Callable[[Location], str]
-) -> dict[str, list[str]]:
+) -> dict[str, list[Any]]:
     """Remove and check the options that list several choices."""
     varied = {}
-    for key in VARIED:
+    for key in (*VARIED, "strength"):
         listed = values[key].split(",") if isinstance(values.get(key), str) else values.get(key)
         if isinstance(listed, list) and len(listed) > 1:
             del values[key]

@@ -49,9 +49,10 @@ def restore_file(job: Job, listener: Listener) -> Result:
 
         extras = psf_writers(job, result)
         if options.report:
-            listener(Progress("drawing"))
+            listener(Progress("drawing the report"))
             page = _report(job, result, inputs.image, picture, plan.storage.gain)
             extras[_report_path(job, output)] = text_writer(page)
+        listener(Progress("writing"))
         # The image comes last: where it exists, the job was finished.
         write_files(
             {

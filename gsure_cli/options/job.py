@@ -53,8 +53,8 @@ class JobOptions(Options):
     report: Annotated[
         bool | Annotated[str, Field(pattern=r"\.html$")],
         Flag(
-            FILES,
-            "Also write a page about the run: <output>.html, or a NAME.html that follows.",
+            EVERYDAY,
+            "Also write a web page with the picture before and after. A NAME.html may follow.",
             "",
             RESTORING,
         ),

@@ -42,8 +42,7 @@ def choose_method(options: Options, *, has_gaps: bool, has_reference: bool) -> M
     has_projection = options.boundary == "periodic" and not has_gaps
     monitor = solver.periodic_criterion if has_projection else "weighted"
     criterion = criterion_class(options.criterion or monitor)
-    usual = solver.default_strategy if criterion.ranks_estimates else "global"
-    strategy = options.strategy or ("lookahead" if options.lookahead else usual)
+    strategy = options.strategy or ("lookahead" if options.lookahead else "global")
     if strategy_class(strategy).varies_weight and not criterion.ranks_estimates:
         raise UsageError(
             f"the {criterion.name} criterion does not say which of two iterations is better, "
@@ -56,7 +55,7 @@ def choose_method(options: Options, *, has_gaps: bool, has_reference: bool) -> M
     warnings = []
     if criterion.needs_projection and not has_projection:
         warnings.append(
-            f"with open borders or unobserved pixels H has no exact projection, so "
-            f"{criterion.name} uses that of the periodic blur; --criterion weighted is safer"
+            f"the {criterion.name} criterion is made for a whole image that wraps around, so with "
+            "open borders or missing pixels it is only approximate; --criterion weighted is safer"
         )
     return Method(options.solver, strategy, criterion.name, monitor, tuple(warnings))

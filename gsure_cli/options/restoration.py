@@ -71,8 +71,9 @@ class Pins(Declaration):
         NonNegatives | None,
         AUTO,
         Flag(
-            EVERYDAY,
-            "Noise deviation in the file's units, or R,G,B. Default: auto; for degrade, 0.",
+            MODEL,
+            "The noise level: its standard deviation in the file's units, or R,G,B. "
+            "Default: measured; for degrade, 0.",
             "S",
             EVERY_COMMAND,
         ),
@@ -99,19 +100,19 @@ class Pins(Declaration):
     lambda_: Annotated[
         Positives | None,
         AUTO,
-        Flag(METHOD, "Pin the regularisation weight, or one an iteration. Default: tuned.", "L"),
+        Flag(METHOD, "Set the weight of smoothing, or list one an iteration. Default: tuned.", "L"),
     ] = Field(None, validation_alias=AliasChoices("lambda", "lambda_"))
     iterations: Annotated[
         _Iterations | None,
         AUTO,
-        Flag(METHOD, "Pin the number of iterations. Default: tuned.", "K"),
+        Flag(METHOD, "Set the number of steps that the solver takes. Default: tuned.", "K"),
     ] = None
     threshold: Annotated[
         Positive | None,
         AUTO,
         Flag(
             METHOD,
-            "For dct and nonlocal: pin the shrinkage scale, in file units. Default: auto.",
+            "For dct and nonlocal: the contrast below which detail may be noise. Default: auto.",
             "T",
         ),
     ] = None
@@ -132,13 +133,14 @@ class Options(Pins):
         Sources,
         Flag(
             EVERYDAY,
-            "The blur: auto (default); a file (image, .npy or text); or gaussian:1.6, "
+            "The point spread function: what the blur makes of one point. auto (default) finds it. "
+            "Or a file (image, .npy or text); or gaussian:1.6, "
             "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
             "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto; shake, or "
             "shake:61 for at most that size; stars. For a z-stack: a 3-D file, gaussian:z=2,xy=1, "
             "widefield:na=1.4,wavelength=520,immersion=1.515 or confocal:... "
-            "Repeat it for one PSF a channel. "
-            "With --scale it is in high-resolution pixels, and defaults to area.",
+            "Repeat it for one PSF a channel; in compare, for PSFs to try. "
+            "With --scale it is in the larger image's pixels, and defaults to area.",
             "PSF",
             EVERY_COMMAND,
             repeats=True,
@@ -154,7 +156,6 @@ class Options(Pins):
             EVERYDAY,
             "Below 1 is smoother than the tuned result, above 1 sharper. Try 0.5 to 2.",
             "S",
-            (*RESTORING, "tune"),
         ),
     ] = 1.0
     mask: Annotated[
@@ -268,7 +269,7 @@ class Options(Pins):
         one_of(["auto", *SOLVERS]),
         Flag(
             METHOD,
-            f"{', '.join(SOLVERS)}. Default: {SKY_SOLVER} for star fields, "
+            f"The algorithm: {', '.join(SOLVERS)}. Default: {SKY_SOLVER} for star fields, "
             f"{VOLUME_SOLVER} for volumes, else nonlocal.",
             "NAME",
         ),
@@ -276,14 +277,19 @@ class Options(Pins):
     strategy: Annotated[
         str | None,
         one_of(STRATEGIES),
-        Flag(METHOD, f"{', '.join(STRATEGIES)}. Default: the solver's best.", "NAME"),
+        Flag(
+            METHOD,
+            f"How the settings are searched: {', '.join(STRATEGIES)}. Default: global.",
+            "NAME",
+        ),
     ] = None
     criterion: Annotated[
         str | None,
         one_of(CRITERIA),
         Flag(
             METHOD,
-            f"{', '.join(CRITERIA)}. Default: weighted; projected for periodic ssf and pcd.",
+            f"What they are judged by: {', '.join(CRITERIA)}. "
+            "Default: weighted; projected for periodic ssf and pcd.",
             "NAME",
         ),
     ] = None
@@ -305,11 +311,13 @@ class Options(Pins):
     ] = None
     probes: Annotated[
         Annotated[Count, Field(le=64)],
-        Flag(METHOD, "Random probes that the risk estimate averages. Default: 1.", "N"),
+        Flag(METHOD, "Random trials that each estimate of the error averages. Default: 1.", "N"),
     ] = 1
     seed: Annotated[
         Annotated[Whole, Field(ge=0)],
-        Flag(METHOD, "Seed of the probe, or of degrade's noise. Default: 0.", "N", EVERY_COMMAND),
+        Flag(
+            METHOD, "Seed of those trials, or of degrade's noise. Default: 0.", "N", EVERY_COMMAND
+        ),
     ] = 0
     wavelet: Annotated[
         str,

@@ -2,23 +2,25 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import groupby, product
+from typing import Any
 
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.image.observation import Observation
 from gsure_cli.image.scores import decibels
 from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
 from gsure_cli.options.method import Method, choose_method
 from gsure_cli.options.restoration import VARIED, Options
 from gsure_cli.pipeline.arrange import with_solver
+from gsure_cli.pipeline.comparison import Comparison, Entry
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.pipeline.judge import judge, tuning_findings
 from gsure_cli.pipeline.solve import solve
 from gsure_cli.pipeline.tune import UNTUNED, Tuning, make_tuner
+from gsure_cli.pipeline.wording import psf_name
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.progress import Listener
 from gsure_cli.tuning.criteria import CRITERIA
@@ -26,46 +28,8 @@ from gsure_cli.tuning.scoreboard import Row
 from gsure_cli.tuning.strategies import STRATEGIES
 
 
-@dataclass(frozen=True)
-class Entry:
-    label: str
-    #: None for plain interpolation.
-    method: Method | None
-    tuning: Tuning
-    image: Array
-    isnr_db: float | None
-    psnr_db: float | None
-    #: Not counting runs that an earlier entry had made already.
-    seconds: float
-
-    def row(self) -> Row:
-        schedule = self.tuning.schedule
-        return {
-            "method": self.label,
-            **{name: getattr(self.method, name, None) for name in VARIED},
-            "lambda": schedule[-1] if schedule else None,
-            "iterations": len(schedule) or None,
-            "estimated_isnr_db": decibels(*self.tuning.risks),
-            "isnr_db": self.isnr_db,
-            "psnr_db": self.psnr_db,
-            "seconds": self.seconds,
-        }
-
-
-@dataclass(frozen=True)
-class Comparison:
-    observation: Observation
-    entries: list[Entry]
-    warnings: list[str]
-    #: Curves through the first entry's choice.
-    by_weight: list[Row]
-    by_iteration: list[Row]
-    #: See `Kernel.aspect`.
-    aspect: float
-
-
 def compare(
-    inputs: Inputs, options: Options, varied: Mapping[str, Sequence[str]], listener: Listener
+    inputs: Inputs, options: Options, varied: Mapping[str, Sequence[Any]], listener: Listener
 ) -> Comparison:
     """Run every combination of the `varied` values; with none, every criterion and strategy."""
     inputs.check(options)
@@ -77,20 +41,27 @@ def compare(
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
     options, peak = options.for_plane(index, inputs.image), inputs.peak
-    observation = inspect(inputs, index, options, psf)
+    observation = inspect(inputs, index, options, psf, listener)
     degradation = estimate_degradation(observation, psf, options, listener)
     if degradation.is_flat:
         raise GsureError("the image is constant, so all methods agree; use one with detail")
     entries: list[Entry] = []
 
-    def add(label: str, method: Method | None, tuning: Tuning, image: Array) -> None:
+    def add(
+        label: str, method: Method | None, tuning: Tuning, image: Array, strength: float = 1.0
+    ) -> None:
         seconds = time.perf_counter() - started
         before, after = judge(observation, degradation, tuning, image).errors or (None, None)
         scores = decibels(before, after), decibels(peak and peak * peak, after)
-        entries.append(Entry(label, method, tuning, image, *scores, seconds))
+        entries.append(
+            Entry(
+                label, method, tuning, image, *scores, seconds, psf_name(psf.description), strength
+            )
+        )
         texts = (finding.message for finding in tuning_findings(tuning, degradation))
         warnings.extend(text if label in text else f"{label}: {text}" for text in texts)
 
+    strengths = varied.get("strength", [options.strength])
     curves: tuple[list[Row], ...] = ()
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
     for solver, group in groupby(methods, key=lambda method: method.solver):
@@ -99,13 +70,15 @@ def compare(
             observation = inspect(inputs, index, own, psf)
             degradation = estimate_degradation(observation, psf, own, listener)
         tuner = make_tuner(observation, degradation, sharing, own, peak, thorough=True)
-        for method in sharing:
-            started = time.perf_counter()
-            tuning = tuner.tune(method, listener)
+        for method, strength in product(sharing, strengths):
+            started, own = time.perf_counter(), own.model_copy(update={"strength": strength})
+            tuning = replace(tuner, options=own).tune(method, listener)
             image = np.empty((len(observation.values), *inputs.output_size(options.scale)))
             for region, values in solve(observation, degradation, tuning, own, listener):
                 image[region.index] = values
-            add(_label(method, differing), method, tuning, image)
+            words = [_label(method, differing)] * bool(differing or len(strengths) == 1)
+            words += [f"strength {strength:g}"] * (len(strengths) > 1)
+            add(" ".join(words), method, tuning, image, strength)
         curves = curves or tuner.curves(methods[0], entries[0].tuning)
     for name in INTERPOLATORS if options.scale > 1 else ():
         started = time.perf_counter()
@@ -113,11 +86,11 @@ def compare(
     shared = (*psf.findings, *judge(observation, degradation, UNTUNED, None).findings)
     return Comparison(
         observation,
+        degradation,
         entries,
         warnings + [each.message for each in shared],
         curves[0],
         curves[1],
-        psf.kernel.aspect,
     )
 
 
@@ -127,7 +100,7 @@ def _label(method: Method, differing: list[str]) -> str:
 
 
 def _methods(
-    options: Options, varied: Mapping[str, Sequence[str]], inputs: Inputs
+    options: Options, varied: Mapping[str, Sequence[Any]], inputs: Inputs
 ) -> tuple[list[Method], list[str]]:
     combinations = list(product(*(varied.get(name, [getattr(options, name)]) for name in VARIED)))
     if not varied and not options.criterion:

@@ -1,6 +1,5 @@
 """Estimate: the blur, once an image, and then each plane's noise."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +24,7 @@ from gsure_cli.operators.named_psf import STARS, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.runtime.arrays import Shape
-from gsure_cli.runtime.progress import Listener, Progress
+from gsure_cli.runtime.progress import MEASURING, Listener, Progress
 
 #: Enough output pixels for a mean variance, or a spectrum's level.
 STATISTICS_PIXELS = 250_000
@@ -59,7 +58,7 @@ def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Liste
     from gsure_cli.estimation.blur.blind import find_psf
 
     index = image.middle_of(channel) if len(inputs.psfs) > 1 else image.plane_count // 2
-    middle = inspect(inputs, index, options, None)
+    middle = inspect(inputs, index, options, None, listener)
     if psf.kinds == (STARS,) or (STARS in psf.kinds and inputs.is_star_field):
         from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
 
@@ -90,7 +89,7 @@ def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) ->
 def estimate_degradation(
     observation: Observation, psf: Psf, options: Options, listener: Listener
 ) -> Degradation:
-    listener(Progress("measuring the noise"))
+    listener(Progress(MEASURING))
     values, seen = observation.values, observation.seen
     units_of = Units.of_ground if options.is_on_sky else Units.of
     units = units_of(values, seen)
@@ -153,8 +152,5 @@ def _with_psf_checked(degradation: Degradation, observation: Observation, psf: P
         return replace(degradation, findings=tuple(check_against_stars(observation, psf.kernel)))
     from gsure_cli.estimation.blur.checks import rate_rivals
 
-    noise, channels = degradation.noise, len(observation.values)
-    sigma = math.hypot(*noise.working_sigmas) / channels**0.5
-    sigma = degradation.sigma * degradation.units.unit if noise.gain else sigma
-    rivals = rate_rivals(observation, psf.kernel.average.weights, sigma / channels**0.5)
+    rivals = rate_rivals(observation, psf.kernel.average.weights, degradation.brightness_sigma)
     return replace(degradation, rivals=rivals)

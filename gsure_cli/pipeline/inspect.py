@@ -19,6 +19,7 @@ from gsure_cli.image.storage import value_range
 from gsure_cli.operators.named_psf import NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
+from gsure_cli.runtime.progress import INSPECTING, Listener, Progress, ignore
 
 AnyPsf = NamedPsf | MeasuredPsf | OpticalPsf | UnknownPsf
 _PAST_SATURATION = 1.5
@@ -101,7 +102,9 @@ class Inputs:
             )
 
 
-def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Observation:
+def inspect(
+    inputs: Inputs, index: int, options: Options, psf: Psf | None, listener: Listener = ignore
+) -> Observation:
     """One whole plane, without its alpha. `psf` is None while it is yet to be estimated."""
     image = inputs.image
     samples, truth = image.plane(index), None
@@ -126,6 +129,7 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
         observation = _grey_if_it_is(observation)
     if not options.inspects or (psf and psf.is_nil):
         return observation
+    listener(Progress(INSPECTING))
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.defects.base import Optics
     from gsure_cli.estimation.defects.search import find_defects, without_transparent
@@ -139,7 +143,7 @@ def inspect(inputs: Inputs, index: int, options: Options, psf: Psf | None) -> Ob
     )
     # Stars are no defects, whichever solver will restore them.
     starry = replace(observation, is_on_sky=options.is_on_sky or inputs.is_star_field)
-    return replace(find_defects(starry, optics), is_on_sky=options.is_on_sky)
+    return replace(find_defects(starry, optics, listener), is_on_sky=options.is_on_sky)
 
 
 def _grey_if_it_is(observation: Observation) -> Observation:

@@ -47,7 +47,7 @@ def restore(
     for count, index in enumerate(sorted(leaders, key=lambda index: leaders[index] != index)):
         psf, pins = psfs[image.channel_of(index) % len(psfs)], options.for_plane(index, image)
         progress = for_plane(listener, count, image.plane_count, image.is_volume)
-        observation = inspect(inputs, index, pins, psf)
+        observation = inspect(inputs, index, pins, psf, progress)
         if (leader := planes.get(leaders[index])) and not leader.degradation.is_flat:
             degradation, tuning = leader.applied_to(observation)
         else:

@@ -91,11 +91,3 @@ def swept_parameter(search: list[Row]) -> str:
     """The column that a search's rows are ordered by."""
     is_one_run = [row["iteration"] for row in search] == list(range(1, len(search) + 1))
     return "iteration" if is_one_run else "lambda"
-
-
-def verdict_in_words(result: Result) -> str:
-    """With the reasons for any doubt, but not their remedies."""
-    doubts = [each["message"] for each in result.findings if each["gravity"] == "doubt"]
-    if not doubts:
-        return f"{GOOD}: nothing speaks against this result"
-    return f"{DOUBTFUL}: {'; '.join(dict.fromkeys(each.partition(';')[0] for each in doubts))}"

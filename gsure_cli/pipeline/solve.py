@@ -1,7 +1,8 @@
 """Solve: restore a plane with settled parameters, in overlapping tiles if it is large."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from gsure_cli.pipeline.pose import in_file_values, pose
 from gsure_cli.pipeline.tune import Tuning, fits_whole, regional_size, with_strength
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.limits import memory_limit
-from gsure_cli.runtime.progress import Listener, Progress
+from gsure_cli.runtime.progress import RESTORING, Listener, Progress
 from gsure_cli.runtime.threads import parallel_map, thread_count
 from gsure_cli.solvers.base import SolverSettings, run
 
@@ -55,36 +56,31 @@ def solve(
     kind, settings = solver_class(options.solver), SolverSettings(options.wavelet, options.levels)
     schedule = with_strength(tuning.schedule, options.strength)
 
-    def restored(part: Observation, own: Degradation, after_step: Callable[[int], None]) -> Array:
-        problem = pose(part, own, tuning.threshold or own.units.unit)
-        return in_file_values(run(kind, problem, settings, schedule, after_step), part, own)
-
-    def report(count: int) -> None:
-        listener(Progress("restoring", count, schedule[count - 1], done=count / len(schedule)))
-
     def in_turn(tiles: list[Tile], together: int) -> Iterator[tuple[Tile, Array]]:
-        def announce(finished: float) -> None:
-            listener(Progress(f"restoring {len(tiles)} tile(s)", done=finished / len(tiles)))
+        steps = count(1)
 
-        def restored_tile(index: int) -> Array:
-            def after_step(count: int) -> None:
-                if together == 1:
-                    announce(index + count / len(schedule))
+        def after_step() -> None:
+            listener(Progress(RESTORING, next(steps) / (len(tiles) * len(schedule))))
 
-            part, own = observation.within(tiles[index].read), degradation.within(tiles[index].kept)
-            return restored(part, own, after_step)
+        def restored(tile: Tile) -> Array:
+            part = (
+                observation
+                if tile.read == tile.kept == Region.whole(observation.size)
+                else observation.within(tile.read)
+            )
+            own = degradation.within(tile.kept)
+            problem = pose(part, own, tuning.threshold or own.units.unit)
+            return in_file_values(run(kind, problem, settings, schedule, after_step), part, own)
 
+        listener(Progress(RESTORING, 0.0))
         for first in range(0, len(tiles), together):
-            announce(first)
-            some = range(len(tiles))[first : first + together]
-            yield from zip(tiles[first:], parallel_map(restored_tile, some), strict=False)
+            some = tiles[first : first + together]
+            yield from zip(some, parallel_map(restored, some), strict=True)
 
     if degradation.regional:
         side, overlaps = max(regional_size(observation.size)), np.full(2, _REGION_OVERLAP)
         tiles = cover(observation.size, side, overlaps, periodic=False)
         yield whole, cross_faded(in_turn(tiles, thread_count()), observation.values.shape)
-    elif fits_whole(observation):
-        yield whole, restored(observation, degradation, report)
     else:
         for tile, values in in_turn(*_tiling(observation, degradation.kernel)):
             yield tile.kept.scaled(scale), values[tile.kept.within(tile.read).scaled(scale).index]

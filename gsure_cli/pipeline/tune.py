@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
@@ -18,10 +19,10 @@ from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.estimate import STATISTICS_PIXELS
 from gsure_cli.pipeline.pose import pose
 from gsure_cli.runtime.arrays import Real, Shape
-from gsure_cli.runtime.progress import Listener, Progress
+from gsure_cli.runtime.progress import TUNING, Listener, Progress, guessed_share
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.tuning.criteria.base import CriterionSettings
-from gsure_cli.tuning.line_search import tidy
+from gsure_cli.tuning.line_search import tidy, usual_trials
 from gsure_cli.tuning.point import Point
 from gsure_cli.tuning.scoreboard import Reference, Row, Scoreboard
 from gsure_cli.tuning.strategies.base import SearchSettings
@@ -105,13 +106,17 @@ class Tuner:
             options.max_iterations,
             options.lookahead or 1,
         )
-        is_pinned = weights and (options.iterations or len(weights) > 1)
-        stage = "measuring" if is_pinned else f"{method.strategy} search, {method.criterion}"
+        strategy, criterion = strategy_class(method.strategy), board.criteria[method.criterion]
+        space, counter = self.search.kind.search_space(self.search.problem), count(1)
+        runs = 1 if weights or strategy.varies_weight else usual_trials(*space.ratios)
+        expected = runs * (options.iterations or space.usual_iterations)
 
         def announce(point: Point) -> None:
-            listener(Progress(stage, point.iteration, point.weight, board.risk(point)))
+            detail = f"iteration {point.iteration}, smoothing {point.weight:.3g}"
+            if board.is_plausible(point):
+                detail += f", estimated error {board.risk(point):.4g}"
+            listener(Progress(TUNING, guessed_share(next(counter), expected), detail))
 
-        strategy, criterion = strategy_class(method.strategy), board.criteria[method.criterion]
         threshold, choice = self.search.choose(strategy, criterion, settings, announce)
         trials, used = (
             self.search.trials[threshold],

@@ -1,17 +1,22 @@
 """The figures and the page of `gsure compare`."""
 
-from gsure_cli.image.scores import ESTIMATE_NOTE
-from gsure_cli.pipeline.compare import Comparison, Entry
+from gsure_cli.pipeline.comparison import Comparison, Entry
 from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer
-from gsure_cli.report.tables import comparison_cells
+from gsure_cli.report.tables import LEGEND, MINOR, comparison_cells
 
 PAGE = "index.html"
 SHEET = "sheet.png"
 _BY_LAMBDA, _BY_ITERATIONS = "isnr_by_lambda.png", "isnr_by_iterations.png"
 _L_CURVE, _STRATEGIES = "l_curve.png", "strategies.png"
 FILE_NAMES = (PAGE, SHEET, _BY_LAMBDA, _BY_ITERATIONS, _L_CURVE, _STRATEGIES)
+_CAPTIONS = {
+    _BY_LAMBDA: "Gain against the weight of smoothing. Below the curve is where each method ended.",
+    _BY_ITERATIONS: "Gain against iterations. Below the curve is where each method stopped.",
+    _L_CURVE: "The L-curve. That criterion takes the setting where it bends most.",
+    _STRATEGIES: "Gain at each iteration. Every method's own run is shown.",
+}
 
 
 def render_comparison(comparison: Comparison, name: str, white: float | None) -> dict[str, bytes]:
@@ -20,8 +25,9 @@ def render_comparison(comparison: Comparison, name: str, white: float | None) ->
     images = [*(entry.image for entry in entries), whole.values]
     images += [] if whole.truth is None else [whole.truth]
     if is_volume := whole.ndim == 3:
-        images, white = views.side_by_side(images, comparison.aspect), None
+        images, white = views.side_by_side(images, comparison.degradation.kernel.aspect), None
     values, *truths = images[len(entries) :]
+    values = views.brightened(values, images[0]) if is_volume else values
     viewer = Viewer(images[0], white, whole.scale, values if whole.is_on_sky else None)
     before = viewer.screen(values, is_input=True)
     afters = {
@@ -30,16 +36,22 @@ def render_comparison(comparison: Comparison, name: str, white: float | None) ->
     panels = {"input": before} | ({"reference": viewer.screen(truths[0])} if truths else {})
     panels |= {_caption(entry): afters[entry.label] for entry in entries}
     with house_style():
-        sheet, figures = viewer.sheet(panels, name), _plots(comparison)
+        sheet = viewer.sheet(panels, name)
+        figures = {} if comparison.has_several_psfs else _plots(comparison)
+    cover, *shown = viewer.encoded(values, images[: len(entries)])
     pieces = (
-        html.table(*comparison_cells([entry.row() for entry in entries])),
-        html.note(f"{ESTIMATE_NOTE} Seconds leave out runs that an earlier row had made."),
+        html.verdict(f"Best: {comparison.best_in_words()}", []),
+        html.scores(*comparison_cells(comparison.rows()), comparison.best, MINOR),
+        html.note(f"{LEGEND} Seconds leave out runs that an earlier row had made."),
         html.warning_list(comparison.warnings),
-        html.heading("Before and after"),
-        html.slider(before, afters),
-        html.note(f"{views.NOTE} {viewer.remarks}" if is_volume else viewer.remarks),
-        html.heading("Curves"),
-        html.figures(figures),
+        html.slider(
+            cover,
+            dict(zip((each.label for each in entries), shown, strict=True)),
+            comparison.best or 0,
+        ),
+        html.note(f"{views.NOTE} " * is_volume + viewer.remarks(cover)),
+        html.heading("Curves") * bool(figures),
+        html.figures({_CAPTIONS[file]: png for file, png in figures.items()}),
         html.heading("Side by side"),
         html.image(sheet, "Every result, with a zoomed crop"),
     )
@@ -47,7 +59,7 @@ def render_comparison(comparison: Comparison, name: str, white: float | None) ->
 
 
 def _caption(entry: Entry) -> str:
-    estimate = entry.row()["estimated_isnr_db"]
+    estimate = entry.estimated_isnr_db
     if entry.isnr_db is not None:
         return f"{entry.label}\nISNR {entry.isnr_db:.2f} dB"
     return entry.label if estimate is None else f"{entry.label}\nestimated ISNR {estimate:.2f} dB"

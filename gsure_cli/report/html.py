@@ -1,18 +1,27 @@
 """Pieces of one self-contained page. Every text passes through `escape` here."""
 
 from base64 import b64encode
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from string import Template
 
-from gsure_cli.report.pictures import screen_png
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.report.pictures import Encoded
+
+_TOOLS = (
+    ("out", "−", "Zoom out"),
+    ("in", "+", "Zoom in"),
+    ("fit", "Fit", "Show all"),
+    ("actual", "1:1", "Actual size"),
+)
 
 
 def page(title: str, pieces: Iterable[str]) -> str:
-    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    return Template(template).substitute(title=escape(title), body="\n".join(pieces))
+    template, script = (
+        files(__package__).joinpath(name).read_text(encoding="utf-8")
+        for name in ("page.html", "viewer.js")
+    )
+    return Template(template).substitute(title=escape(title), body="\n".join(pieces), script=script)
 
 
 def heading(text: str) -> str:
@@ -23,44 +32,77 @@ def note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>'
 
 
-def verdict(text: str) -> str:
-    return f"<p><strong>Verdict: {escape(text)}</strong></p>"
+def verdict(text: str, findings: Sequence[str], *, is_doubtful: bool = False) -> str:
+    kind = "verdict doubtful" if is_doubtful else "verdict"
+    return f'<div class="{kind}"><strong>{escape(text)}</strong>{_list(findings, "")}</div>'
 
 
 def warning_list(warnings: Sequence[str]) -> str:
-    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-    return f'<ul class="warnings">{items}</ul>' if items else ""
+    return _list(warnings, "warnings")
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(cells: Sequence[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-    body = "".join(line(row, "td") for row in rows)
-    return f'<div class="scroll"><table>{line(header, "th")}{body}</table></div>'
+def facts(rows: Iterable[tuple[str, str, str]]) -> str:
+    """Each is a name, a value, and what that means."""
+    lines = ("<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*map(escape, row)) for row in rows)
+    return f'<table class="facts">{"".join(lines)}</table>'
 
 
-def image(png: bytes, description: str, attributes: str = "") -> str:
-    source = f"data:image/png;base64,{b64encode(png).decode()}"
+def scores(
+    header: Sequence[str], rows: Sequence[Sequence[str]], best: int | None, minor: Collection[str]
+) -> str:
+    """A narrow screen leaves out the `minor` columns."""
+
+    def line(cells: Sequence[str], tag: str, kind: str = "") -> str:
+        kinds = (' class="minor"' * (name in minor) for name in header)
+        joined = "".join(
+            f"<{tag}{k}>{escape(c)}</{tag}>" for k, c in zip(kinds, cells, strict=True)
+        )
+        return f'<tr class="{kind}">{joined}</tr>'
+
+    body = "".join(line(row, "td", "best" * (index == best)) for index, row in enumerate(rows))
+    return f'<table class="scores">{line(header, "th")}{body}</table>'
+
+
+def image(data: bytes, description: str, attributes: str = "", kind: str = "png") -> str:
+    source = f"data:image/{kind};base64,{b64encode(data).decode()}"
     return f'<img src="{source}" alt="{escape(description)}" {attributes}>'
 
 
 def figures(pngs: Mapping[str, bytes]) -> str:
-    return f'<div class="figures">{"".join(image(png, name) for name, png in pngs.items())}</div>'
+    """By their captions."""
+    each = (
+        f"<figure>{image(png, text.partition('.')[0])}"
+        f"<figcaption>{escape(text)}</figcaption></figure>"
+        for text, png in pngs.items()
+    )
+    return f'<div class="figures">{"".join(each)}</div>'
 
 
-def slider(before: Array, afters: Mapping[str, Array]) -> str:
-    """Drag to compare; with several results, choose one."""
-    options = "".join(f"<option>{escape(name)}</option>" for name in afters)
-    right = f'<select aria-label="Result">{options}</select>' if len(afters) > 1 else "after"
+def slider(before: Encoded, afters: Mapping[str, Encoded], shown: int = 0) -> str:
+    """What `viewer.js` brings to life. With several results, one is chosen from a list."""
+    options = "".join(
+        f"<option{' selected' * (index == shown)}>{escape(name)}</option>"
+        for index, name in enumerate(afters)
+    )
+    right = f'<select aria-label="Result">{options}</select>' if len(afters) > 1 else "After"
     layers = "".join(
-        image(screen_png(screen), name, f'class="after" {"hidden" if index else ""}')
-        for index, (name, screen) in enumerate(afters.items())
+        image(each.data, name, f'class="after"{" hidden" * (index != shown)}', each.kind)
+        for index, (name, each) in enumerate(afters.items())
     )
-    cover = image(screen_png(before), "before", 'class="before"')
+    tools = "".join(
+        f'<button value="{action}" title="{title}" aria-label="{title}">{sign}</button>'
+        for action, sign, title in _TOOLS
+    )
     return (
-        f'<div class="slider" style="--aspect: {before.shape[1] / before.shape[0]:.4f}">'
-        f'<div class="ends"><span>before</span><span>{right}</span></div>'
-        f'<div class="stage" style="--at: 50%">{layers}{cover}'
-        '<input type="range" step="0.1" value="50" aria-label="Before and after"></div></div>'
+        f'<div class="slider" style="--aspect: {before.width / before.height:.5f}">'
+        f'<div class="ends"><span>Before</span>{right}</div>'
+        f'<div class="stage" tabindex="0" aria-label="The picture" data-width="{before.width}">'
+        f'{layers}<div class="cover">{image(before.data, "before", "", before.kind)}</div>'
+        '<input type="range" step="any" value="50" aria-label="Divider between before and after">'
+        f'<div class="handle"></div></div><div class="tools">{tools}<output></output></div></div>'
     )
+
+
+def _list(texts: Sequence[str], kind: str) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    return f'<ul class="{kind}">{items}</ul>' if items else ""

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.colors import to_rgba
@@ -12,11 +13,23 @@ from scipy.ndimage import maximum_filter
 from gsure_cli.report.figures import as_png, new_figure
 from gsure_cli.runtime.arrays import Array
 
+# Of the middle that figures show.
 _LARGEST_SIDE = 1200
+# The slider shows all, up to this side. Beyond so many pixels in one page, it shows JPEG copies.
+_LARGEST_SHOWN, _MOST_LOSSLESS, _JPEG_QUALITY = 8192, 6_000_000, 95
+_ROWS_AT_ONCE = 256
 _ZOOM_SIDE = 72
 _SHEET_COLUMNS = 4
 # The asinh stretch is linear up to this many deviations of the sky.
 _LINEAR_SIGMAS = 3
+
+
+@dataclass(frozen=True)
+class Encoded:
+    data: bytes
+    kind: str
+    width: int
+    height: int
 
 
 class Viewer:
@@ -29,49 +42,73 @@ class Viewer:
         self, result: Array, white: float | None, scale: int, sky: Array | None = None
     ) -> None:
         self._scale = scale
-        spans = [min(n, _LARGEST_SIDE) // scale for n in result.shape[1:]]
-        starts = [(n // scale - span) // 2 for n, span in zip(result.shape[1:], spans, strict=True)]
-        #: The middle of a large image, in input pixels.
-        self._window = list(zip(starts, spans, strict=True))
-        self.is_cropped = max(result.shape[1:]) > _LARGEST_SIDE
-        shown = self.window(result)
+        self._size = result.shape[1:]
+        self.is_cropped = max(self._size) > _LARGEST_SIDE
+        step = -(-max(self._size) // _LARGEST_SIDE)
+        shown = np.asarray(result[:, ::step, ::step], np.float64)
         low, high = np.quantile(shown, (0.002, 0.999))
         # Dim data in a wide type is stretched, as is data with no natural white.
-        self.is_stretched = white is None or high < white / 4
+        self.is_stretched = white is None or bool(high < white / 4)
         self._range = (low, high) if white is None or self.is_stretched else (0.0, white)
         self._bend: tuple[float, float] | None = None
         if sky is not None:
-            low, middle = np.nanquantile(self.window(sky, is_input=True), (0.16, 0.5))
+            low, middle = np.nanquantile(sky[:, ::step, ::step].astype(float), (0.16, 0.5))
             self._bend = middle, _LINEAR_SIGMAS * (middle - low) or (high - middle) / 100 or 1.0
-            self._range = (-1.0, max(float(self._toned(np.quantile(shown, 0.9999))), 1.0))
-        self._zoom = _busiest(self._toned(shown).mean(axis=0))
+            self._range = (-1.0, max(float(self._toned(np.quantile(shown, [0.9999]))[0]), 1.0))
+        self._zoom = _busiest(self._toned(self.window(result)).mean(axis=0))
 
     def _toned(self, values: Array) -> Array:
         return np.arcsinh((values - self._bend[0]) / self._bend[1]) if self._bend else values
 
-    @property
-    def remarks(self) -> str:
-        cropped = " Only the middle of the image is shown." if self.is_cropped else ""
-        stretched = " Contrast is stretched, alike in all pictures." if self.is_stretched else ""
+    def remarks(self, shown: Encoded) -> str:
+        """On the slider."""
+        stretch = " Contrast is stretched." * self.is_stretched
         if self._bend:
-            stretched = " An asinh stretch shows faint beside bright, alike in all pictures."
-        return f"Drag across the picture.{cropped}{stretched}"
+            stretch = " An asinh stretch shows faint beside bright, alike in all pictures."
+        return (
+            "Drag the handle, or move it with the arrow keys. Zoom with the buttons, a double "
+            f"click or two fingers, and then drag to pan.{stretch}"
+            + " This page holds JPEG copies, to stay small." * (shown.kind == "jpeg")
+            + " Only the middle of the image is shown." * bool(max(self._size) > _LARGEST_SHOWN)
+        )
 
     def window(self, plane: Array, *, is_input: bool = False) -> Array:
-        factor = 1 if is_input else self._scale
-        rows, columns = (slice(start * factor, (start + n) * factor) for start, n in self._window)
-        return np.asarray(plane[:, rows, columns], np.float64)
+        return np.asarray(self._middle(plane, _LARGEST_SIDE, is_input), np.float64)
 
-    def screen(self, plane: Array, *, is_input: bool = False) -> Array:
+    def _middle(self, plane: Array, side: int, is_input: bool) -> Array:
+        factor, index = 1 if is_input else self._scale, []
+        for length in self._size:
+            span = min(length, side) // self._scale
+            start = (length // self._scale - span) // 2
+            index.append(slice(start * factor, (start + span) * factor))
+        return plane[:, *index]
+
+    def screen(self, plane: Array, *, is_input: bool = False, side: int = _LARGEST_SIDE) -> Array:
         """8-bit RGB. An input's pixels are repeated to the output's size."""
-        low, high = self._range
-        levels = np.nan_to_num(
-            (self._toned(self.window(plane, is_input=is_input)) - low) / ((high - low) or 1)
-        )
-        pixels = np.rint(255 * levels.clip(0, 1)).astype(np.uint8)
+        (low, high), values = self._range, self._middle(plane, side, is_input)
+        pixels = np.empty(values.shape, np.uint8)
+        for start in range(0, values.shape[1], _ROWS_AT_ONCE):
+            rows = np.s_[:, start : start + _ROWS_AT_ONCE]
+            levels = (self._toned(values[rows].astype(np.float64)) - low) / ((high - low) or 1)
+            pixels[rows] = np.rint(255 * np.nan_to_num(levels).clip(0, 1))
         if is_input:
             pixels = pixels.repeat(self._scale, axis=1).repeat(self._scale, axis=2)
         return np.moveaxis(np.broadcast_to(pixels, (3, *pixels.shape[1:])), 0, -1)
+
+    def encoded(self, before: Array, afters: Sequence[Array]) -> list[Encoded]:
+        """At full resolution, for the slider."""
+        is_small = math.prod(self._size) * (1 + len(afters)) <= _MOST_LOSSLESS
+
+        def encode(plane: Array) -> Encoded:
+            screen = self.screen(plane, is_input=plane is before, side=_LARGEST_SHOWN)
+            picture, kind = (
+                Image.fromarray(np.ascontiguousarray(screen)),
+                "png" if is_small else "jpeg",
+            )
+            picture.save(file := io.BytesIO(), kind, quality=_JPEG_QUALITY, subsampling=0)
+            return Encoded(file.getvalue(), kind, *picture.size)
+
+        return list(map(encode, (before, *afters)))
 
     def sheet(self, screens: Mapping[str, Array], title: str) -> bytes:
         """Each picture under its label, above a zoomed crop."""
@@ -94,12 +131,6 @@ class Viewer:
             whole.plot(box[0, [0, 1, 1, 0, 0]], box[1, [0, 0, 1, 1, 0]], color="#ffb000", lw=1)
             zoomed.imshow(screen[self._zoom], interpolation="nearest")
         return as_png(figure)
-
-
-def screen_png(screen: Array) -> bytes:
-    file = io.BytesIO()
-    Image.fromarray(np.ascontiguousarray(screen)).save(file, "PNG")
-    return file.getvalue()
 
 
 def heat_map(values: Array, title: str, limit: float | None = None) -> bytes:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -13,21 +12,27 @@ from gsure_cli.tuning.criteria.lcurve import LCurve, curvatures
 from gsure_cli.tuning.point import Point
 from gsure_cli.tuning.scoreboard import Row
 
-_AXIS_NAMES = {"lambda": "λ", "iteration": "iterations, K"}
+_AXIS_NAMES = {"lambda": "smoothing, λ", "iteration": "iterations, K"}
 _ESTIMATED, _TRUE = "estimated_isnr_db", "isnr_db"
 # Settings far from the best would flatten the part of a plot that matters.
 _DEPTH_DB = 6
+_LANE_HEIGHT = 0.22
 
 
 def isnr_curve(rows: Sequence[Row], key: str, choices: Mapping[str, Row], title: str) -> bytes:
-    """ISNR against `key`, with each criterion's choice marked."""
-    figure = new_figure()
-    axes = figure.subplots()
+    """ISNR against `key`. Choices often coincide, so each is marked in a lane of its own."""
+    lanes_height = _LANE_HEIGHT * (len(choices) + 1)
+    figure = new_figure(height=3.4 + lanes_height)
+    axes, lanes = figure.subplots(2, sharex=True, height_ratios=(3, lanes_height))
     _draw_isnr(axes, rows, key, "", "0.25")
-    marked = _TRUE if rows[0][_TRUE] is not None else _ESTIMATED
-    for (name, row), marker in zip(choices.items(), cycle("os^vD<>Ph"), strict=False):
-        axes.plot(row[key], _number(row[marked]), marker, ms=9, mfc="none", mew=1.6, label=name)
     _finish_isnr(axes, key, title)
+    for lane, row in enumerate(choices.values()):
+        axes.axvline(row[key], color=f"C{lane}", lw=0.8, ls=":")
+        lanes.plot(row[key], lane, "o", color=f"C{lane}")
+    lanes.set_yticks(range(len(choices)), list(choices))
+    lanes.set_ylim(len(choices) - 0.4, -0.6)
+    axes.set_xlabel("")
+    _label_x(lanes, key)
     return as_png(figure)
 
 
@@ -88,7 +93,7 @@ def _finish_isnr(axes: Axes, key: str, title: str) -> None:
     peaks = [max(filter(math.isfinite, line.get_ydata()), default=math.inf) for line in axes.lines]  # type: ignore[arg-type]
     if math.isfinite(lowest := min(peaks, default=math.inf)):
         axes.set_ylim(bottom=max(axes.get_ylim()[0], lowest - _DEPTH_DB))
-        axes.legend(fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+        axes.legend(fontsize=9, loc="best")
 
 
 def _label_x(axes: Axes, key: str) -> None:

@@ -2,34 +2,45 @@
 
 import numpy as np
 
-from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import narrowed, place
-from gsure_cli.operators.named_psf import CONFOCAL, SHAKE, STARS, WIDEFIELD
 from gsure_cli.options.restoration import SKY_SOLVER
 from gsure_cli.pipeline.degrade import observe
-from gsure_cli.pipeline.result import Result, verdict_in_words
+from gsure_cli.pipeline.result import GOOD, Result
+from gsure_cli.pipeline.wording import found_blurs, notes, psf_name, verdict_in_words
 from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, findings_map, heat_map
 from gsure_cli.report.views import side_by_side
 from gsure_cli.runtime.arrays import Array
 
+# For each key of the log: its name here, and what it means.
 _FACTS = {
-    "solver": "solver",
-    "criterion": "criterion",
-    "strategy": "strategy",
-    "lambda": "λ",
-    "iterations": "iterations",
-    "sigma": "noise σ",
-    "sigma_source": "σ was",
-    "gain": "gain",
-    "psf_error": "error of the PSF",
-    "linear": "in linear light",
-    "isnr_db": "true ISNR (dB)",
-    "psnr_db": "true PSNR (dB)",
-    "seconds": "seconds",
+    "psf": ("PSF", "The point spread function: what the blur makes of one point."),
+    "psf_error": ("PSF error", "How far the PSF was doubted. At 0 it was taken for exact."),
+    "linear": ("Linear light", "Whether the photo's tone curve was undone first."),
+    "sigma": ("Noise, σ", "Its standard deviation, in the file's values."),
+    "gain": ("Gain", "The file's counts for each photon."),
+    "solver": ("Solver", "The algorithm that restored the image."),
+    "lambda": ("Smoothing, λ", "More gives a calmer picture, and less a sharper, noisier one."),
+    "iterations": ("Iterations", "The steps that the solver took."),
+    "strength": ("Strength", "Your own correction: above 1 is sharper than the tuned result."),
+    "criterion": ("Criterion", "What λ and the iterations were judged by."),
+    "strategy": ("Strategy", "How they were searched."),
+    "isnr_db": ("True ISNR", "The gain over the input, in decibels. 3 halves the squared error."),
+    "psnr_db": ("True PSNR", "Nearness to the reference, in decibels."),
+    "seconds": ("Seconds", ""),
 }
+_PSF = "The PSF. This is what one point of the scene looks like in the input."
+_PLACES = "What was found. These pixels were filled in, left as they are, or taken as clipped."
+_RISK = (
+    "The risk. It is the error that each setting is estimated to leave, so the lowest was used. "
+    "Only differences count: the whole curve may lie below zero."
+)
+_RESIDUAL = (
+    "The residual. It should look like noise. Outlines point to a wrong PSF, or to clipping; "
+    "along the border they only reflect the unseen scene."
+)
 
 
 def render_run(result: Result, before: Array, after: Array, white: float | None, name: str) -> str:
@@ -40,6 +51,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         aspect = place(kernel).on_voxels(result.voxel).aspect
         masks = [where[None] for where in places.values()]
         after, before, *masks = side_by_side([after, before, *masks], aspect)
+        before = views.brightened(before, after)
         places = {code: where[0] for code, where in zip(places, masks, strict=True)}
         psf_view = np.sqrt(side_by_side([kernel[None]], aspect)[0][0].clip(0))
     viewer = Viewer(
@@ -52,43 +64,44 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     places = {
         code: viewer.window(where[None], is_input=True)[0] > 0 for code, where in places.items()
     }
-    kind = result.psf["kind"]
-    label = (
-        kind
-        if kind in (SHAKE, STARS, UNKNOWN, WIDEFIELD, CONFOCAL)
-        else result.psf.get("pin", kind)
-    )
     with house_style():
         sheet = viewer.sheet(screens, name)
-        figures = {
-            "The PSF": heat_map(psf_view, f"PSF{', as its root' * result.is_volume}: {label}")
-        }
+        figures = {_PSF: heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")}
         if places:
-            figures["What was found"] = findings_map(screens["before"], places)
-        if result.search:
-            figures["The risk curve"] = plots.risk_curve(result.search, result.history[-1])
+            figures[_PLACES] = findings_map(screens["before"], places)
+        if len(result.search) > 1:
+            figures[_RISK] = plots.risk_curve(result.search, result.history[-1])
         if not result.is_volume:
             predicted = _blurred(viewer.window(after), kernel, result, white, viewer.is_cropped)
-            figures["The residual"] = _residual_map(
+            figures[_RESIDUAL] = _residual_map(
                 viewer.window(before, is_input=True) - predicted, places
             )
-    log = result.to_log()
-    facts = [(label, _text(log[key])) for key, label in _FACTS.items() if log[key] is not None]
-    notes = [each["message"] for each in result.findings if each["gravity"] == "note"]
+    log = result.to_log() | {
+        "psf": psf_name(result.psf),
+        "sigma": f"{_text(result.sigma)} ({result.sigma_source})",
+    }
+    facts = [
+        (name, _text(log[key]), text)
+        for key, (name, text) in _FACTS.items()
+        if log[key] is not None
+    ]
+    findings = [
+        *(f"found {blur}" for blur in found_blurs(result)),
+        *notes(result),
+        *result.warnings,
+    ]
+    cover, shown = viewer.encoded(before, [after])
     pieces = (
-        html.verdict(verdict_in_words(result)),
-        html.warning_list([*result.warnings, *notes]),
-        html.slider(screens["before"], {"after": screens["after"]}),
-        html.note(f"{views.NOTE} {viewer.remarks}" if result.is_volume else viewer.remarks),
+        html.verdict(
+            f"Verdict: {verdict_in_words(result)}", findings, is_doubtful=result.verdict != GOOD
+        ),
+        html.slider(cover, {"after": shown}),
+        html.note(f"{views.NOTE} " * result.is_volume + viewer.remarks(shown)),
         html.heading("What was chosen"),
-        html.table(("", "value"), facts),
+        html.facts(facts),
         html.heading("Checks"),
         html.figures(figures),
-        html.note(
-            "A good residual looks like noise. Outlines in it point to a wrong PSF, or to "
-            "clipping; along an open border they only reflect the unseen scene."
-            * (not result.is_volume)
-        ),
+        html.note("These figures show only the middle of the image." * viewer.is_cropped),
         html.heading("Detail"),
         html.image(sheet, "Before and after, with a zoomed crop"),
     )

@@ -6,10 +6,16 @@ from gsure_cli.runtime.arrays import Array
 
 NOTE = (
     "Left: slices through the brightest place, from above (XY) and from the side (XZ). "
-    "Right: the same views as maximum projections."
+    "Right: the same views as maximum projections. The input is brightened to match."
 )
 _GAP = 4
 _MOST_STRETCH = 8
+
+
+def brightened(dim: Array, like: Array) -> Array:
+    """Haze spreads a volume's light so thinly that on its result's scale it would look black."""
+    (low, high), (start, end) = (np.nanquantile(each, (0.002, 0.999)) for each in (dim, like))
+    return np.asarray(start + (dim - low) * ((end - start) / (high - low) if high > low else 1))
 
 
 def side_by_side(volumes: list[Array], aspect: float) -> list[Array]:

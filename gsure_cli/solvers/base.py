@@ -57,7 +57,6 @@ class Solver(ABC):
     #: Bytes of work space for each sample of its grid, for refusing what cannot fit.
     bytes_per_sample: ClassVar[int] = 400
     uses_threshold: ClassVar[bool] = False
-    default_strategy: ClassVar[str] = "global"
     #: The default criterion where the paper's projection exists.
     periodic_criterion: ClassVar[str] = "projected"
 
@@ -99,12 +98,12 @@ def run(
     problem: Problem,
     settings: SolverSettings,
     schedule: Sequence[float],
-    after_step: Callable[[int], None] = lambda _: None,
+    after_step: Callable[[], None] = lambda: None,
 ) -> Real:
     """The estimate over the frame after one iteration for each lambda."""
     solver = kind(problem, [], settings)
     solver.restart()
-    for count, weight in enumerate(schedule, start=1):
+    for weight in schedule:
         solver.step(weight)
-        after_step(count)
+        after_step()
     return problem.operator.crop(solver.image())

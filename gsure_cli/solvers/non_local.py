@@ -20,7 +20,7 @@ _CHROMA_GROUPED_FROM = (2, 5)
 
 
 class NonLocal(Admm):
-    tuning_pixels = 50_000
+    tuning_pixels = 70_000
     iterations = 7
     thresholds = (4.2, 0.75)
     usual_weight = 2.2

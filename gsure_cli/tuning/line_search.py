@@ -14,6 +14,11 @@ def tidy(weight: float) -> float:
     return float(f"{weight:.{_DIGITS}g}")
 
 
+def usual_trials(first_ratio: float, last_ratio: float) -> float:
+    """About how many lambdas `minimise` tries."""
+    return 4 + max(math.log(2 * math.log(first_ratio, last_ratio), _GOLDEN), 0)
+
+
 def minimise(
     score: Callable[[float], float], space: SearchSpace, first_ratio: float, last_ratio: float
 ) -> float:

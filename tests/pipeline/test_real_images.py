@@ -40,7 +40,7 @@ def test_open_borders_do_not_ring(solver):
 def test_every_criterion_works_with_the_differenced_solvers(criterion):
     result = restore(criterion=criterion, reference=TRUTH)
     assert result.isnr_db > 3
-    is_flagged = any("no exact projection" in warning for warning in result.warnings)
+    is_flagged = any("only approximate" in warning for warning in result.warnings)
     assert is_flagged == (criterion in ("projected", "gsure"))
 
 

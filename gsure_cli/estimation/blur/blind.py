@@ -31,9 +31,10 @@ from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHAKE, SHARP, NamedPsf, UnknownPsf
 from gsure_cli.operators.windowed import nearest_seen
 from gsure_cli.options.restoration import Options
-from gsure_cli.runtime.progress import Listener, Progress
+from gsure_cli.runtime.progress import FINDING_BLUR, Listener, Progress
 
-_STAGE = "estimating the blur"
+# How much of the time has passed by then.
+_CHOSEN = 0.95
 _SEGMENT = 128
 _ROWS_AT_ONCE = 256
 _FEW_CLIPPED = 0.001
@@ -72,10 +73,10 @@ def find_psf(
         doubts = tuple(doubt("blur_unknown", each) for each in reasons)
         return Psf(psf.kernel, description, psf.warnings, FITTED, findings=doubts)
 
-    def announce(scale: int, scales: int, turn: int) -> None:
-        listener(Progress(_STAGE, step=f"scale {scale} of {scales}, round {turn}"))
+    def announce(done: float) -> None:
+        listener(Progress(FINDING_BLUR, done))
 
-    listener(Progress(_STAGE))
+    announce(0.0)
     whole = replace(whole, truth=None)
     units = Units.of(whole.values, whole.seen)
     if not units.unit:
@@ -115,7 +116,7 @@ def find_psf(
             announce,
         )
     )
-    listener(Progress(_STAGE, step="checking it"))
+    announce(_CHOSEN)
     if choice.blur is None:
         note = (
             f"it does not look sharp, but no model of blur fits, so it was left as it is; {_REMEDY}"

@@ -9,8 +9,10 @@ from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array
 
-#: Hears the scale, the number of scales, and the round.
-Announcer = Callable[[int, int, int], None]
+#: Hears the finished share of the whole search.
+Announcer = Callable[[float], None]
+#: About this share goes on proposing paths.
+PATHS_SHARE = 0.7
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Test a given PSF against the picture, beside the mistakes that are commonly made."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -34,13 +35,22 @@ _VEIL = 0.03
 _WHITE = 1.4
 
 
+def rate_psfs(observation: Observation, psfs: Sequence[Array], sigma: float) -> list[float]:
+    """The cost of each on the busiest window; none if that shows too little.
+
+    `sigma` is that of the brightness. The first PSF fills holes, and sets the window's size.
+    """
+    size = np.minimum(np.maximum(_SIDE, _PSF_WIDTHS * np.array(psfs[0].shape)), observation.size)
+    if (size < _LEAST_SIDE).any():
+        return []
+    windows = _windows(
+        observation, busiest_region(observation, tuple(size.tolist())), psfs[0], sigma
+    )
+    return parallel_map(partial(cost, windows), psfs) if windows else []
+
+
 def rate_rivals(observation: Observation, psf: Array, sigma: float) -> Rivals:
-    """`sigma` is that of the brightness."""
-    size = np.minimum(np.maximum(_SIDE, _PSF_WIDTHS * np.array(psf.shape)), observation.size)
-    if is_negligible(psf) or (size < _LEAST_SIDE).any():
-        return Rivals()
-    windows = _windows(observation, busiest_region(observation, tuple(size.tolist())), psf, sigma)
-    if windows is None:
+    if is_negligible(psf):
         return Rivals()
 
     def different(*rivals: Array) -> list[Array]:
@@ -49,8 +59,9 @@ def rate_rivals(observation: Observation, psf: Array, sigma: float) -> Rivals:
     narrower, turned = [rescaled(psf, _NARROWER)], different(psf[::-1, ::-1])
     mirrored = different(psf.T, psf[::-1], psf.T[::-1])
     groups = (narrower, turned, mirrored, _PLAIN)
-    own, *costs = parallel_map(partial(cost, windows), [psf, *chain(*groups)])
-    gains = iter(own - each for each in costs)
+    if not (costs := rate_psfs(observation, [psf, *chain(*groups)], sigma)):
+        return Rivals()
+    gains = iter(costs[0] - each for each in costs[1:])
     return Rivals(*(max(islice(gains, len(group)), default=-np.inf) for group in groups))
 
 

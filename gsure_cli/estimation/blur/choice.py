@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gsure_cli.estimation.blur.candidates import Candidate, Clues, Estimator
+from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues, Estimator
 from gsure_cli.estimation.blur.evidence import cost, free_form_cost
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.plausibility import plausibility
@@ -86,6 +86,7 @@ def choose_blur(clues: Clues) -> Choice:
     for estimator in ESTIMATORS:
         proposed += estimator(clues, proposed)
 
+    clues.announce((1 + 2 * PATHS_SHARE) / 3)
     reach = max((extent(each.weights) for each in proposed if not each.name), default=1)
     judge, asked = _Judge(clues.pyramid, reach), [e for e in proposed if e.kind in clues.kinds]
     named = _best_named(judge, [each for each in asked if each.name])

@@ -6,14 +6,14 @@ by their evidence.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
-from gsure_cli.estimation.blur.candidates import Announcer, Candidate, Clues
+from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Announcer, Candidate, Clues
 from gsure_cli.estimation.blur.evidence import free_form_cost
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
 from gsure_cli.estimation.blur.refit import BOLD, PHOTO, PRINT, Draft, Subject, polished, refitted
@@ -67,12 +67,18 @@ def propose_paths(clues: Clues, _: Sequence[Candidate]) -> list[Candidate]:
         return []
     trail, subjects = clues.trail, (PHOTO, PRINT) if clues.may_be_print else (PHOTO,)
     search = partial(find_shake, clues.pyramid, clues.longest, trail.psf if trail else None)
-    found = [Candidate(SHAKE, search(subject, clues.announce)) for subject in subjects]
+    turns = _each_turn(lambda done: clues.announce(PATHS_SHARE * done), len(subjects))
+    found = [Candidate(SHAKE, search(*pair)) for pair in zip(subjects, turns, strict=True)]
     if not (trail and trail.is_telling):
         return found
     if likeness(found[0].weights, trail.psf) > _SAME_PATH:
         return [replace(found[0], is_trail=True)]
     return [*found, Candidate(SHAKE, trail.psf, is_trail=True)]
+
+
+def _each_turn(announce: Announcer, count: int) -> list[Announcer]:
+    """For equal parts of some work, each of which counts from 0 to 1."""
+    return [partial(lambda n, done: announce((n + done) / count), n) for n in range(count)]
 
 
 def find_shake(
@@ -82,13 +88,14 @@ def find_shake(
     coarsest = max(round(2 * math.log2(longest / _FIRST_SIDE)), 0)
     starts = _starts(coarsest, hint)
     runs: list[_Run] = []
-    for level in range(coarsest, -1, -1):
+    for level, on_round in zip(
+        range(coarsest, -1, -1), _each_turn(announce, coarsest + 1), strict=True
+    ):
         runs = [replace(run, psf=rescaled(run.psf, 2**0.5)) for run in runs] + starts[level]
         if level == max(pyramid.level_of(_WIDENED_PIXELS), 1) and level < coarsest:
             runs.append(_widened(runs[0]))
         windows = pyramid.windows(level, max(extent(run.psf) for run in runs))
         most = min(int(longest * reduction(level)) + 2, longest)
-        on_round = partial(announce, coarsest - level + 1, coarsest + 1)
         runs = _survivors(windows, _advanced(windows, runs, most, subject, on_round))
     best = runs[0].psf
     return framed(polished(pyramid.windows(0, extent(best)), best, subject), 0, longest)
@@ -117,7 +124,7 @@ def _widened(run: _Run) -> _Run:
 
 
 def _advanced(
-    windows: Windows, runs: list[_Run], most: int, subject: Subject, on_round: Callable[[int], None]
+    windows: Windows, runs: list[_Run], most: int, subject: Subject, on_round: Announcer
 ) -> list[_Run]:
     def begin(run: _Run) -> Draft:
         side = int(_FIRST_SIDE * _SPARE / reduction(run.age)) + 1
@@ -133,7 +140,7 @@ def _advanced(
     drafts = [begin(run) for run in runs]
     rounds = _ROUNDS[np.searchsorted(_SIZES, windows.values.size)]
     for turn in range(rounds):
-        on_round(turn + 1)
+        on_round(turn / rounds)
         # Each level begins with fewer edges, which shakes off what the last one got wrong.
         stress = 2 ** (1 - turn / (rounds - 1))
         ages = (run.age + turn / rounds for run in runs)

@@ -14,6 +14,7 @@ from gsure_cli.estimation.defects.unblurred import find_unblurred
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array, Mask
+from gsure_cli.runtime.progress import INSPECTING, Listener, Progress, ignore
 
 DETECTORS: tuple[Detector, ...] = (
     find_borders,
@@ -27,9 +28,11 @@ _LEAST_SIDE = 24
 _APART = 3
 
 
-def find_defects(observation: Observation, optics: Optics) -> Observation:
+def find_defects(
+    observation: Observation, optics: Optics, listener: Listener = ignore
+) -> Observation:
     if observation.ndim == 2:
-        return _searched(observation, optics, DETECTORS)
+        return _searched(observation, optics, DETECTORS, listener)
     # Mirrored rows keep each plane apart from the next.
     rows, size = np.s_[..., _APART:-_APART, :], observation.size
 
@@ -44,7 +47,7 @@ def find_defects(observation: Observation, optics: Optics) -> Observation:
     flat = replace(
         observation, values=apart(observation.values), seen=seen, variances=None, is_on_sky=True
     )
-    found = _searched(flat.flattened(), optics, (find_spikes, find_clipping))
+    found = _searched(flat.flattened(), optics, (find_spikes, find_clipping), listener)
     findings = tuple(replace(each, where=back(each.where)) for each in found.findings)
     return replace(
         observation,
@@ -56,13 +59,14 @@ def find_defects(observation: Observation, optics: Optics) -> Observation:
 
 
 def _searched(
-    observation: Observation, optics: Optics, detectors: Sequence[Detector]
+    observation: Observation, optics: Optics, detectors: Sequence[Detector], listener: Listener
 ) -> Observation:
     if min(observation.size) < _LEAST_SIDE:
         return observation
     plain, origin, unit = in_plain_units(observation)
     found = plain
-    for detector in detectors:
+    for count, detector in enumerate(detectors):
+        listener(Progress(INSPECTING, count / len(detectors)))
         found = detector(found, optics)
     if plain is observation:
         return found

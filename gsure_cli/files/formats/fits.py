@@ -10,8 +10,7 @@ import numpy as np
 
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError, MissingExtraError
-from gsure_cli.files.calibration import is_mask, is_noise
-from gsure_cli.files.formats.fits_grid import TABLES
+from gsure_cli.files.calibration import TABLES, is_mask, is_noise
 from gsure_cli.files.picture import Metadata, Picture, require_within_limit
 from gsure_cli.image.mosaic import demosaiced
 from gsure_cli.image.raster import Raster, as_numbers

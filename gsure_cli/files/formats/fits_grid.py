@@ -11,7 +11,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from gsure_cli.files.calibration import is_mask, is_noise
+from gsure_cli.files.calibration import TABLES, is_mask, is_noise
 from gsure_cli.files.formats.fits import Source, Unit
 from gsure_cli.files.picture import Enlargement
 from gsure_cli.runtime.arrays import Shape
@@ -27,7 +27,6 @@ _DISTORTION = re.compile(r"[AB]P?_(\d+)_(\d+)")
 _SECTION = re.compile(r"\[(\d+):(\d+),(\d+):(\d+)\]")
 # The others count the detector's pixels, not the image's.
 _IMAGE_SECTIONS = re.compile(r"(?:DATA|TRIM|BIAS)SEC.?")
-TABLES = ("WCSDVARR", "D2IMARR")
 _PER_PIXEL = re.compile(r"/ ?pix|pix\w* ?(?:\*\*|\^)?\(?-1", re.IGNORECASE)
 _FLUX = re.compile(
     r"(?:[mun]?Jy|counts?|cts?|adus?|dn|e-?|electrons?|photons?|nanomagg(?:y|ies))"

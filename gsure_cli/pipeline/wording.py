@@ -1,0 +1,82 @@
+"""A result in plain words, for the terminal and the report alike."""
+
+from typing import Any
+
+from gsure_cli.estimation.blur.given import UNKNOWN
+from gsure_cli.operators.named_psf import (
+    CONFOCAL,
+    SHAKE,
+    SHARP,
+    STARS,
+    WIDEFIELD,
+    NamedPsf,
+)
+from gsure_cli.operators.shapes import FAMILIES
+from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
+from gsure_cli.runtime.arrays import describe_size
+
+_IN_WORDS = {
+    "motion": "a straight streak, {length:.0f} pixels long",
+    "disk": "defocus, with a radius of {radius:.1f} pixels",
+    "gaussian": "general softness",
+    SHARP.kind: "no blur",
+    UNKNOWN: "no blur that can be undone",
+    WIDEFIELD: "the blur of a widefield microscope",
+    CONFOCAL: "the blur of a confocal microscope",
+}
+
+
+def verdict_in_words(result: Result) -> str:
+    """With the reasons for any doubt, but not their remedies."""
+    doubts = [each["message"] for each in result.findings if each["gravity"] == "doubt"]
+    if not doubts:
+        return f"{GOOD}: nothing speaks against this result"
+    return f"{DOUBTFUL}: {'; '.join(dict.fromkeys(each.partition(';')[0] for each in doubts))}"
+
+
+def found_blurs(result: Result) -> list[str]:
+    """Those that the user did not spell out: one, or one a channel."""
+    psfs = result.psf.get("channels", [result.psf])
+    return [_found(psf, result) for psf in psfs if "pin" in psf or psf["kind"] in (SHAKE, STARS)]
+
+
+def psf_name(psf: dict[str, Any]) -> str:
+    """From the log's entry: mostly as `--psf` would take it."""
+    if "channels" in psf:
+        return "; ".join(map(psf_name, psf["channels"]))
+    kind: str = psf["kind"]
+    if kind in FAMILIES:
+        return str(NamedPsf(kind, {key: psf[key] for key in psf if key not in ("kind", "pin")}))
+    if kind in (SHAKE, STARS):
+        return f"{kind}, saved as {psf['pin']}" if psf.get("pin", kind) != kind else kind
+    return kind if kind == UNKNOWN else str(psf.get("pin") or psf.get("path") or kind)
+
+
+def notes(result: Result) -> list[str]:
+    return [each["message"] for each in result.findings if each["gravity"] == "note"]
+
+
+def _found(psf: dict[str, Any], result: Result) -> str:
+    kind, light = psf["kind"], ", in linear light" if result.linear else ""
+    if kind == SHAKE:
+        return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
+    if "axial_fwhm" in psf:
+        return (
+            f"a PSF from {psf['count']} bead(s), with FWHM {psf['fwhm']:.2f} pixels "
+            f"and {psf['axial_fwhm']:.2f} planes"
+        )
+    if kind == STARS:
+        return (
+            f"a PSF from {psf['count']} star(s), with FWHM {psf['fwhm']:.2f} pixels "
+            f"and elongation {psf['elongation']:.2f}"
+        )
+    flags = f"--psf {psf['pin']}"
+    if kind in (WIDEFIELD, CONFOCAL):
+        flags += f" --voxel {listed(result.voxel, '.4g')}"
+    words = _IN_WORDS[kind].format_map(psf) + light
+    return words if kind == UNKNOWN else f"{words} ({flags})"
+
+
+def listed(value: Any, style: str) -> str:
+    """A number or several, as a flag takes them."""
+    return ",".join(format(item, style) for item in (value if isinstance(value, list) else [value]))
