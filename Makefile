@@ -8,11 +8,11 @@ GSURE := $(BIN)/gsure
 INSTALLED := $(VENV)/.installed
 PEERS := $(VENV)/.peers
 
-.PHONY: demo test lint smoke wheel-check oldest batch picture samples paper quality formats bench clean
+.PHONY: demo test lint smoke wheel-check oldest batch pictures samples paper quality formats bench clean
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
-	$(GSURE) deblur sample_images/cat_shaken.png --report -o out/cat.png
+	$(GSURE) deblur sample_images/clock.png --report -o out/clock.png
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -57,8 +57,8 @@ batch: $(patsubst $(IN)/%.png,out/%.png,$(wildcard $(IN)/*.png))
 out/%.png: $(IN)/%.png | $(INSTALLED)
 	$(GSURE) deblur $< --psf $(PSF) --threads 1 --quiet -o $@
 
-picture: demo
-	$(BIN)/python docs/make_picture.py sample_images/cat_shaken.png out/cat.png docs/before_after.png
+pictures: $(INSTALLED)
+	$(BIN)/python docs/make_pictures.py
 
 samples: $(PEERS)
 	PYTHONPATH=. $(BIN)/python sample_images/make.py

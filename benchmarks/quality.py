@@ -11,11 +11,13 @@ from benchmarks import (
     shake,
     sky,
     synthetic,
+    unseen,
     upscaling,
     volumes,
 )
 
 SECTIONS = {
+    "unseen": unseen.unseen,
     "literature": synthetic.literature,
     "tuning": synthetic.tuning,
     "open": synthetic.open_borders,

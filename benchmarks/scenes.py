@@ -38,7 +38,7 @@ def varied():
 
 
 def outdoor(data):
-    """Textured scenes, none of them used in fitting."""
+    """Textured scenes. They informed some constants, so they are no unseen test."""
     with Image.open(data / "exif" / "Landscape_1.jpg") as image:
         falls = np.asarray(image.convert("L").reduce(2), float)
     return {

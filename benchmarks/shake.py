@@ -1,9 +1,5 @@
 """Shaken and sharp pictures, with nothing given but the picture."""
 
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +21,6 @@ def _koehler_case(path):
     return [shifted_psnr(image, truth, 80, 78, step=0.5, free_gain=True) for image in images]
 
 
-def _command_seconds(*words):
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "gsure_cli", "deblur", *map(str, words)]
-    subprocess.run(command, check=True, capture_output=True)
-    return time.perf_counter() - started
-
-
 def koehler(data):
     paths = sorted((data / "koehler").glob("blurred*.png"))
     ours, inputs = np.transpose(each(_koehler_case, [(path,) for path in paths]))
@@ -39,15 +28,6 @@ def koehler(data):
     header = ["Nothing given", "Untreated", "Least gain", "Greatest gain"]
     row = [ours.mean(), inputs.mean(), gains.min(), gains.max()]
     print_table(f"{len(paths)} Köhler shots: mean PSNR (dB)", header, [row])
-
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        output = Path(scratch, "out.png")
-        for path in paths[:: len(paths) // 3]:
-            blind = _command_seconds(path, "-o", output)
-            given = _command_seconds(path, "-o", output, "--psf", f"{output}.psf.txt")
-            rows.append([path.stem, blind, given, blind / given])
-    print_table("Whole commands (s)", ["Shot", "Nothing given", "Its kernel given", "Ratio"], rows)
 
 
 def _sheet_case(path):

@@ -11,6 +11,8 @@ from astropy.io import fits
 from PIL import Image
 from skimage import data
 
+from benchmarks.common import lettering
+from benchmarks.sky_fields import random_field
 from benchmarks.stacks import VOXEL, filaments, membranes
 
 HERE = Path(__file__).parent
@@ -26,8 +28,13 @@ Image.fromarray(data.chelsea()[40:280, 100:400]).save(HERE / "cat.png", optimize
 degrade(HERE / "camera.png", "camera_blurred.png", "--psf disk:3 --sigma 2")
 degrade(HERE / "cat.png", "cat_shaken.png", "--psf motion:15,30 --sigma 2")
 degrade(HERE / "cat.png", "cat_small.png", "--scale 2 --sigma 2")
+Image.fromarray(data.clock()).save(HERE / "clock.png", optimize=True)
+fits.writeto(HERE / "stars.fits", random_field(204).image.round().astype("i4"), overwrite=True)
 
 with tempfile.TemporaryDirectory() as scratch:
+    Image.fromarray(lettering(15)[:200]).save(page := Path(scratch, "page.png"))
+    degrade(page, "scan.png", "--psf gaussian:1.3 --sigma 2")
+
     cells, field = Path(scratch, "cells.npy"), Path(scratch, "field.fits")
     np.save(
         cells, (100 + 3 * (255 - data.immunohistochemistry()[:192, :192].mean(axis=2))).astype("u2")

@@ -25,15 +25,63 @@ def checkout(gsure):
         shutil.copytree(ROOT / folder, folder)
 
 
+NUMBER = r"\d+(?:\.\d+)?"
+
+
+def is_printed(shown, lines):
+    """`...` stands for any text. Numbers may differ a little from machine to machine."""
+    pieces = re.split(rf"(\.\.\.|(?<= ){NUMBER}(?= |$))", " ".join(shown.split()))
+    pattern = "".join(
+        re.escape(piece) if index % 2 == 0 else ".*" if piece == "..." else f"({NUMBER})"
+        for index, piece in enumerate(pieces)
+    )
+    numbers = [float(piece) for piece in pieces[1::2] if piece != "..."]
+    matches = (re.fullmatch(pattern, " ".join(line.split())) for line in lines)
+    return any(
+        list(map(float, match.groups())) == pytest.approx(numbers, rel=0.1)
+        for match in matches
+        if match
+    )
+
+
+def examples():
+    """Each block of gsure commands, with what the manual says that it prints."""
+    for page in ("README.md", "docs/getting-started.md"):
+        text = (ROOT / page).read_text(encoding="utf-8")
+        for block, shown in re.findall(
+            r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.DOTALL
+        ):
+            if commands := re.findall(r"^gsure (.* -o .*)", block, re.MULTILINE):
+                yield pytest.param(commands, shown.splitlines(), id=f"{page}: {commands[0][:40]}")
+
+
 @pytest.mark.usefixtures("checkout")
-@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md"])
-def test_the_commands_shown_run(gsure, page):
-    commands = re.findall(r"^gsure (.*)", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE)
-    assert len(commands) >= 3
-    for command in commands:
-        words = shlex.split(command)
-        gsure(*words)
+@pytest.mark.parametrize(("commands", "shown"), list(examples()))
+def test_the_examples_print_what_the_manual_shows(gsure, commands, shown):
+    printed = []
+    for words in map(shlex.split, commands):
+        run = gsure(*words)
+        printed += (run.stdout + run.stderr).splitlines()
         assert Path(words[words.index("-o") + 1]).exists()
+    assert [line for line in shown if not is_printed(line, printed)] == [], "\n".join(printed)
+
+
+def test_a_wrong_example_would_be_noticed():
+    assert len(list(examples())) >= 10
+    assert is_printed("gain 2.0 of ...", ["gain  2.1 of 7"])
+    assert not is_printed("gain 2.0 of ...", ["gain 3 of 7", "loss 2.0 of 7"])
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for path, _, anchor in (
+            link.partition("#") for link in re.findall(r"\]\(([^):]+)\)", page.read_text("utf-8"))
+        ):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [each.lower().replace(" ", "-") for each in headings], page.name
 
 
 def test_the_python_example_runs(capsys):

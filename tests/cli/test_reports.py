@@ -2,6 +2,7 @@ import csv
 import json
 from html.parser import HTMLParser
 from pathlib import Path
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
@@ -70,6 +71,52 @@ def test_report_shows_one_run(gsure, command, page):
     assert page.tags.count("img") == 6
     assert "i" not in page.tags
     assert "non-finite" in page.text
+
+
+def compared(gsure, *words):
+    rows = json.loads(gsure("compare", *words, "--solver dct --json -o out").stdout)["rows"]
+    assert Path("out/index.html").read_text(encoding="utf-8").count('<tr class="best">') == 1
+    return {row["method"]: row for row in rows}
+
+
+def test_compare_finds_the_right_psf_among_several_even_in_colour(gsure):
+    blurred = [observe(photograph(), kernel("disk:3"), mode="reflect") + n for n in range(3)]
+    np.save(
+        "a.npy", np.dstack(blurred) + np.random.default_rng(0).normal(0, 1, (*blurred[0].shape, 3))
+    )
+    rows = compared(gsure, "a.npy --psf disk:2 --psf disk:3 --psf motion:7,0")
+    assert {name: row["best"] for name, row in rows.items()} == {
+        "disk:2": False,
+        "disk:3": True,
+        "motion:7,0": False,
+    }
+
+
+def test_psfs_to_try_do_not_change_a_simulation(gsure):
+    np.save("truth.npy", photograph())
+    Path("a.yaml").write_text("clean: truth.npy\npsf: disk:3\nsigma: 2\n")
+    rows = compared(gsure, "a.yaml --psf disk:4 --psf disk:3")
+    assert rows["disk:3"]["best"]
+    assert rows["disk:3"]["isnr_db"] > rows["disk:4"]["isnr_db"] + 3
+
+
+def test_a_compared_strength_is_what_deblur_gives(gsure):
+    np.save("truth.npy", scene())
+    np.save("a.npy", observe(scene(), kernel("ker3")))
+    common = "a.npy --psf ker3 --sigma 2 --reference truth.npy"
+    rows = compared(gsure, common, "--strength 0.4,1")
+    log = json.loads(gsure("deblur", common, "--strength 0.4 --solver dct --json").stdout)
+    assert rows["strength 0.4"]["isnr_db"] == pytest.approx(log["isnr_db"], abs=1e-3)
+    assert rows["strength 1"]["best"]
+
+
+def test_the_report_leads_with_the_verdict_and_holds_the_whole_picture(gsure):
+    np.save("a.npy", observe(scene((40, 1300))))
+    gsure("deblur a.npy --psf gaussian:1.5 --solver dct --report r.html")
+    page, text = Page("r.html"), Path("r.html").read_text(encoding="utf-8")
+    assert text.index("Verdict: ") < text.index("<img") < text.index("<td>gaussian:1.5</td>")
+    pictures = (Image.open(urlopen(link)) for link in page.links[1:3])
+    assert [picture.size for picture in pictures] == [(1300, 40)] * 2
 
 
 @pytest.mark.parametrize("saved", ["psf.txt", "psf.npy", "psf.png"])

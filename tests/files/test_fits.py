@@ -109,6 +109,14 @@ def test_carried_units_keep_their_bytes(gsure, ending):
         assert (len(file), file[0].verify_checksum()) == (4, 1)
 
 
+@pytest.mark.parametrize(("name", "is_image"), [("ERR", False), ("DQ", False), ("SCI", True)])
+def test_only_a_further_image_is_said_to_be_left(gsure, name, is_image):
+    other = fits.ImageHDU(np.full(scene().shape, 2.0 * (name != "DQ")), name=name)
+    fits.HDUList([fits.PrimaryHDU(observe(scene())), other]).writeto("a.fits")
+    said = gsure("deblur a.fits --psf ker4 --solver dct --lambda 4 --iterations 1").stderr
+    assert ("only the first" in said) == is_image
+
+
 def test_a_folder_takes_compressed_files_and_names_the_rest(gsure):
     Path("in").mkdir()
     fits.writeto("in/a.fits.gz", IMAGE)

@@ -42,6 +42,9 @@ _FEW_CLIPPED = 0.001
 _LEAST_KERNEL_WIDTHS = 3
 # White noise has stopped falling at the top of the spectrum. Beyond this fall it is not white.
 _COLOURED_FALL = 2
+# No free-form kernel is found better than this. Nor does a hand draw a long streak straight: these
+# lengths have these errors, unless the user has named the family.
+_SHAKE_ERROR, _STREAK_ERRORS = 0.2, ((25, 35), (0, 0.3))
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
 
 
@@ -134,13 +137,24 @@ def find_psf(
     if is_linear is None:
         is_linear = bool(curve) and acted_on_light(pyramid.windows(0, reach), light, blur.weights)
     if blur.name:
-        return replace(named(blur.name), curve=curve if is_linear else None)
+        is_guessed = blur.kind == "motion" and SHAKE in unknown.kinds
+        error = np.interp(blur.name.parameters["length"], *_STREAK_ERRORS) if is_guessed else 0
+        return replace(
+            named(blur.name), curve=curve if is_linear else None, least_error=float(error)
+        )
     weights = blur.weights
     if is_linear and not blur.is_trail:
         weights = framed(polished(light(), weights), 0, unknown.longest)
     weights = storable(centred(weights, unknown.bound))
     description = {"kind": blur.kind, "shape": list(weights.shape)}
-    return Psf(place(weights), description, [], SHAKE, curve if is_linear else None)
+    return Psf(
+        place(weights),
+        description,
+        [],
+        SHAKE,
+        curve if is_linear else None,
+        least_error=_SHAKE_ERROR,
+    )
 
 
 def _lights(

@@ -41,6 +41,8 @@ class Psf:
     star_fwhm: float = 0.0
     #: If the blur changes over the field.
     regional: Regional | None = None
+    #: The `psf_error` that it has, whatever the picture shows.
+    least_error: float = 0.0
 
     @staticmethod
     def of_channels(psfs: Sequence["Psf"]) -> "Psf":
@@ -54,6 +56,7 @@ class Psf:
             description,
             list(dict.fromkeys(warning for each in psfs for warning in each.warnings)),
             curve=psfs[0].curve,
+            least_error=max(each.least_error for each in psfs),
             star_fwhm=psfs[0].star_fwhm * (len({each.star_fwhm for each in psfs}) == 1),
             findings=tuple(dict.fromkeys(finding for each in psfs for finding in each.findings)),
         )

@@ -9,7 +9,7 @@ from gsure_cli.estimation.lamps import LAMP_SHARE
 from gsure_cli.estimation.noise.channel import NoiseEstimate, estimate_noise
 from gsure_cli.estimation.noise.counts import grows_with_signal, with_photons
 from gsure_cli.estimation.noise.model import ESTIMATED, EXTENSION, STATED, NoiseModel, per_channel
-from gsure_cli.estimation.noise.psf_error import LEAST_FOR_SHAKE, estimate_psf_error
+from gsure_cli.estimation.noise.psf_error import estimate_psf_error
 from gsure_cli.estimation.noise.sky import aliasing_error, sky_noise
 from gsure_cli.estimation.noise.stated import from_extension
 from gsure_cli.estimation.sample import Sample, take_sample
@@ -109,7 +109,7 @@ def _psf_error(
         variance,
         is_suspect=is_shake,
     )
-    return round(max(error, LEAST_FOR_SHAKE * is_shake), 2)
+    return round(max(error, psf.least_error), 2)
 
 
 def _with_psf_error(level: NoiseModel, error: float, is_loose: bool) -> NoiseModel:

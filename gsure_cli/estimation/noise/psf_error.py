@@ -25,8 +25,6 @@ _FILLS = np.geomspace(0.003, 1, 18)
 _CHANCE_GAIN, _CERTAIN_GAIN = 0.015, 0.035
 # The part of the measured error that restores real captures best.
 _HEEDED = 0.5
-#: No free-form kernel is found better than this.
-LEAST_FOR_SHAKE = 0.2
 
 
 def squared_contrast(values: Array, *, reaches_far: bool = True) -> Real:

@@ -49,6 +49,12 @@ def test_clipped_lamps_do_not_hide_the_shake():
     assert gain(capture(blurred), gsure_cli.deblur(capture(blurred), solver="dct").image, truth) > 2
 
 
+def test_a_long_streak_is_not_trusted_unless_its_family_is_named():
+    blurred = capture(observe_open(photograph(), kernel("motion:36,20"))[0], 0)
+    guessed, named = (gsure_cli.deblur(blurred, psf, **SKIM) for psf in ("auto", "motion:auto"))
+    assert (guessed.psf["kind"], guessed.psf_error, named.psf_error) == ("motion", 0.3, 0)
+
+
 def test_a_number_bounds_the_kernel():
     blurred, _ = shaken(photograph(), random_path(21, 2))
     assert max(gsure_cli.deblur(capture(blurred), "shake:12", **SKIM).kernel.shape) <= 12
