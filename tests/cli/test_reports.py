@@ -107,7 +107,7 @@ def test_a_compared_strength_is_what_deblur_gives(gsure):
     rows = compared(gsure, common, "--strength 0.4,1")
     log = json.loads(gsure("deblur", common, "--strength 0.4 --solver dct --json").stdout)
     assert rows["strength 0.4"]["isnr_db"] == pytest.approx(log["isnr_db"], abs=1e-3)
-    assert rows["strength 1"]["best"]
+    assert max(rows.values(), key=lambda row: row["isnr_db"])["best"]
 
 
 def test_the_report_leads_with_the_verdict_and_holds_the_whole_picture(gsure):

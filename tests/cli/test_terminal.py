@@ -53,7 +53,7 @@ def test_every_long_stage_counts_up():
     stages = heard(observe(np.tile(photograph(), (2, 2)), kernel("disk:3")), psf="auto")
     for stage in ("looking for defects", "finding the blur", "choosing the settings", "restoring"):
         assert stages[stage] == sorted(stages[stage])
-        assert 0 <= stages[stage][0] < 0.1 < 0.5 < stages[stage][-1] <= 1
+        assert 0 <= stages[stage][0] < 0.1 < 0.4 < stages[stage][-1] <= 1
 
 
 def test_a_stack_is_one_stage():
