@@ -105,12 +105,13 @@ class Observation:
         """Which observed samples reach a level."""
         return np.asarray((self.values >= level) & (True if self.seen is None else self.seen))
 
-    def saturated_share(self) -> float:
-        """Of the observed pixels, in any channel."""
+    def saturated_share(self, *, in_all: bool = False) -> float:
+        """Of the observed pixels, in any channel or in all."""
         if self.saturation is None:
             return 0.0
         count = math.prod(self.size) if self.seen is None else int(self.seen.sum())
-        return int(np.logical_or.reduce(list(self.at_least(self.saturation))).sum()) / count
+        combine = np.logical_and if in_all else np.logical_or
+        return int(combine.reduce(list(self.at_least(self.saturation))).sum()) / count
 
     def filled(self) -> Array:
         """The values, with each channel's mean where nothing was observed."""

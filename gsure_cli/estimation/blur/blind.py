@@ -37,7 +37,8 @@ from gsure_cli.runtime.progress import FINDING_BLUR, Listener, Progress
 _CHOSEN = 0.95
 _SEGMENT = 128
 _ROWS_AT_ONCE = 256
-_FEW_CLIPPED = 0.001
+# Of the pixels. Lights burn out to white, where a vivid flower clips one channel.
+_FEW_LIGHTS = 0.001
 # A kernel must leave this many of its widths of the picture to be measured on.
 _LEAST_KERNEL_WIDTHS = 3
 # White noise has stopped falling at the top of the spectrum. Beyond this fall it is not white.
@@ -115,7 +116,7 @@ def find_psf(
             noise.amplified,
             trail,
             is_print,
-            whole.saturated_share() > _FEW_CLIPPED,
+            whole.saturated_share(in_all=True) > _FEW_LIGHTS,
             announce,
         )
     )

@@ -49,6 +49,13 @@ def test_clipped_lamps_do_not_hide_the_shake():
     assert gain(capture(blurred), gsure_cli.deblur(capture(blurred), solver="dct").image, truth) > 2
 
 
+def test_a_clipped_colour_is_no_lamp_and_does_not_favour_shake():
+    vivid = read_image(ROOT / "sample_images" / "cat.png")[:220, 100:] * [1.5, 1, 0.6]
+    result = gsure_cli.deblur(capture(observe_open(vivid, kernel("gaussian:1.6"))[0], 0), **SKIM)
+    assert result.saturated_share > 0.2
+    assert result.psf.get("sigma") == pytest.approx(1.6, rel=0.1)
+
+
 def test_a_long_streak_is_not_trusted_unless_its_family_is_named():
     blurred = capture(observe_open(photograph(), kernel("motion:36,20"))[0], 0)
     guessed, named = (gsure_cli.deblur(blurred, psf, **SKIM) for psf in ("auto", "motion:auto"))
