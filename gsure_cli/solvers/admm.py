@@ -74,15 +74,16 @@ class Admm(Solver):
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
-        guess = cls.usual_weight
+        guess, is_upscaling = cls.usual_weight, problem.operator.scale > 1
         return SearchSpace(
             guess,
-            guess / 3,
+            # The risk cannot see what a small lambda does between the samples.
+            guess / (2 if is_upscaling else 3),
             guess * 16,
             cls.iterations,
             cls.iterations,
             ends_by_itself=True,
-            may_end_lowest=problem.operator.scale > 1,
+            may_end_lowest=is_upscaling,
             ratios=(1.5, 2.3),
         )
 
