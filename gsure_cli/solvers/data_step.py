@@ -8,9 +8,7 @@ one pass to the next, so a round or two keep up.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -26,6 +24,9 @@ _BASE_VARIANCE = 0.95
 _SETTLED, _SETTLED_SLOWLY, _MOST_ROUNDS = 0.5, 0.03, 40
 # A clipped lamp is few samples, but has far to rise. None may move by this many tolerances.
 _LAMP_TOLERANCES = 30
+# After a move of this many tolerances, the next round fades in. Were it all or nothing, a run on
+# nudged data might take one more, and the risk would read that as the solver's derivative.
+_FADING = (0.8, 1.2)
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class DataStep:
         *,
         precondition: bool = False,
     ) -> tuple[Real, Fill]:
-        """x - b for b = `anchor` and m = `pull`. Stops once a round moves under `tolerance`."""
+        """x - b for b = `anchor` and m = `pull`. Ends as rounds move under `tolerance`."""
         operator, lamps = self._operator, self._lamps
         base = self._base[:1] if np.ptp(self._base) == 0 else self._base
         gain = np.reciprocal(operator.power32 + np.float32(pull) * base)
@@ -95,10 +96,7 @@ class DataStep:
                 back = np.zeros_like(move)
                 back[past], move[past] = -move[past], 0
                 add_scaled(misfit, 1, self._spectrum(back))
-            steps = self._improve(move, misfit, gain, pull, precondition)
-            for moved in islice(steps, rounds):
-                if moved <= tolerance:
-                    break
+            self._improve(move, misfit, gain, pull, rounds, tolerance, precondition)
             add_scaled(predicted, 1, misfit)
             fill = Fill(predicted, move)
         return operator.adjoint(self._fourier.multiply(misfit, gain, misfit)), fill
@@ -118,9 +116,16 @@ class DataStep:
         return self._taken(self._fourier.consume(spare, self._field))
 
     def _improve(
-        self, move: Real, misfit: Spectrum, gain: Array, pull: float, precondition: bool
-    ) -> Iterator[float]:
-        """Update `move` and `misfit` in place, yielding how far each round moved."""
+        self,
+        move: Real,
+        misfit: Spectrum,
+        gain: Array,
+        pull: float,
+        rounds: int,
+        tolerance: float,
+        precondition: bool,
+    ) -> None:
+        """Update `move` and `misfit` in place."""
         lamps, sides = self._lamps, self._sides
         springs, scaling = np.zeros_like(move), np.ones_like(move)
         if self._stiffness is not None:
@@ -133,7 +138,8 @@ class DataStep:
             )
             np.reciprocal(scaling, out=scaling)
         scaled, direction, previous = np.empty_like(move), np.zeros_like(move), math.inf
-        while True:
+        share = 1.0
+        for _ in range(rounds):
             gradient = self._filtered(misfit, gain)
             if previous == math.inf:
                 # A clipped sample that rests on its bound and is pushed against it stays there.
@@ -153,11 +159,13 @@ class DataStep:
             if not curvature > 0:
                 return
             # An exact line search: the textbook step diverges on rounding error.
-            distance = -slope / curvature
+            distance = -share * slope / curvature
             add_scaled(move, distance, direction)
             add_scaled(misfit, distance, change)
             farthest = float(abs(direction[lamps]).max(initial=0)) / _LAMP_TOLERANCES
-            yield abs(distance) * max(math.sqrt(length / len(move)), farthest)
+            moved = abs(distance) * max(math.sqrt(length / len(move)), farthest)
+            if tolerance and not (share := float(np.interp(moved / tolerance, _FADING, (0, 1)))):
+                return
 
 
 @kernel

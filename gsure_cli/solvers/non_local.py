@@ -35,7 +35,6 @@ class NonLocal(Admm):
         if age == 0:
             # On luminance, and from a new grid each time so that no grid shows.
             groups[turn] = match_patches(noisy[0], patches, regrouping * (patches.stride // 2 - 1))
-        shrunk = np.empty_like(noisy)
         shrunk, level = np.empty_like(noisy), threshold * _GROUP_THRESHOLD
         shrink_groups(noisy[:1], groups[turn], patches, level, shrunk[:1])
         # Chroma is shrunk apart from luminance, where its weaker detail can be told from noise.

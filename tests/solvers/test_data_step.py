@@ -68,3 +68,16 @@ def test_a_volume_with_a_kernel_a_channel_meets_the_normal_equations(boundary, i
         misfit = operator.observed * (ndimage.convolve(x, psf / psf.sum(), mode="wrap") - y) / v
         slope = ndimage.correlate(misfit, psf / psf.sum(), mode="wrap") + PULL * (x - b)
         np.testing.assert_allclose(slope, 0, atol=1e-3)
+
+
+def test_the_answer_does_not_jump_where_one_more_round_is_taken():
+    generator = np.random.default_rng(0)
+    operator = make_operator(place(LOPSIDED), (16, 19), "open")
+    data = operator.embed(generator.normal(0, 10, (1, 16, 19)))
+    variances = generator.uniform(1, 30, data.shape).astype("f4")
+    problem = Problem(operator, data, Noise(variances, 3.0))
+    step, anchor = DataStep(problem), np.zeros((1, *operator.image_shape), "f4")
+    fill = step.start(problem.extended_data())
+    answers = [step(fill, anchor, PULL, 2, each)[0] for each in np.geomspace(0.01, 100, 400)]
+    second_round = np.abs(answers[0] - answers[-1]).max()
+    assert 0 < np.abs(np.diff(answers, axis=0)).max() < second_round / 10
