@@ -25,7 +25,8 @@ def minimise(
     """The lambda with the lowest score.
 
     Walks downhill from the guess in growing strides, the first a factor of `first_ratio`,
-    until the score rises or a bound is met. Then narrows the bracket to `last_ratio`.
+    until the score rises or a bound is met. Then narrows the bracket to `last_ratio`, half of it
+    on each side: a best that lies close to one end says little of the other side.
     """
     seen: dict[float, float] = {}
 
@@ -51,7 +52,7 @@ def minimise(
         stride *= _GOLDEN
 
     low, high = sorted((behind, ahead))
-    while high - low > math.log(last_ratio):
+    while 2 * max(high - best, best - low) > math.log(last_ratio):
         far = high if high - best > best - low + 1e-9 else low
         trial = best + (far - best) / _GOLDEN**2
         if at(trial) < at(best):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,6 +28,14 @@ def test_golden_section_finds_its_own_bracket(target):
 @pytest.mark.parametrize(("sign", "bound"), [(1, 1e-4), (-1, 1e4)])
 def test_search_stops_at_its_bounds(sign, bound):
     assert minimise(lambda weight: sign * weight, SPACE, 2.0, 1.1) == bound
+
+
+def test_a_best_beside_a_cliff_does_not_end_the_search():
+    def score(weight):
+        return 9 if weight < 0.75 else abs(np.log(weight))
+
+    space = replace(SPACE, guess=2.2, lowest=0.73)
+    assert minimise(score, space, 1.5, 2.3) == pytest.approx(1, abs=0.1)
 
 
 def curve(x, y):
