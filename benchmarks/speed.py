@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from skimage import data as samples
 from skimage.restoration import richardson_lucy
 
@@ -61,7 +62,11 @@ def warm_calls(_):
     }
     rows = []
     for name, (ours, theirs, repeats) in pairs.items():
-        fast, slow = (seconds(call, repeats, warm=repeats > 1) for call in (ours, theirs))
+        # They take turns, so that a busy machine slows both. The first turn warms up.
+        turns = [
+            [seconds(call, 1, warm=False) for call in (ours, theirs)] for _ in range(repeats + 1)
+        ]
+        fast, slow = np.median(turns[1:], axis=0)
         rows.append([name, f"{fast:.3g}", f"{slow:.3g}", f"{slow / fast:.1f}"])
     print_table("Speed", ["Case", "Seconds", "Other", "Ratio"], rows)
 
