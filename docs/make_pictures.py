@@ -43,9 +43,9 @@ def save(name, panels, zoom=1):
 
 
 def projections(volume):
-    """From above and from the side, each on its own scale."""
+    """From above and, under a white line, from the side."""
     views = np.vstack([volume.max(axis=0), volume.max(axis=1).repeat(2, axis=0)]) - volume.min()
-    return views / np.quantile(views, 0.998)
+    return np.insert(views / np.quantile(views, 0.998), 2 * [volume.shape[1]], 1, axis=0)
 
 
 clock, calming = "clock.png", "--linear"
