@@ -14,7 +14,7 @@ from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array
 
-_MOST_SAMPLES = 400
+_MOST_SAMPLES, _TAPER = 400, 12
 # It is read in this share of the frequencies, the worst passed, if they pass under this power.
 _STOPPED, _LEAST_BAND = 0.03, 0.25
 # Banding has this many times the power that noise and the scene would leave there.
@@ -55,12 +55,18 @@ def _offsets(lines: Array, is_seen: Array, psf: Array, sigma: float) -> Array | 
         return None
     steps, has_step = np.diff(lines, axis=0), is_seen[1:] & is_seen[:-1]
 
-    def spectrum(part: slice) -> Array:
+    # A steep slope that the frame cuts off would spill into every frequency.
+    inwards = np.minimum(np.arange(count - 1), np.arange(count - 1)[::-1])
+    taper = np.sin(np.pi / 2 * (inwards / min(_TAPER, count // 4)).clip(0, 1)) ** 2
+
+    def spectrum(part: slice, weights: Array = taper) -> Array:
         sums, counts = (
             (steps * has_step)[:, part].sum(axis=1, dtype=float),
             has_step[:, part].sum(axis=1),
         )
-        return np.asarray(fft.dct(np.r_[0, np.cumsum(sums / counts.clip(1))], norm="ortho"))
+        return np.asarray(
+            fft.dct(np.r_[0, np.cumsum(weights * sums / counts.clip(1))], norm="ortho")
+        )
 
     left, right = spectrum(np.s_[: length // 2]), spectrum(np.s_[length // 2 :])
     whole = spectrum(np.s_[:])
@@ -74,6 +80,7 @@ def _offsets(lines: Array, is_seen: Array, psf: Array, sigma: float) -> Array | 
     expected = sigma**2 / length + float(scene[is_stopped].mean())
     if power < max(_CERTAIN * expected, (_FAINTEST * sigma) ** 2) or shared < _AGREEMENT * apart:
         return None
+    whole = spectrum(np.s_[:], np.ones(1))
     whole[0] = 0
     return np.asarray(fft.idct(whole * power / (power + scene), norm="ortho"), np.float32)
 

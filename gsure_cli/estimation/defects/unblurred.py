@@ -30,6 +30,9 @@ _LENS = 0.3
 _FAR_OFF, _OTHER_SHAPE = 2.5, 0.27
 # As shares of that: how far a certain place spreads, and what a second one needs beside it.
 _LIKELY, _SECOND = 0.12, 0.6
+# In the PSF's zeros a blurred place holds under this many times the veil's power. What the frame
+# cuts off spills up to this much more.
+_IN_ZEROS, _SPILL = 1.25, 8
 # The share of the veil that is kept for that second look.
 _KEEN = 0.55
 # Of a star's height.
@@ -121,7 +124,7 @@ def _sharp_places(part: Observation, optics: Optics, veil: float) -> tuple[Mask,
     # No fill is exact enough for the flanks of a light.
     is_free = model.seen & ~ndimage.maximum_filter(seen & ~model.seen, 2 * _NEIGHBOURHOOD + 1)
     suspect = _spread(_odds(model) * is_free, 1.0)
-    if not suspect.any():
+    if not (suspect.any() and _holds_what_cannot_pass(model, suspect)):
         return None
     bends = np.abs(ndimage.laplace(model.grey))
     usual = np.quantile(bends[~suspect], 0.99) if suspect.mean() < 0.9 else 0
@@ -193,6 +196,17 @@ def _odds_by_shape(model: Whitening, spectrum: Spectrum) -> Real:
         return np.asarray((np.log(energy + np.mean(1 / (power + 1))) + np.log1p(power).mean()) / 2)
 
     return np.asarray(_around(cost(model.expected - 1) - cost(_sharp_power(model))) / _OTHER_SHAPE)
+
+
+def _holds_what_cannot_pass(model: Whitening, suspect: Mask) -> bool:
+    """Strong stripes look sharp through a streak's side lobes, but leave its zeros empty."""
+    sharp = _sharp_power(model) * np.float32(_CONTRASTS[0])
+    band = sharp / (sharp + 1) / ((model.expected - 1) * np.float32(max(_CONTRASTS)) + 1)
+    energy = np.square(model.filtered(model.spectrum(filled=True), np.sqrt(band))) / band.mean()
+    down, across = (np.minimum(np.arange(n), np.arange(n)[::-1]) for n in energy.shape)
+    spill = _SPILL * np.exp(np.minimum.outer(down, across) / -_NEIGHBOURHOOD)
+    excess = energy - _IN_ZEROS - spill
+    return bool((np.bincount(ndimage.label(suspect)[0].ravel(), excess.ravel())[1:] > 0).any())
 
 
 def _spread(odds: Real, certain: float) -> Mask:

@@ -112,6 +112,19 @@ def test_what_did_not_move_falls_back_to_the_input():
     assert "unblurred" in codes(careful)
 
 
+def test_stripes_that_pass_a_side_lobe_are_no_defect():
+    scene = 50 + 0.6 * TRUTH
+    scene += 40 * np.sin(2 * np.pi * (COLUMNS + ROWS / 5) / 5.8) * (abs(ROWS - 60) < 30)
+    data, _ = observe_open(scene, kernel("motion:9,0"), 0.7)
+    assert not restore(data, "motion:9,0").places
+
+
+def test_a_dark_line_at_the_edge_is_no_banding():
+    scene = np.where(ROWS < 1, 0, 120 + 0.5 * TRUTH)
+    data = observe(scene, kernel("disk:1.5"), 0.5)[1:-1, 1:-1]
+    assert not restore(data, "disk:1.5").findings
+
+
 def test_colour_under_transparency_has_no_effect():
     opaque = np.hypot(ROWS - 60, COLUMNS - 80) < 55
     colour = np.dstack([DATA, DATA[::-1], 255 - DATA])
