@@ -17,7 +17,7 @@ ROUNDING_SIGMA = 12**-0.5
 LEAST_SIGMA = 8e-4 * SPREAD
 _SAMPLED_PIXELS = 600_000
 # A highest or lowest value that this share of the pixels has is clipping, which hides noise.
-# Fewer have it by chance, and more leave too little to measure.
+# Fewer have it by chance, and more may leave too little to measure.
 _CLIPPED_SHARES = (0.002, 0.6)
 # Counts are told by this many pairs of neighbours with under this sum, in a corner of this side.
 _FEWEST_PAIRS, _FAINT, _COUNTED_SIDE, _POISSON_TOLERANCE = 100, 12, 512, 0.15
@@ -79,12 +79,15 @@ def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
     channels = list((values - origin) / units.unit)
     clipped = ((values == observed.min()) | (values == observed.max())).any(axis=0) & seen
     share = float(clipped.sum() / seen.sum())
-    is_clipping = _CLIPPED_SHARES[0] < share < _CLIPPED_SHARES[1]
+    rest = seen & ~clipped
+    is_clipping = share > _CLIPPED_SHARES[0] and (
+        share < _CLIPPED_SHARES[1] or Blocks(channels[0], rest).count >= FEWEST_BLOCKS
+    )
     return Sample(
         channels,
         np.sum(channels, axis=0) / len(values) ** 0.5,
         part.seen,
-        seen & ~clipped if is_clipping else part.seen,
+        rest if is_clipping else part.seen,
         float((observed == observed.max()).any(axis=0).mean()),
         units.unit,
         origin,

@@ -31,6 +31,13 @@ def test_burnt_out_and_padded_areas_do_not_hide_the_noise():
     assert restore(data, lambda_=4, iterations=1).sigma > 2.8
 
 
+def test_a_small_subject_on_white_keeps_its_noise():
+    rows, columns = np.indices(TRUTH.shape)
+    scene = np.where(np.hypot(rows - 120, columns - 120) < 50, 30 + 0.7 * TRUTH, 255)
+    data = observe(np.dstack([scene] * 3), PSF, 3).round().clip(0, 255).astype(np.uint8)
+    assert restore(data, lambda_=4, iterations=1).sigma == pytest.approx([3] * 3, rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("data", "least_gain"),
     [
