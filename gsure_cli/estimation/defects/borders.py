@@ -1,5 +1,7 @@
 """Bars, frames and wedges: areas of one colour along the edge, which end in a step."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -20,7 +22,14 @@ _MIXED = 2.0
 # Under a PSF with a weight above this the scene has steps too, as a drawing on white does. Then
 # only what leaves a convex picture is a border.
 _SHARP_PEAK, _CONVEX = 0.12, 0.97
+# A burnt-out sky or page ends steeply too. So any other shape needs this much of its step at once.
+_ABRUPT = 0.52
 _EIGHT = np.ones((3, 3), bool)
+
+
+class _Area(NamedTuple):
+    where: Mask
+    is_abrupt: bool
 
 
 def find_borders(observation: Observation, optics: Optics) -> Observation:
@@ -28,10 +37,14 @@ def find_borders(observation: Observation, optics: Optics) -> Observation:
     found = [each for each in areas if each is not None]
     if not found:
         return observation
-    border = np.logical_or.reduce(found)
-    is_blurred = optics.is_known and optics.psf.max() < _SHARP_PEAK
-    if not (is_blurred or _is_convex(~border)):
-        return observation
+    border = np.logical_or.reduce([each.where for each in found])
+    if not _is_convex(~border):
+        abrupt = [each.where for each in found if each.is_abrupt]
+        if not (abrupt and optics.is_known and optics.psf.max() < _SHARP_PEAK):
+            return observation
+        border = np.logical_or.reduce(abrupt)
+        if not _is_thick(~border):
+            return observation
     what = "are a plain border, which was left as it is"
     return set_aside(observation, border, Finding.at(border, "border", what))
 
@@ -48,7 +61,7 @@ def _edge_colours(observation: Observation) -> list[Array]:
     return [np.array(colour) for colour in colours][:_MOST_COLOURS]
 
 
-def _area(observation: Observation, colour: Array) -> Mask | None:
+def _area(observation: Observation, colour: Array) -> _Area | None:
     values, seen = observation.values, True if observation.seen is None else observation.seen
     is_same = np.logical_and.reduce([c == v for c, v in zip(values, colour, strict=True)]) & seen
     # Dark pixels of the picture may have the colour too, but hardly in solid patches.
@@ -73,7 +86,7 @@ def _area(observation: Observation, colour: Array) -> Mask | None:
     return _up_to_step(grown, distance, seen, least)
 
 
-def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) -> Mask | None:
+def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) -> _Area | None:
     """The area with its mixed rim, if it ends in a step. `distance` is from its colour."""
     areas, levels = [core], []
     for _ in range(5):
@@ -86,7 +99,13 @@ def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) ->
     rise = max(float(steps[2:].max()), 0.01 * height)
     if height < _STEP * (rise + sigma):
         return None
-    return areas[2 if steps[1] > _MIXED * rise else 1 if steps[0] > _MIXED * rise else 0]
+    mixed = 2 if steps[1] > _MIXED * rise else 1 if steps[0] > _MIXED * rise else 0
+    return _Area(areas[mixed], levels[0] > _ABRUPT * levels[2])
+
+
+def _is_thick(picture: Mask) -> bool:
+    """Unlike the letters on a page."""
+    return bool(2 * ndimage.minimum_filter(picture, _RIM).sum() > picture.sum())
 
 
 def _is_convex(picture: Mask) -> bool:

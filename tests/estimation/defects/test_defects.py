@@ -83,6 +83,14 @@ def test_a_border_is_put_back(border, level):
     assert codes(result) == ["border"]
 
 
+@pytest.mark.parametrize("paper", [270, 310])
+def test_burnt_out_paper_is_no_border(paper):
+    lines = "Quick brown\nfoxes jump\nover lazy dogs"
+    ink = drawn(lambda pen: pen.text((10, 20), lines, 255, font_size=22))
+    data = observe(paper * (1 - 0.9 * ink), kernel("motion:9,20"), 1.5).round().clip(0, 255)
+    assert "border" not in codes(restore(data, "motion:9,20", lambda_=4, iterations=1))
+
+
 def test_a_border_does_not_hide_the_blur_from_auto():
     framed = np.pad(DATA, 9)
     assert restore(framed, "auto").psf["radius"] == pytest.approx(2.5, rel=0.06)
