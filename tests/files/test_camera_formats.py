@@ -84,6 +84,25 @@ def test_raw_is_developed_and_restored_in_light(gsure, name):
     assert rms(restored[::-1, ::-1] / 257 - grey) < 6
 
 
+# Nothing installed writes HEIC, so these were encoded once, from four flat quarters of 32 by 48.
+HEIC = Path(__file__).parent / "samples"
+QUARTERS = np.array([[(200, 40, 40), (40, 200, 40)], [(40, 40, 200), (120, 120, 120)]])
+
+
+def test_heic_is_turned_upright_once_and_keeps_its_exif():
+    picture, exif = read(HEIC / "turned.heic"), Image.Exif()
+    exif.load(picture.metadata.exif)
+    assert picture.raster.size == (96, 64)
+    np.testing.assert_allclose(picture.raster.pixels[8::48, 8::32], np.rot90(QUARTERS, -1), atol=2)
+    assert (exif[Base.Orientation], exif[Base.Make]) == (1, "Maker")
+
+
+def test_deep_heic_keeps_its_bits():
+    picture = read(HEIC / "deep.heic")
+    np.testing.assert_allclose(picture.raster.pixels[8::32, 8::48] / 257, QUARTERS, atol=2)
+    assert "10-bit" in picture.notes[0]
+
+
 @pytest.mark.parametrize(
     ("start", "module", "extra"),
     [(b"\0\0\0\x18ftypheic", "pi_heif", "heif"), (b"FUJIFILMCCD-RAW", "rawpy", "raw")],
