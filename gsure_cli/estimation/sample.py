@@ -75,7 +75,7 @@ def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
     values = values.astype(np.float32) if values.dtype == np.float16 else values
     seen = part.seen_mask()
     observed = values[:, seen]
-    step = quantum(observed[0]) or float(part.values.dtype.kind != "f")
+    step = quantum(observed[0]) or float(whole.was_rounded or part.values.dtype.kind != "f")
     channels = list((values - origin) / units.unit)
     clipped = ((values == observed.min()) | (values == observed.max())).any(axis=0) & seen
     share = float(clipped.sum() / seen.sum())

@@ -38,6 +38,8 @@ class Observation:
     camera: Camera = field(default_factory=Camera)
     #: Whether the scene is taken for lights on a smooth, dark ground.
     is_on_sky: bool = False
+    #: Whether the values were whole numbers before offsets were taken from them.
+    was_rounded: bool = False
 
     @property
     def size(self) -> Shape:

@@ -91,4 +91,8 @@ def _without(observation: Observation, offsets: Array) -> Observation:
     stays = np.zeros((), bool) if observation.seen is None else ~observation.seen
     for level in (observation.saturation, observation.floor):
         stays = stays if level is None else stays | (values == level)
-    return replace(observation, values=np.where(stays, values, values - offsets))
+    return replace(
+        observation,
+        values=np.where(stays, values, values - offsets),
+        was_rounded=observation.was_rounded or values.dtype.kind != "f",
+    )

@@ -1,6 +1,7 @@
 """Noise as the 8x8 DCT blocks of one channel show it."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ FEWEST_BLOCKS, _MOST_BLOCKS = 24, 8000
 _GRID_CONTRAST = 1.5
 # The sigma that restores JPEGs best, over the root of that phase's excess.
 _SIGMA_BY_EXCESS = 0.4
+# A finer grid makes the logarithm of that energy swing by this much, and by so many errors.
+_LEAST_SWING, _SURE_SWING = 0.06, 3.0
 
 
 class Band(NamedTuple):
@@ -85,14 +88,35 @@ class Blocks:
 
 def blocking_sigma(channel: Array, usable: Mask | None) -> float:
     """JPEG's error, from the extra third differences on its grid; 0 if no grid shows."""
-    values = channel if usable is None else np.where(usable, channel, np.nan)
     excesses = []
-    for lines in (values, values.T):
-        energy = np.nan_to_num(np.diff(lines, 3, axis=0) ** 2).mean(axis=1)
-        if len(energy) < 4 * _SIDE:
+    for energies in _by_phase(channel, usable):
+        if len(energies) < 4:
             return 0.0
-        phases = np.median(energy[: len(energy) // _SIDE * _SIDE].reshape(-1, _SIDE), axis=0)
+        phases = np.median(energies, axis=0)
         if phases.max() <= _GRID_CONTRAST * np.median(phases):
             return 0.0
         excesses.append(phases.max() - np.median(phases))
     return _SIGMA_BY_EXCESS * float(np.sqrt(np.mean(excesses)))
+
+
+def has_fine_grid(channel: Array, usable: Mask | None) -> bool:
+    """One of four pixels, which wavelets and small transforms leave: JPEG 2000's and WebP's."""
+    significances = []
+    for energies in _by_phase(channel, usable):
+        energies = energies[energies.all(axis=1)]
+        if len(energies) < 4:
+            return False
+        waves = np.fft.rfft(np.log(energies), axis=1) * (2 / _SIDE)
+        of_eight, of_four = np.abs(waves[:, 1:3].mean(axis=0))
+        if of_four < max(of_eight, _LEAST_SWING):
+            return False
+        significances.append(of_four * len(waves) ** 0.5 / (waves[:, 2].std() or 1e-30))
+    return bool(np.mean(significances) > _SURE_SWING)
+
+
+def _by_phase(channel: Array, usable: Mask | None) -> Iterator[Array]:
+    """The energy of each line's third differences, eight lines to a row: down, and then across."""
+    values = channel if usable is None else np.where(usable, channel, np.nan)
+    for lines in (values, values.T):
+        energy = np.nan_to_num(np.diff(lines, 3, axis=0) ** 2).mean(axis=1)
+        yield energy[: len(energy) // _SIDE * _SIDE].reshape(-1, _SIDE)

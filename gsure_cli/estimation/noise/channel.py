@@ -21,6 +21,7 @@ from gsure_cli.estimation.noise.blocks import (
     Band,
     Blocks,
     blocking_sigma,
+    has_fine_grid,
 )
 from gsure_cli.estimation.noise.coloured import amplified_variance, unexplained_variance
 from gsure_cli.estimation.spectra import fold, measure_spectrum, scene_spectrum, transfer_power
@@ -28,26 +29,30 @@ from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask
 
 _FEWEST_LEVELS = 32
+# In fewer pixels than this, the signs of correlated noise come by chance.
+_TINY = 44**2
 # A PSF under which the scene falls off by more than this leaves a band of pure noise.
 _STEEP_FALL = 100
 
 # Power in the PSF's stop band is only the least of the error; it counts this many times.
 _STRAY_FACTOR = 1.5
 # Over the white sigma. White noise alone strays less than this.
-_STRAY_SIGN = 2.2
+_STRAY_SIGN = 2.2 / _STRAY_FACTOR
 # Over the white sigma. The middle band of white noise under a smooth scene stays below it.
 _MIDDLE_SIGN = 1.45
 # Demosaiced and resampled noise falls by this ratio of sigmas over the last bands; detail does not.
 _FALL_SIGN = 2.2
 # Over the white sigma. The spectral fit of white noise stays below it.
 _FITTED_SIGN = 1.4
+# Light compression raises the fit by as little as this, so another reading must second it.
+_SLIGHT, _SLIGHT_MIDDLE = 1.13, 1.2
 # Correlated noise grows towards the low frequencies that are amplified, so its middle band
 # understates it by this.
 _MIDDLE_FACTOR = 1.35
 # In a textured image even the flattest blocks hold detail in the middle band. So that reading is
 # capped at the larger of these multiples: of the next higher band, and of the spectral fit.
 _CAP_BY_BAND, _CAP_BY_FIT = 2.4, 1.5
-# Codecs without a grid erase the noise of flat blocks, down to this many times rounding, and err
+# Codecs other than JPEG erase the noise of flat blocks, down to this many times rounding, and err
 # at edges instead. If the spectral fit shows that, by this ratio, it still understates it by this.
 _ERASED, _ERASED_SIGN, _ERASED_FACTOR = 2.2, 1.6, 1.7
 # Their error is also at least this many times a typical block's middle band.
@@ -78,7 +83,7 @@ def estimate_noise(
     if blocks.count < FEWEST_BLOCKS // 4:
         return NoiseEstimate(max(_from_differences(channel, usable), floor))
     white = max(blocks.white_variance() ** 0.5, floor)
-    if blocks.count < 4 * FEWEST_BLOCKS:
+    if blocks.count < FEWEST_BLOCKS or channel.size < _TINY:
         return NoiseEstimate(white)
 
     blocking = blocking_sigma(channel, usable)
@@ -106,22 +111,22 @@ def _correlated_readings(
         return math.sqrt(blocks.band_variance(band))
 
     periodogram = measure_spectrum(channel, usable, _segment_side(kernel))
-    # What the PSF cannot have let through is error, if only the PSF's own.
-    stray = _STRAY_FACTOR * unexplained_variance(periodogram, kernel) ** 0.5 if periodogram else 0.0
-    readings = [stray] if stray > _STRAY_SIGN * white else []
     middle = sigma_in(MIDDLE)
-    is_erased = white < _ERASED * floor and not blocking
-    if not (blocking or is_erased or middle > _MIDDLE_SIGN * white):
-        return readings
     guess = max(middle, white) ** 2
     fitted = amplified_variance(periodogram, kernel, guess) ** 0.5 if periodogram else white
-    if is_erased and fitted > _ERASED_SIGN * white:
+    # What the PSF cannot have let through is error, if only the PSF's own.
+    stray = unexplained_variance(periodogram, kernel) ** 0.5 if periodogram else 0.0
+    readings = [_STRAY_FACTOR * stray] if stray > _STRAY_SIGN * white else []
+    if white < _ERASED * floor and (
+        (not blocking and (not periodogram or fitted > _ERASED_SIGN * white))
+        or has_fine_grid(channel, usable)
+    ):
         readings += [_TYPICAL_FACTOR * blocks.typical_sigma(MIDDLE), _ERASED_FACTOR * fitted]
-    if not (blocking or middle > _MIDDLE_SIGN * white):
-        return readings
     keeps_falling = sigma_in(UPPER) > _FALL_SIGN * max(sigma_in(TOP), floor)
+    is_red = fitted > _FITTED_SIGN * white or (keeps_falling and middle > _MIDDLE_SIGN * white)
+    is_seconded = stray > _SLIGHT * white or _SLIGHT_MIDDLE * white < middle < _SLIGHT * fitted
     # Without one of these signs, what the middle band holds is detail.
-    if not (blocking or keeps_falling or fitted > _FITTED_SIGN * white):
+    if not (blocking or is_red or (fitted > _SLIGHT * white and is_seconded)):
         return readings
     cap = max(_CAP_BY_BAND * sigma_in(ABOVE_MIDDLE), _CAP_BY_FIT * fitted)
     return [*readings, fitted, min(_MIDDLE_FACTOR * middle, cap)]

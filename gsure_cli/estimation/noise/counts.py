@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsure_cli.estimation.noise.blocks import Blocks
+from gsure_cli.estimation.noise.blocks import Blocks, has_fine_grid
 from gsure_cli.estimation.noise.model import NoiseModel
 from gsure_cli.estimation.noise.photons import SURE_SLOPE, fit_variance_line
 from gsure_cli.estimation.noise.stated import agreed_gain, from_header
@@ -38,7 +38,9 @@ def grows_with_signal(sample: Sample, camera: Camera, *, is_on_sky: bool) -> boo
     dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), quantiles)
     least, most = (line.slope * signal + line.intercept for signal in (dark, bright))
     rounding = 0 if sample.may_be_counts else _ROUNDINGS * (sample.floor / sample.unit) ** 2
-    return bool(line.slope >= sure * line.slope_error and most >= growth * max(least, rounding))
+    grows = line.slope >= sure * line.slope_error and most >= growth * max(least, rounding)
+    # A codec erases noise in some places and keeps it in others.
+    return bool(grows and (is_on_sky or not has_fine_grid(sample.luminance, sample.usable)))
 
 
 def with_photons(level: NoiseModel, sample: Sample, camera: Camera, options: Options) -> NoiseModel:

@@ -1,10 +1,14 @@
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import add_noise, as_jpeg
-from tests.helpers import gaussian, observe, observe_open, photograph
+from gsure_cli.estimation.noise.blocks import has_fine_grid
+from tests.helpers import gain_db, gaussian, observe, observe_open, photograph
 
 PSF = gaussian(1.3)
 CLEAN, TRUTH = observe_open(photograph(), PSF, 0)
@@ -49,6 +53,40 @@ def test_a_small_subject_on_white_keeps_its_noise():
 )
 def test_correlated_and_rounding_noise_are_safe(data, least_gain):
     assert restore(data, reference=TRUTH).isnr_db > least_gain
+
+
+def coded(data, **coding):
+    file = io.BytesIO()
+    Image.fromarray(data.round().clip(0, 255).astype(np.uint8)).save(file, **coding)
+    return np.asarray(Image.open(file).convert("L"))
+
+
+def test_a_fine_grid_is_told_from_jpegs_and_from_none():
+    noisy = add_noise(CLEAN, 1, 0)
+    pictures = coded(noisy, format="JPEG2000", quality_layers=[25]), as_jpeg(noisy, 50), noisy
+    assert [has_fine_grid(1.0 * each, None) for each in pictures] == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("sigma", "coding"),
+    [
+        (3, {"format": "JPEG2000", "quality_layers": [6]}),
+        (6, {"format": "WEBP", "quality": 60}),
+        (3, {"format": "WEBP", "quality": 80}),
+    ],
+)
+def test_noise_that_a_codec_left_in_patches_is_safe_and_no_photon_noise(sigma, coding):
+    data = coded(add_noise(CLEAN, sigma, 0), **coding)
+    result = restore(data)
+    assert result.gain is None
+    assert gain_db(data, result.image, TRUTH) > 2
+
+
+def test_banding_does_not_hide_that_the_values_were_rounded():
+    bands = np.random.default_rng(0).integers(-2, 3, (len(CLEAN), 1))
+    result = restore((20 + 0.05 * CLEAN + bands).astype(np.uint8), lambda_=4, iterations=1)
+    assert result.findings[0]["code"] == "banding"
+    assert result.sigma >= 0.288
 
 
 def test_a_psf_that_is_too_wide_does_not_explode():
