@@ -77,8 +77,9 @@ class NoiseEstimate:
 
 
 def estimate_noise(
-    channel: Array, usable: Mask | None, kernel: Kernel, floor: float
+    channel: Array, usable: Mask | None, kernel: Kernel, floor: float, *, is_curved: bool = False
 ) -> NoiseEstimate:
+    """`is_curved` says that a transfer curve lies between the blur and the values."""
     blocks = Blocks(channel, usable)
     if blocks.count < FEWEST_BLOCKS // 4:
         return NoiseEstimate(max(_from_differences(channel, usable), floor))
@@ -90,7 +91,9 @@ def estimate_noise(
     if kernel.scale > 1 and (fall := _expected_fall(kernel)) < _STEEP_FALL:
         sigma = _less_aliasing(white, blocks, fall, float(channel.std()))
         return NoiseEstimate(max(sigma, blocking, floor), is_white=not blocking)
-    readings = _correlated_readings(channel, usable, kernel, blocks, white, blocking, floor)
+    readings = _correlated_readings(
+        channel, usable, kernel, blocks, white, blocking, floor, is_curved
+    )
     leak = _LEAK_FACTOR * _detail(blocks, white) / _expected_fall(kernel)
     least = white * max(1 - leak, 0) ** 0.5 / (_WHITE_BIAS + 1 / blocks.count**0.5)
     return NoiseEstimate(max(white, blocking, *readings), not (blocking or readings), least)
@@ -104,6 +107,7 @@ def _correlated_readings(
     white: float,
     blocking: float,
     floor: float,
+    is_curved: bool,
 ) -> list[float]:
     """Sigmas from lower frequencies, if something shows that the noise is not white."""
 
@@ -123,10 +127,14 @@ def _correlated_readings(
     ):
         readings += [_TYPICAL_FACTOR * blocks.typical_sigma(MIDDLE), _ERASED_FACTOR * fitted]
     keeps_falling = sigma_in(UPPER) > _FALL_SIGN * max(sigma_in(TOP), floor)
-    is_red = fitted > _FITTED_SIGN * white or (keeps_falling and middle > _MIDDLE_SIGN * white)
-    is_seconded = stray > _SLIGHT * white or _SLIGHT_MIDDLE * white < middle < _SLIGHT * fitted
-    # Without one of these signs, what the middle band holds is detail.
-    if not (blocking or is_red or (fitted > _SLIGHT * white and is_seconded)):
+    if middle > _MIDDLE_SIGN * white:
+        # Without one of these signs, what the middle band holds is detail.
+        is_red = keeps_falling or fitted > _FITTED_SIGN * white
+    else:
+        is_seconded = stray > _SLIGHT * white or _SLIGHT_MIDDLE * white < middle < _SLIGHT * fitted
+        # A curve's harmonics raise the fit as well.
+        is_red = not is_curved and fitted > (_SLIGHT if is_seconded else _FITTED_SIGN) * white
+    if not (blocking or is_red):
         return readings
     cap = max(_CAP_BY_BAND * sigma_in(ABOVE_MIDDLE), _CAP_BY_FIT * fitted)
     return [*readings, fitted, min(_MIDDLE_FACTOR * middle, cap)]

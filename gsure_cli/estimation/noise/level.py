@@ -1,5 +1,6 @@
 """A plane's noise, from what is given and what the image shows."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -61,7 +62,7 @@ def estimate_noise_model(
     elif whole.ndim == 3:
         level = replace(level, floor=0.0 if level.gain else sample.floor)
     elif not level.gain:
-        found = _gaussian(level, sample, kernel)
+        found = _gaussian(level, sample, kernel, is_curved=bool(psf.curve))
         level = replace(found, findings=(*level.findings, *found.findings))
     if grows and not is_free:
         note = "the noise grows with the signal; --noise poisson should restore this image better"
@@ -74,13 +75,19 @@ def estimate_noise_model(
     return _with_psf_error(level, error, is_loose)
 
 
-def _gaussian(level: NoiseModel, sample: Sample, kernel: Kernel) -> NoiseModel:
+def _gaussian(level: NoiseModel, sample: Sample, kernel: Kernel, *, is_curved: bool) -> NoiseModel:
+    def estimate(channel: Array) -> NoiseEstimate:
+        floor = sample.floor / sample.unit
+        return estimate_noise(channel, counted, kernel, floor, is_curved=is_curved)
+
+    # Clipping hides noise, but in upscaling too high a sigma is the worse mistake.
+    counted = sample.seen if kernel.scale > 1 and level.source == ESTIMATED else sample.usable
     if level.source == ESTIMATED:
-        return _estimated(sample, kernel)
+        return _estimated(sample, estimate)
     if (least := level.sigmas.min()) < sample.floor:
         note = f"sigma {least:g} is below what rounding allows; {sample.floor:.3g} was used"
         return replace(level, floor=sample.floor, findings=(warning("sigma_raised", note),))
-    return _cross_checked(level, sample, kernel)
+    return _cross_checked(level, sample, estimate(sample.luminance))
 
 
 def _psf_error(
@@ -121,12 +128,7 @@ def _with_psf_error(level: NoiseModel, error: float, is_loose: bool) -> NoiseMod
     return replace(level, psf_error=error, caution=max(level.caution, 1 + min(error, 1)))
 
 
-def _estimated(sample: Sample, kernel: Kernel) -> NoiseModel:
-    def estimate(channel: Array) -> NoiseEstimate:
-        return estimate_noise(channel, counted, kernel, sample.floor / sample.unit)
-
-    # Clipping hides noise, but in upscaling too high a sigma is the worse mistake.
-    counted = sample.usable if kernel.scale == 1 else sample.seen
+def _estimated(sample: Sample, estimate: Callable[[Array], NoiseEstimate]) -> NoiseModel:
     channels = sample.channels
     estimates = parallel_map(estimate, [*channels, sample.luminance] if channels[1:] else channels)
     sigmas = np.array([each.sigma for each in estimates[: len(channels)]])
@@ -137,10 +139,9 @@ def _estimated(sample: Sample, kernel: Kernel) -> NoiseModel:
     return NoiseModel(sigmas, ESTIMATED, caution=0.0 if estimates[-1].is_white else 1.0)
 
 
-def _cross_checked(level: NoiseModel, sample: Sample, kernel: Kernel) -> NoiseModel:
+def _cross_checked(level: NoiseModel, sample: Sample, found: NoiseEstimate) -> NoiseModel:
     """A given sigma is kept, but one that is too low must not mislead the search."""
     given = float(np.sqrt(np.mean((level.sigmas / sample.unit) ** 2)))
-    found = estimate_noise(sample.luminance, sample.usable, kernel, sample.floor / sample.unit)
     caution = (found.least / given) ** 2 if found.least > given else float(not found.is_white)
     if found.least > _TOO_LOW * given or (
         found.least and found.is_white and given > _TOO_HIGH * found.sigma

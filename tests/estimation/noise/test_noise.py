@@ -6,8 +6,9 @@ from PIL import Image
 from scipy import ndimage
 
 import gsure_cli
-from benchmarks.common import add_noise, as_jpeg
+from benchmarks.common import add_noise, as_jpeg, kernel
 from gsure_cli.estimation.noise.blocks import has_fine_grid
+from gsure_cli.image.transfer_curve import Srgb
 from tests.helpers import gain_db, gaussian, observe, observe_open, photograph
 
 PSF = gaussian(1.3)
@@ -80,6 +81,13 @@ def test_noise_that_a_codec_left_in_patches_is_safe_and_no_photon_noise(sigma, c
     result = restore(data)
     assert result.gain is None
     assert gain_db(data, result.image, TRUTH) > 2
+
+
+def test_a_curves_harmonics_are_not_taken_for_noise():
+    curve, psf = Srgb(255), kernel("motion:11,30")
+    data = add_noise(curve.from_light(observe(curve.to_light(photograph()), psf, 0)), 2, 0)
+    options = {"solver": "dct", "lambda_": 4, "iterations": 1, "linear": True}
+    assert gsure_cli.deblur(data, psf, **options).sigma == pytest.approx(2, rel=0.1)
 
 
 def test_banding_does_not_hide_that_the_values_were_rounded():
