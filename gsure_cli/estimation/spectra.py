@@ -38,14 +38,22 @@ def squares(image: Array, usable: Mask | None, side: int, step: int, most: int) 
     """Up to about `most` evenly spread `(..., side, side)` pieces that are usable throughout."""
     if min(image.shape[-2:]) < side:
         return np.empty((*image.shape[:-2], 0, side, side))
-    spans = [n - side for n in image.shape[-2:]]
+    rows, columns = square_corners(image.shape[-2:], usable, side, step, most)
+    return np.asarray(sliding_window_view(image, (side, side), (-2, -1))[..., rows, columns, :, :])
+
+
+def square_corners(size: Shape, usable: Mask | None, side: int, step: int, most: int) -> Array:
+    """The first rows and columns of those `squares`."""
+    if min(size) < side:
+        return np.empty((2, 0), int)
+    spans = [n - side for n in size]
     step *= int(np.sqrt(spans[0] * spans[1] / most) / step) + 1
     starts = [np.linspace(0, span, -(-span // step) + 1).astype(int) for span in spans]
     rows, columns = (grid.ravel() for grid in np.meshgrid(*starts, indexing="ij"))
     if usable is not None:
         whole = sliding_window_view(usable, (side, side))[rows, columns].all(axis=(1, 2))
         rows, columns = rows[whole], columns[whole]
-    return np.asarray(sliding_window_view(image, (side, side), (-2, -1))[..., rows, columns, :, :])
+    return np.array([rows, columns])
 
 
 @dataclass(frozen=True)

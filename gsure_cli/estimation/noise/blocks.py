@@ -1,12 +1,14 @@
 """Noise as the 8x8 DCT blocks of one channel show it."""
 
+import copy
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from gsure_cli.estimation.spectra import squares
+from gsure_cli.estimation.spectra import square_corners
 from gsure_cli.runtime.arrays import Array, Mask
 
 _SIDE = 8
@@ -47,12 +49,28 @@ class Blocks:
     """Blocks are always ranked by other coefficients than those measured, to add no bias."""
 
     def __init__(self, channel: Array, usable: Mask | None) -> None:
-        blocks = squares(channel, usable, _SIDE, _SIDE // 2, _MOST_BLOCKS)
+        corners = square_corners(channel.shape, usable, _SIDE, _SIDE // 2, _MOST_BLOCKS)
+        blocks = np.empty((0, _SIDE, _SIDE))
+        if corners.size:
+            blocks = sliding_window_view(channel, (_SIDE, _SIDE))[*corners]
         # Padding and burnt-out areas have no noise, and say nothing of the rest.
-        blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
-        self.count = len(blocks)
+        varies = np.ptp(blocks, axis=(1, 2)) > 0
+        blocks = blocks[varies]
         self.means = blocks.mean(axis=(1, 2))
         self._energies = np.square(_DCT @ blocks @ _DCT.T).reshape(-1, _SIDE**2)
+        self._ninths = (3 * (corners.T[varies] + _SIDE // 2) // channel.shape) @ (3, 1)
+
+    @property
+    def count(self) -> int:
+        return len(self.means)
+
+    def by_place(self) -> Iterator[Self]:
+        """Those of each ninth of the picture."""
+        for ninth in range(9):
+            part, inside = copy.copy(self), self._ninths == ninth
+            part.means, part._energies = self.means[inside], self._energies[inside]
+            part._ninths = self._ninths[inside]
+            yield part
 
     def band_energies(self, band: Band) -> Array:
         """Each block's mean energy there."""

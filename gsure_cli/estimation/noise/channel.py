@@ -46,6 +46,8 @@ _FALL_SIGN = 2.2
 _FITTED_SIGN = 1.4
 # Light compression raises the fit by as little as this, so another reading must second it.
 _SLIGHT, _SLIGHT_MIDDLE = 1.13, 1.2
+# Over the white sigma. Even noise stays below it in all places but one.
+_UNEVEN_SIGN = 1.22
 # Correlated noise grows towards the low frequencies that are amplified, so its middle band
 # understates it by this.
 _MIDDLE_FACTOR = 1.35
@@ -94,6 +96,8 @@ def estimate_noise(
     readings = _correlated_readings(
         channel, usable, kernel, blocks, white, blocking, floor, is_curved
     )
+    if (loudest := _where_loudest(blocks)) > _UNEVEN_SIGN * white:
+        readings.append(loudest)
     leak = _LEAK_FACTOR * _detail(blocks, white) / _expected_fall(kernel)
     least = white * max(1 - leak, 0) ** 0.5 / (_WHITE_BIAS + 1 / blocks.count**0.5)
     return NoiseEstimate(max(white, blocking, *readings), not (blocking or readings), least)
@@ -138,6 +142,14 @@ def _correlated_readings(
         return readings
     cap = max(_CAP_BY_BAND * sigma_in(ABOVE_MIDDLE), _CAP_BY_FIT * fitted)
     return [*readings, fitted, min(_MIDDLE_FACTOR * middle, cap)]
+
+
+def _where_loudest(blocks: Blocks) -> float:
+    """The white noise that two ninths of the picture reach. Lifted corners have more than most."""
+    parts = [part for part in blocks.by_place() if part.count >= 2 * FEWEST_BLOCKS]
+    pairs = ((part.white_variance(), part.band_variance(MIDDLE)) for part in parts)
+    levels = [white for white, middle in pairs if middle < _MIDDLE_SIGN**2 * white]
+    return math.sqrt(sorted([0.0, 0.0, *levels])[-2])
 
 
 def _detail(blocks: Blocks, white: float) -> float:

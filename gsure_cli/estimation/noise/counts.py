@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsure_cli.estimation.noise.blocks import Blocks, has_fine_grid
+from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, Blocks, has_fine_grid
 from gsure_cli.estimation.noise.model import NoiseModel
 from gsure_cli.estimation.noise.photons import SURE_SLOPE, fit_variance_line
 from gsure_cli.estimation.noise.stated import agreed_gain, from_header
@@ -21,6 +21,8 @@ _PROCESSED_FALL = 1.4
 _SIGNS, _ROUNDINGS = (SURE_SLOPE, 2, (0.05, 0.998)), 4
 # On the sky it is the rule, and stars are few.
 _SIGNS_ON_SKY = (3.5, 1.2, (0.05, 1))
+# Within places the slope is gone if it is so many standard errors under this share of the whole's.
+_CLEAR, _LEAST_SLOPE = 2, 0.6
 # An intercept within this many standard errors is taken for none.
 _NIL_INTERCEPT = 2.5
 
@@ -39,8 +41,23 @@ def grows_with_signal(sample: Sample, camera: Camera, *, is_on_sky: bool) -> boo
     least, most = (line.slope * signal + line.intercept for signal in (dark, bright))
     rounding = 0 if sample.may_be_counts else _ROUNDINGS * (sample.floor / sample.unit) ** 2
     grows = line.slope >= sure * line.slope_error and most >= growth * max(least, rounding)
+    if is_on_sky or not grows:
+        return bool(grows)
     # A codec erases noise in some places and keeps it in others.
-    return bool(grows and (is_on_sky or not has_fine_grid(sample.luminance, sample.usable)))
+    return not (
+        has_fine_grid(sample.luminance, sample.usable) or _follows_place(blocks, line.slope)
+    )
+
+
+def _follows_place(blocks: list[Blocks], slope: float) -> bool:
+    """Whether the slope is clearly gone within places, of which the noisy are bright by chance."""
+    parts = (part for each in blocks for part in each.by_place() if part.count >= FEWEST_BLOCKS)
+    lines = [line for part in parts if (line := fit_variance_line([part], 0.0)).slope_error > 0]
+    if not lines:
+        return False
+    weights = np.array([line.slope_error for line in lines]) ** -2.0
+    within = np.average([line.slope for line in lines], weights=weights)
+    return bool(within + _CLEAR * weights.sum() ** -0.5 < _LEAST_SLOPE * slope)
 
 
 def with_photons(level: NoiseModel, sample: Sample, camera: Camera, options: Options) -> NoiseModel:

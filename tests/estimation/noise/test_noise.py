@@ -83,6 +83,16 @@ def test_noise_that_a_codec_left_in_patches_is_safe_and_no_photon_noise(sigma, c
     assert gain_db(data, result.image, TRUTH) > 2
 
 
+def test_noise_that_changes_over_the_picture_is_read_where_it_is_strong():
+    psf, ramp = kernel("motion:9,30"), np.linspace(3, 1, 240)[:, None]
+    clean, truth = observe_open(photograph(), psf, 0)
+    data = clean + add_noise(0 * clean, 1, 0) * ramp
+    result = gsure_cli.deblur(data, psf, solver="dct")
+    assert result.gain is None
+    assert 2.3 < result.sigma < 3.3
+    assert gain_db(data, result.image, truth) > 4
+
+
 def test_a_curves_harmonics_are_not_taken_for_noise():
     curve, psf = Srgb(255), kernel("motion:11,30")
     data = add_noise(curve.from_light(observe(curve.to_light(photograph()), psf, 0)), 2, 0)
