@@ -99,6 +99,12 @@ class Blocks:
         """Of the median block, however much detail it holds."""
         return math.sqrt(np.median(self.band_energies(band)))
 
+    def contrast(self) -> float:
+        """Of strong coefficients over weak ones, from the middle band up: under 2 for noise."""
+        typical = np.median(self._energies[:, MIDDLE.first <= _ORDER], axis=0)
+        weak, strong = np.quantile(typical, (0.1, 0.9))
+        return float(strong / (weak or 1e-30))
+
     def top_fall(self) -> float:
         """How much the spectrum still falls over its last bands: about 1 for white noise."""
         return self.band_variance(UPPER) / (self.band_variance(TOP) or 1e-30)

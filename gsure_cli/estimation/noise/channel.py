@@ -48,6 +48,8 @@ _FITTED_SIGN = 1.4
 _SLIGHT, _SLIGHT_MIDDLE = 1.13, 1.2
 # Over the white sigma. Even noise stays below it in all places but one.
 _UNEVEN_SIGN = 1.22
+# Some coefficients of a texture have over this many times the energy of others.
+_TEXTURE_SIGN = 3.0
 # Correlated noise grows towards the low frequencies that are amplified, so its middle band
 # understates it by this.
 _MIDDLE_FACTOR = 1.35
@@ -147,8 +149,7 @@ def _correlated_readings(
 def _where_loudest(blocks: Blocks) -> float:
     """The white noise that two ninths of the picture reach. Lifted corners have more than most."""
     parts = [part for part in blocks.by_place() if part.count >= 2 * FEWEST_BLOCKS]
-    pairs = ((part.white_variance(), part.band_variance(MIDDLE)) for part in parts)
-    levels = [white for white, middle in pairs if middle < _MIDDLE_SIGN**2 * white]
+    levels = [part.white_variance() for part in parts if part.contrast() < _TEXTURE_SIGN]
     return math.sqrt(sorted([0.0, 0.0, *levels])[-2])
 
 

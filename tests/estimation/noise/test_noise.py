@@ -93,6 +93,14 @@ def test_noise_that_changes_over_the_picture_is_read_where_it_is_strong():
     assert gain_db(data, result.image, truth) > 4
 
 
+def test_fine_stripes_in_part_of_the_picture_are_no_uneven_noise():
+    rows, columns = np.indices(CLEAN.shape)
+    stripes = 2.5 * np.sin(2.2 * rows + 2.3 * columns) * (columns > 150)
+    data = add_noise(CLEAN + stripes, 2, 0)
+    result = gsure_cli.deblur(data, gaussian(0.5), solver="dct", lambda_=4, iterations=1)
+    assert result.sigma == pytest.approx(2, rel=0.1)
+
+
 def test_a_curves_harmonics_are_not_taken_for_noise():
     curve, psf = Srgb(255), kernel("motion:11,30")
     data = add_noise(curve.from_light(observe(curve.to_light(photograph()), psf, 0)), 2, 0)
