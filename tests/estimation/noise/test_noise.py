@@ -95,7 +95,7 @@ def test_noise_that_changes_over_the_picture_is_read_where_it_is_strong():
 
 def test_fine_stripes_in_part_of_the_picture_are_no_uneven_noise():
     rows, columns = np.indices(CLEAN.shape)
-    stripes = 2.5 * np.sin(2.2 * rows + 2.3 * columns) * (columns > 150)
+    stripes = 8 * np.sin(2.2 * rows + 2.3 * columns) * (columns > 150)
     data = add_noise(CLEAN + stripes, 2, 0)
     result = gsure_cli.deblur(data, gaussian(0.5), solver="dct", lambda_=4, iterations=1)
     assert result.sigma == pytest.approx(2, rel=0.1)
