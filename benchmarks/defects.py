@@ -11,7 +11,7 @@ from benchmarks.random_cases import FLAWS, random_case
 _DEFECTS = {"bad_pixels", "border", "overlay", "unblurred", "banding"}
 # No constant was fitted on these.
 SEEDS = range(300, 316)
-SOUND_SEEDS = range(316, 400)
+SOUND_SEEDS = range(316, 600)
 
 
 def outcome(flaw, seed):

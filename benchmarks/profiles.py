@@ -10,7 +10,14 @@ from skimage import data as samples
 
 import gsure_cli
 from benchmarks.commands import tiled
-from benchmarks.common import add_noise, kernel, open_observation, print_table, seconds
+from benchmarks.common import (
+    add_noise,
+    kernel,
+    open_observation,
+    periodic_observation,
+    print_table,
+    seconds,
+)
 from benchmarks.shake_paths import random_path, shaken
 from benchmarks.stacks import VOXEL, random_stack
 from gsure_cli.frames.low_rank import shrink_groups
@@ -52,6 +59,7 @@ def _shares(call):
 def where_time_goes(_):
     psf = draw(Optics(1.3, 520, 1.515, 1.515), VOXEL, (11, 16, 16))
     blurred = add_noise(shaken(samples.camera().astype(float), random_path(25, 3))[0], 2, 0)
+    wrapped = periodic_observation(samples.camera().astype(float), kernel("ker1"), 2.0, seed=0)
     deblur, skim = (
         partial(gsure_cli.deblur, threads=1),
         {"solver": "dct", "lambda_": 4, "iterations": 1},
@@ -59,7 +67,7 @@ def where_time_goes(_):
     cases = {
         "`nonlocal`, 512²": partial(deblur, observation(512), "ker1"),
         "`dct`, 2048²": partial(deblur, observation(2048), "ker1", solver="dct"),
-        "`pcd`, 512²": partial(deblur, observation(512), "ker1", solver="pcd", boundary="periodic"),
+        "`pcd`, 512²": partial(deblur, wrapped, "ker1", solver="pcd", boundary="periodic"),
         "Finding shake, 512²": partial(deblur, blurred, **skim),
         "A volume, 48×192²": partial(
             deblur, random_stack("nuclei", psf, 500, 0, (48, 192, 192)).image, psf
