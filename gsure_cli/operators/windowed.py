@@ -8,7 +8,7 @@ from gsure_cli.image.regions import unseen_reach
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.kernel import Kernel
-from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere, places_of
 
 
 class WindowedBlur(Blur):
@@ -27,7 +27,7 @@ class WindowedBlur(Blur):
         super().__init__(kernel, seen.shape if periodic else tuple(grid))
         self.frame_shape = seen.shape
         self.observed = self.pad(seen if clipped is None else seen & ~clipped)
-        self._holes = np.nonzero(~seen)
+        self._holes = places_of(~seen)
         self._nearest = nearest_seen(seen)
 
     @cached_property
@@ -63,7 +63,7 @@ def fade_across_margin(data: Real, frame: Shape) -> Real:
 def nearest_seen(seen: Mask) -> Array:
     """For each unseen pixel in turn, the indices of the nearest seen one."""
     if seen.all() or not seen.any():
-        return np.argwhere(~seen).T
+        return places_of(~seen)
     from scipy.ndimage import distance_transform_edt
 
     indices = distance_transform_edt(~seen, return_distances=False, return_indices=True)

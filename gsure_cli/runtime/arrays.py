@@ -31,3 +31,8 @@ def along_channels(values: ArrayLike, ndim: int) -> Array:
 def describe_size(shape: Shape) -> str:
     """As people say it: width first."""
     return "x".join(map(str, reversed(shape)))
+
+
+def places_of(mask: Mask) -> Array:
+    """A row of indices for each axis. `np.nonzero` is far slower where they are few."""
+    return np.array(np.unravel_index(np.flatnonzero(mask), mask.shape))

@@ -16,7 +16,7 @@ from gsure_cli.estimation.defects.whitening import Whitening, tiles_of, veil_of
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
-from gsure_cli.runtime.arrays import Array, Mask, Real
+from gsure_cli.runtime.arrays import Array, Mask, Real, places_of
 from gsure_cli.runtime.threads import parallel_map
 
 _CODE = "bad_pixels"
@@ -92,7 +92,7 @@ def _spikes(part: Observation, psf: Array, ratios: Array, veil: float) -> Mask:
     padded = np.pad(grey, _AROUND, "reflect", reflect_type="odd")
     ring = padded[_AROUND - 1 : 1 - _AROUND, _AROUND - 1 : 1 - _AROUND]
     bends = np.fmax(abs(np.diff(ring[1:-1], 2, axis=1)), abs(np.diff(ring[:, 1:-1], 2, axis=0)))
-    places = np.argwhere(bends > _SIGMAS * veil).T
+    places = places_of(bends > _SIGMAS * veil)
     heights = np.zeros(part.size, np.float32)
     if places.size:
         heights[*places] = _heights(padded, places + _AROUND, ratios, veil)

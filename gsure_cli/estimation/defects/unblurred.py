@@ -17,6 +17,7 @@ from gsure_cli.estimation.defects.whitening import Whitening, tiles_of, veil_of
 from gsure_cli.image.findings import OVERLAY, UNBLURRED, Finding, Gravity
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
+from gsure_cli.operators.box_mean import box_mean
 from gsure_cli.runtime.arrays import Mask, Real, Spectrum
 from gsure_cli.runtime.threads import parallel_map
 
@@ -114,11 +115,10 @@ def _broad(sharp: Mask) -> Mask:
 def _sharp_places(part: Observation, optics: Optics, veil: float) -> tuple[Mask, Mask] | None:
     """The strokes that are far too sharp, and the areas that still are without them."""
     model = Whitening.of(part, optics.psf, veil)
-    counted = ndimage.minimum_filter(_without_holes(model.seen), 2 * _BORDER + 1, mode="constant")
     # Most pictures fit everywhere, which is quick to show.
     spectrum = model.spectrum(filled=False)
     misfit = _around(_energy(model, spectrum, model.expected - 1, _CONTRASTS[0])) / (2 * _FAR_OFF)
-    if np.maximum(misfit, _odds_by_shape(model, spectrum))[counted].max(initial=0) < 1:
+    if _inner(np.maximum(misfit, _odds_by_shape(model, spectrum)), model.seen).max(initial=0) < 1:
         return None
     seen, model = model.seen, Whitening.of(without_burnt(part, optics.psf, veil), optics.psf, veil)
     # No fill is exact enough for the flanks of a light.
@@ -143,9 +143,12 @@ def _sharp_places(part: Observation, optics: Optics, veil: float) -> tuple[Mask,
     return strokes, areas & model.seen & ~strokes
 
 
-def _without_holes(seen: Mask) -> Mask:
-    """Small ones are filled well enough."""
-    return seen if seen.all() else np.asarray(ndimage.maximum_filter(seen, 3))
+def _inner(field: Real, seen: Mask) -> Real:
+    """Its values away from the frame and from holes. Small holes are filled well enough."""
+    if seen.all():
+        return field[_BORDER:-_BORDER, _BORDER:-_BORDER]
+    closed = ndimage.maximum_filter(seen, 3)
+    return np.asarray(field[ndimage.minimum_filter(closed, 2 * _BORDER + 1, mode="constant")])
 
 
 def _energy(model: Whitening, spectrum: Spectrum, power: Real, contrast: float) -> Real:
@@ -153,7 +156,7 @@ def _energy(model: Whitening, spectrum: Spectrum, power: Real, contrast: float) 
 
 
 def _around(field: Real) -> Real:
-    return np.asarray(ndimage.uniform_filter(field, _NEIGHBOURHOOD))
+    return box_mean(field, _NEIGHBOURHOOD)
 
 
 def _sharp_power(model: Whitening) -> Real:
@@ -178,7 +181,7 @@ def _odds_by_size(model: Whitening, spectrum: Spectrum) -> Real:
 
     def cost(power: Real) -> Real:
         costs = (
-            ndimage.uniform_filter(_energy(model, spectrum, power, contrast), _WINDOW)
+            box_mean(_energy(model, spectrum, power, contrast), _WINDOW)
             + np.log1p(power * np.float32(contrast)).mean()
             for contrast in _CONTRASTS
         )
@@ -191,7 +194,7 @@ def _odds_by_shape(model: Whitening, spectrum: Spectrum) -> Real:
     """From the local spectrum's shape, at any contrast. It finds faint texture."""
 
     def cost(power: Real) -> Real:
-        energy = ndimage.uniform_filter(_energy(model, spectrum, power, 1), _WINDOW).clip(0)
+        energy = box_mean(_energy(model, spectrum, power, 1), _WINDOW)
         # The veil is noise that the picture may not have, so it is added.
         return np.asarray((np.log(energy + np.mean(1 / (power + 1))) + np.log1p(power).mean()) / 2)
 
