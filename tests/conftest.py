@@ -2,6 +2,10 @@ import pytest
 from typer.testing import CliRunner
 
 from gsure_cli.cli.app import app
+from gsure_cli.runtime.process import set_up_process
+
+# As the command does. Idle BLAS threads would spin on the other workers' cores.
+set_up_process()
 
 
 @pytest.fixture
