@@ -45,7 +45,7 @@ def _draw(truth, problem, varied, pinned, seed):
     psf, sigma = kernel(options.psf), options.variance**0.5
     data = periodic_observation(truth, psf, sigma, seed, options.scale)
     inputs = read_inputs(Raster.from_array(data), options)
-    return [entry.row() for entry in compare(inputs, options, varied, ignore).entries]
+    return compare(inputs, options, varied, ignore).rows()
 
 
 def run(truth, problem, varied, draws=DRAWS, **pinned):
