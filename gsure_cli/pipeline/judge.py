@@ -97,8 +97,12 @@ def judge(
 def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
     findings = [warning("search", text) for text in tuning.warnings]
     if tuning.ringing:
-        is_greedy = tuning.is_at_least_weight
-        findings += suspect_psf(tuning.ringing, degradation.rivals, fits_greedily=is_greedy)
+        findings += suspect_psf(
+            tuning.ringing,
+            degradation.rivals,
+            fits_greedily=tuning.is_at_least_weight,
+            is_cautious=degradation.noise.caution > 0,
+        )
     if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
         message = (
             f"the residual is {tuning.misfit:.2g} times the noise, so sigma is too low or the PSF "

@@ -23,6 +23,7 @@ def blurred(psf):
         (PATH, PATH[::-1, ::-1], "psf_turned"),
         (kernel("disk:3"), kernel("disk:4"), "psf_too_wide"),
         (kernel("gaussian:1.5"), kernel("gaussian:2.3"), "psf_too_wide"),
+        (kernel("gaussian:1.2"), kernel("gaussian:1.7"), "psf_too_wide"),
     ],
 )
 def test_a_wrong_psf_is_doubted_and_the_right_one_is_not(right, wrong, code):
