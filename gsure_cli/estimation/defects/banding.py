@@ -17,6 +17,8 @@ from gsure_cli.runtime.arrays import Array
 _MOST_SAMPLES, _TAPER = 400, 12
 # It is read in this share of the frequencies, the worst passed, if they pass under this power.
 _STOPPED, _LEAST_BAND = 0.03, 0.25
+# At least this share of it is left when steps are held to so many sigmas from their median.
+_TYPICAL, _WILD = 0.5, 4
 # Banding has this many times the power that noise and the scene would leave there.
 _CERTAIN = 5
 # Weaker banding than this many sigmas does no harm.
@@ -82,7 +84,18 @@ def _offsets(lines: Array, is_seen: Array, psf: Array, sigma: float) -> Array | 
         return None
     whole = spectrum(np.s_[:], np.ones(1))
     whole[0] = 0
-    return np.asarray(fft.idct(whole * power / (power + scene), norm="ortho"), np.float32)
+    offsets = np.asarray(fft.idct(whole * power / (power + scene), norm="ortho"), np.float32)
+    # A line of words raises its rows' means too, but not most of their pixels.
+    jumps = np.diff(offsets)
+    shown = jumps @ _robust_means(steps, has_step, _WILD * sigma)
+    return offsets if shown > _TYPICAL * (jumps @ jumps) else None
+
+
+def _robust_means(steps: Array, has_step: Array, reach: float) -> Array:
+    """Of each line. Its median alone would round faint offsets away."""
+    weights = has_step + 1e-9
+    middle = np.quantile(steps, 0.5, 1, keepdims=True, weights=weights, method="inverted_cdf")
+    return np.asarray(np.average(steps.clip(middle - reach, middle + reach), 1, weights))
 
 
 def _without(observation: Observation, offsets: Array) -> Observation:

@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import gsure_cli
-from benchmarks.common import kernel
+from benchmarks.common import add_noise, kernel
 from tests.helpers import gain_db, observe, observe_open, photograph
 
 PSF = kernel("disk:2.5")
@@ -199,3 +199,40 @@ def test_clipped_stars_are_no_overlay():
     blurred = observe(ndimage.gaussian_filter(sky, 0.7), PSF, 8, mode="reflect")
     result = restore(np.minimum(blurred.round(), 4095), lambda_=4, iterations=1)
     assert set(result.places) == {"saturated"}
+
+
+@pytest.mark.parametrize("scene", [TRUTH.T, ndimage.gaussian_filter(TRUTH, 0.7)])
+def test_a_sharp_ground_along_the_frame_is_kept_round_a_moved_subject(scene):
+    subject = np.zeros(scene.shape)
+    subject[12:-30, 16:-34] = 1
+    smear = ndimage.uniform_filter1d(scene, 11) - scene
+    data = add_noise(scene + ndimage.gaussian_filter(subject, 2) * smear, 1.5, 0)
+    result = restore(data, "motion:11,0")
+    assert "unblurred" in codes(result)
+    assert gain_db(data, result.image, scene) > 0
+
+
+@pytest.mark.parametrize("size", [13, 15, 19])
+def test_no_letter_of_a_white_stamp_passes_for_a_light(size):
+    ink = drawn(lambda pen: pen.text((30, 90), "Roll 48 : 07", 255, font_size=size))
+    stamped = (DATA + ink * (255 - DATA)).round().astype(np.uint8)
+    result = restore(stamped)
+    np.testing.assert_array_equal(result.image[ink > 0.2], stamped[ink > 0.2])
+
+
+def test_a_clipped_glint_leaves_no_hole_in_a_sharp_part():
+    mixed = np.where(COLUMNS < 95, add_noise(TRUTH, 1.5, 0), DATA).round().astype(np.uint8)
+    mixed[86:89, 60:63] = 255
+    near = np.s_[76:99, 50:73]
+    assert restore(mixed).image[near] == pytest.approx(mixed[near], abs=1)
+
+
+def test_a_caption_on_a_star_field_is_put_back():
+    generator, sky = np.random.default_rng(0), np.full(DATA.shape, 12.0)
+    sky[*generator.integers(0, DATA.shape, (40, 2)).T] += generator.uniform(200, 2000, 40)
+    field = observe(ndimage.gaussian_filter(sky, 0.6), PSF, 1.5)
+    ink = drawn(lambda pen: pen.text((20, 100), "NGC 7000, 90 s", 255, font_size=15))
+    captioned = field + ink * (230 - field)
+    result = gsure_cli.deblur(captioned, PSF, iterations=3)
+    assert (result.solver, "overlay" in codes(result)) == ("multiscale", True)
+    np.testing.assert_allclose(result.image[ink > 0.2], captioned[ink > 0.2], rtol=1e-5)
