@@ -19,6 +19,8 @@ _LETTER_GAP, _FEWEST_LETTERS = 13, 4
 # A path covers under this many times the product of its deviations (a blob, 10 or more), and
 # the lesser of those is over this share of the greater, and over this many pixels.
 _THIN, _CROOKED, _WIDE, _FEWEST_TRAILS = 7.0, 0.25, 2.0, 3
+# A lamp's trail shows the weights above this share of the peak, widened by up to so many pixels.
+_FAINT, _LAMP_WIDTH = 0.05, 4
 
 
 def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
@@ -63,13 +65,19 @@ def _holds(shapes: Mask, psf: Array) -> Mask:
 
 
 def shows_trails(part: Observation, psf: Array) -> bool:
-    """Whether lights draw the crooked path of the PSF, which no lettering does."""
-    across, along, _ = principal_axes(psf.clip(0))
-    is_path = np.sum(psf > _CORE * psf.max()) < _THIN * across * along and across > max(
-        _CROOKED * along, _WIDE
-    )
-    lamps = lamp_layer(part.filled(), part.saturation) if is_path and part.saturation else None
-    if lamps is None:
+    """Whether lights draw the PSF, which lettering does only here and there."""
+    if not part.saturation or (lamps := lamp_layer(part.filled(), part.saturation)) is None:
         return False
     lit = np.asarray(lamps.max(axis=0) > _CORE * lamps.max())
-    return bool(ndimage.label(_holds(lit, psf))[1] >= _FEWEST_TRAILS)
+    holds, core = _holds(lit, psf), psf > _CORE * psf.max()
+    across, along, _ = principal_axes(psf.clip(0))
+    if core.sum() < _THIN * across * along and across > max(_CROOKED * along, _WIDE):
+        return bool(ndimage.label(holds)[1] >= _FEWEST_TRAILS)
+    # Many things hold a streak or a disk, so most must also be no larger.
+    largest = np.ptp(np.nonzero(psf > _FAINT * psf.max()), axis=1) + 1 + _LAMP_WIDTH
+    pieces, count = ndimage.label(lit, np.ones((3, 3)))
+    alike = sum(
+        bool((pieces[box].shape <= largest).all() and holds[box].any())
+        for box in ndimage.find_objects(pieces)
+    )
+    return alike >= max(_FEWEST_TRAILS, count / 2)

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import add_noise, kernel
+from benchmarks.shake_paths import from_light, night, random_path, shaken
 from tests.helpers import gain_db, observe, observe_open, photograph
 
 PSF = kernel("disk:2.5")
@@ -236,3 +237,11 @@ def test_a_caption_on_a_star_field_is_put_back():
     result = gsure_cli.deblur(captioned, PSF, iterations=3)
     assert (result.solver, "overlay" in codes(result)) == ("multiscale", True)
     np.testing.assert_allclose(result.image[ink > 0.2], captioned[ink > 0.2], rtol=1e-5)
+
+
+@pytest.mark.parametrize("psf", [random_path(17, 6), random_path(19, 2), kernel("disk:3")])
+def test_the_trails_of_lamps_are_no_overlay(psf):
+    blurred, _ = shaken(night(photograph(), 6, lamps=8), psf)
+    data = add_noise(from_light(blurred).clip(0, 255), 1.5, 0).round().clip(0, 255)
+    result = restore(data.astype(np.uint8), psf, lambda_=1, iterations=1)
+    assert {"overlay", "unblurred"}.isdisjoint(codes(result))
