@@ -83,7 +83,7 @@ def _with_flanks(lights: Mask) -> Mask:
 
 
 def _beside(lights: Mask, suspect: Mask) -> Mask:
-    """The lights that lie near a larger sharp place. They are a part of it, as white letters are."""
+    """The lights near a larger sharp place. They are a part of it, as white letters are."""
     zones, count = ndimage.label(_with_flanks(lights))
     is_near = np.bincount(zones[_with_flanks(suspect)], minlength=count + 1) > 0
     is_smaller = np.bincount(zones[lights], minlength=count + 1) < suspect.sum()
