@@ -78,6 +78,8 @@ class NoiseEstimate:
     is_white: bool = True
     #: What sigma is at least, allowing for chance and for detail in the measured band.
     least: float = 0.0
+    #: A codec erased the noise of flat blocks, and errs at edges instead.
+    is_erased: bool = False
 
 
 def estimate_noise(
@@ -95,14 +97,15 @@ def estimate_noise(
     if kernel.scale > 1 and (fall := _expected_fall(kernel)) < _STEEP_FALL:
         sigma = _less_aliasing(white, blocks, fall, float(channel.std()))
         return NoiseEstimate(max(sigma, blocking, floor), is_white=not blocking)
-    readings = _correlated_readings(
+    readings, is_erased = _correlated_readings(
         channel, usable, kernel, blocks, white, blocking, floor, is_curved
     )
     if (loudest := _where_loudest(blocks)) > _UNEVEN_SIGN * white:
         readings.append(loudest)
     leak = _LEAK_FACTOR * _detail(blocks, white) / _expected_fall(kernel)
     least = white * max(1 - leak, 0) ** 0.5 / (_WHITE_BIAS + 1 / blocks.count**0.5)
-    return NoiseEstimate(max(white, blocking, *readings), not (blocking or readings), least)
+    sigma = max(white, blocking, *readings)
+    return NoiseEstimate(sigma, not (blocking or readings), least, is_erased)
 
 
 def _correlated_readings(
@@ -114,8 +117,8 @@ def _correlated_readings(
     blocking: float,
     floor: float,
     is_curved: bool,
-) -> list[float]:
-    """Sigmas from lower frequencies, if something shows that the noise is not white."""
+) -> tuple[list[float], bool]:
+    """Sigmas from lower frequencies, if the noise shows not to be white, and if it was erased."""
 
     def sigma_in(band: Band) -> float:
         return math.sqrt(blocks.band_variance(band))
@@ -127,10 +130,11 @@ def _correlated_readings(
     # What the PSF cannot have let through is error, if only the PSF's own.
     stray = unexplained_variance(periodogram, kernel) ** 0.5 if periodogram else 0.0
     readings = [_STRAY_FACTOR * stray] if stray > _STRAY_SIGN * white else []
-    if white < _ERASED * floor and (
+    is_erased = white < _ERASED * floor and (
         (not blocking and (not periodogram or fitted > _ERASED_SIGN * white))
         or has_fine_grid(channel, usable)
-    ):
+    )
+    if is_erased:
         readings += [_TYPICAL_FACTOR * blocks.typical_sigma(MIDDLE), _ERASED_FACTOR * fitted]
     keeps_falling = sigma_in(UPPER) > _FALL_SIGN * max(sigma_in(TOP), floor)
     if middle > _MIDDLE_SIGN * white:
@@ -141,9 +145,9 @@ def _correlated_readings(
         # A curve's harmonics raise the fit as well.
         is_red = not is_curved and fitted > (_SLIGHT if is_seconded else _FITTED_SIGN) * white
     if not (blocking or is_red):
-        return readings
+        return readings, is_erased
     cap = max(_CAP_BY_BAND * sigma_in(ABOVE_MIDDLE), _CAP_BY_FIT * fitted)
-    return [*readings, fitted, min(_MIDDLE_FACTOR * middle, cap)]
+    return [*readings, fitted, min(_MIDDLE_FACTOR * middle, cap)], is_erased
 
 
 def _where_loudest(blocks: Blocks) -> float:

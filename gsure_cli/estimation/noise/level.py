@@ -28,6 +28,8 @@ from gsure_cli.tuning.line_search import tidy
 _OVERSTATED_VARIANCE = 3
 # From this error of the PSF on, the result is visibly soft.
 _LOOSE_FIT = 0.9
+# A codec that erases noise errs by the local contrast, like a PSF with this error.
+_CODEC_ERROR = 0.3
 # Luminance noise above the channels' by this ratio is more than the estimates' own scatter.
 _TIED = 1.08
 # A given sigma is doubted if the image shows this many times more, or this many times less.
@@ -116,12 +118,12 @@ def _psf_error(
         variance,
         is_suspect=is_shake,
     )
-    return round(max(error, psf.least_error), 2)
+    return round(max(error, psf.least_error, level.psf_error), 2)
 
 
 def _with_psf_error(level: NoiseModel, error: float, is_loose: bool) -> NoiseModel:
     if not error:
-        return level
+        return replace(level, psf_error=0.0)
     note = "the PSF fits this image only loosely, so the result was kept soft, and may still ring"
     level = level.noting(doubt("psf_loose", note)) if is_loose else level
     # This error is not white either, so the risk takes some of it for detail.
@@ -136,7 +138,9 @@ def _estimated(sample: Sample, estimate: Callable[[Array], NoiseEstimate]) -> No
     tied = estimates[-1].sigma / np.sqrt(np.mean(sigmas**2))
     sigmas *= tied if tied > _TIED else 1
     sigmas = np.array([max(tidy(sigma * sample.unit), sample.floor) for sigma in sigmas])
-    return NoiseModel(sigmas, ESTIMATED, caution=0.0 if estimates[-1].is_white else 1.0)
+    luma = estimates[-1]
+    error = _CODEC_ERROR if luma.is_erased else 0.0
+    return NoiseModel(sigmas, ESTIMATED, caution=float(not luma.is_white), psf_error=error)
 
 
 def _cross_checked(level: NoiseModel, sample: Sample, found: NoiseEstimate) -> NoiseModel:

@@ -83,6 +83,12 @@ def test_noise_that_a_codec_left_in_patches_is_safe_and_no_photon_noise(sigma, c
     assert gain_db(data, result.image, TRUTH) > 2
 
 
+def test_a_codecs_errors_at_edges_are_not_sharpened():
+    data = coded(add_noise(CLEAN, 1, 0), format="JPEG2000", quality_layers=[40])
+    assert gain_db(data, restore(data).image, TRUTH) > 1
+    assert gain_db(data, restore(data, psf_error=0).image, TRUTH) < 0
+
+
 def test_noise_that_changes_over_the_picture_is_read_where_it_is_strong():
     psf, ramp = kernel("motion:9,30"), np.linspace(3, 1, 240)[:, None]
     clean, truth = observe_open(photograph(), psf, 0)
