@@ -388,10 +388,13 @@ class Options(Pins):
         return self.solver == SKY_SOLVER
 
     @property
-    def inspects(self) -> bool:
+    def questions_model(self) -> bool:
         """The paper's own runs take the model at its word."""
-        is_papers = self.solver in ("ssf", "pcd") and self.boundary == "periodic"
-        return self.defects == "auto" and not is_papers
+        return not (self.solver in ("ssf", "pcd") and self.boundary == "periodic")
+
+    @property
+    def inspects(self) -> bool:
+        return self.defects == "auto" and self.questions_model
 
     def for_plane(self, index: int, image: "Raster") -> Self:
         """Values given for the whole image win over those listed for one plane, or one channel."""

@@ -113,7 +113,7 @@ def estimate_degradation(
         # The sky's own noise must not depend on how bright the stars are.
         typical = (np.median if options.is_on_sky else np.mean)(variances[:, sample.seen_mask()])
         degradation = replace(degradation, mean_sigma=float(np.sqrt(typical)))
-    is_checked = psf.origin == GIVEN and observation.scale == 1 and options.inspects
+    is_checked = psf.origin == GIVEN and observation.scale == 1 and options.questions_model
     is_checked = is_checked and observation.ndim == 2
     return _with_psf_checked(degradation, observation, psf) if is_checked else degradation
 

@@ -137,7 +137,7 @@ class Tuner:
                 board.risk(points[-1]) if board.is_plausible(points[-1]) else math.nan,
             ),
             misfit if is_free else 0.0,
-            _ringing(trials, used) if options.inspects and is_photo else None,
+            _ringing(trials, used) if options.questions_model and is_photo else None,
             choice.schedule[-1] < _AT_BOUND * trials.space.lowest,
             self.share or 1.0,
             board.rows(points, criterion.name),

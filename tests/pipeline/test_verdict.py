@@ -33,6 +33,22 @@ def test_a_wrong_psf_is_doubted_and_the_right_one_is_not(right, wrong, code):
     assert bad.estimated_isnr_db is None
 
 
+def test_the_psf_is_checked_even_if_defects_are_not_looked_for():
+    data = blurred(kernel("disk:3"))
+    good, bad = (
+        gsure_cli.deblur(data, psf, sigma=1.5, solver="dct", defects="off")
+        for psf in ("disk:3", "disk:4")
+    )
+    assert (good.verdict, bad.verdict) == ("good", "doubtful")
+    assert "psf_too_wide" in [finding["code"] for finding in bad.findings]
+
+
+def test_detail_that_passed_for_noise_does_not_hide_too_wide_a_psf():
+    result = gsure_cli.deblur(blurred(kernel("gaussian:1")), "gaussian:4", defects="off")
+    assert result.sigma > 20
+    assert "psf_too_wide" in [finding["code"] for finding in result.findings]
+
+
 @pytest.mark.parametrize("command", ["deblur", "tune"])
 def test_strict_turns_doubt_into_a_status_and_still_writes(gsure, command):
     np.save("in.npy", blurred(kernel("disk:3")))

@@ -33,6 +33,8 @@ _VEIL = 0.03
 # Noise is white if it is within this ratio of its finest part. If too little of it is allowed
 # for, a narrower PSF wins by taking up the rest.
 _WHITE = 1.4
+# Coarser "noise" beyond this share of the deviation is the detail that too wide a PSF forbids.
+_MOST_GRAIN = 0.15
 
 
 def rate_psfs(observation: Observation, psfs: Sequence[Array], sigma: float) -> list[float]:
@@ -71,6 +73,8 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
     seen = part.seen_mask()
     grey = brightness(part.values)
     spread = float(grey[seen].std(dtype=np.float64)) if seen.any() else 0.0
+    finest = rough_sigma(part)
+    sigma = min(sigma, max(_WHITE * finest, _MOST_GRAIN * spread))
     if spread <= _LEAST_SIGNAL * sigma:
         return None
     trusted = seen & ~part.clipped().any(axis=0)
@@ -78,7 +82,7 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
         veil = max(sigma, _VEIL * spread)
         model = Whitening.of(replace(part, seen=trusted if trusted.any() else seen), psf, veil)
         grey = veil * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
-    gain, finest = CONTRAST / spread, rough_sigma(part)
+    gain = CONTRAST / spread
     white = sigma if sigma < _WHITE * finest else finest
     values = (grey - grey.mean()) * np.float32(gain)
     return Windows(values[None], trusted[None], gain * white, gain * (sigma**2 - white**2) ** 0.5)

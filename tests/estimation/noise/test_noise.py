@@ -134,7 +134,9 @@ def test_a_wrong_sigma_is_reported_and_survived(given):
 
 
 def test_a_wrong_psf_shows_in_the_residual():
-    result = gsure_cli.deblur(add_noise(CLEAN, 1, 0), "gaussian:4", sigma=1, solver="dct")
+    # The search for sharp parts would take the worst of the residual out of the fit.
+    data = add_noise(CLEAN, 1, 0)
+    result = gsure_cli.deblur(data, "gaussian:4", sigma=1, solver="dct", defects="off")
     assert any("residual" in warning for warning in result.warnings)
 
 
