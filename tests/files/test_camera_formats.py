@@ -84,6 +84,16 @@ def test_raw_is_developed_and_restored_in_light(gsure, name):
     assert rms(restored[::-1, ::-1] / 257 - grey) < 6
 
 
+def test_highlights_that_brightening_burns_out_are_named():
+    light = np.full((120, 140, 3), 400.0)
+    write_dng("flat.dng", light)
+    light[60:62, 70:72] = 3000
+    write_dng("glint.dng", light)
+    flat, glint = (read(name).notes[0] for name in ("flat.dng", "glint.dng"))
+    assert flat.endswith("brightened by 2.0 stops")
+    assert "2.0 stops, which burnt out 0.0" in glint
+
+
 # Nothing installed writes HEIC, so these were encoded once, from four flat quarters of 32 by 48.
 HEIC = Path(__file__).parent / "samples"
 QUARTERS = np.array([[(200, 40, 40), (40, 200, 40)], [(40, 40, 200), (120, 120, 120)]])

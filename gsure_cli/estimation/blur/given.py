@@ -9,12 +9,7 @@ from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.measured import MeasuredPsf, cleaned, exceeds
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.operators.kernel import (
-    Kernel,
-    Regional,
-    narrowed,
-    place,
-)
+from gsure_cli.operators.kernel import Kernel, Regional, narrowed, place
 from gsure_cli.operators.named_psf import SHARP, NamedPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Shape, describe_size

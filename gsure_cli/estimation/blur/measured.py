@@ -5,12 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.errors import GsureError
-from gsure_cli.operators.kernel import (
-    centres_on_blocks,
-    centroid,
-    lanczos,
-    resampled,
-)
+from gsure_cli.operators.kernel import centres_on_blocks, centroid, lanczos, resampled
 from gsure_cli.operators.shapes import MAX_PSF_SIDE
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Shape, describe_size

@@ -9,6 +9,7 @@ from gsure_cli.errors import MissingExtraError
 from gsure_cli.files.exif import as_turned
 from gsure_cli.files.formats.tiff_exif import read_exif
 from gsure_cli.files.picture import Metadata, Picture, require_within_limit
+from gsure_cli.image.findings import percent
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.transfer_curve import Srgb
 
@@ -32,13 +33,13 @@ def read(path: Path, max_pixels: float) -> Picture:
     exposure = min(_WHITE / max(np.quantile(light[::3, ::3], 1 - _BURNT_SHARE), 1), _MOST_EXPOSURE)
     levels = np.minimum(np.arange(_WHITE + 1.0) * exposure, _WHITE)
     pixels = np.rint(Srgb(_WHITE).from_light(levels)).astype(np.uint16)[light].squeeze()
-    metadata, notes = (
-        Metadata(),
-        [
-            "it was developed to 16-bit sRGB with the camera's white balance, and brightened by "
-            f"{np.log2(exposure):.1f} stops"
-        ],
+    burnt = np.count_nonzero((light > _WHITE / exposure) & (light < _WHITE)) / light.size
+    note = (
+        "it was developed to 16-bit sRGB with the camera's white balance, and brightened by "
+        f"{np.log2(exposure):.1f} stops"
     )
+    note += f", which burnt out {percent(burnt)} of its values" if burnt else ""
+    metadata, notes = Metadata(), [note]
     with suppress(Exception):  # only some raw formats are TIFF inside
         exif, lost = read_exif(path)
         metadata, notes = Metadata(exif=exif), notes + lost
