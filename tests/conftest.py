@@ -3,9 +3,17 @@ from typer.testing import CliRunner
 
 from gsure_cli.cli.app import app
 from gsure_cli.runtime.process import set_up_process
+from gsure_cli.runtime.threads import limit_threads
 
 # As the command does. Idle BLAS threads would spin on the other workers' cores.
 set_up_process()
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """The other workers have the other cores. Tests of threads ask for theirs."""
+    with limit_threads(1):
+        yield
 
 
 @pytest.fixture
