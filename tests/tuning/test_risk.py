@@ -109,11 +109,12 @@ def weighted_risk_and_error(kind, operator, clean, data, noise, seed):
     [(Ssf, 1, False), (Ssf, 2, True), (Dct, 1, True), (Dct, 2, False), (NonLocal, 1, False)],
 )
 def test_weighted_risk_is_unbiased_with_open_borders_and_masks(kind, scale, is_masked):
-    clean = observe(scene((40 * scale, 44 * scale)) - 128, LOPSIDED, 0, scale)[4:-4, 4:-5]
+    # A long, thin frame has as much border a pixel as a small one, and needs fewer draws.
+    clean = observe(scene((26 * scale, 320 * scale)) - 128, LOPSIDED, 0, scale)[4:-4, 4:-5]
     seen = np.random.default_rng(0).random(clean.shape) > 0.15 if is_masked else None
     operator = make_operator(place(LOPSIDED, scale, "corner"), clean.shape, "open", seen)
     pairs = []
-    for seed in range(1000):
+    for seed in range(330):
         data = clean + np.random.default_rng(seed).normal(0, 8, clean.shape)
         pairs.append(
             weighted_risk_and_error(kind, operator, clean, data, Noise.white(8.0, 2), seed)
@@ -123,10 +124,10 @@ def test_weighted_risk_is_unbiased_with_open_borders_and_masks(kind, scale, is_m
 
 @pytest.mark.parametrize("kind", [Ssf, Dct])
 def test_weighted_risk_is_unbiased_under_photon_noise(kind):
-    clean = observe(scene((40, 44)), LOPSIDED, 0)[4:-4, 4:-5]
+    clean = observe(scene((26, 320)), LOPSIDED, 0)[4:-4, 4:-5]
     operator = make_operator(place(LOPSIDED), clean.shape, "open")
     pairs = []
-    for seed in range(1000):
+    for seed in range(330):
         counts = 2.0 * np.random.default_rng(seed).poisson(clean / 2)
         variances = operator.pad(2 * local_level(counts[None]), 500).astype(np.float32)
         noise = Noise(variances, float(np.sqrt(2 * clean.mean())))
