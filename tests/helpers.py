@@ -87,3 +87,7 @@ def rms(array):
 
 def gain_db(before, after, truth):
     return 20 * np.log10(rms(before - truth) / rms(after - truth))
+
+
+def codes(result):
+    return [finding["code"] for finding in result.findings]

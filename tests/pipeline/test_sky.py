@@ -12,7 +12,7 @@ from scipy import ndimage
 import gsure_cli
 from benchmarks.common import kernel
 from benchmarks.sky_fields import best_richardson_lucy, draw_stars, moffat, random_field
-from tests.helpers import SKIM, gaussian, observe, photograph, rms, scene
+from tests.helpers import SKIM, codes, gaussian, observe, photograph, rms, scene
 
 PINNED = {"solver": "multiscale", "lambda_": 1.9, "iterations": 6}
 BRIEF = PINNED | {"iterations": 1}
@@ -34,10 +34,6 @@ def around_stars(image, half=5):
     return np.array(
         [image[*(slice(n - half, n + half + 1) for n in p)] for p in PLACES.round().astype(int)]
     )
-
-
-def codes(result):
-    return [finding["code"] for finding in result.findings]
 
 
 @cache

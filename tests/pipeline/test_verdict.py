@@ -8,7 +8,7 @@ from PIL import Image
 import gsure_cli
 from benchmarks.common import kernel
 from benchmarks.shake_paths import random_path
-from tests.helpers import observe, observe_open, photograph
+from tests.helpers import codes, observe, observe_open, photograph
 
 PATH = random_path(13, 6)
 
@@ -29,7 +29,7 @@ def blurred(psf):
 def test_a_wrong_psf_is_doubted_and_the_right_one_is_not(right, wrong, code):
     good, bad = (gsure_cli.deblur(blurred(right), psf) for psf in (right, wrong))
     assert (good.verdict, bad.verdict) == ("good", "doubtful")
-    assert code in [finding["code"] for finding in bad.findings]
+    assert code in codes(bad)
     assert bad.estimated_isnr_db is None
 
 
@@ -40,13 +40,13 @@ def test_the_psf_is_checked_even_if_defects_are_not_looked_for():
         for psf in ("disk:3", "disk:4")
     )
     assert (good.verdict, bad.verdict) == ("good", "doubtful")
-    assert "psf_too_wide" in [finding["code"] for finding in bad.findings]
+    assert "psf_too_wide" in codes(bad)
 
 
 def test_detail_that_passed_for_noise_does_not_hide_too_wide_a_psf():
     result = gsure_cli.deblur(blurred(kernel("gaussian:1")), "gaussian:4", defects="off")
     assert result.sigma > 20
-    assert "psf_too_wide" in [finding["code"] for finding in result.findings]
+    assert "psf_too_wide" in codes(result)
 
 
 @pytest.mark.parametrize("command", ["deblur", "tune"])

@@ -9,7 +9,7 @@ from scipy import ndimage
 import gsure_cli
 from benchmarks.common import add_noise, kernel
 from benchmarks.shake_paths import from_light, night, random_path, shaken
-from tests.helpers import gain_db, observe, observe_open, photograph
+from tests.helpers import codes, gain_db, observe, observe_open, photograph
 
 PSF = kernel("disk:2.5")
 DATA, TRUTH = observe_open(20 + 0.8 * photograph((147, 180)), PSF, 1.5)
@@ -24,10 +24,6 @@ def restore(image, psf=PSF, **options):
 @cache
 def twin():
     return restore(DATA)
-
-
-def codes(result):
-    return [finding["code"] for finding in result.findings]
 
 
 def assert_near_twin(result, where=..., loss=0.7):
