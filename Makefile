@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 GSURE := $(BIN)/gsure
 INSTALLED := $(VENV)/.installed
 PEERS := $(VENV)/.peers
+TRAINING := $(VENV)/.training
 
-.PHONY: demo test lint smoke wheel-check oldest batch pictures samples paper quality formats bench clean
+.PHONY: demo test lint smoke wheel-check oldest batch pictures samples train paper quality formats bench clean
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -27,6 +28,7 @@ smoke: $(INSTALLED)
 	$(GSURE) tune out/smoke/blurred.png --psf auto -o out/smoke/tuned.yaml
 	$(GSURE) deblur out/smoke/tuned.yaml --report -o out/smoke/sharp.png
 	$(GSURE) upscale sample_images/cat_small.png --scale 2 -o out/smoke/large.png
+	$(GSURE) denoise sample_images/cat_noisy.jpg -o out/smoke/clean.png
 	$(GSURE) deblur sample_images/deep_field.fits --iterations 2 -o out/smoke/field.fits
 	$(GSURE) deblur configs/volume.yaml --iterations 1 -o out/smoke/stack.tif
 	$(GSURE) compare configs/smoke.yaml --criterion projected,gcv,oracle -o out/smoke/compare
@@ -63,6 +65,9 @@ pictures: $(INSTALLED)
 samples: $(PEERS)
 	PYTHONPATH=. $(BIN)/python sample_images/make.py
 
+train: $(TRAINING)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.noise $(DATA)
+
 paper formats: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$@ $(DATA)
 
@@ -84,4 +89,8 @@ $(INSTALLED): pyproject.toml
 
 $(PEERS): $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[bench]'
+	touch $@
+
+$(TRAINING): $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[train]'
 	touch $@

@@ -16,8 +16,9 @@ from benchmarks.plain_pcd import PlainSolver
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import place
 from gsure_cli.solvers.base import SolverSettings
+from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.pcd import Pcd
-from gsure_cli.solvers.problem import Noise, Problem
+from gsure_cli.solvers.problem import Problem
 
 PSF, SIGMA = kernel("ker1"), 2.0
 
@@ -27,7 +28,7 @@ def warm_calls(_):
     wrapped = periodic_observation(samples.camera().astype(float), PSF, SIGMA, seed=0)
     probe = add_noise(0 * wrapped, 1, seed=1)
     problem = Problem(
-        Blur(place(PSF), (512, 512)), wrapped[None].astype("f4"), Noise.white(SIGMA, 2)
+        Blur(place(PSF), (512, 512)), wrapped[None].astype("f4"), Noise.even(SIGMA, 2)
     )
     compiled = Pcd(problem, [probe[None].astype("f4")], SolverSettings())
     compiled.restart()

@@ -1,13 +1,13 @@
-"""Deblur and upscale images, with parameters chosen by an unbiased estimate of the error."""
+"""Deblur, upscale and denoise images, with parameters chosen by an estimate of the error."""
 
 from typing import TYPE_CHECKING, Any
 
 from gsure_cli.errors import GsureError, UsageError
 
 if TYPE_CHECKING:
-    from gsure_cli._api import Result, deblur, upscale
+    from gsure_cli._api import Result, deblur, denoise, upscale
 
-__all__ = ["GsureError", "Result", "UsageError", "__version__", "deblur", "upscale"]
+__all__ = ["GsureError", "Result", "UsageError", "__version__", "deblur", "denoise", "upscale"]
 __version__ = "0.1.0"
 
 

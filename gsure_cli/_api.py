@@ -14,7 +14,7 @@ from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.threads import limit_threads
 
-__all__ = ["Result", "deblur", "upscale"]
+__all__ = ["Result", "deblur", "denoise", "upscale"]
 
 
 def deblur(
@@ -50,6 +50,14 @@ def upscale(image: ArrayLike, scale: int, **options: Any) -> Result:
     Everything else is as in `deblur`.
     """
     return _restore("upscale", image, {"scale": scale, **options})
+
+
+def denoise(image: ArrayLike, **options: Any) -> Result:
+    """Estimate x from `image = x + noise`, where the noise may be correlated or a codec's.
+
+    There is no PSF. Everything else is as in `deblur`.
+    """
+    return _restore("denoise", image, options)
 
 
 def _restore(command: str, image: ArrayLike, values: dict[str, Any]) -> Result:

@@ -11,7 +11,8 @@ from astropy.io import fits
 from PIL import Image
 from skimage import data
 
-from benchmarks.common import lettering
+from benchmarks.common import lettering, read_image
+from benchmarks.correlated import demosaiced
 from benchmarks.sky_fields import random_field
 from benchmarks.stacks import VOXEL, filaments, membranes
 
@@ -28,6 +29,8 @@ Image.fromarray(data.chelsea()[40:280, 100:400]).save(HERE / "cat.png", optimize
 degrade(HERE / "camera.png", "camera_blurred.png", "--psf disk:3 --sigma 2")
 degrade(HERE / "cat.png", "cat_shaken.png", "--psf motion:15,30 --sigma 2")
 degrade(HERE / "cat.png", "cat_small.png", "--scale 2 --sigma 2")
+grainy = demosaiced(1.0 * read_image(HERE / "cat.png"), 0, 12).round().clip(0, 255)
+Image.fromarray(grainy.astype("u1")).save(HERE / "cat_noisy.jpg", quality=92)
 Image.fromarray(data.clock()).save(HERE / "clock.png", optimize=True)
 fits.writeto(HERE / "stars.fits", random_field(204).image.round().astype("i4"), overwrite=True)
 

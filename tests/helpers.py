@@ -8,10 +8,14 @@ from scipy import ndimage
 
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import place
-from gsure_cli.solvers.problem import Noise, Problem
+from gsure_cli.operators.noise_spectrum import KNOTS, NoiseSpectrum
+from gsure_cli.solvers.noise import Noise
+from gsure_cli.solvers.problem import Problem
 
 ROOT = Path(__file__).parent.parent
 LOPSIDED = np.array([[1.0, 2, 0, 1], [3, 9, 4, 1], [0, 2, 1, 1]])
+#: Stronger in luminance than in chroma, except where it is coarse.
+COLOURED = NoiseSpectrum.of([2, 1.9, 1.8, 1.5, 1, 0.6, 2.5, 2, 1, 0.5, 0.3, 0.3])
 #: Options for the cheapest restoration, where only what was estimated matters.
 SKIM = {"solver": "dct", "lambda_": 4, "iterations": 1}
 
@@ -72,13 +76,35 @@ def dense(linear, shape):
     return np.stack([np.ravel(linear(column.reshape(shape))) for column in basis], axis=1)
 
 
+def dense_filter(gain):
+    """From its gain on the full DFT grid."""
+    return dense(
+        lambda field: np.fft.ifftn(np.fft.fftn(field.astype(float)) * gain).real, gain.shape
+    )
+
+
+def dense_covariance(variances, spectrum):
+    """D S D, for variances of shape `(channels, *grid)`."""
+    channels, *shape = variances.shape
+    down, across = map(np.fft.fftfreq, shape[-2:])
+    squared = np.broadcast_to(down[:, None] ** 2 + across**2, shape)
+    luminance, chroma = (
+        dense_filter(np.exp(np.interp(squared, KNOTS**2, 2 * np.log(amplitudes))))
+        for amplitudes in (spectrum.luminance, spectrum.chroma)
+    )
+    mean = np.full((channels, channels), 1 / channels)
+    circulant = np.kron(mean, luminance) + np.kron(np.eye(channels) - mean, chroma)
+    deviations = np.sqrt(variances.ravel())
+    return deviations[:, None] * circulant * deviations
+
+
 def apply(operator, image):
     return operator.fourier.image(operator.forward(np.asarray(image, np.float32)))
 
 
 def periodic_problem(data, psf=LOPSIDED, sigma=2.0, scale=1):
     operator = Blur(place(psf, scale, "corner"), data.shape)
-    return Problem(operator, data[None].astype(np.float32), Noise.white(sigma, 2))
+    return Problem(operator, data[None].astype(np.float32), Noise.even(sigma, 2))
 
 
 def rms(array):

@@ -16,12 +16,13 @@ from gsure_cli.runtime.process import set_up_process
 app = typer.Typer(
     name="gsure",
     cls=Group,
-    help="Deblur and upscale images, with the settings chosen from the image itself.",
+    help="Deblur, upscale and denoise images, with the settings chosen from the image itself.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (restore.deblur, restore.upscale, tune.tune, compare.compare, degrade.degrade):
+_RESTORING = (restore.deblur, restore.upscale, restore.denoise)
+for _command in (*_RESTORING, tune.tune, compare.compare, degrade.degrade):
     app.command(cls=Command, epilog=EXAMPLES[_command.__name__])(as_command(_command))
 
 

@@ -11,9 +11,14 @@ _COMMANDS = {
         "gsure upscale photo.png --scale 2",
         "gsure upscale scan.tif --scale 3 --psf bicubic",
     ),
+    "denoise": (
+        "gsure denoise photo.jpg",
+        "gsure denoise frames/ --strength 0.7 -o clean/",
+    ),
     "tune": (
         "gsure tune frame01.tif --psf airy:fwhm=3 -o series.yaml",
         "gsure deblur series.yaml frames/ -o sharp/",
+        "gsure tune noisy.jpg --psf none -o denoise.yaml",
     ),
     "compare": (
         "gsure compare photo.jpg --strength 0.6,1,1.6",

@@ -1,4 +1,4 @@
-"""`gsure deblur` and `gsure upscale`."""
+"""`gsure deblur`, `gsure upscale` and `gsure denoise`."""
 
 from gsure_cli.cli.flags import Flags
 
@@ -14,6 +14,11 @@ def deblur(arguments: list[str], flags: Flags) -> bool:
 def upscale(arguments: list[str], flags: Flags) -> bool:
     """Enlarge by 2, 3 or 4, undoing the blur and noise of the reduction."""
     return _restore("upscale", arguments, flags)
+
+
+def denoise(arguments: list[str], flags: Flags) -> bool:
+    """Remove noise and a codec's artefacts from an image that is not blurred."""
+    return _restore("denoise", arguments, flags)
 
 
 def _restore(command: str, arguments: list[str], flags: Flags) -> bool:

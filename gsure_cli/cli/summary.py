@@ -18,7 +18,13 @@ from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.jobs.tune import pinned_options
 from gsure_cli.pipeline.result import GOOD, Result
-from gsure_cli.pipeline.wording import found_blurs, listed, notes, verdict_in_words
+from gsure_cli.pipeline.wording import (
+    found_blurs,
+    listed,
+    noise_in_words,
+    notes,
+    verdict_in_words,
+)
 
 
 def print_result(job: Job, result: Result, written: Sequence[Path | str | None]) -> None:
@@ -26,6 +32,7 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
     print_line(
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
+    print_line("Scene:", result.scene)
     for label, texts in (("Found:", found_blurs(result)), ("Noted:", notes(result))):
         for text in texts:
             print_line(label, text)
@@ -73,6 +80,8 @@ def _print_repeat(command: str, job: Job, result: Result) -> None:
     if "planes" in pinned or isinstance(pinned.get("lambda"), list):
         print_line("Repeat:", "gsure tune, with the same options, saves these choices as a spec")
         return
+    if command == "denoise":
+        del pinned["psf"]
     words = ["gsure", command, as_argument(job.namesake)]
     for key, value in pinned.items():
         for each in value if key == "psf" and isinstance(value, list) else [value]:
@@ -89,6 +98,7 @@ def _choices(result: Result) -> str:
     plane = f" for the middle {kind}" * (len(result.planes) > 1)
     return (
         f"smoothing lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
-        f"noise sigma {listed(result.sigma, '.4g')} ({result.sigma_source}){photons}{error}; "
+        f"{noise_in_words(result)} noise, sigma {listed(result.sigma, '.4g')} "
+        f"({result.sigma_source}){photons}{error}; "
         f"{result.seconds:.1f} s"
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,9 +16,12 @@ from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.image.units import Units
+from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
 from gsure_cli.runtime.arrays import Array, Real
+
+# Of the picture's deviation.
+_VISIBLE_NOISE = 0.04
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Degradation:
     black: float | None = None
     darkest: float | None = None
     regional: Regional | None = None
+    #: Whether the solver takes the scene for lights on a smooth ground.
+    has_ground: bool = False
     #: The field's own kernel, once `kernel` is that of one region.
     typical: Kernel | None = None
     #: The root of the plane's typical variance, where that varies from pixel to pixel.
@@ -46,19 +52,32 @@ class Degradation:
         return self.units.unit == 0
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether denoising alone would show."""
+        return not self.is_flat and self.sigma > _VISIBLE_NOISE * SPREAD
+
+    @cached_property
+    def passed_power(self) -> float:
+        """The noise spectrum's mean over what the PSF passes. All variances here include it."""
+        kernel = (self.typical or self.kernel).focal_plane
+        return self.noise.spectrum.passed(kernel.weights, kernel.scale, len(self.units.means))
+
+    @property
     def sigma(self) -> float:
         """The typical noise, once encoded."""
-        white = float(np.sqrt(np.mean((self.noise.working_sigmas / self.units.unit) ** 2)))
-        return self.mean_sigma or white
+        variance = np.mean((self.noise.working_sigmas / self.units.unit) ** 2)
+        return self.mean_sigma or math.sqrt(variance * self.passed_power)
 
     @property
     def brightness_sigma(self) -> float:
         """Of the channels' mean, in the file's units."""
-        channels = len(self.units.means)
-        white = math.hypot(*self.noise.working_sigmas) / channels**0.5
-        return float(self.sigma * self.units.unit if self.noise.gain else white) / math.sqrt(
-            channels
-        )
+        kernel, channels = self.kernel.focal_plane, len(self.units.means)
+        if self.noise.gain:
+            sigma = self.sigma * self.units.unit / self.passed_power**0.5
+        else:
+            sigma = math.hypot(*self.noise.working_sigmas) / channels**0.5
+        passed = self.noise.spectrum.passed(kernel.weights, kernel.scale, 1)
+        return float(sigma) * math.sqrt(passed / channels)
 
     @property
     def psf_sigma(self) -> float:
@@ -83,19 +102,25 @@ class Degradation:
     def variances_at(self, level: Real) -> Array:
         """Of the noise on an encoded level."""
         means, unit = self.units.means.astype(np.float32), np.float32(self.units.unit)
-        variances = self.noise.variances(level * unit + means, self.units.unit)
+        variances = self.noise.variances(level * unit + means, self.units.unit) * self.passed_power
         return np.asarray(np.maximum(variances, LEAST_SIGMA**2), np.float32)
 
     def variances(self, part: Observation) -> Array:
-        """Of each sample's noise, once encoded."""
-        values = part.filled()
-        level = local_level(np.asarray(values, np.float64))
+        """Of each sample, once encoded."""
+        errors = self.error_variances(part) if self.noise.psf_error else 0
+        return self.sensor_variances(part) + errors
+
+    def sensor_variances(self, part: Observation) -> Array:
+        """The part of them that an exact model would have too."""
+        level = np.asarray(part.filled(), np.float64)
+        level = local_level(level) if self.noise.gain or self.curve else level
         magnification = self.curve.slope(level) ** 2 if self.curve else 1
         variances = self.noise.variances(level, self.units.unit)
         if self.noise.source == EXTENSION and part.variances is not None:
             variances = np.where(part.seen_mask(), part.variances / self.units.unit**2, variances)
-        variances = variances * magnification
-        if self.noise.psf_error:
-            contrast = squared_contrast(self.encode(values), reaches_far=not part.is_on_sky)
-            variances = variances + self.noise.psf_error**2 * contrast
-        return np.asarray(np.maximum(variances, LEAST_SIGMA**2))
+        return np.asarray(np.maximum(variances * magnification * self.passed_power, LEAST_SIGMA**2))
+
+    def error_variances(self, part: Observation) -> Array:
+        """The rest."""
+        contrast = squared_contrast(self.encode(part.filled()), reaches_far=not self.has_ground)
+        return self.noise.psf_error**2 * contrast

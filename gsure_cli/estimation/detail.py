@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from gsure_cli.estimation.spectra import fold, scene_spectrum, squared_frequencies, transfer_power
+from gsure_cli.estimation.scene_fit import fit_levels, scene_spectrum
+from gsure_cli.estimation.spectra import fold, squared_frequencies, transfer_power
 from gsure_cli.operators.blur import Blur
-from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.operators.fourier import InnerProduct
+from gsure_cli.runtime.arrays import Real
+from gsure_cli.solvers.noise import Noise
 
-_AMPLITUDES = np.geomspace(1e-4, 1e4, 65)
-_BINS = 96
 # Photographs stay far below this kurtosis, and star fields far above.
 _SPARSE_KURTOSIS = 12
 # The best thresholds of the test images follow this power of the Wiener filter's error, through
@@ -19,10 +20,10 @@ _POWER, (_ERROR, _THRESHOLD), _LEAST_SIGMAS = 0.6, (10, 11), 1.5
 _LOWEST = 0.001
 
 
-def detail_threshold(operator: Blur, data: Real, sigma: float) -> float:
+def detail_threshold(operator: Blur, data: Real, noise: Noise) -> float:
     """For extended data of the normalised spread."""
-    error = wiener_error(operator, data, sigma**2)
-    return math.hypot(_THRESHOLD * (error / _ERROR) ** _POWER, _LEAST_SIGMAS * sigma)
+    error = wiener_error(operator, data, noise)
+    return math.hypot(_THRESHOLD * (error / _ERROR) ** _POWER, _LEAST_SIGMAS * noise.sigma)
 
 
 def is_sparse(data: Real) -> bool:
@@ -31,26 +32,19 @@ def is_sparse(data: Real) -> bool:
     return bool(np.mean(squares**2) > _SPARSE_KURTOSIS * np.mean(squares) ** 2)
 
 
-def wiener_error(operator: Blur, data: Real, variance: float) -> float:
-    """The Wiener filter's expected rms error, for the 1/f² spectrum that fits `data` best."""
+def wiener_error(operator: Blur, data: Real, noise: Noise) -> float:
+    """The Wiener filter's expected rms error, for the natural scene that fits `data` best."""
     scale, scene = operator.scale, scene_spectrum(operator.image_shape)
     passed = transfer_power(operator.kernel.average, operator.image_shape) * scene
-    model = fold(passed, scale)
     power = (np.abs(operator.fourier.spectrum(data)) ** 2).mean(axis=0)
     power *= data[0].size / math.prod(operator.frame_shape)
     half = np.s_[:, : power.shape[1]]
+    model = fold(passed, scale)[half]
+    noises = noise.sigma**2 * noise.spectrum.on(operator.data_shape, len(data)).marginal(len(data))
     usable = squared_frequencies(operator.data_shape)[half] > _LOWEST
-    amplitude = _fit_amplitude(model[half][usable], power[usable], variance)
-    explained = fold(passed * scene, scale) / scale**2 / (model + variance / amplitude)
-    return float(np.sqrt(amplitude * max(scene.mean() - explained.mean(), 1e-9)))
-
-
-def _fit_amplitude(model: Array, power: Array, variance: float) -> float:
-    """Maximum likelihood for `power ~ amplitude * model + variance`."""
-    if len(model) == 0:
-        return 1.0
-    bins = np.digitize(model, np.geomspace(1e-9, 1 / _LOWEST, _BINS))
-    counts = np.bincount(bins)
-    expected = _AMPLITUDES[:, None] * np.bincount(bins, model) / np.maximum(counts, 1) + variance
-    cost = (counts * np.log(expected) + np.bincount(bins, power) / expected).sum(axis=1)
-    return float(_AMPLITUDES[cost.argmin()])
+    # Where the noise is weak, what the model misses must not pass for a strong scene.
+    floor = np.maximum(noises, noise.sigma**2)
+    level = fit_levels(power[usable], model[usable], floor[usable])[0] if usable.any() else 1.0
+    explained = fold(passed * scene, scale)[half] / scale**2 / (model + noises / level)
+    explained = InnerProduct(operator.data_shape, explained).diagonal.item()
+    return math.sqrt(level * max(scene.mean() - explained, 1e-9))

@@ -1,15 +1,16 @@
 """The part of a plane that its noise and blur are estimated from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, Blocks
-from gsure_cli.estimation.noise.channel import quantum
+from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, ColourBlocks
+from gsure_cli.estimation.spectra import Periodogram, measure_spectrum
 from gsure_cli.image.observation import Observation
-from gsure_cli.image.sampling import sample_regions, some_planes
+from gsure_cli.image.sampling import some_planes, some_regions
 from gsure_cli.image.units import SPREAD, Units
-from gsure_cli.runtime.arrays import Array, Mask, Shape
+from gsure_cli.runtime.arrays import Array, Mask
 from gsure_cli.tuning.line_search import tidy
 
 ROUNDING_SIGMA = 12**-0.5
@@ -17,8 +18,9 @@ ROUNDING_SIGMA = 12**-0.5
 LEAST_SIGMA = 8e-4 * SPREAD
 _SAMPLED_PIXELS = 600_000
 # A highest or lowest value that this share of the pixels has is clipping, which hides noise.
-# Fewer have it by chance, and more may leave too little to measure.
-_CLIPPED_SHARES = (0.002, 0.6)
+# Fewer have it by chance. So many places are tried for what is left to measure.
+_LEAST_CLIPPED, _ENOUGH_BLOCKS = 0.002, 2000
+_FEWEST_LEVELS, _SEGMENT = 32, 64
 # Counts are told by this many pairs of neighbours with under this sum, in a corner of this side.
 _FEWEST_PAIRS, _FAINT, _COUNTED_SIDE, _POISSON_TOLERANCE = 100, 12, 512, 0.15
 
@@ -27,8 +29,7 @@ _FEWEST_PAIRS, _FAINT, _COUNTED_SIDE, _POISSON_TOLERANCE = 100, 12, 512, 0.15
 class Sample:
     """Its values are `(file's - origin) / unit`, with one origin for all channels."""
 
-    channels: list[Array]
-    luminance: Array
+    channels: Array
     seen: Mask | None
     #: Seen, and not clipped.
     usable: Mask | None
@@ -38,15 +39,38 @@ class Sample:
     origin: float
     #: The least noise that the values can have, in the file's units.
     floor: float
+    #: Between the levels that they were rounded to, in the file's units; 0 if they were not.
+    step: float
     #: Whether the lowest value may be no photons at all, rather than clipped.
     may_be_counts: bool
-    #: As the file states them, in its units.
+    #: As the file states them, in its units: each sample's variance, and a JPEG's tables.
     variances: Array | None
+    quantisation: tuple[Array, ...]
 
-    def blocks(self, usable: Mask | None) -> list[Blocks]:
-        """Empty if there are too few to fit to."""
-        found = [Blocks(channel, usable) for channel in self.channels]
-        return found if sum(each.count for each in found) >= FEWEST_BLOCKS else []
+    @property
+    def least_variance(self) -> float:
+        return (self.floor / self.unit) ** 2
+
+    @cached_property
+    def luminance(self) -> Array:
+        return np.asarray(self.channels.sum(axis=0) / len(self.channels) ** 0.5)
+
+    @cached_property
+    def periodogram(self) -> Periodogram | None:
+        """Of the luminance, where it is usable."""
+        return measure_spectrum(self.luminance, self.usable, _SEGMENT)
+
+    @cached_property
+    def blocks(self) -> ColourBlocks:
+        """Where the values are usable."""
+        return ColourBlocks.of(self.channels, self.usable)
+
+    @cached_property
+    def seen_blocks(self) -> ColourBlocks:
+        """Also where they are the lowest or the highest."""
+        return (
+            self.blocks if self.usable is self.seen else ColourBlocks.of(self.channels, self.seen)
+        )
 
 
 def are_counts(part: Observation) -> bool:
@@ -66,32 +90,44 @@ def are_counts(part: Observation) -> bool:
     return bool(abs(ratio - 1) < _POISSON_TOLERANCE)
 
 
-def take_sample(whole: Observation, units: Units, psf_shape: Shape) -> Sample:
-    if whole.ndim == 3:
-        part = some_planes(whole, _SAMPLED_PIXELS)
-    else:
-        part = sample_regions(whole, _SAMPLED_PIXELS * whole.scale**2, psf_shape)
+def take_sample(whole: Observation, units: Units, pixels: int = _SAMPLED_PIXELS) -> Sample:
+    part = some_planes(whole, pixels) if whole.ndim == 3 else some_regions(whole, pixels)
     values, origin = part.filled(), float(units.means.mean())
     values = values.astype(np.float32) if values.dtype == np.float16 else values
     seen = part.seen_mask()
-    observed = values[:, seen]
-    step = quantum(observed[0]) or float(whole.was_rounded or part.values.dtype.kind != "f")
-    channels = list((values - origin) / units.unit)
-    clipped = ((values == observed.min()) | (values == observed.max())).any(axis=0) & seen
+    observed = values.reshape(len(values), -1) if part.seen is None else values[:, seen]
+    step = _quantum(observed[0]) or float(whole.was_rounded or part.values.dtype.kind != "f")
+    channels = (values - np.float64(origin)) / units.unit
+    may_be_counts, highest = are_counts(part), observed.max()
+    clipped = ((values == observed.min()) | (values == highest)).any(axis=0) & seen
     share = float(clipped.sum() / seen.sum())
     rest = seen & ~clipped
-    is_clipping = share > _CLIPPED_SHARES[0] and (
-        share < _CLIPPED_SHARES[1] or Blocks(channels[0], rest).count >= FEWEST_BLOCKS
+    is_clipping = (
+        share > _LEAST_CLIPPED
+        and not may_be_counts
+        and ColourBlocks.of(channels[:1], rest, _ENOUGH_BLOCKS).count >= FEWEST_BLOCKS
     )
     return Sample(
         channels,
-        np.sum(channels, axis=0) / len(values) ** 0.5,
         part.seen,
         rest if is_clipping else part.seen,
-        float((observed == observed.max()).any(axis=0).mean()),
+        float((observed == highest).any(axis=0).mean()),
         units.unit,
         origin,
         tidy(max(ROUNDING_SIGMA * step, LEAST_SIGMA * units.unit)),
-        are_counts(part),
+        step,
+        may_be_counts,
         part.variances,
+        whole.camera.quantisation[: min(len(values), 2)],
     )
+
+
+def _quantum(values: Array) -> float:
+    """The step between levels, if the values were rounded to a ladder; else 0."""
+    levels = np.unique(values.ravel()[:: max(values.size // 50_000, 1)]).astype(np.float64)
+    if len(levels) < _FEWEST_LEVELS:
+        return 0.0
+    gaps = np.diff(levels)
+    step = float(np.median(gaps))
+    is_ladder = gaps.min() > 0.99 * step and len(levels) < values.size / 4
+    return step if is_ladder else 0.0

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gsure_cli.estimation.scene_fit import scene_spectrum
 from gsure_cli.operators.blur import footprint
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Shape
@@ -17,11 +18,6 @@ _LEAST_SEGMENT, _FEWEST_SEGMENTS = 32, 6
 def squared_frequencies(shape: Shape) -> Array:
     """In cycles a pixel, on the full DFT grid."""
     return np.asarray(np.fft.fftfreq(shape[0])[:, None] ** 2 + np.fft.fftfreq(shape[1]) ** 2)
-
-
-def scene_spectrum(shape: Shape) -> Array:
-    """1/f², levelled off at wavelengths beyond 100 pixels."""
-    return 1 / np.maximum(squared_frequencies(shape), 1e-4)
 
 
 def transfer_power(kernel: Kernel, shape: Shape) -> Array:
@@ -84,7 +80,7 @@ class Periodogram:
         return down, across
 
     def expected(self, kernel: Kernel) -> Array:
-        """What a 1/f² scene would give through the kernel, with the window's leakage."""
+        """What a natural scene would give through the kernel, with the window's leakage."""
         side, scale = self.side, kernel.scale
         fine = (2 * side * scale,) * 2
         transfer = np.fft.rfft2(footprint(kernel, fine))

@@ -83,11 +83,11 @@ def signs(ringing: Ringing, rivals: Rivals, *, fits_greedily: bool) -> list[floa
 
 
 def suspect_psf(
-    ringing: Ringing, rivals: Rivals, *, fits_greedily: bool, is_cautious: bool
+    ringing: Ringing, rivals: Rivals, *, fits_greedily: bool, is_inexact: bool
 ) -> list[Finding]:
-    """None or one, with the likeliest remedy. `is_cautious`: whether the noise is not white."""
-    # What too wide a PSF cannot explain passes for such noise, which holds lambda up.
-    fits_greedily = fits_greedily or (is_cautious and rivals.narrower > _CHANCE)
+    """None or one, with the likeliest remedy. `is_inexact`: whether any noise is correlated."""
+    # What too wide a PSF cannot explain passes for such noise, which keeps lambda up.
+    fits_greedily = fits_greedily or (is_inexact and rivals.narrower > _CHANCE)
     suspicion = np.dot(_WEIGHTS, signs(ringing, rivals, fits_greedily=fits_greedily))
     is_suspect = suspicion > _MOST_SUSPICION
     if rivals.turned > max(0 if is_suspect else _CLEARLY_TURNED, rivals.narrower, rivals.mirrored):

@@ -1,4 +1,4 @@
-"""What a FITS file says of its noise: the camera's constants, and variance and mask extensions."""
+"""What a file says of its noise: a JPEG's tables; FITS constants, variances and masks."""
 
 import math
 import re
@@ -44,7 +44,7 @@ def is_noise(name: str) -> bool:
 
 def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
     if not (source := picture.metadata.fits):
-        return inputs
+        return replace(inputs, camera=Camera(quantisation=picture.quantisation))
     headers = [source.header, *(unit.header for unit in source.before[:1])]
     inputs = replace(inputs, camera=_camera(headers))
     units = {

@@ -89,6 +89,8 @@ class Picture:
     is_developed: bool = False
     #: Whether its last axis lay within the pixels of a TIFF, though it is no colour.
     is_interleaved: bool = False
+    #: A JPEG's steps for each DCT coefficient, a table a component.
+    quantisation: tuple[Array, ...] = ()
     #: Not yet applied to `metadata`: each format rescales its own kinds on writing.
     enlargement: Enlargement = Enlargement()
 

@@ -30,7 +30,8 @@ class Layers:
     skipped: int
     #: The layer that is about as wide as the PSF.
     like_psf: int
-    #: Of a point of each layer, once blurred.
+    #: A point of each layer, once blurred; and its norm.
+    responses: list[Real]
     norms: Array
     #: The same, over that of the PSF itself.
     shares: Array
@@ -41,12 +42,13 @@ class Layers:
         skipped = 0 if sigma < _WIDE_SIGMA else int(math.log2(sigma / _WIDE_SIGMA) + 1.8)
         like_psf = 2 + octaves - skipped
         spread = np.pad(psf, 8 << octaves + 2)[None].astype(np.float32)
-        norms = []
+        responses = []
         for layer in range(skipped + like_psf + _WIDER):
             spread = _widened(spread, layer)
-            norms.append(math.sqrt(energy(spread)))
+            responses.append(spread[0])
+        norms = np.sqrt([energy(each) for each in responses])
         return cls(
-            skipped, like_psf, np.array(norms[skipped:]), np.divide(norms[skipped:], norms[0])
+            skipped, like_psf, responses[skipped:], norms[skipped:], norms[skipped:] / norms[0]
         )
 
     @property

@@ -1,6 +1,8 @@
-"""What a file says of the sensor that took it. None of it is trusted until the data agrees."""
+"""What a file says of the camera that made it. None of it is trusted until the data agrees."""
 
 from dataclasses import dataclass
+
+from gsure_cli.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -13,3 +15,5 @@ class Camera:
     #: What no light gives.
     pedestal: float | None = None
     saturation: float | None = None
+    #: A JPEG's steps for each DCT coefficient: of luminance, and then of chroma.
+    quantisation: tuple[Array, ...] = ()

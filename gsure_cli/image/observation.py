@@ -9,6 +9,7 @@ import numpy as np
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.regions import Region
+from gsure_cli.image.scene import PHOTO
 from gsure_cli.runtime.arrays import Array, Mask, Shape, along_channels
 
 
@@ -36,8 +37,7 @@ class Observation:
     #: Of each sample's noise, if the file states them.
     variances: Array | None = None
     camera: Camera = field(default_factory=Camera)
-    #: Whether the scene is taken for lights on a smooth, dark ground.
-    is_on_sky: bool = False
+    scene: str = PHOTO
     #: Whether the values were whole numbers before offsets were taken from them.
     was_rounded: bool = False
 
@@ -48,6 +48,11 @@ class Observation:
     @property
     def ndim(self) -> int:
         return len(self.size)
+
+    @property
+    def is_lights(self) -> bool:
+        """Whether the scene is lights on a dark ground, which has no natural spectrum."""
+        return self.scene != PHOTO
 
     @property
     def output_pixels(self) -> int:

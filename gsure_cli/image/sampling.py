@@ -8,6 +8,7 @@ import numpy as np
 
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region, unseen_reach
+from gsure_cli.image.scene import SKY
 from gsure_cli.runtime.arrays import Array, Shape, everywhere
 
 _REGIONS = 4
@@ -19,6 +20,8 @@ _WORTHWHILE = 1.5
 _LATTICE = 32
 # A sample of a volume has at most this many planes.
 _DEEPEST = 48
+# Codecs work on blocks of up to this side.
+_GRID = 16
 
 
 def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observation:
@@ -36,6 +39,17 @@ def sample_regions(whole: Observation, pixels: int, psf_shape: Shape) -> Observa
         return whole
     parts = [whole.within(region) for region in _representative(whole, size, count)]
     return _side_by_side(parts, unseen_reach(psf_shape, scale)[0])
+
+
+def some_regions(whole: Observation, pixels: int) -> Observation:
+    """About so many of a picture's own pixels, for statistics. A codec's grid runs on in them."""
+    side = _GRID * round(_side(pixels / _REGIONS, whole.size) / _GRID)
+    size = tuple(min(n // _GRID * _GRID or n, side) for n in whole.size)
+    if math.prod(whole.size) <= _WORTHWHILE * pixels:
+        return whole
+    corners = (np.array(each.corner) for each in _representative(whole, size, _REGIONS))
+    regions = (Region(tuple((each // _GRID * _GRID).tolist()), size) for each in corners)
+    return _side_by_side([whole.within(each) for each in regions], _GRID)
 
 
 def _side_by_side(parts: list[Observation], gap: int) -> Observation:
@@ -109,7 +123,7 @@ def _representative(whole: Observation, size: Shape, count: int) -> list[Region]
         first = 0 if whole.seen is None else np.argwhere(whole.seen)[0]
         return [Region(tuple(np.minimum(first, np.subtract(whole.size, size)).tolist()), size)]
     order = np.argsort(details, kind="stable")
-    weights = np.cumsum(details[order] > 0) if whole.is_on_sky else details[order]
+    weights = np.cumsum(details[order] > 0) if whole.scene == SKY else details[order]
     cumulative = np.cumsum(weights) / weights.sum()
     chosen = order[np.searchsorted(cumulative, (np.arange(count) + 0.5) / count)]
     return [regions[index] for index in dict.fromkeys(chosen.tolist())]

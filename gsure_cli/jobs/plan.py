@@ -15,7 +15,7 @@ from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
 from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.job import JobOptions
 from gsure_cli.options.restoration import VARIED
-from gsure_cli.options.types import Channels
+from gsure_cli.options.types import RESTORING, Channels
 from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
 
@@ -106,7 +106,7 @@ def _jobs(
             ("clean", "degrade", "reference", "output") if {"input", "clean"} & set(values) else ()
         )
         values = {key: value for key, value in values.items() if key not in own} | {"input": images}
-    if command not in ("deblur", "upscale"):
+    if command not in RESTORING:
         values.pop("output", None)  # a spec's output is the restored image
     true_psf = values.get("psf")
     for key in flags:

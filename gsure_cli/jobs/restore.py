@@ -1,4 +1,4 @@
-"""`deblur` and `upscale` on one file."""
+"""`deblur`, `upscale` and `denoise` on one file."""
 
 from dataclasses import replace
 from pathlib import Path

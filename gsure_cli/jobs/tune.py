@@ -24,13 +24,21 @@ from gsure_cli.jobs.outputs import (
 )
 from gsure_cli.jobs.plan import Job
 from gsure_cli.operators.named_psf import is_psf_name
-from gsure_cli.options.restoration import Options, Pins
+from gsure_cli.options.restoration import NO_PSF, Options, Pins
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.progress import Listener
 
 _NOT_CARRIED = {*Pins.model_fields, "psf", "variance", "planes", "reference", "linear", "noise"}
-_NOT_CARRIED |= {"strategy", "criterion", "lookahead", "max_iterations", "threads", "strict"}
+_NOT_CARRIED |= {
+    "strategy",
+    "criterion",
+    "lookahead",
+    "max_iterations",
+    "threads",
+    "strict",
+    "scene",
+}
 
 
 def tuned_files(job: Job) -> list[Path]:
@@ -51,11 +59,16 @@ def tune_file(job: Job, listener: Listener) -> Result:
         # Only a reference, to score against, makes it worth solving.
         result = restore(inputs, job.options, storage, listener, tune_only=not inputs.reference)
         result = with_kernel_named(result, output)
-        command = "upscale" if job.options.scale > 1 else "deblur"
-        heading = f"Run: gsure {command} THIS_FILE [IMAGE...]"
+        heading = f"Run: gsure {_command(result)} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
         write_files({**psf_writers(job, result), output: text_writer(spec)})
     return replace(result, input=str(job.source), output=str(output))
+
+
+def _command(result: Result) -> str:
+    return (
+        "upscale" if result.scale > 1 else "denoise" if result.psf["kind"] == NO_PSF else "deblur"
+    )
 
 
 def pinned_options(options: Options, result: Result) -> dict[str, Any]:
@@ -64,6 +77,7 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     values = {
         "psf": _pinned_psf(options, result),
         "boundary": result.boundary,
+        "scene": result.scene,
         "solver": result.solver,
     }
     values |= options.model_dump(include=carried, exclude_defaults=True)

@@ -74,16 +74,17 @@ class Fourier:
             image[...] = whole
         return image
 
-    def multiply(self, spectrum: Spectrum, gain: Array, out: Spectrum) -> Spectrum:
-        """By a real gain: one for all channels, or one each. NumPy would make it complex first."""
-        lines = spectrum.size // spectrum.shape[-1]
-        in_parallel(_multiply, lines, spectrum.size, _lines(spectrum), _lines(gain), _lines(out))
-        return out
-
     def consume(self, spectrum: Array, out: Array | None = None) -> Real:
         """Like `image`, but it uses `spectrum` up as work space."""
         spectrum = np.ascontiguousarray(spectrum, np.complex64)
         return self.image(spectrum, out, spectrum)
+
+
+def multiply_spectrum(spectrum: Spectrum, gain: Array, out: Spectrum) -> Spectrum:
+    """By a real gain: one for all channels, or one each. NumPy would make it complex first."""
+    lines = spectrum.size // spectrum.shape[-1]
+    in_parallel(_multiply, lines, spectrum.size, _lines(spectrum), _lines(gain), _lines(out))
+    return out
 
 
 def _lines(array: Array) -> Real:

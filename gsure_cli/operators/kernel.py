@@ -52,6 +52,11 @@ class Kernel:
         return self.weights.shape[-self.ndim :]
 
     @property
+    def is_point(self) -> bool:
+        """Whether H = I."""
+        return self.scale == 1 and math.prod(self.shape) == 1
+
+    @property
     def average(self) -> "Kernel":
         """Over the channels."""
         if self.weights.ndim == self.ndim:

@@ -133,6 +133,7 @@ FAMILIES: dict[str, Family] = {
         lambda grid: _separable(cubic(grid.axis(2 * grid.scale - 1) / grid.scale)), needs_scale=True
     ),
     "sharp": Family(lambda _: np.ones((1, 1))),
+    "none": Family(lambda _: np.ones((1, 1))),
     "ker1": Family(_ker1),
     "ker2": Family(lambda _: np.ones((9, 9))),
     "ker3": Family(lambda _: _separable([1, 4, 6, 4, 1])),

@@ -1,9 +1,14 @@
-"""Resolve the solver, strategy and criterion. Meaningless pairings are refused here alone."""
+"""Resolve the solver, strategy and criterion.
 
+Pairings of a method, a PSF, a scene and an image that have no meaning are refused here alone.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gsure_cli import solvers
 from gsure_cli.errors import UsageError
+from gsure_cli.operators.named_psf import STARS, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.registry import load
 from gsure_cli.solvers.base import Solver
@@ -37,8 +42,38 @@ def criterion_class(name: str) -> type[Criterion]:
     return kind
 
 
-def choose_method(options: Options, *, has_gaps: bool, has_reference: bool) -> Method:
+def require_fitting_psfs(
+    psfs: Sequence[object], options: Options, *, is_deep: bool, is_colour: bool
+) -> None:
+    """`is_deep`: whether they are 3-D."""
+    if is_deep and options.scale > 1:
+        raise UsageError(
+            "volumes cannot be scaled, and the PSF is 3-D; use gsure deblur, or give a 2-D PSF "
+            "to treat each plane alone"
+        )
+    unknown = [psf.kinds for psf in psfs if isinstance(psf, UnknownPsf)]
+    if unknown and len(psfs) > 1 and is_colour:
+        raise UsageError("a blur is estimated for all colours together; give --psf once")
+    if options.scale > 1 and not all({"gaussian", STARS} & set(kinds) for kinds in unknown):
+        raise UsageError(
+            "when upscaling, only a Gaussian can be estimated; use --psf gaussian:auto"
+        )
+
+
+def choose_method(options: Options, *, ndim: int, has_gaps: bool, has_reference: bool) -> Method:
+    """For options whose scene and solver are settled, on an image of `ndim` spatial axes."""
     solver = solver_class(options.solver)
+    if solver.ndim != ndim:
+        raise UsageError(
+            f"the solver {options.solver} restores planes only; for a 3-D PSF, drop --solver"
+            if ndim == 3
+            else f"the solver {options.solver} needs a z-stack and a 3-D PSF; drop --solver"
+        )
+    if options.scene not in solver.scenes:
+        raise UsageError(
+            f"the solver {options.solver} is for the scenes {' and '.join(solver.scenes)}, "
+            f"not {options.scene}; drop --scene"
+        )
     has_projection = options.boundary == "periodic" and not has_gaps
     monitor = solver.periodic_criterion if has_projection else "weighted"
     criterion = criterion_class(options.criterion or monitor)

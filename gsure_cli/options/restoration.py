@@ -14,11 +14,14 @@ from pydantic import (
 )
 
 from gsure_cli.errors import UsageError
+from gsure_cli.image.scene import SCENES
 from gsure_cli.options.types import (
     ANY_CASE,
     AUTO,
+    BLURRED,
     EVERY_COMMAND,
     RESTORING,
+    SCALING,
     Channels,
     Count,
     Flag,
@@ -44,10 +47,11 @@ MACHINE = "Batches and speed"
 DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
 #: The options that a comparison may list several values for.
 VARIED = ("solver", "strategy", "criterion")
-#: The solver for points of light on a dark ground.
-SKY_SOLVER = "multiscale"
-#: The only one for three dimensions.
-VOLUME_SOLVER = "curvature"
+#: The `psf` of denoising, where H = I.
+NO_PSF = "none"
+# A noise spectrum has an amplitude at each of so many frequencies.
+_SPECTRUM_KNOTS = 6
+_UNDOING = BLURRED[:-1]
 _Iterations = Annotated[Count, Field(le=100_000)]
 
 
@@ -57,7 +61,23 @@ def _two_or_three(steps: tuple[float, ...]) -> tuple[float, ...]:
     return steps
 
 
+def _one_or_two_spectra(amplitudes: tuple[float, ...]) -> tuple[float, ...]:
+    if len(amplitudes) not in (1, _SPECTRUM_KNOTS, 2 * _SPECTRUM_KNOTS):
+        raise ValueError(
+            f"should be white, or {_SPECTRUM_KNOTS} amplitudes, or {2 * _SPECTRUM_KNOTS} for "
+            "luminance and then chroma"
+        )
+    if not 1e-4 <= min(amplitudes) <= max(amplitudes) <= 1e9:
+        raise ValueError("should be multiples of sigma, from 1e-4 to 1e9")
+    return amplitudes * _SPECTRUM_KNOTS if len(amplitudes) == 1 else amplitudes
+
+
 _Voxel = Annotated[Positives, AfterValidator(_two_or_three)]
+_Spectrum = Annotated[
+    Positives,
+    BeforeValidator(lambda value: 1 if str(value).strip().lower() == "white" else value),
+    AfterValidator(_one_or_two_spectra),
+]
 
 
 class Declaration(BaseModel):
@@ -76,6 +96,16 @@ class Pins(Declaration):
             "Default: measured; for degrade, 0.",
             "S",
             EVERY_COMMAND,
+        ),
+    ] = None
+    noise_spectrum: Annotated[
+        _Spectrum | None,
+        AUTO,
+        Flag(
+            MODEL,
+            "How the noise is correlated: white, or its amplitudes from coarse to fine, as a log "
+            "lists them. Default: measured.",
+            "LIST",
         ),
     ] = None
     gain: Annotated[
@@ -140,15 +170,16 @@ class Options(Pins):
             "shake:61 for at most that size; stars. For a z-stack: a 3-D file, gaussian:z=2,xy=1, "
             "widefield:na=1.4,wavelength=520,immersion=1.515 or confocal:... "
             "Repeat it for one PSF a channel; in compare, for PSFs to try. "
-            "With --scale it is in the larger image's pixels, and defaults to area.",
+            "With --scale it is in the larger image's pixels, and defaults to area. "
+            "none removes only noise.",
             "PSF",
-            EVERY_COMMAND,
+            BLURRED,
             repeats=True,
         ),
     ] = None
     scale: Annotated[
         Annotated[Whole, Field(ge=1, le=4)],
-        Flag(EVERYDAY, "The ratio of sizes: 2, 3 or 4.", "N", EVERY_COMMAND[1:]),
+        Flag(EVERYDAY, "The ratio of sizes: 2, 3 or 4.", "N", SCALING),
     ] = 1
     strength: Annotated[
         Annotated[Number, Field(ge=0.1, le=10)],
@@ -158,6 +189,15 @@ class Options(Pins):
             "S",
         ),
     ] = 1.0
+    scene: Annotated[
+        str,
+        one_of(["auto", *SCENES]),
+        Flag(
+            EVERYDAY,
+            f"What the picture shows: {', '.join(SCENES)}. Default: auto.",
+            "KIND",
+        ),
+    ] = "auto"
     mask: Annotated[
         Source, Flag(MODEL, "An image that is not zero where the input is bad.", "FILE")
     ] = None
@@ -230,16 +270,16 @@ class Options(Pins):
             MODEL,
             "Where a low-resolution pixel lies on its block: center (default) or corner.",
             "WHERE",
-            EVERY_COMMAND[1:],
+            SCALING,
         ),
     ] = "center"
     center_psf: Annotated[
-        bool, Flag(MODEL, "Shift a PSF file so that its centroid is central.", "", EVERY_COMMAND)
+        bool, Flag(MODEL, "Shift a PSF file so that its centroid is central.", "", BLURRED)
     ] = False
     psf_background: Annotated[
         Number | Literal["auto"] | None,
         ANY_CASE,
-        Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", EVERY_COMMAND),
+        Flag(MODEL, "Subtract a level from a PSF file, or auto.", "LEVEL", BLURRED),
     ] = None
     voxel: Annotated[
         _Voxel | None,
@@ -252,7 +292,9 @@ class Options(Pins):
     ] = None
     psf_voxel: Annotated[
         _Voxel | None,
-        Flag(MODEL, "The same for a PSF file, which is resampled if they differ.", "Z,Y,X"),
+        Flag(
+            MODEL, "The same for a PSF file, which is resampled if they differ.", "Z,Y,X", _UNDOING
+        ),
     ] = None
     star_fwhm: Annotated[
         Annotated[NonNegative, Field(le=100)] | None,
@@ -262,6 +304,7 @@ class Options(Pins):
             "The width that stars keep, in pixels, under a PSF that was measured on them. "
             "Default: 1.5 or so with --psf stars, else 0.",
             "W",
+            _UNDOING,
         ),
     ] = None
     solver: Annotated[
@@ -269,8 +312,8 @@ class Options(Pins):
         one_of(["auto", *SOLVERS]),
         Flag(
             METHOD,
-            f"The algorithm: {', '.join(SOLVERS)}. Default: {SKY_SOLVER} for star fields, "
-            f"{VOLUME_SOLVER} for volumes, else nonlocal.",
+            f"The algorithm: {', '.join(SOLVERS)}. Default: multiscale for the sky, "
+            "curvature for volumes, else nonlocal.",
             "NAME",
         ),
     ] = "auto"
@@ -384,10 +427,6 @@ class Options(Pins):
         return self.noise == "poisson" or not (self.gain is self.offset is None)
 
     @property
-    def is_on_sky(self) -> bool:
-        return self.solver == SKY_SOLVER
-
-    @property
     def questions_model(self) -> bool:
         """The paper's own runs take the model at its word."""
         return not (self.solver in ("ssf", "pcd") and self.boundary == "periodic")
@@ -408,8 +447,14 @@ class Options(Pins):
 
     def for_command(self, command: str) -> Self:
         """Check what the command needs, and fill in its default PSF."""
-        if command == "deblur" and self.scale > 1:
-            raise UsageError(f"scale is {self.scale}, which is not deblurring; use gsure upscale")
+        if command not in SCALING and self.scale > 1:
+            doing = "deblurring" if command == "deblur" else "denoising"
+            raise UsageError(f"scale is {self.scale}, which is not {doing}; use gsure upscale")
+        if command == "denoise":
+            # `tune` pins `sharp` where it finds no blur.
+            if self.psf is not None and str(self.psf).strip().lower() not in (NO_PSF, "sharp"):
+                raise UsageError("a PSF is given, which is not denoising; use gsure deblur")
+            return self.model_copy(update={"psf": NO_PSF})
         if command == "upscale" and self.scale == 1:
             raise UsageError("upscaling needs a scale; give --scale 2, 3 or 4")
         if self.psf is not None:

@@ -1,4 +1,4 @@
-"""Arrange: which PSF goes with which channel, whether planes form a volume, and which solver."""
+"""Arrange: each channel's PSF, whether planes form a volume, the scene and the solver."""
 
 from dataclasses import replace
 
@@ -7,8 +7,10 @@ import numpy as np
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.image.raster import Raster
+from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
 from gsure_cli.operators.named_psf import STARS, NamedPsf, OpticalPsf, UnknownPsf
-from gsure_cli.options.restoration import SKY_SOLVER, VOLUME_SOLVER, Options
+from gsure_cli.options.method import Method, choose_method, require_fitting_psfs, solver_class
+from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
 
 # Fewer planes cannot show a bead's extent in depth.
@@ -21,8 +23,9 @@ def arranged(inputs: Inputs, options: Options) -> Inputs:
     depths = {_is_deep(psf, image, options) for psf in psfs}
     if len(depths) > 1:
         raise UsageError("some of the PSFs are 3-D and some are not; give all of one kind")
+    require_fitting_psfs(psfs, options, is_deep=True in depths, is_colour=image.channels > 1)
     if True in depths:
-        image = _as_volume(image, options)
+        image = _as_volume(image)
     if len(psfs) > 1:
         image = _with_channels(image, len(psfs))
     elif isinstance(psfs[0], OpticalPsf) and len(inputs.microscope.channels) == image.channel_count:
@@ -38,30 +41,37 @@ def arranged(inputs: Inputs, options: Options) -> Inputs:
     )
 
 
-def with_solver(inputs: Inputs, options: Options) -> Options:
-    """Settle `auto`, by the kind of scene in the middle plane; and linear light, if it is known."""
-    if inputs.image.is_volume and options.solver not in ("auto", VOLUME_SOLVER):
-        raise UsageError(
-            f"the solver {options.solver} restores planes only; for a 3-D PSF, drop --solver"
-        )
-    if options.solver == VOLUME_SOLVER and not inputs.image.is_volume:
-        raise UsageError(f"the solver {VOLUME_SOLVER} needs a z-stack and a 3-D PSF; drop --solver")
-    is_linear = options.linear
+def settled(inputs: Inputs, options: Options) -> tuple[Options, Method]:
+    """With the scene and the solver in place of `auto`; and linear light, if it is known."""
+    scene = _apparent_scene(inputs) if options.scene == "auto" else options.scene
+    solver = _usual_solver(inputs, options, scene) if options.solver == "auto" else options.solver
+    if options.scene == "auto" and scene not in (suited := solver_class(solver).scenes):
+        scene = suited[0]
+    options = options.model_copy(update={"scene": scene, "solver": solver})
     if inputs.is_true_light and options.linear is None and not options.counts_photons:
         options = options.model_copy(update={"linear": True})
-    if options.solver != "auto":
-        return options
-    # Programs that pin these were written for the usual solver.
-    is_pinned = any(each.lambda_ or each.threshold for each in (options, *(options.planes or ())))
+    return options, choose_method(
+        options,
+        ndim=len(inputs.image.size),
+        has_gaps=inputs.has_gaps,
+        has_reference=bool(inputs.reference),
+    )
+
+
+def _apparent_scene(inputs: Inputs) -> str:
+    if inputs.image.is_volume or any(isinstance(psf, OpticalPsf) for psf in inputs.psfs):
+        return FLUORESCENCE
+    return SKY if UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field else PHOTO
+
+
+def _usual_solver(inputs: Inputs, options: Options, scene: str) -> str:
     if inputs.image.is_volume:
-        solver = VOLUME_SOLVER
-    elif UnknownPsf((STARS,)) in inputs.psfs or (
-        not (is_pinned or is_linear) and inputs.is_star_field
-    ):
-        solver = SKY_SOLVER
-    else:
-        solver = "nonlocal"
-    return options.model_copy(update={"solver": solver})
+        return "curvature"
+    is_told = options.scene == SKY or UnknownPsf((STARS,)) in inputs.psfs
+    # Programs that pin these, and name no scene, were written for the solver of photos.
+    is_pinned = any(each.lambda_ or each.threshold for each in (options, *(options.planes or ())))
+    is_seen = not (is_pinned or options.linear) and inputs.is_star_field
+    return "multiscale" if scene != PHOTO and (is_told or is_seen) else "nonlocal"
 
 
 def _by_channel(psf: AnyPsf, image: Raster) -> list[AnyPsf]:
@@ -93,12 +103,7 @@ def _is_deep(psf: AnyPsf, image: Raster, options: Options) -> bool:
     return find_beads(np.nan_to_num(values.mean(axis=0, dtype=np.float32))) is not None
 
 
-def _as_volume(image: Raster, options: Options) -> Raster:
-    if options.scale > 1:
-        raise UsageError(
-            "volumes cannot be scaled, and the PSF is 3-D; use gsure deblur, or give a 2-D PSF "
-            "to treat each plane alone"
-        )
+def _as_volume(image: Raster) -> Raster:
     if volume := image.as_volume():
         return volume
     remedy = (

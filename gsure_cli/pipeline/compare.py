@@ -11,11 +11,11 @@ import numpy as np
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.image.scores import decibels
 from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
-from gsure_cli.options.method import Method, choose_method
+from gsure_cli.options.method import Method
 from gsure_cli.options.restoration import VARIED, Options
-from gsure_cli.pipeline.arrange import with_solver
+from gsure_cli.pipeline.arrange import settled
 from gsure_cli.pipeline.comparison import Comparison, Entry
-from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
+from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation, has_ground
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.pipeline.judge import judge, tuning_findings
 from gsure_cli.pipeline.solve import solve
@@ -33,8 +33,9 @@ def compare(
 ) -> Comparison:
     """Run every combination of the `varied` values; with none, every criterion and strategy."""
     inputs.check(options)
-    options = with_solver(inputs, options)
-    methods, warnings = _methods(options, varied, inputs)
+    variants, warnings = _variants(options, varied, inputs)
+    methods = list(variants)
+    options = variants[methods[0]]
     psfs, index = estimate_blur(inputs, options, listener), inputs.image.plane_count // 2
     psf = psfs[inputs.image.channel_of(index) % len(psfs)]
     warnings += inputs.warnings + psf.warnings
@@ -64,9 +65,10 @@ def compare(
     strengths = varied.get("strength", [options.strength])
     curves: tuple[list[Row], ...] = ()
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
-    for solver, group in groupby(methods, key=lambda method: method.solver):
-        sharing, own = list(group), options.model_copy(update={"solver": solver})
-        if own.is_on_sky != observation.is_on_sky:
+    for _, group in groupby(methods, key=lambda method: method.solver):
+        sharing = list(group)
+        own = variants[sharing[0]].for_plane(index, inputs.image)
+        if own.scene != observation.scene or has_ground(own) != degradation.has_ground:
             observation = inspect(inputs, index, own, psf)
             degradation = estimate_degradation(observation, psf, own, listener)
         tuner = make_tuner(observation, degradation, sharing, own, peak, thorough=True)
@@ -99,27 +101,24 @@ def _label(method: Method, differing: list[str]) -> str:
     return " ".join(word for word in words if word != "global" or len(words) == 1)
 
 
-def _methods(
+def _variants(
     options: Options, varied: Mapping[str, Sequence[Any]], inputs: Inputs
-) -> tuple[list[Method], list[str]]:
+) -> tuple[dict[Method, Options], list[str]]:
+    """Each method that has a meaning, with its settled options; and why others have none."""
     combinations = list(product(*(varied.get(name, [getattr(options, name)]) for name in VARIED)))
     if not varied and not options.criterion:
         combinations += [(options.solver, options.strategy, name) for name in CRITERIA]
         if not options.strategy and not options.lambda_:
             combinations += [(options.solver, name, None) for name in STRATEGIES]
-    methods, refusals = [], []
+    methods, refusals = dict[Method, Options](), []
     for combination in combinations:
         variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
         try:
-            variant = with_solver(inputs, variant)
-            methods.append(
-                choose_method(
-                    variant, has_gaps=inputs.has_gaps, has_reference=bool(inputs.reference)
-                )
-            )
+            variant, method = settled(inputs, variant)
+            methods.setdefault(method, variant)
         except UsageError as refusal:
             refusals.append(refusal)
     if not methods:
         raise refusals[0]
     skipped = [f"skipped: {refusal}" for refusal in refusals] if varied else []
-    return list(dict.fromkeys(methods)), list(dict.fromkeys(skipped))
+    return methods, list(dict.fromkeys(skipped))

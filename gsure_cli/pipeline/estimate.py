@@ -11,16 +11,16 @@ from gsure_cli.estimation.blur.given import GIVEN, Psf, prepare_psf
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
-from gsure_cli.estimation.sky.field import is_star_field
 from gsure_cli.estimation.sky.ground import flat_ground
-from gsure_cli.image.findings import OVERLAY, UNBLURRED
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
+from gsure_cli.image.scene import PHOTO, SKY
 from gsure_cli.image.storage import nominal_white
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import STARS, OpticalPsf, UnknownPsf
+from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.runtime.arrays import Shape
@@ -28,8 +28,6 @@ from gsure_cli.runtime.progress import MEASURING, Listener, Progress
 
 #: Enough output pixels for a mean variance, or a spectrum's level.
 STATISTICS_PIXELS = 250_000
-# Beside sharp places some sharp texture is left, which the risk would take for blurred detail.
-_CAUTIONS = {OVERLAY: 1.0, UNBLURRED: 2.0}
 
 
 def estimate_blur(inputs: Inputs, options: Options, listener: Listener) -> list[Psf]:
@@ -52,14 +50,13 @@ def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Liste
     psf, image = inputs.psfs[channel], inputs.image
     if not isinstance(psf, UnknownPsf):
         return definite_psf(inputs, channel, options, inputs.output_size(options.scale))
-    if len(inputs.psfs) > 1 and image.channels > 1:
-        raise UsageError("a blur is estimated for all colours together; give --psf once")
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.blur.blind import find_psf
 
     index = image.middle_of(channel) if len(inputs.psfs) > 1 else image.plane_count // 2
     middle = inspect(inputs, index, options, None, listener)
-    if psf.kinds == (STARS,) or (STARS in psf.kinds and inputs.is_star_field):
+    has_points = options.scene == SKY or (options.scene != PHOTO and inputs.is_star_field)
+    if psf.kinds == (STARS,) or (STARS in psf.kinds and has_points):
         from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
 
         listener(Progress("measuring the stars"))
@@ -86,18 +83,20 @@ def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) ->
     return Psf(place(weights, options.scale, options.phase), description, warnings)
 
 
+def has_ground(options: Options) -> bool:
+    return solver_class(options.solver).models_ground
+
+
 def estimate_degradation(
     observation: Observation, psf: Psf, options: Options, listener: Listener
 ) -> Degradation:
     listener(Progress(MEASURING))
-    values, seen = observation.values, observation.seen
-    units_of = Units.of_ground if options.is_on_sky else Units.of
+    values, seen, on_ground = observation.values, observation.seen, has_ground(options)
+    units_of = Units.of_ground if on_ground else Units.of
     units = units_of(values, seen)
     noise = estimate_noise_model(observation, units, psf, options)
     if not units.unit:
-        return Degradation(psf.undone, noise, units)
-    cautions = (_CAUTIONS.get(finding.code, 0.0) for finding in observation.findings)
-    noise = replace(noise, caution=max([noise.caution, *cautions]))
+        return Degradation(psf.undone, noise, units, has_ground=on_ground)
     if psf.curve:
         units = units_of(psf.curve.to_light(values), seen)
 
@@ -105,16 +104,16 @@ def estimate_degradation(
     black = _black(observation, noise, options) if darkest is None else darkest
     saturated = observation.saturated_share()
     degradation = Degradation(
-        psf.undone, noise, units, psf.curve, saturated, black, darkest, psf.regional
+        psf.undone, noise, units, psf.curve, saturated, black, darkest, psf.regional, on_ground
     )
     if noise.gain or psf.curve or noise.psf_error or noise.source == EXTENSION:
         sample = sample_regions(observation, STATISTICS_PIXELS, psf.kernel.shape)
         variances = np.broadcast_to(degradation.variances(sample), sample.values.shape)
         # The sky's own noise must not depend on how bright the stars are.
-        typical = (np.median if options.is_on_sky else np.mean)(variances[:, sample.seen_mask()])
+        typical = (np.median if on_ground else np.mean)(variances[:, sample.seen_mask()])
         degradation = replace(degradation, mean_sigma=float(np.sqrt(typical)))
     is_checked = psf.origin == GIVEN and observation.scale == 1 and options.questions_model
-    is_checked = is_checked and observation.ndim == 2
+    is_checked = is_checked and observation.ndim == 2 and not psf.kernel.is_point
     return _with_psf_checked(degradation, observation, psf) if is_checked else degradation
 
 
@@ -127,7 +126,7 @@ def _black(observation: Observation, noise: NoiseModel, options: Options) -> flo
         return float(np.sqrt(noise.variances(np.full(1, level), 1.0).mean()))
 
     # Under few lights, the floor's bias would show in their flux.
-    if noise.gain and options.inspects and not is_star_field(observation.values, observation.seen):
+    if noise.gain and options.inspects and observation.scene != SKY and not has_ground(options):
         ground = flat_ground(observation, deviation_at)
         if ground is not None:
             return ground
@@ -146,7 +145,7 @@ def _zero_light(observation: Observation, noise: NoiseModel) -> float | None:
 
 
 def _with_psf_checked(degradation: Degradation, observation: Observation, psf: Psf) -> Degradation:
-    if observation.is_on_sky:
+    if degradation.has_ground:
         from gsure_cli.estimation.blur.from_stars import check_against_stars
 
         return replace(degradation, findings=tuple(check_against_stars(observation, psf.kernel)))

@@ -123,7 +123,7 @@ def inspect(
         masked_share=0.0 if seen is None else 1 - float(seen.mean()),
         variances=inputs.variances.plane(index)[: image.channels] if inputs.variances else None,
         camera=inputs.camera,
-        is_on_sky=options.is_on_sky,
+        scene=options.scene,
     )
     if not psf or psf.kernel.weights.ndim == psf.kernel.ndim:
         observation = _grey_if_it_is(observation)
@@ -141,9 +141,7 @@ def inspect(
         psf.curve if psf else None,
         counts_photons=options.counts_photons,
     )
-    # Stars are no defects, whichever solver will restore them.
-    starry = replace(observation, is_on_sky=options.is_on_sky or inputs.is_star_field)
-    return replace(find_defects(starry, optics, listener), is_on_sky=options.is_on_sky)
+    return find_defects(observation, optics, listener)
 
 
 def _grey_if_it_is(observation: Observation) -> Observation:

@@ -15,7 +15,7 @@ from gsure_cli.image.storage import Output
 from gsure_cli.operators.interpolation import BASELINE, interpolated
 from gsure_cli.operators.named_psf import SHARP
 from gsure_cli.options.method import Method
-from gsure_cli.options.restoration import Options
+from gsure_cli.options.restoration import NO_PSF, Options
 from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
 from gsure_cli.pipeline.tune import Tuning
@@ -49,6 +49,7 @@ class Judgement:
         noise, sigmas = self.degradation.noise, self.degradation.noise.sigmas.tolist()
         return {
             "sigma": sigmas[0] if len(set(sigmas)) == 1 else sigmas,
+            "noise_spectrum": None if noise.spectrum.is_white else noise.spectrum.amplitudes,
             "gain": noise.gain,
             "offset": noise.offset if noise.gain else None,
             "psf_error": noise.psf_error,
@@ -101,7 +102,7 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
             tuning.ringing,
             degradation.rivals,
             fits_greedily=tuning.is_at_least_weight,
-            is_cautious=degradation.noise.caution > 0,
+            is_inexact=bool(degradation.noise.psf_error) or not degradation.noise.spectrum.is_white,
         )
     if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
         message = (
@@ -122,10 +123,13 @@ def summarise(
 ) -> Result:
     """The chosen values are the middle plane's, and the decibels cover all planes."""
     raster, storing = output.finish() if output else (None, [])
-    findings = [*psf.findings, *_by_plane(planes, inputs.image), *storing]
+    is_denoised = psf.description["kind"] == NO_PSF
+    findings = [*psf.findings, *_by_plane(planes, inputs.image, is_denoised), *storing]
     is_sharp = psf.is_nil and psf.description["kind"] == SHARP.kind
     if is_sharp and not all(plane.degradation.is_flat for plane in planes):
         findings.append(warning("sharp", "the image is sharp already, and was left as it is"))
+    if psf.is_nil and any(plane.degradation.is_noisy for plane in planes):
+        findings.append(warning("noisy", "it has much noise, which gsure denoise removes"))
     warnings = [*inputs.warnings, *psf.warnings]
     warnings += [each.message for each in findings if each.gravity >= Gravity.WARNING]
     is_doubtful = any(each.gravity is Gravity.DOUBT for each in findings)
@@ -141,6 +145,7 @@ def summarise(
         star_fwhm=psf.star_fwhm,
         voxel=list(voxel) if (voxel := inputs.microscope.voxel) else None,
         is_volume=inputs.image.is_volume,
+        scene=options.scene,
         scale=options.scale,
         boundary=options.boundary,
         phase=options.phase,
@@ -174,7 +179,7 @@ def summarise(
     )
 
 
-def _by_plane(planes: list[Judgement], image: Raster) -> list[Finding]:
+def _by_plane(planes: list[Judgement], image: Raster, is_denoised: bool) -> list[Finding]:
     if len(planes) == 1:
         return planes[0].findings
     numbers: dict[Finding, list[int]] = {}
@@ -186,7 +191,7 @@ def _by_plane(planes: list[Judgement], image: Raster) -> list[Finding]:
         f"the image (axes {image.axes}, shape {image.pixels.shape}) was restored {name} by {name}, "
         f"as {len(planes)} separate {len(image.size)}-D images"
     )
-    if not image.is_volume and image.as_volume():
+    if not (image.is_volume or is_denoised) and image.as_volume():
         stack += "; for a z-stack, a 3-D PSF such as --psf widefield:... does far better"
     return [
         Finding("stack", stack, Gravity.DETAIL if image.is_volume else Gravity.WARNING),

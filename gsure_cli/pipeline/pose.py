@@ -7,12 +7,14 @@ import numpy as np
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.lamps import LAMP_SHARE, lamp_layer
 from gsure_cli.estimation.noise.model import EXTENSION
+from gsure_cli.estimation.noise.psf_error import ERROR_SPECTRUM
 from gsure_cli.estimation.sky.ground import first_sky
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Mask, Real, along_channels
-from gsure_cli.solvers.problem import Noise, Problem, Sky
+from gsure_cli.solvers.noise import Noise
+from gsure_cli.solvers.problem import Problem, Sky
 from gsure_cli.solvers.richardson_lucy import gather_lights
 
 # Beside a lamp, values from this share of its level on are too steep, and often too softly
@@ -29,7 +31,7 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if (lamps := _lamps(observation, degradation)) is not None:
         observation = replace(observation, values=observation.values - lamps)
     values, unit = observation.filled(), degradation.units.unit
-    sides = _clipped_sides(observation, degradation.saturated_share)
+    sides = _clipped_sides(observation, degradation)
     clipped = None if sides is None else sides != 0
     operator = make_operator(
         degradation.kernel, observation.size, observation.boundary, observation.seen, clipped
@@ -43,7 +45,7 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if sides is not None:
         bounds = operator.pad(np.where(sides, data, 0))
         problem = replace(problem, bound_sides=operator.pad(sides), bounds=bounds)
-    if observation.is_on_sky:
+    if degradation.has_ground:
         width = degradation.psf_sigma
         level = first_sky(problem.extended_data(), width / observation.scale)
         problem = replace(problem, sky=Sky(level, width))
@@ -62,16 +64,16 @@ def in_file_values(answer: Real, observation: Observation, degradation: Degradat
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
     """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
     share = np.interp(degradation.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
-    is_photo = observation.ndim == 2 and observation.scale == 1 and not observation.is_on_sky
+    is_photo = observation.ndim == 2 and observation.scale == 1 and not degradation.has_ground
     if not (share and is_photo) or observation.saturation is None:
         return None
     lamps = lamp_layer(observation.filled(), observation.saturation)
     return None if lamps is None else lamps * np.float32(share)
 
 
-def _clipped_sides(observation: Observation, plane_share: float) -> Array | None:
+def _clipped_sides(observation: Observation, degradation: Degradation) -> Array | None:
     """See `Problem.bound_sides`."""
-    saturated = _saturated(observation, plane_share)
+    saturated = _saturated(observation, degradation)
     sides = None if saturated is None else saturated.astype(np.int8)
     if observation.floor is None:
         return sides
@@ -79,13 +81,13 @@ def _clipped_sides(observation: Observation, plane_share: float) -> Array | None
     return np.asarray(-black if sides is None else sides - black) if black.any() else sides
 
 
-def _saturated(observation: Observation, plane_share: float) -> Mask | None:
-    level = observation.saturation
+def _saturated(observation: Observation, degradation: Degradation) -> Mask | None:
+    level, plane_share = observation.saturation, degradation.saturated_share
     if level is None or not 0 < plane_share < 1:
         return None
     if not (saturated := observation.at_least(level)).any():
         return None
-    if plane_share > LAMP_SHARE or observation.ndim == 3:
+    if plane_share > LAMP_SHARE or observation.ndim == 3 or degradation.kernel.is_point:
         return saturated
     from scipy.ndimage import maximum_filter
 
@@ -94,13 +96,22 @@ def _saturated(observation: Observation, plane_share: float) -> Mask | None:
 
 
 def _noise(degradation: Degradation, operator: Blur, observation: Observation) -> Noise:
-    model = degradation.noise
+    model, passed = degradation.noise, degradation.passed_power
+    spectrum = model.spectrum.scaled(passed**-0.5)
     if degradation.mean_sigma is None:
-        sigmas = model.working_sigmas / degradation.units.unit
-        return Noise.white(sigmas, operator.ndim, model.caution)
-    variances = degradation.variances(observation).astype(np.float32)
+        sigmas = model.working_sigmas / degradation.units.unit * passed**0.5
+        return Noise.even(sigmas, operator.ndim, spectrum)
+
+    def padded(variances: Array) -> Real:
+        return operator.pad(variances.astype(np.float32), float(variances.max()))
+
+    variances, model_error = degradation.sensor_variances(observation), None
+    if model.psf_error:
+        errors = degradation.error_variances(observation)
+        variances, model_error = variances + errors, (padded(errors), ERROR_SPECTRUM)
     is_photonic = not model.psf_error and model.source != EXTENSION
-    padded = operator.pad(variances, float(variances.max()))
     is_plain = model.gain and not (model.psf_error or degradation.curve)
     of_level = degradation.variances_at if is_plain else None
-    return Noise(padded, degradation.mean_sigma, model.caution, is_photonic, of_level)
+    return Noise(
+        padded(variances), degradation.mean_sigma, spectrum, model_error, is_photonic, of_level
+    )

@@ -12,9 +12,8 @@ import numpy as np
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.storage import Output, Storage
-from gsure_cli.options.method import choose_method
 from gsure_cli.options.restoration import Options
-from gsure_cli.pipeline.arrange import with_solver
+from gsure_cli.pipeline.arrange import settled
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.pipeline.judge import Judgement, judge, summarise
@@ -37,8 +36,7 @@ def restore(
     storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
     storage = storage.for_volume() if image.is_volume and not options.dtype else storage
     inputs.check(options)
-    options = with_solver(inputs, options)
-    method = choose_method(options, has_gaps=inputs.has_gaps, has_reference=bool(inputs.reference))
+    options, method = settled(inputs, options)
 
     psfs = estimate_blur(inputs, options, listener)
     require_memory(image, Psf.of_channels(psfs).kernel, options, None if tune_only else storage)

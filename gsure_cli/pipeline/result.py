@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.scores import ESTIMATE_NOTE
 from gsure_cli.options.validation import public_name
 from gsure_cli.runtime.arrays import Array, Mask
@@ -36,11 +37,13 @@ class Result:
     star_fwhm: float = 0.0
     voxel: list[float] | None = None
     is_volume: bool = False
+    scene: str = PHOTO
     scale: int
     boundary: str
     phase: str
     sigma: float | list[float]
     sigma_source: str
+    noise_spectrum: list[float] | None = None
     noise: str
     gain: float | None
     offset: float | None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
@@ -20,7 +20,7 @@ from gsure_cli.pipeline.estimate import STATISTICS_PIXELS
 from gsure_cli.pipeline.pose import pose
 from gsure_cli.runtime.arrays import Real, Shape
 from gsure_cli.runtime.progress import TUNING, Listener, Progress, guessed_share
-from gsure_cli.solvers.base import SolverSettings
+from gsure_cli.solvers.base import Solver, SolverSettings
 from gsure_cli.tuning.criteria.base import CriterionSettings
 from gsure_cli.tuning.line_search import tidy, usual_trials
 from gsure_cli.tuning.point import Point
@@ -35,8 +35,6 @@ _LARGEST_WHOLE = {2: 1_200_000, 3: 8_000_000}
 _SAMPLED_PART, _LARGEST_SAMPLE = 6, 120_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
-# On the sky and in volumes, detail is hard to tell from error up to this many sigmas.
-_SKY_THRESHOLD, _VOLUME_THRESHOLD = 3.0, 0.65
 _REGIONS_ACROSS, _REGION_SIDES = 5, (96, 512)
 _AT_BOUND = 1.05
 # Upscaling amplifies little, so a residual this small is harmless, however low the noise.
@@ -118,6 +116,14 @@ class Tuner:
             listener(Progress(TUNING, guessed_share(next(counter), expected), detail))
 
         threshold, choice = self.search.choose(strategy, criterion, settings, announce)
+        is_at_least_weight = choice.schedule[-1] < _AT_BOUND * space.lowest
+        is_inexact = self.search.problem.noise.model_error is not None and not criterion.needs_truth
+        if is_at_least_weight and is_inexact and not (weights or space.may_end_lowest):
+            # The risk has no minimum where the PSF errs by more than was seen: it gains by fitting
+            # that error. Then it says nothing of lambda.
+            usual = replace(settings, weight=space.guess)
+            threshold, chosen = self.search.choose(strategy, criterion, usual, announce)
+            choice = replace(chosen, curve=choice.curve)
         trials, used = (
             self.search.trials[threshold],
             with_strength(choice.schedule, options.strength),
@@ -128,7 +134,8 @@ class Tuner:
         # On the sky, bright stars make the whole residual, and the solver allows for theirs.
         is_free = is_free and problem.sky is None
         is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
-        is_photo = problem.operator.scale == 1 and problem.operator.ndim == 2 and not problem.sky
+        kernel = problem.operator.kernel
+        is_photo = kernel.scale == 1 and kernel.ndim == 2 and not (problem.sky or kernel.is_point)
         return Tuning(
             choice.schedule,
             threshold if self.search.kind.uses_threshold else None,
@@ -138,7 +145,7 @@ class Tuner:
             ),
             misfit if is_free else 0.0,
             _ringing(trials, used) if options.questions_model and is_photo else None,
-            choice.schedule[-1] < _AT_BOUND * trials.space.lowest,
+            is_at_least_weight,
             self.share or 1.0,
             board.rows(points, criterion.name),
             board.rows(choice.curve, criterion.name),
@@ -185,7 +192,8 @@ def make_tuner(
         pixels = max(kind.tuning_pixels, affordable)
         sample = sample_regions(observation, pixels, degradation.kernel.shape)
 
-    thresholds = [options.threshold] if options.threshold else _thresholds(observation, degradation)
+    given = options.threshold
+    thresholds = [given] if given else _thresholds(observation, degradation, kind)
     thresholds = thresholds if kind.uses_threshold else thresholds[:1]
     problem, reference = pose(sample, degradation, thresholds[0]), None
     if sample.truth is not None:
@@ -232,14 +240,15 @@ def _ringing(trials: Trials, schedule: Schedule) -> Ringing:
     return measure_ringing(before.mean(axis=0), after.mean(axis=0), seen)
 
 
-def _thresholds(observation: Observation, degradation: Degradation) -> list[float]:
+def _thresholds(
+    observation: Observation, degradation: Degradation, kind: type[Solver]
+) -> list[float]:
     """Those worth trying, in turn and in the file's units."""
-    if observation.is_on_sky or observation.ndim == 3:
-        sigmas = _SKY_THRESHOLD if observation.is_on_sky else _VOLUME_THRESHOLD
-        return [tidy(sigmas * degradation.sigma * degradation.units.unit)]
+    if kind.threshold_sigmas:
+        return [tidy(kind.threshold_sigmas * degradation.sigma * degradation.units.unit)]
     sample = sample_regions(observation, STATISTICS_PIXELS, degradation.kernel.shape)
     problem = pose(sample, degradation, degradation.units.unit)
     data = problem.extended_data()
-    first = detail_threshold(problem.operator, data, problem.noise.sigma) * problem.unit
-    factors = _SPARSE_THRESHOLDS if is_sparse(data) and not degradation.noise.caution else (1,)
+    first = detail_threshold(problem.operator, data, problem.noise) * problem.unit
+    factors = _SPARSE_THRESHOLDS if is_sparse(data) and not degradation.noise.psf_error else (1,)
     return [tidy(first * factor) for factor in factors]

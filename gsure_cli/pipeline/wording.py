@@ -34,6 +34,11 @@ def verdict_in_words(result: Result) -> str:
     return f"{DOUBTFUL}: {'; '.join(dict.fromkeys(each.partition(';')[0] for each in doubts))}"
 
 
+def noise_in_words(result: Result) -> str:
+    """Its kind alone."""
+    return "white" if len(set(result.noise_spectrum or ())) <= 1 else "correlated"
+
+
 def found_blurs(result: Result) -> list[str]:
     """Those that the user did not spell out: one, or one a channel."""
     psfs = result.psf.get("channels", [result.psf])

@@ -1,5 +1,6 @@
 """The figures and the page of `gsure compare`."""
 
+from gsure_cli.image.scene import SKY
 from gsure_cli.pipeline.comparison import Comparison, Entry
 from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
@@ -28,7 +29,7 @@ def render_comparison(comparison: Comparison, name: str, white: float | None) ->
         images, white = views.side_by_side(images, comparison.degradation.kernel.aspect), None
     values, *truths = images[len(entries) :]
     values = views.brightened(values, images[0]) if is_volume else values
-    viewer = Viewer(images[0], white, whole.scale, values if whole.is_on_sky else None)
+    viewer = Viewer(images[0], white, whole.scale, values if whole.scene == SKY else None)
     before = viewer.screen(values, is_input=True)
     afters = {
         entry.label: viewer.screen(image) for entry, image in zip(entries, images, strict=False)

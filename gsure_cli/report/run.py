@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from gsure_cli.image.scene import SKY
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import narrowed, place
-from gsure_cli.options.restoration import SKY_SOLVER
+from gsure_cli.operators.noise_spectrum import NoiseSpectrum
+from gsure_cli.options.restoration import NO_PSF
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.pipeline.result import GOOD, Result
-from gsure_cli.pipeline.wording import found_blurs, notes, psf_name, verdict_in_words
+from gsure_cli.pipeline.wording import found_blurs, listed, notes, psf_name, verdict_in_words
 from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, findings_map, heat_map
@@ -16,10 +18,15 @@ from gsure_cli.runtime.arrays import Array
 
 # For each key of the log: its name here, and what it means.
 _FACTS = {
+    "scene": ("Scene", "The kind of picture, which decides what is assumed of it."),
     "psf": ("PSF", "The point spread function: what the blur makes of one point."),
     "psf_error": ("PSF error", "How far the PSF was doubted. At 0 it was taken for exact."),
     "linear": ("Linear light", "Whether the photo's tone curve was undone first."),
     "sigma": ("Noise, σ", "Its standard deviation, in the file's values."),
+    "noise_spectrum": (
+        "Noise spectrum",
+        "Its strength from coarse to fine, as multiples of σ. White noise has 1 throughout.",
+    ),
     "gain": ("Gain", "The file's counts for each photon."),
     "solver": ("Solver", "The algorithm that restored the image."),
     "lambda": ("Smoothing, λ", "More gives a calmer picture, and less a sharper, noisier one."),
@@ -58,7 +65,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         after,
         None if result.is_volume else white,
         result.scale,
-        before if result.solver == SKY_SOLVER else None,
+        before if result.scene == SKY and not result.is_volume else None,
     )
     screens = {"before": viewer.screen(before, is_input=True), "after": viewer.screen(after)}
     places = {
@@ -66,7 +73,9 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     }
     with house_style():
         sheet = viewer.sheet(screens, name)
-        figures = {_PSF: heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")}
+        figures = {}
+        if result.psf["kind"] != NO_PSF:
+            figures[_PSF] = heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")
         if places:
             figures[_PLACES] = findings_map(screens["before"], places)
         if len(result.search) > 1:
@@ -79,6 +88,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     log = result.to_log() | {
         "psf": psf_name(result.psf),
         "sigma": f"{_text(result.sigma)} ({result.sigma_source})",
+        "noise_spectrum": _spectrum_text(result.noise_spectrum),
     }
     facts = [
         (name, _text(log[key]), text)
@@ -106,6 +116,16 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         html.image(sheet, "Before and after, with a zoomed crop"),
     )
     return html.page(f"gsure: {name}", pieces)
+
+
+def _spectrum_text(amplitudes: list[float] | None) -> str:
+    if amplitudes is None:
+        return "white"
+    spectrum = NoiseSpectrum.of(amplitudes)
+    luminance, chroma = (
+        listed(list(each), ".2g") for each in (spectrum.luminance, spectrum.chroma)
+    )
+    return luminance if luminance == chroma else f"luminance {luminance}; chroma {chroma}"
 
 
 def _residual_map(residuals: Array, places: dict[str, Array]) -> bytes:

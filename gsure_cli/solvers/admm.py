@@ -68,8 +68,8 @@ class Admm(Solver):
         self._rounds = 1 if self._fit.is_plain else self.hard_rounds
         is_whole = problem.sample_count == len(data) * math.prod(operator.frame_shape)
         self._passes_a_round = self.margin_passes if self._fit.is_plain and is_whole else 1
-        pull = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
-        fill = self._fit.settle(data, image, pull)
+        rho = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
+        fill = self._fit.settle(data, image, rho)
         self._first = self._state = State(0, image, image, fill)
 
     @classmethod

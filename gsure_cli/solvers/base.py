@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from gsure_cli.image.scene import SCENES
 from gsure_cli.runtime.arrays import Real, Spectrum
 from gsure_cli.solvers.problem import Problem
 
@@ -50,6 +51,14 @@ class SearchSpace:
 class Solver(ABC):
     """An iteration on one problem, with the derivative of its state along each probe."""
 
+    #: How many spatial axes it restores.
+    ndim: ClassVar[int] = 2
+    #: The scenes that it suits. The first stands in where the picture seems to be another.
+    scenes: ClassVar[tuple[str, ...]] = SCENES
+    #: Whether it parts lights from a smooth ground, and so needs `Problem.sky`.
+    models_ground: ClassVar[bool] = False
+    #: The problem's threshold in sigmas, if it does not follow from the picture's detail.
+    threshold_sigmas: ClassVar[float | None] = None
     #: If not, it gets no probes, and a second run on perturbed data answers each.
     carries_derivatives: ClassVar[bool] = True
     #: Output pixels that tuning looks at, at least; see `pipeline.tune`.

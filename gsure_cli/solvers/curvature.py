@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gsure_cli.frames.curvature import shrink_curvature
+from gsure_cli.image.scene import FLUORESCENCE, SKY
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.runtime.compiled import kernel
 from gsure_cli.runtime.vectors import BLOCK, by_blocks, energy
@@ -43,6 +44,9 @@ _LEAST_SHARE = np.float32(0.3)
 
 
 class Curvature(Multiplicative):
+    ndim = 3
+    scenes = (FLUORESCENCE, SKY)
+    threshold_sigmas = 0.65
     tuning_pixels = 450_000
     bytes_per_sample = 60
 

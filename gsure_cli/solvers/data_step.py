@@ -1,10 +1,10 @@
-"""The least-squares half of ADMM: `argmin sum((H x - y)² / variance) + m |x - b|²`.
+"""The least-squares half of ADMM: `argmin (H x - y)ᵀ C⁻¹ (H x - y) + m |x - b|²`.
 
-With every sample observed at one variance v, the answer is `b + Hᵀ w` with
-`w = (H Hᵀ + m v)⁻¹ (y - H b)`, which is diagonal. Everything else is put into that form by
-letting y move: freely where it is unobserved, outward where it is clipped, and against a
-spring where it is noisier than v. Conjugate gradients seek the move. It changes little from
-one pass to the next, so a round or two keep up.
+With every sample observed and C circulant, the answer is `b + Hᵀ w` with
+`w = (H Hᵀ + m C)⁻¹ (y - H b)`, which is diagonal in frequency. Everything else is put into that
+form by letting y move: freely where it is unobserved, outward where it is clipped, and at a price
+where it is noisier than the quietest sample. That excess counts as white. Conjugate gradients seek
+the move. It changes little from one pass to the next, so a round or two keep up.
 """
 
 import math
@@ -13,13 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.channel_filter import ChannelFilter
 from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
 from gsure_cli.runtime.compiled import kernel
 from gsure_cli.runtime.vectors import BLOCK, add_scaled, dot, summed_by_blocks
 from gsure_cli.solvers.problem import Problem
 
-# Keeps the springs of the quietest samples finite.
+# Keeps the price of moving the quietest samples finite.
 _BASE_VARIANCE = 0.95
+#: The weights follow the noise's spectrum to this power only. Shrinkage of small patches cannot
+#: stand in for coarse data, and H is least exact where the noise is weakest.
+TEMPERING = np.float32(0.6)
 # A first solve stops at moves of this many sigmas: with and without preconditioning.
 _SETTLED, _SETTLED_SLOWLY, _MOST_ROUNDS = 0.5, 0.03, 40
 # A clipped lamp is few samples, but has far to rise. None may move by this many tolerances.
@@ -44,18 +48,19 @@ class DataStep:
         self._operator = operator = problem.operator
         self._fourier, self._axes = operator.fourier, last_axes(operator.ndim)
         variances, shape = problem.noise.variances, problem.data.shape
-        self._base = variances
+        base = variances
         self._movable: Array | slice = slice(None)
-        #: The springs' stiffness times m, if there are springs.
-        self._stiffness: Real | None = None
+        #: The inverse of each sample's excess variance, if they differ.
+        self._precisions: Real | None = None
         if problem.noise.is_uniform:
             self._movable = np.flatnonzero(~np.broadcast_to(operator.observed, shape))
         else:
-            self._base = np.float32(_BASE_VARIANCE) * variances.min(self._axes, keepdims=True)
-            stiffness = operator.observed / (variances - self._base)
-            self._stiffness = np.broadcast_to(stiffness, shape).ravel()
+            base = np.float32(_BASE_VARIANCE) * variances.min(self._axes, keepdims=True)
+            precisions = operator.observed / (variances - base)
+            self._precisions = np.broadcast_to(precisions, shape).ravel()
+        self._circulant = _circulant_part(problem, base)
         #: Whether samples are only observed or not, which is the quickest case.
-        self.is_plain = self._stiffness is None and problem.bound_sides is None
+        self.is_plain = self._precisions is None and problem.bound_sides is None
         sides = np.zeros(shape, np.int8) if problem.bound_sides is None else problem.bound_sides
         self._lamps = np.flatnonzero(sides := self._taken(sides))
         self._sides, self._count = sides[self._lamps], len(sides)
@@ -66,28 +71,27 @@ class DataStep:
     def start(self, data: Real) -> Fill:
         return Fill(self._fourier.spectrum(data), np.zeros(self._count, np.float32))
 
-    def settle(self, data: Real, anchor: Real, pull: float) -> Fill:
-        """The first fill, from a rough guess. Preconditioning pays here, without springs."""
-        is_even = self._stiffness is None
+    def settle(self, data: Real, anchor: Real, rho: float) -> Fill:
+        """The first fill, from a rough guess. Preconditioning pays here, if the noise is even."""
+        is_even = self._precisions is None
         tolerance = self._sigma * (_SETTLED if is_even else _SETTLED_SLOWLY)
-        return self(self.start(data), anchor, pull, _MOST_ROUNDS, tolerance, precondition=is_even)[
-            1
-        ]
+        return self(self.start(data), anchor, rho, _MOST_ROUNDS, tolerance, precondition=is_even)[1]
 
     def __call__(
         self,
         fill: Fill,
         anchor: Real,
-        pull: float,
+        rho: float,
         rounds: int,
         tolerance: float = 0,
         *,
         precondition: bool = False,
     ) -> tuple[Real, Fill]:
-        """x - b for b = `anchor` and m = `pull`. Ends as rounds move under `tolerance`."""
+        """x - b for b = `anchor` and m = `rho`. Ends as rounds move under `tolerance`."""
         operator, lamps = self._operator, self._lamps
-        base = self._base[:1] if np.ptp(self._base) == 0 else self._base
-        gain = np.reciprocal(operator.power32 + np.float32(pull) * base)
+        gain = self._circulant.mapped(
+            lambda power: np.reciprocal(operator.power32 + np.float32(rho) * power)
+        )
         predicted = Blur.forward(operator, anchor)
         misfit = fill.spectrum - predicted
         if self._count:
@@ -96,44 +100,43 @@ class DataStep:
                 back = np.zeros_like(move)
                 back[past], move[past] = -move[past], 0
                 add_scaled(misfit, 1, self._spectrum(back))
-            self._improve(move, misfit, gain, pull, rounds, tolerance, precondition)
+            self._improve(move, misfit, gain, rho, rounds, tolerance, precondition)
             add_scaled(predicted, 1, misfit)
             fill = Fill(predicted, move)
-        return operator.adjoint(self._fourier.multiply(misfit, gain, misfit)), fill
+        return operator.adjoint(gain(misfit, misfit)), fill
 
     def _taken(self, field: Array) -> Array:
         return field.reshape(-1)[self._movable]
 
     def _spectrum(self, move: Real) -> Spectrum:
         """It lies in the work space."""
-        if self._stiffness is not None:
+        if self._precisions is not None:
             return self._fourier.spectrum(move.reshape(self._moves.shape), self._spare)
         self._moves.reshape(-1)[self._movable] = move
         return self._fourier.spectrum(self._moves, self._spare)
 
-    def _filtered(self, spectrum: Spectrum, gain: Array) -> Real:
-        spare = self._fourier.multiply(spectrum, gain, self._spare)
-        return self._taken(self._fourier.consume(spare, self._field))
+    def _filtered(self, spectrum: Spectrum, gain: ChannelFilter) -> Real:
+        return self._taken(self._fourier.consume(gain(spectrum, self._spare), self._field))
 
     def _improve(
         self,
         move: Real,
         misfit: Spectrum,
-        gain: Array,
-        pull: float,
+        gain: ChannelFilter,
+        rho: float,
         rounds: int,
         tolerance: float,
         precondition: bool,
     ) -> None:
         """Update `move` and `misfit` in place."""
         lamps, sides = self._lamps, self._sides
-        springs, scaling = np.zeros_like(move), np.ones_like(move)
-        if self._stiffness is not None:
-            np.divide(self._stiffness, np.float32(pull), out=springs)
+        penalties, scaling = np.zeros_like(move), np.ones_like(move)
+        if self._precisions is not None:
+            np.divide(self._precisions, np.float32(rho), out=penalties)
             shape = self._moves.shape
             np.add(
-                springs.reshape(shape),
-                gain.mean(self._axes, keepdims=True),
+                penalties.reshape(shape),
+                gain.marginal(len(self._moves)).mean(self._axes, keepdims=True),
                 out=scaling.reshape(shape),
             )
             np.reciprocal(scaling, out=scaling)
@@ -143,19 +146,21 @@ class DataStep:
             gradient = self._filtered(misfit, gain)
             if previous == math.inf:
                 # A clipped sample that rests on its bound and is pushed against it stays there.
-                push = gradient[lamps] + springs[lamps] * move[lamps]
+                push = gradient[lamps] + penalties[lamps] * move[lamps]
                 scaling[lamps[(sides * move[lamps] <= 0) & (sides * push > 0)]] = 0
-            (size,) = summed_by_blocks(_scale, 1, gradient, springs, move, scaling, scaled)
+            (size,) = summed_by_blocks(_scale, 1, gradient, penalties, move, scaling, scaled)
             if precondition:
                 # H Hᵀ + m v, on the unknowns alone, nearly inverts their system.
-                scaled = self._filtered(self._spectrum(scaled), 1 / gain) * scaling
+                scaled = (
+                    self._filtered(self._spectrum(scaled), gain.mapped(np.reciprocal)) * scaling
+                )
                 size = dot(gradient, scaled)
             if not size > 0:
                 return
-            arrays = direction, scaled, gradient, springs
-            slope, tension, length = summed_by_blocks(_turn, 3, *arrays, numbers=[size / previous])
+            arrays = direction, scaled, gradient, penalties
+            slope, penalty, length = summed_by_blocks(_turn, 3, *arrays, numbers=[size / previous])
             change, previous = self._spectrum(direction), size
-            curvature = self._operator.inner.filtered_energy(change, gain) + tension
+            curvature = gain.energy(change, self._operator.inner) + penalty
             if not curvature > 0:
                 return
             # An exact line search: the textbook step diverges on rounding error.
@@ -168,21 +173,36 @@ class DataStep:
                 return
 
 
+def _circulant_part(problem: Problem, variances: Real) -> ChannelFilter:
+    """C, tempered, as it is where the noise is least. `variances` has one for each channel."""
+    operator, channels, spectrum = problem.operator, len(problem.data), problem.noise.spectrum
+    variances = variances[:1] if np.ptp(variances) == 0 else variances
+    if spectrum.is_white:
+        return ChannelFilter(variances)
+    power = spectrum.on(operator.data_shape, channels).mapped(lambda each: each**TEMPERING)
+    if power.mean_gain is None:
+        return ChannelFilter(variances * power.gain)
+    if operator.kernel.weights.ndim > operator.ndim:
+        # With a PSF for each channel, no colour basis makes both H and C diagonal.
+        return ChannelFilter(variances * np.maximum(power.gain, power.mean_gain))
+    return power.mapped(lambda each: variances.mean() * each)
+
+
 @kernel
 def _scale(
     start: int,
     stop: int,
     sums: Array,
     gradient: Real,
-    springs: Real,
+    penalties: Real,
     move: Real,
     scaling: Real,
     out: Real,
 ) -> None:
-    """Add the springs' part to the gradient, and scale it."""
+    """Add the move's own penalty to the gradient, and scale it."""
     for block in range(start, stop):
         part, size = slice(block * BLOCK, (block + 1) * BLOCK), np.float32(0)
-        g, k, x, s, z = gradient[part], springs[part], move[part], scaling[part], out[part]
+        g, k, x, s, z = gradient[part], penalties[part], move[part], scaling[part], out[part]
         for i in range(len(g)):
             g[i] += k[i] * x[i]
             z[i] = g[i] * s[i]
@@ -198,17 +218,17 @@ def _turn(
     direction: Real,
     scaled: Real,
     gradient: Real,
-    springs: Real,
+    penalties: Real,
     share: np.float32,
 ) -> None:
     """The next direction keeps a share of the last."""
     for block in range(start, stop):
         part = slice(block * BLOCK, (block + 1) * BLOCK)
-        d, z, g, k = direction[part], scaled[part], gradient[part], springs[part]
-        slope = tension = length = np.float32(0)
+        d, z, g, k = direction[part], scaled[part], gradient[part], penalties[part]
+        slope = penalty = length = np.float32(0)
         for i in range(len(d)):
             d[i] = new = z[i] + share * d[i]
             slope += g[i] * new
-            tension += k[i] * new * new
+            penalty += k[i] * new * new
             length += new * new
-        sums[block, 0], sums[block, 1], sums[block, 2] = slope, tension, length
+        sums[block, 0], sums[block, 1], sums[block, 2] = slope, penalty, length

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.frames.layers import Layers
+from gsure_cli.image.scene import FLUORESCENCE, SKY
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.runtime.arrays import Array, Real
@@ -42,7 +43,7 @@ _LIT, _EXTENDED = 6.0, 0.68
 _KNOT_PRICE = 0.8
 # In deviations, after shrinkage. A compact light gets its flux back from about the first on, and
 # stays sharp from the second.
-_REAL, _SURE = 1.5, 2.1
+_REAL, _SURE = 1.5, 3.3
 # A light collects the residual from as far as it outshines this many sigmas.
 _APERTURE = 0.15
 # From this iteration on, what the fit overshoots by is the PSF's error, and counts as noise.
@@ -54,6 +55,9 @@ _MOMENTUM = 0.9
 
 
 class Multiscale(Multiplicative):
+    scenes = (SKY, FLUORESCENCE)
+    models_ground = True
+    threshold_sigmas = 3.0
     tuning_pixels = 70_000
     bytes_per_sample = 260
 
@@ -63,6 +67,13 @@ class Multiscale(Multiplicative):
         operator, self._sigma = problem.operator, problem.noise.sigma
         psf = operator.kernel
         self._layers = layers = Layers.under(psf.average.weights, problem.sky.psf_sigma)
+        # Correlated noise feigns light more readily in some layers than in others.
+        self._colouring = np.sqrt(
+            [
+                problem.noise.spectrum.passed(each, psf.scale, len(problem.data))
+                for each in layers.responses
+            ]
+        ).astype(np.float32)
         self._squared = Blur(replace(psf, weights=psf.weights**2), operator.data_shape)
         seen, floor = (
             np.ascontiguousarray(interpolate(each, psf, "bilinear", periodic=True))
@@ -118,7 +129,8 @@ class Multiscale(Multiplicative):
         wanted = [each * is_seen for each, is_seen in zip(wanted, self._is_seen, strict=True)]
         variances = self._squared.gathered(weights)
         variances = variances.clip(1e-6 * variances.max() or 1e-30)
-        noises = [np.sqrt(each) for each in layers.analyse(variances)]
+        pairs = zip(self._colouring, layers.analyse(variances), strict=True)
+        noises = [colouring * np.sqrt(each) for colouring, each in pairs]
         dearer = self._dearer_where_extended(wanted, noises, weight)
         others = np.take(_PRICES, range(layers.count - 1), mode="clip")
         prices = [weight, *others * (weight / _USUAL_WEIGHT) ** _PRICE_POWER] * layers.shares

@@ -1,40 +1,13 @@
 """What a solver is given: y = H x + noise, in normalised units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gsure_cli.operators.blur import Blur
-from gsure_cli.runtime.arrays import Array, Real, Spectrum, along_channels
-
-
-@dataclass(frozen=True)
-class Noise:
-    """Independent noise on each sample."""
-
-    #: One for each channel, or for each sample of the data grid.
-    variances: Real
-    #: The root of the whole image's mean variance, which tiles and regions share.
-    sigma: float
-    #: 0 if this model is trusted. If the image shows more noise, or another kind, risk
-    #: estimates take it for detail: lambda then stays above this multiple of its usual value.
-    caution: float = 0.0
-    #: Whether the noisiest samples are so because they are bright.
-    is_photonic: bool = False
-    #: From a noise-free level to the variances, if they follow from that alone.
-    of_level: Callable[[Real], Array] | None = None
-
-    @classmethod
-    def white(cls, sigmas: ArrayLike, ndim: int, caution: float = 0.0) -> "Noise":
-        variances = along_channels(np.square(sigmas, dtype=np.float32), ndim)
-        return cls(variances, float(np.sqrt(variances.mean())), caution)
-
-    @property
-    def is_uniform(self) -> bool:
-        return self.variances.size == len(self.variances)
+from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.solvers.noise import Covariance, Noise
 
 
 @dataclass(frozen=True)
@@ -73,14 +46,13 @@ class Problem:
         return int(np.broadcast_to(self.operator.observed, self.data.shape).sum())
 
     @cached_property
+    def covariance(self) -> Covariance:
+        return Covariance(self.noise, self.operator, len(self.data))
+
+    @cached_property
     def noise_energy(self) -> float:
         """The expected |noise|² over the observed samples."""
-        return self.filtered_noise_energy(np.ones(1))
-
-    def filtered_noise_energy(self, gains: Array) -> float:
-        """The same, with each channel's variance multiplied."""
-        variances = np.broadcast_to(self.noise.variances * gains, self.data.shape)
-        return float(variances.sum(where=self.operator.observed))
+        return self.covariance.trace()
 
     def extended_data(self) -> Real:
         """A first guess at every sample."""

@@ -50,6 +50,18 @@ def test_the_defaults_beat_richardson_lucy(is_given):
     assert result.psf["kind"] == ("array" if is_given else "stars")
 
 
+def test_a_registered_frame_gets_no_false_stars():
+    generator, places = np.random.default_rng(0), PLACES * 1.7
+    stars = draw_stars((171, 190), np.c_[places, np.geomspace(5e3, 2e5, 12)], 1.6)
+    frame = ndimage.shift(
+        stars + generator.normal(500, 15, stars.shape), 0.5, order=1, mode="reflect"
+    )
+    result, is_empty = gsure_cli.deblur(frame), ndimage.maximum_filter(stars, 9) < 0.1
+    assert result.noise_spectrum[0] > 3 * result.noise_spectrum[-1]
+    assert ndimage.label(is_empty & (result.image > 500 + 5 * frame[is_empty].std()))[1] <= 1
+    assert result.image.max() > 2 * frame.max()
+
+
 def test_faint_stars_do_not_feel_a_bright_one():
     results = []
     for bright in (400, 4e6):

@@ -3,10 +3,12 @@ import pytest
 from scipy import ndimage
 
 from gsure_cli.operators.kernel import Kernel, place
+from gsure_cli.operators.noise_spectrum import NoiseSpectrum
 from gsure_cli.operators.windowed import make_operator
-from gsure_cli.solvers.data_step import DataStep
-from gsure_cli.solvers.problem import Noise, Problem
-from tests.helpers import LOPSIDED, apply, dense, random_psfs
+from gsure_cli.solvers.data_step import TEMPERING, DataStep
+from gsure_cli.solvers.noise import Noise
+from gsure_cli.solvers.problem import Problem
+from tests.helpers import COLOURED, LOPSIDED, apply, dense, dense_covariance, random_psfs
 
 PULL = 0.05
 
@@ -37,6 +39,24 @@ def test_matches_the_dense_weighted_solution(boundary, scale, is_uniform):
     )
 
 
+@pytest.mark.parametrize(("boundary", "scale"), [("open", 1), ("open", 2), ("periodic", 1)])
+def test_matches_generalised_least_squares_under_coloured_noise(boundary, scale):
+    generator = np.random.default_rng(0)
+    seen = generator.random((6, 7)) > 0.2
+    operator = make_operator(place(LOPSIDED, scale), seen.shape, boundary, seen)
+    data = operator.embed(generator.normal(0, 10, (3, 6, 7)))
+    anchor = generator.normal(0, 10, (3, *operator.image_shape)).astype("f4")
+    counted = np.broadcast_to(operator.observed, data.shape).ravel()
+    one = dense(lambda image: apply(operator, image), operator.image_shape).astype(float)
+    matrix = np.kron(np.eye(3), one)[counted]
+    tempered = NoiseSpectrum.of(np.power(COLOURED.amplitudes, TEMPERING))
+    covariance = dense_covariance(np.full(data.shape, 9.0), tempered)[np.ix_(counted, counted)]
+    misfit = data.ravel()[counted] - matrix @ anchor.ravel()
+    change = matrix.T @ np.linalg.solve(matrix @ matrix.T + PULL * covariance, misfit)
+    found = solved(Problem(operator, data, Noise.even([3.0] * 3, 2, COLOURED)), anchor)
+    np.testing.assert_allclose(found, anchor.ravel() + change, atol=0.02)
+
+
 def test_saturated_samples_are_lower_bounds():
     generator = np.random.default_rng(0)
     values = generator.normal(0, 10, (1, 6, 7)).astype("f4")
@@ -44,7 +64,7 @@ def test_saturated_samples_are_lower_bounds():
     operator = make_operator(place(LOPSIDED), (6, 7), "periodic", None, saturated)
     bounds = {"bound_sides": saturated.astype(np.int8), "bounds": saturated * np.float32(3)}
     anchor = generator.normal(0, 20, values.shape).astype("f4")
-    problem = Problem(operator, operator.embed(values), Noise.white(1.0, 2), **bounds)
+    problem = Problem(operator, operator.embed(values), Noise.even(1.0, 2), **bounds)
     image = solved(problem, anchor, calls=33)
     matrix = dense(lambda x: apply(make_operator(place(LOPSIDED), (6, 7), "periodic"), x), (6, 7))
     misfit = matrix @ image - np.minimum(values, 3).ravel()

@@ -9,15 +9,26 @@ from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.solvers.dct import Dct
+from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.non_local import NonLocal
 from gsure_cli.solvers.probed import ProbedSolver
-from gsure_cli.solvers.problem import Noise, Problem
+from gsure_cli.solvers.problem import Problem
 from gsure_cli.solvers.ssf import Ssf
 from gsure_cli.tuning.criteria.base import CriterionSettings
 from gsure_cli.tuning.criteria.plain_gsure import PlainGsure
 from gsure_cli.tuning.criteria.projected import PROJECTION_CUT, ProjectedGsure
 from gsure_cli.tuning.criteria.weighted import WeightedRisk
-from tests.helpers import LOPSIDED, dense, observe, periodic_problem, random_psfs, scene
+from tests.helpers import (
+    COLOURED,
+    LOPSIDED,
+    colour_scene,
+    dense,
+    dense_covariance,
+    observe,
+    periodic_problem,
+    random_psfs,
+    scene,
+)
 
 FULL_RANK = np.array([[0.0, 1, 0, 1], [1, 12, 2, 0], [0, 2, 1, 0]])
 SINGULAR = np.array([[1.0, 0, 0, 0, 0, 1], [3, 0, 0, 0, 0, 3]])
@@ -116,9 +127,7 @@ def test_weighted_risk_is_unbiased_with_open_borders_and_masks(kind, scale, is_m
     pairs = []
     for seed in range(330):
         data = clean + np.random.default_rng(seed).normal(0, 8, clean.shape)
-        pairs.append(
-            weighted_risk_and_error(kind, operator, clean, data, Noise.white(8.0, 2), seed)
-        )
+        pairs.append(weighted_risk_and_error(kind, operator, clean, data, Noise.even(8.0, 2), seed))
     assert_unbiased(*np.transpose(pairs))
 
 
@@ -134,6 +143,44 @@ def test_weighted_risk_is_unbiased_under_photon_noise(kind):
         pairs.append(
             weighted_risk_and_error(kind, operator, clean - 128, counts - 128, noise, seed)
         )
+    assert_unbiased(*np.transpose(pairs))
+
+
+@pytest.mark.parametrize(
+    ("kind", "criterion_kind", "scale", "is_even"),
+    [
+        (Ssf, ProjectedGsure, 1, True),
+        (Ssf, ProjectedGsure, 2, False),
+        (Dct, WeightedRisk, 1, True),
+        (Dct, WeightedRisk, 1, False),
+        (NonLocal, WeightedRisk, 1, True),
+    ],
+)
+def test_the_risk_is_unbiased_under_coloured_noise(kind, criterion_kind, scale, is_even):
+    """The noise is drawn, and the error is measured, with dense matrices."""
+    generator, shape = np.random.default_rng(0), (17, 22)
+    truth = np.moveaxis(colour_scene(tuple(scale * n for n in shape)), 2, 0) - 128
+    matrix = dense(lambda image: observe(image, FULL_RANK, 0, scale), truth.shape[1:])
+    variances = generator.uniform(15, 60, (3, 1, 1) if is_even else (3, *shape)).astype("f4")
+    root = np.linalg.cholesky(dense_covariance(np.broadcast_to(variances, (3, *shape)), COLOURED))
+    operator = make_operator(place(FULL_RANK, scale, "corner"), shape, "periodic")
+    noise, pairs = Noise(variances, float(np.sqrt(variances.mean())), COLOURED), []
+    gram = matrix @ matrix.T
+    damping = 0.04 * (noise.sigma / 10) ** 2 if criterion_kind is WeightedRisk else 0
+    filtering = matrix.T @ np.linalg.inv(gram + damping * np.eye(len(gram))) @ matrix
+    clean = (truth.reshape(3, -1) @ matrix.T).ravel()
+    for seed in range(400):
+        data = (clean + root @ generator.normal(size=len(root))).reshape(3, *shape)
+        problem = Problem(operator, data.astype("f4"), noise)
+        settings = CriterionSettings(seed, differenced=not kind.carries_derivatives)
+        criterion = criterion_kind(problem, settings)
+        solver = ProbedSolver(kind, problem, criterion.probes, SolverSettings())
+        solver.restart()
+        for _ in range(2):
+            solver.step(3.0)
+        estimate = solver.estimate()
+        error = (estimate.image - truth).reshape(3, -1) @ filtering.T
+        pairs.append((criterion.score(estimate), np.mean(error**2)))
     assert_unbiased(*np.transpose(pairs))
 
 
@@ -159,7 +206,7 @@ def test_weighted_risk_is_unbiased_with_a_kernel_and_a_sigma_a_channel(kind, siz
     clean = np.stack([observe(truth, psf, 0) for psf in psfs])
     kernel = Kernel.of_channels([place(psf) for psf in psfs])
     operator = make_operator(kernel, size, boundary, generator.random(size) > 0.1)
-    noise, pairs = Noise.white([4.0, 12.0], len(size)), []
+    noise, pairs = Noise.even([4.0, 12.0], len(size)), []
     for seed in range(300):
         data = clean + generator.normal(size=clean.shape) * np.sqrt(noise.variances)
         pairs.append(weighted_risk_and_error(kind, operator, clean, data, noise, seed))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.candidates import Clues
 from gsure_cli.estimation.blur.choice import choose_blur
 from gsure_cli.estimation.blur.families import FamilySearch
@@ -19,7 +19,7 @@ from gsure_cli.estimation.blur.refit import polished
 from gsure_cli.estimation.blur.support import centred, extent, framed, storable
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.estimation.lamps import hide_the_scene, lamp_layer
-from gsure_cli.estimation.noise.blocks import HIGH, MIDDLE, Blocks, blocking_sigma
+from gsure_cli.estimation.noise.measure import measure_noise
 from gsure_cli.estimation.noise.model import per_channel
 from gsure_cli.estimation.sample import Sample, take_sample
 from gsure_cli.estimation.spectra import measure_spectrum
@@ -41,8 +41,6 @@ _ROWS_AT_ONCE = 256
 _FEW_LIGHTS = 0.001
 # A kernel must leave this many of its widths of the picture to be measured on.
 _LEAST_KERNEL_WIDTHS = 3
-# White noise has stopped falling at the top of the spectrum. Beyond this fall it is not white.
-_COLOURED_FALL = 2
 # No free-form kernel is found better than this. Nor does a hand draw a long streak straight: these
 # lengths have these errors, unless the user has named the family.
 _SHAKE_ERROR, _STREAK_ERRORS = 0.2, ((25, 35), (0, 0.3))
@@ -66,10 +64,6 @@ def find_psf(
     listener: Listener,
 ) -> Psf:
     """`white` is the value of white, if the picture may be sRGB."""
-    if options.scale > 1 and "gaussian" not in unknown.kinds:
-        raise UsageError(
-            "when upscaling, only a Gaussian can be estimated; use --psf gaussian:auto"
-        )
 
     def named(found: NamedPsf, *reasons: str, **facts: str) -> Psf:
         psf = prepare_psf(found, options, tuple(whole.scale * n for n in whole.size))
@@ -85,16 +79,15 @@ def find_psf(
     units = Units.of(whole.values, whole.seen)
     if not units.unit:
         return named(SHARP)
-    sample = take_sample(replace(whole, scale=1), units, (1, 1))
+    sample = take_sample(whole, units)
     periodogram = measure_spectrum(sample.luminance, sample.seen, _SEGMENT)
-    blocks = Blocks(sample.luminance, sample.seen)
-    if periodogram is None or not blocks.count:
+    if periodogram is None or not sample.seen_blocks.count:
         cause = "too little of it is usable to estimate the blur"
         if options.scale > 1:
             raise GsureError(f"{cause}; name a PSF with --psf")
         return named(SHARP, f"{cause}, so it was left as it is; {_REMEDY}", kind=UNKNOWN)
 
-    noise = _noise_variances(sample, blocks, options)
+    noise = _noise_variances(sample, options, is_lights=whole.is_lights)
     if options.scale > 1:
         families = FamilySearch(periodogram, noise.amplified, options.scale, options.phase)
         found = families.proposals(["gaussian"])[0]
@@ -192,17 +185,10 @@ def _pyramid(
     return Pyramid(grey, trusted, noise.white**0.5, (noise.amplified - noise.white) ** 0.5, black)
 
 
-def _noise_variances(sample: Sample, blocks: Blocks, options: Options) -> _Variances:
-    floor = (sample.floor / sample.unit) ** 2
-    if options.counts_photons:
-        white = float(blocks.band_energies(HIGH).mean())
-    elif options.given_sigma:
+def _noise_variances(sample: Sample, options: Options, *, is_lights: bool) -> _Variances:
+    if options.given_sigma and not options.counts_photons:
         sigmas = per_channel(options.given_sigma, len(sample.channels)) / sample.unit
-        white = float(np.mean(sigmas**2))
-    else:
-        white, blocking = blocks.white_variance(), blocking_sigma(sample.luminance, sample.seen)
-        # A page has no flat blocks, so its own spectrum would pass for that of the noise.
-        if blocking or (blocks.top_fall() > _COLOURED_FALL and not may_be_print(sample.luminance)):
-            amplified = max(white, blocking**2, blocks.band_variance(MIDDLE), floor)
-            return _Variances(max(white, floor), amplified)
-    return _Variances(max(white, floor), max(white, floor))
+        variance = max(float(np.mean(sigmas**2)), sample.least_variance)
+        return _Variances(variance, variance)
+    shown = measure_noise(sample, None, is_lights=is_lights)
+    return _Variances(min(shown.finest_sigma, shown.middle_sigma) ** 2, shown.middle_sigma**2)

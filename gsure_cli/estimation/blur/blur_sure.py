@@ -6,6 +6,7 @@ through the PSF. Its risk needs only the data's power spectrum, summed over leve
 
 import numpy as np
 
+from gsure_cli.estimation.scene_fit import scene_spectrum
 from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array
@@ -17,6 +18,8 @@ _LOG_WEIGHTS = np.arange(-12, 12, 0.04)
 # How far lambda may be from the one that explains the lowest frequencies, as a logarithm.
 # Without a limit, a far too wide PSF under an absurdly strong scene can win.
 _LEEWAY = 2.5
+# A scene whose power falls as this power of the frequency must not pass for blurred.
+_STEEPEST_FALL = 3
 # Each row is U for one lambda, at every level of log B.
 _SMOOTHERS = 1 / (1 + np.exp(_LOG_WEIGHTS[:, None] - _LEVELS))
 _REMAINDERS = (1 - _SMOOTHERS) ** 2
@@ -27,8 +30,8 @@ class BlurSure:
         self._periodogram = periodogram
         radius = np.hypot(*periodogram.frequencies())
         self._used = radius > 2.5 / periodogram.side
-        # Photographs fall off more steeply than 1/f², and that must not pass for blur.
-        self._steepening = 1 / radius[self._used]
+        prior = scene_spectrum((periodogram.side,) * 2)[:, : radius.shape[1]]
+        self._steepening = radius[self._used] ** -_STEEPEST_FALL / prior[self._used]
         self._power = periodogram.power[self._used] / variance
         # JPEG removes noise from the outer rings; put it back, or wide PSFs would gain by that.
         rings = (radius[self._used] * 32).astype(int)

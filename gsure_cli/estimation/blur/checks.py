@@ -13,7 +13,7 @@ from gsure_cli.estimation.blur.sharpness import is_negligible
 from gsure_cli.estimation.blur.support import likeness, rescaled
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.estimation.defects.base import brightness, in_plain_units, rough_sigma
-from gsure_cli.estimation.defects.whitening import Whitening
+from gsure_cli.estimation.defects.whitening import Whitening, with_model_error
 from gsure_cli.estimation.suspicion import Rivals
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
@@ -28,8 +28,6 @@ _NARROWER, _SYMMETRIC = 0.75, 0.93
 _PLAIN = [NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.8, 1.2, 1.8)]
 # A window whose deviation is under this many sigmas shows no blur.
 _LEAST_SIGNAL = 1.5
-# Holes are filled as if the noise were at least this share of that deviation.
-_VEIL = 0.03
 # Noise is white if it is within this ratio of its finest part. If too little of it is allowed
 # for, a narrower PSF wins by taking up the rest.
 _WHITE = 1.4
@@ -79,9 +77,9 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
         return None
     trusted = seen & ~part.clipped().any(axis=0)
     if not trusted.all():
-        veil = max(sigma, _VEIL * spread)
-        model = Whitening.of(replace(part, seen=trusted if trusted.any() else seen), psf, veil)
-        grey = veil * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
+        floor = with_model_error(sigma, spread)
+        model = Whitening.of(replace(part, seen=trusted if trusted.any() else seen), psf, floor)
+        grey = floor * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
     gain = CONTRAST / spread
     white = sigma if sigma < _WHITE * finest else finest
     values = (grey - grey.mean()) * np.float32(gain)

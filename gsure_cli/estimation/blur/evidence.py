@@ -12,15 +12,16 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.view import View, Windows, power
+from gsure_cli.estimation.scene_fit import LEVELLING, fit_levels, scene_prior
 from gsure_cli.runtime.arrays import Array, Real, Shape
 
-# White noise is taken as added, so that JPEG and the like have no say: of this deviation, and
-# this many times their own.
-_VEIL, _VEIL_BY_GRAIN = 0.018, 1.5
-# The scene's power falls as this power of the frequency squared.
-_FALL = 1.15
-# Its level is free in this many directions, or a fence would pass for a streak.
+# Dither: white noise that is taken as added, so that JPEG and the like have no say. It has this
+# deviation, and this many times their own.
+_DITHER, _DITHER_BY_GRAIN = 0.018, 1.5
+# The scene's level is free in this many directions, or a fence would pass for a streak.
 _DIRECTIONS = 48
+# In readings, for directions that hold next to nothing.
+_INERTIA = 3
 # No place counts as quieter than this share of the mean energy.
 _QUIETEST = 0.02
 _FILL_STEPS = 4
@@ -36,23 +37,23 @@ def cost(windows: Windows, psf: Array) -> float:
     """In nats a pixel."""
     view = View(windows, psf.shape)
     transfer = view.transfer(psf)
-    steepness = view.laplacian + np.float32(1e-3)
+    steepness = view.laplacian + np.float32(LEVELLING)
     spectrum = view.spectrum(view.data)
     measured = power(spectrum).mean(axis=0) * np.float32(view.data.size / windows.values.size)
-    veil = _VEIL**2 + (_VEIL_BY_GRAIN * windows.grain) ** 2
-    measured += veil
-    model = power(transfer) * steepness ** np.float32(-_FALL)
-    expected = _expected_power(measured, model, windows.sigma**2 + veil, view.shape)
+    dither = _DITHER**2 + (_DITHER_BY_GRAIN * windows.grain) ** 2
+    measured += dither
+    model = power(transfer) * scene_prior(view.laplacian)
+    expected = _expected_power(measured, model, windows.sigma**2 + dither, view.shape)
     view.fill(spectrum, expected, _FILL_STEPS)
 
     transfer += 1e-6  # a phase exists even where nothing passes
     spectrum *= transfer.conj() / (np.abs(transfer) * np.sqrt(expected * steepness))
-    whitened_veil = veil * np.mean(1 / expected) / 2
+    whitened_dither = dither * np.mean(1 / expected) / 2
     counted = windows.inside(_BORDER)
     total = 0.0
     for difference in view.differences:
         energy = np.square(view.crop(view.image(spectrum * difference)))
-        floor = whitened_veil + _QUIETEST * energy[counted].mean()
+        floor = whitened_dither + _QUIETEST * energy[counted].mean()
         around = ndimage.gaussian_filter(energy, (0, 1, 1), truncate=2)[counted]
         total += float(np.log(around + floor).mean(dtype=np.float64)) / 4
     return total + float(np.log(expected).mean(dtype=np.float64)) / 2
@@ -66,23 +67,12 @@ def free_form_cost(windows: Windows, psf: Array) -> float:
 
 
 def _expected_power(measured: Real, model: Real, variance: float, shape: Shape) -> Real:
-    """`amplitude * model + variance`, with the most likely amplitude in each direction."""
+    """With the scene's most likely level in each direction."""
     directions = _directions(shape)
     # Every other row is plenty for so few numbers.
-    bins = directions[1::2].ravel()
-    power_seen, sample = measured[1::2].ravel(), model[1::2].ravel()
-    amplitudes = np.full(_DIRECTIONS, 2e-3, np.float32)
-    for step in range(8):
-        signal = amplitudes[bins] * sample
-        share = signal / (signal + variance)
-        ratio = share * power_seen / (signal + variance)
-        if step < 4:
-            amplitudes *= ratio.sum() / share.sum()
-        else:
-            # A few readings' worth of inertia, for directions that hold next to nothing.
-            seen, due = (np.bincount(bins, each, _DIRECTIONS) + 3 for each in (ratio, share))
-            amplitudes *= seen / due
-    return np.asarray(amplitudes[directions] * model + variance)
+    power_seen, sample, groups = (each[1::2].ravel() for each in (measured, model, directions))
+    levels = fit_levels(power_seen, sample, variance, groups, _DIRECTIONS, inertia=_INERTIA)
+    return np.asarray(levels[directions] * model + np.float32(variance))
 
 
 @lru_cache(maxsize=8)

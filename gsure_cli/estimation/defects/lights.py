@@ -23,7 +23,7 @@ _THIN, _CROOKED, _WIDE, _FEWEST_TRAILS = 7.0, 0.25, 2.0, 3
 _FAINT, _LAMP_WIDTH = 0.05, 4
 
 
-def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
+def without_burnt(part: Observation, psf: Array, floor: float) -> Observation:
     """With what the scene has clipped unseen, for its edges are sharp. White letters stay.
 
     A clipped light holds the PSF's shape, or its flanks lead up to it.
@@ -44,7 +44,7 @@ def without_burnt(part: Observation, psf: Array, veil: float) -> Observation:
         return np.asarray(sums / counts.clip(1))
 
     top, rim, ground = mean(pieces), mean(rims), mean(around)
-    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + veil
+    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + floor
     is_burnt[pieces[_holds(clipped, psf)]] = True
     # One piece may pass or fail by chance. Lettering is several side by side, most of which fail.
     groups, group_count = ndimage.label(ndimage.maximum_filter(clipped, _LETTER_GAP))

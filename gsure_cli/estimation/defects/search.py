@@ -43,10 +43,8 @@ def find_defects(
         return None if mask is None else mask.reshape(size[0], -1, size[2])[rows]
 
     seen = None if observation.seen is None else apart(observation.seen)
-    # A volume's spots are as sharp as stars, and only its sensor has defects.
-    flat = replace(
-        observation, values=apart(observation.values), seen=seen, variances=None, is_on_sky=True
-    )
+    flat = replace(observation, values=apart(observation.values), seen=seen, variances=None)
+    # Only a volume's sensor has defects.
     found = _searched(flat.flattened(), optics, (find_spikes, find_clipping), listener)
     findings = tuple(replace(each, where=back(each.where)) for each in found.findings)
     return replace(

@@ -22,15 +22,15 @@ _LENS = 0.3
 _FAR_OFF, _OTHER_SHAPE = 2.5, 0.27
 # As shares of that: how far a certain place spreads, and what a second one needs beside it.
 _LIKELY, _SECOND = 0.12, 0.6
-# In the PSF's zeros a blurred place holds under this many times the veil's power. What the frame
+# In the PSF's zeros a blurred place holds under this many times the floor's power. What the frame
 # cuts off spills up to this much more.
 _IN_ZEROS, _SPILL = 1.25, 8
-# The share of the veil that is kept for that second look.
-_KEEN = 0.55
+# The noise floor of the second pass, as a share of the first.
+_SECOND_FLOOR = 0.55
 # Of a star's height.
 _ERROR_BY_HEIGHT = 0.02
 _BORDER = 5
-# A stroke of an overlay bends by this many veils, and is blended this far.
+# A stroke of an overlay bends by this many noise floors, and is blended this far.
 _STROKE, _BLENDED = 6.0, 2
 
 
@@ -42,8 +42,8 @@ class Places(NamedTuple):
     suspect: Mask
 
 
-def sharp_places(part: Observation, optics: Optics, veil: float) -> Places | None:
-    model = Whitening.of(part, optics.psf, veil)
+def sharp_places(part: Observation, optics: Optics, floor: float) -> Places | None:
+    model = Whitening.of(part, optics.psf, floor)
     # Most pictures fit everywhere, which is quick to show.
     spectrum = model.spectrum(filled=False)
     misfit = _around(_energy(model, spectrum, model.expected - 1, _CONTRASTS[0])) / (2 * _FAR_OFF)
@@ -52,11 +52,11 @@ def sharp_places(part: Observation, optics: Optics, veil: float) -> Places | Non
     seen = model.seen
 
     def look_past(lights: Mask) -> tuple[Whitening, Mask, Mask]:
-        model = Whitening.of(replace(part, seen=seen & ~lights), optics.psf, veil)
+        model = Whitening.of(replace(part, seen=seen & ~lights), optics.psf, floor)
         is_free = seen & ~_with_flanks(lights)
         return model, is_free, _spread(_odds(model) * is_free, 1.0)
 
-    lights = seen & ~without_burnt(part, optics.psf, veil).seen_mask()
+    lights = seen & ~without_burnt(part, optics.psf, floor).seen_mask()
     model, is_free, suspect = look_past(lights)
     if not (suspect.any() and _holds_what_cannot_pass(model, suspect)):
         return None
@@ -69,9 +69,9 @@ def sharp_places(part: Observation, optics: Optics, veil: float) -> Places | Non
         ndimage.minimum_filter(ndimage.maximum_filter(strokes, 2 * _BLENDED + 3), 3) & model.seen
     )
     rest = Observation(part.values, model.seen & ~strokes)
-    areas = _spread(_odds(Whitening.of(rest, optics.psf, veil)) * is_free, _SECOND)
+    areas = _spread(_odds(Whitening.of(rest, optics.psf, floor)) * is_free, _SECOND)
     # Where the model fails at all, fainter texture is suspect too: it would be amplified as much.
-    faint = _odds(Whitening.of(rest, optics.psf, _KEEN * veil))
+    faint = _odds(Whitening.of(rest, optics.psf, _SECOND_FLOOR * floor))
     areas |= _spread(faint * (is_free & ~ndimage.maximum_filter(strokes, NEIGHBOURHOOD)), _SECOND)
     areas = ndimage.minimum_filter(ndimage.maximum_filter(areas, NEIGHBOURHOOD + 4), NEIGHBOURHOOD)
     return Places(strokes, areas & model.seen & ~strokes, suspect)
@@ -142,7 +142,7 @@ def _odds_by_shape(model: Whitening, spectrum: Spectrum) -> Real:
 
     def cost(power: Real) -> Real:
         energy = box_mean(_energy(model, spectrum, power, 1), _WINDOW)
-        # The veil is noise that the picture may not have, so it is added.
+        # The floor is noise that the picture may not have, so it is added.
         return np.asarray((np.log(energy + np.mean(1 / (power + 1))) + np.log1p(power).mean()) / 2)
 
     return np.asarray(_around(cost(model.expected - 1) - cost(_sharp_power(model))) / _OTHER_SHAPE)

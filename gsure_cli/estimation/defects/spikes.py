@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, brightness, left_out
-from gsure_cli.estimation.defects.whitening import Whitening, tiles_of, veil_of
+from gsure_cli.estimation.defects.whitening import Whitening, noise_floor, tiles_of
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
@@ -47,7 +47,7 @@ _REACH, _AROUND = 3, 4
 
 
 def find_spikes(observation: Observation, optics: Optics) -> Observation:
-    if not (veil := veil_of(observation)):
+    if not (floor := noise_floor(observation)):
         return observation
     # Before the blur is known, only what is very thin can be told from sharp detail.
     ratios = (
@@ -55,7 +55,7 @@ def find_spikes(observation: Observation, optics: Optics) -> Observation:
     )
 
     def search(tile: Tile) -> Mask:
-        found = _spikes(observation.within(tile.read), optics.psf, ratios, veil)
+        found = _spikes(observation.within(tile.read), optics.psf, ratios, floor)
         return np.asarray(found[tile.kept.within(tile.read).index])
 
     spikes, tiles = np.zeros(observation.size, bool), tiles_of(observation)
@@ -85,24 +85,24 @@ def without_bad_pixels(observation: Observation) -> tuple[Observation, Mask]:
     return replace(observation, seen=None if seen.all() else seen, findings=others), found[0]
 
 
-def _spikes(part: Observation, psf: Array, ratios: Array, veil: float) -> Mask:
+def _spikes(part: Observation, psf: Array, ratios: Array, floor: float) -> Mask:
     grey = brightness(part.values)
     if part.seen is not None:
         grey[~part.seen] = np.nan
     padded = np.pad(grey, _AROUND, "reflect", reflect_type="odd")
     ring = padded[_AROUND - 1 : 1 - _AROUND, _AROUND - 1 : 1 - _AROUND]
     bends = np.fmax(abs(np.diff(ring[1:-1], 2, axis=1)), abs(np.diff(ring[:, 1:-1], 2, axis=0)))
-    places = places_of(bends > _SIGMAS * veil)
+    places = places_of(bends > _SIGMAS * floor)
     heights = np.zeros(part.size, np.float32)
     if places.size:
-        heights[*places] = _heights(padded, places + _AROUND, ratios, veil)
-    if part.is_on_sky:
+        heights[*places] = _heights(padded, places + _AROUND, ratios, floor)
+    if part.is_lights:
         heights[*places] *= ~_has_skirt(padded, places + _AROUND)
     if not heights.any():
         return np.zeros(part.size, bool)
-    model = Whitening.of(part, psf, veil)
+    model = Whitening.of(part, psf, floor)
     precision = 1 / model.expected
-    surprise = veil * model.filtered(model.spectrum(filled=True), precision / precision.mean())
+    surprise = floor * model.filtered(model.spectrum(filled=True), precision / precision.mean())
     heights[surprise * heights <= _UNPREDICTED * heights**2] = 0
     return _isolated(abs(heights), bends)
 
@@ -137,12 +137,12 @@ def _ratios(psf: Array) -> Array:
     return np.asarray(np.maximum(_MARGIN * np.array(ratios), _LEAST_RATIO))
 
 
-def _heights(image: Array, places: Array, ratios: Array, veil: float) -> Array:
+def _heights(image: Array, places: Array, ratios: Array, floor: float) -> Array:
     """Of the thin bumps at those places, with their sign; zero where there is none."""
     around = sliding_window_view(image, (2 * _AROUND + 1,) * 2)[*places - _AROUND]
     # Photon noise grows with the level, and a codec's with the contrast. Quantiles skip the spike.
     fine = np.abs(np.nan_to_num(np.diff(np.diff(around, axis=1), axis=2)))
-    noise = np.maximum(np.median(fine, axis=(1, 2)) / (2 * 0.6745), veil)
+    noise = np.maximum(np.median(fine, axis=(1, 2)) / (2 * 0.6745), floor)
     ranked = np.sort(np.nan_to_num(around - around[:, :1, :1]).reshape(len(around), -1))
     contrast = ranked[:, -ranked.shape[1] // 4] - ranked[:, ranked.shape[1] // 4]
     least = _SIGMAS * noise + _CONTRAST_SHARE * contrast
@@ -150,7 +150,7 @@ def _heights(image: Array, places: Array, ratios: Array, veil: float) -> Array:
     middle, neighbours = near[:, 4], np.delete(near, 4, axis=1)
     # If points are all that a picture has, they may be its stars.
     span = np.ptp(np.nanquantile(image[::3, ::3], (0.1, 0.9)))
-    has_scene = span > _LEAST_SCENE * veil
+    has_scene = span > _LEAST_SCENE * floor
     best = np.zeros(len(around), np.float32)
     for sign in (1, -1):
         height = sign * middle - (sign * neighbours).max(axis=1)

@@ -13,7 +13,7 @@ from gsure_cli.estimation.defects.base import Optics, set_aside
 from gsure_cli.estimation.defects.lights import shows_trails
 from gsure_cli.estimation.defects.sharp_places import NEIGHBOURHOOD, Places, sharp_places
 from gsure_cli.estimation.defects.spikes import with_bad_pixels, without_bad_pixels
-from gsure_cli.estimation.defects.whitening import tiles_of, veil_of
+from gsure_cli.estimation.defects.whitening import noise_floor, tiles_of
 from gsure_cli.image.findings import OVERLAY, UNBLURRED, Finding, Gravity
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
@@ -32,12 +32,14 @@ _MOST_OVERLAY, _DOUBTFUL = 0.1, 0.03
 
 
 def find_unblurred(observation: Observation, optics: Optics) -> Observation:
-    if optics.psf.max() > _SHARP_PEAK or not (veil := veil_of(observation, where_brightest=True)):
+    if optics.psf.max() > _SHARP_PEAK or not (
+        floor := noise_floor(observation, where_brightest=True)
+    ):
         return observation
 
     def search(tile: Tile) -> Places | None:
         part = observation.within(tile.read)
-        found = sharp_places(part, optics, veil)
+        found = sharp_places(part, optics, floor)
         if found is None or optics.curve is None:
             return found
         # A transfer curve steepens blurred edges, so a place must be sharp in light as well.
@@ -45,7 +47,7 @@ def find_unblurred(observation: Observation, optics: Optics) -> Observation:
         light = replace(
             part, values=optics.curve.to_light(part.values), saturation=level, floor=None
         )
-        if (confirmed := sharp_places(light, optics, veil_of(light) or veil)) is None:
+        if (confirmed := sharp_places(light, optics, noise_floor(light) or floor)) is None:
             return None
         near = ndimage.maximum_filter(confirmed.strokes | confirmed.areas, NEIGHBOURHOOD)
         return Places(*(each & near for each in found))
@@ -64,7 +66,7 @@ def find_unblurred(observation: Observation, optics: Optics) -> Observation:
     for tile, some in zip(tiles, found, strict=True):
         for whole, part in zip((strokes, areas, suspect), some or (), strict=False):
             whole[tile.kept.index] = part[tile.kept.within(tile.read).index]
-    if observation.is_on_sky:
+    if observation.is_lights:
         return _with_captions(observation, strokes)
     observation, spikes = without_bad_pixels(observation)
     where = _broad(strokes | areas | spikes)

@@ -1,5 +1,6 @@
 """A piece of the picture as a blurred natural scene would have it: the model that defects break."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,22 +8,22 @@ import numpy as np
 
 from gsure_cli.estimation.blur.view import View, Windows, power
 from gsure_cli.estimation.defects.base import brightness, rough_sigma
-from gsure_cli.estimation.noise.blocks import MIDDLE, Blocks, blocking_sigma
+from gsure_cli.estimation.noise.measure import measure_noise
 from gsure_cli.estimation.noise.photons import fit_variance_line
+from gsure_cli.estimation.sample import take_sample
+from gsure_cli.estimation.scene_fit import fit_levels, scene_prior
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region, Tile, cover
+from gsure_cli.image.units import Units
 from gsure_cli.operators.windowed import nearest_seen
 from gsure_cli.runtime.arrays import Array, Mask, Real, Spectrum
 
-# The scene's power falls as this power of the frequency squared, and its level is read up to here.
-_FALL, _LEVEL_BAND = 1.15, 0.25
+# The scene's level is read up to this squared frequency, in radians a pixel. Defects lie beyond.
+_LEVEL_BAND = 0.25
 _FILL_STEPS, _HOLE_STEPS, _LEAST_MARGIN = 6, 24, 12
 _TILE_SIDE, _OVERLAP = 700, 24
 # No PSF is exact, so noise of this share of the picture's deviation is always allowed for.
-_VEIL = 0.03
-# A codec leaves flat blocks with a falling spectrum, or with under this share of the usual noise.
-# Its error is then taken to be a typical block's middle band.
-_CODEC_FALL, _ERASED = 1.8, 0.7
+_MODEL_ERROR = 0.03
 _SAMPLED_SIDE = 384
 
 
@@ -30,41 +31,45 @@ def tiles_of(observation: Observation) -> list[Tile]:
     return cover(observation.size, _TILE_SIDE, np.full(2, _OVERLAP), periodic=False)
 
 
-def veil_of(observation: Observation, *, where_brightest: bool = False) -> float:
-    """The deviation of the noise that the brightness is taken to have."""
+def with_model_error(sigma: float, spread: float) -> float:
+    """The noise floor: the deviation of the white noise that a picture is tested under."""
+    return math.hypot(sigma, _MODEL_ERROR * spread)
+
+
+def noise_floor(observation: Observation, *, where_brightest: bool = False) -> float:
+    """That of the brightness; 0 if it is constant."""
     size = tuple(min(n, _SAMPLED_SIDE) for n in observation.size)
     middle = observation.within(Region(tuple(np.subtract(observation.size, size) // 2), size))
-    seen = middle.seen_mask()
-    grey, sigma = np.where(seen, brightness(middle.values), 0), rough_sigma(observation)
-    blocks = Blocks(grey, seen)
-    if not blocks.count:
+    sigma, seen = rough_sigma(observation), middle.seen_mask()
+    if not seen.any() or not (units := Units.of(middle.values, middle.seen)).unit:
         return sigma
-    grain = blocks.band_variance(MIDDLE) ** 0.5
-    if blocks.top_fall() > _CODEC_FALL or blocks.white_variance() ** 0.5 < _ERASED * sigma:
-        grain = max(grain, blocks.typical_sigma(MIDDLE))
-    if where_brightest and (line := fit_variance_line([blocks], 0.0)).is_rising:
-        top = np.quantile(
-            brightness(observation.values[:, ::3, ::3])[observation.seen_mask()[::3, ::3]], 0.995
-        )
-        grain = max(grain, max(line.slope * float(top) + line.intercept, 0) ** 0.5)
-    spread = np.ptp(np.quantile(grey[seen], (0.16, 0.84))) / 2
-    return float(np.hypot(max(sigma, grain, blocking_sigma(grey, seen)), _VEIL * spread))
+    sample = take_sample(middle, units)
+    shown = measure_noise(sample, None, is_lights=observation.is_lights)
+    variance = shown.middle_sigma**2
+    if where_brightest and sample.blocks.count:
+        line = fit_variance_line([sample.blocks.luminance], 0.0)
+        grey = brightness(observation.values[:, ::3, ::3])[observation.seen_mask()[::3, ::3]]
+        top = (np.quantile(grey, 0.995) - sample.origin) / sample.unit * len(sample.channels) ** 0.5
+        variance = max(variance, line.is_rising * (line.slope * float(top) + line.intercept))
+    sigma = max(sigma, sample.unit * math.sqrt(variance / len(sample.channels)))
+    spread = np.ptp(np.quantile(brightness(middle.values)[seen], (0.16, 0.84))) / 2
+    return with_model_error(sigma, float(spread))
 
 
 @dataclass(frozen=True)
 class Whitening:
-    """In units of the veil."""
+    """In units of the noise floor."""
 
     grey: Real
     seen: Mask
     psf: Array
 
     @classmethod
-    def of(cls, part: Observation, psf: Array, veil: float) -> "Whitening":
+    def of(cls, part: Observation, psf: Array, floor: float) -> "Whitening":
         seen = part.seen_mask()
         grey = brightness(part.values)
         grey[~seen] = grey[tuple(nearest_seen(seen))] if seen.any() else 0
-        return cls((grey - grey.mean()) / np.float32(veil), seen, psf)
+        return cls((grey - grey.mean()) / np.float32(floor), seen, psf)
 
     @cached_property
     def view(self) -> View:
@@ -77,10 +82,10 @@ class Whitening:
     def scene(self) -> Real:
         """The power of the sharp scene."""
         view = self.view
-        shape = (view.laplacian + np.float32(1e-3)) ** np.float32(-_FALL)
-        model = shape * self._passed
-        is_read = (view.laplacian < _LEVEL_BAND) & (model > 0.05 * shape)
-        level = np.mean(power(self._first_spectrum[0][is_read]) / model[is_read])
+        shape = scene_prior(view.laplacian)
+        is_read = (view.laplacian < _LEVEL_BAND) & (self._passed > 0.05)
+        measured, model = power(self._first_spectrum[0][is_read]), (shape * self._passed)[is_read]
+        level = fit_levels(measured, model, 1.0)[0]
         return np.asarray(shape * np.float32(level))
 
     @cached_property

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, Blocks, has_fine_grid
+from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, SIDE, Blocks, ColourBlocks
+from gsure_cli.estimation.noise.measure import MeasuredNoise
 from gsure_cli.estimation.noise.model import NoiseModel
 from gsure_cli.estimation.noise.photons import SURE_SLOPE, fit_variance_line
 from gsure_cli.estimation.noise.stated import agreed_gain, from_header
@@ -14,39 +15,42 @@ from gsure_cli.image.findings import Finding, warning
 from gsure_cli.options.restoration import Options
 from gsure_cli.tuning.line_search import tidy
 
-# Raw noise is white. Beyond this fall at the spectrum's top, the image was processed.
-_PROCESSED_FALL = 1.4
 # Photon noise shows if its slope is this many standard errors, and the variance grows by this
 # ratio between these quantiles of the signal, from at least this many rounding variances.
 _SIGNS, _ROUNDINGS = (SURE_SLOPE, 2, (0.05, 0.998)), 4
-# On the sky it is the rule, and stars are few.
-_SIGNS_ON_SKY = (3.5, 1.2, (0.05, 1))
+# Under lights on a dark ground it is the rule, and they are few.
+_SIGNS_OF_LIGHTS = (3.5, 1.2, (0.05, 1))
 # Within places the slope is gone if it is so many standard errors under this share of the whole's.
 _CLEAR, _LEAST_SLOPE = 2, 0.6
 # An intercept within this many standard errors is taken for none.
 _NIL_INTERCEPT = 2.5
 
 
-def grows_with_signal(sample: Sample, camera: Camera, *, is_on_sky: bool) -> bool:
-    if not (blocks := sample.blocks(sample.seen if sample.may_be_counts else sample.usable)):
+def grows_with_signal(
+    sample: Sample, shown: MeasuredNoise, camera: Camera, *, is_lights: bool
+) -> bool:
+    if not (blocks := _whitened(sample.blocks, shown)):
         return False
     line = fit_variance_line(blocks, 0.0)
     if agreed_gain(camera, line, sample.unit):
         return True
-    # The photon model takes the noise for white, so it is no help to a processed photo.
-    if not is_on_sky and max(blocks, key=lambda each: each.count).top_fall() > _PROCESSED_FALL:
-        return False
-    sure, growth, quantiles = _SIGNS_ON_SKY if is_on_sky else _SIGNS
+    sure, growth, quantiles = _SIGNS_OF_LIGHTS if is_lights else _SIGNS
     dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), quantiles)
     least, most = (line.slope * signal + line.intercept for signal in (dark, bright))
     rounding = 0 if sample.may_be_counts else _ROUNDINGS * (sample.floor / sample.unit) ** 2
     grows = line.slope >= sure * line.slope_error and most >= growth * max(least, rounding)
-    if is_on_sky or not grows:
-        return bool(grows)
-    # A codec erases noise in some places and keeps it in others.
-    return not (
-        has_fine_grid(sample.luminance, sample.usable) or _follows_place(blocks, line.slope)
-    )
+    return bool(grows) and (is_lights or not _follows_place(blocks, line.slope))
+
+
+def _whitened(blocks: ColourBlocks, shown: MeasuredNoise) -> list[Blocks]:
+    """Each channel's, as white noise of the same variance would leave them; none if too few."""
+    count = len(blocks.channels)
+    if count * blocks.count < FEWEST_BLOCKS:
+        return []
+    if shown.spectrum.is_white:
+        return blocks.channels
+    power = shown.spectrum.on((2 * SIDE, 2 * SIDE), count).marginal(count)[:SIDE, :SIDE].ravel()
+    return [replace(each, energies=each.energies / power) for each in blocks.channels]
 
 
 def _follows_place(blocks: list[Blocks], slope: float) -> bool:
@@ -60,12 +64,14 @@ def _follows_place(blocks: list[Blocks], slope: float) -> bool:
     return bool(within + _CLEAR * weights.sum() ** -0.5 < _LEAST_SLOPE * slope)
 
 
-def with_photons(level: NoiseModel, sample: Sample, camera: Camera, options: Options) -> NoiseModel:
+def with_photons(
+    level: NoiseModel, sample: Sample, shown: MeasuredNoise, camera: Camera, options: Options
+) -> NoiseModel:
     """Without a gain, and with a warning, if none is given and none can be measured."""
     if options.gain and options.given_sigma is not None:
         return replace(level, gain=options.gain, offset=options.offset or 0.0)
     # Zero photons is a true reading, so the lowest value is no clipping here.
-    if not (blocks := sample.blocks(sample.seen)):
+    if not (blocks := _whitened(sample.seen_blocks, shown)):
         return _without_gain(level, "the image is too small to measure a gain")
     gain = options.gain
     if camera.gain and not gain:

@@ -1,4 +1,4 @@
-"""How much noise each pixel of a plane has."""
+"""The noise of a plane or a volume: a variance for each pixel, times a power spectrum."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,6 +7,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError
 from gsure_cli.image.findings import Finding
+from gsure_cli.operators.noise_spectrum import WHITE, NoiseSpectrum
 from gsure_cli.runtime.arrays import Array, along_channels
 
 #: Where a level comes from: the user, the image, or the file's header or variance extension.
@@ -26,8 +27,8 @@ class NoiseModel:
     offset: float = 0.0
     #: Solvers assume at least this sigma, whatever was given.
     floor: float = 0.0
-    #: See `solvers.problem.Noise`.
-    caution: float = 0.0
+    #: In multiples of each pixel's deviation.
+    spectrum: NoiseSpectrum = WHITE
     #: See `psf_error.py`.
     psf_error: float = 0.0
     findings: tuple[Finding, ...] = ()

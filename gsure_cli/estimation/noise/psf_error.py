@@ -6,8 +6,10 @@ only noise in its zeros, and an inexact one, or one that varies over the frame, 
 
 import numpy as np
 
+from gsure_cli.estimation.scene_fit import fit_levels, scene_spectrum
 from gsure_cli.estimation.spectra import Periodogram, measure_spectrum
 from gsure_cli.operators.kernel import Kernel
+from gsure_cli.operators.noise_spectrum import NoiseSpectrum, power_at
 from gsure_cli.runtime.arrays import Array, Mask, Real
 
 # Slopes are taken after the first smoothing, and averaged by the second.
@@ -25,6 +27,10 @@ _FILLS = np.geomspace(0.003, 1, 18)
 _CHANCE_GAIN, _CERTAIN_GAIN = 0.015, 0.035
 # The part of the measured error that restores real captures best.
 _HEEDED = 0.5
+# Times what the PSF passes of the finest stripes.
+_ALIASING, _NOTABLE_ERROR = 0.6, 0.02
+#: That error is stronger at low frequencies, as the picture's slopes are.
+ERROR_SPECTRUM = NoiseSpectrum.of([2, 1.6, 1.3, 1.1, 1, 1])
 
 
 def squared_contrast(values: Array, *, reaches_far: bool = True) -> Real:
@@ -41,16 +47,29 @@ def squared_contrast(values: Array, *, reaches_far: bool = True) -> Real:
     return np.asarray((near + _FAR_SHARE * (far - near))[None])
 
 
+def aliasing_error(kernel: Kernel) -> float:
+    """A star that is hardly wider than a pixel changes shape with its place: by this share."""
+    signs = [(-1.0) ** np.arange(n) for n in kernel.shape]
+    passed = (
+        abs(signs[0] @ kernel.weights.sum(axis=1)) + abs(signs[1] @ kernel.weights.sum(axis=0))
+    ) / 2
+    error = round(_ALIASING * float(passed), 2)
+    return error if kernel.scale == 1 and error >= _NOTABLE_ERROR else 0.0
+
+
 def estimate_psf_error(
-    grey: Array, usable: Mask | None, kernel: Kernel, variance: float, *, is_suspect: bool
+    grey: Array, usable: Mask | None, kernel: Kernel, noise: NoiseSpectrum, *, is_suspect: bool
 ) -> float:
-    """A PSF that is not `is_suspect` is taken for exact until the picture shows otherwise."""
+    """A PSF that is not `is_suspect` is taken for exact until the picture shows otherwise.
+
+    `noise` is in the units of `grey`.
+    """
     width = max(kernel.widths)
     periodogram = measure_spectrum(grey, usable, 64 if width < 17 else 128 if width < 60 else 256)
     # Shorter segments than this blur the zeros away.
     if periodogram is None or periodogram.side < width:
         return 0.0
-    stray, gain = _stray_power(periodogram, kernel, variance)
+    stray, gain = _stray_power(periodogram, kernel, noise)
     certainty = 1.0 if is_suspect else np.interp(gain, (_CHANCE_GAIN, _CERTAIN_GAIN), (0, 1))
     if not certainty * stray:
         return 0.0
@@ -60,7 +79,9 @@ def estimate_psf_error(
     return float(_HEEDED * certainty * np.sqrt(stray / contrast))
 
 
-def _stray_power(periodogram: Periodogram, kernel: Kernel, variance: float) -> tuple[float, float]:
+def _stray_power(
+    periodogram: Periodogram, kernel: Kernel, noise: NoiseSpectrum
+) -> tuple[float, float]:
     """The most likely power in the zeros, and how much likelier it is than none."""
     down, across = periodogram.frequencies()
     radius = np.hypot(down, across)
@@ -70,22 +91,14 @@ def _stray_power(periodogram: Periodogram, kernel: Kernel, variance: float) -> t
     directions = np.rint(np.arctan2(down, across)[used] / np.pi * _DIRECTIONS).astype(int)
     cells = rings * _DIRECTIONS + directions % _DIRECTIONS
 
-    def mean(values: Array, groups: Array) -> Array:
-        return np.asarray((np.bincount(groups, values) / np.bincount(groups).clip(1))[groups])
-
-    scene = radius**-2.5
-    passed = periodogram.expected(kernel)[used] / radius**0.5
-    envelope = mean(passed / scene, rings) * scene
+    scene = scene_spectrum((periodogram.side,) * 2)[:, : used.shape[1]][used]
+    passed, variance = periodogram.expected(kernel)[used], power_at(noise.luminance, radius**2)
+    envelope = (np.bincount(rings, passed / scene) / np.bincount(rings).clip(1))[rings] * scene
     amplified = (radius > _AMPLIFIED_BAND[0]) & (radius < _AMPLIFIED_BAND[1])
 
     def fit(fill: float) -> tuple[float, float]:
         model = passed + fill * envelope
-        level = mean(measured, cells) / mean(model, cells)
-        for _ in range(4):
-            share = level * model / (level * model + variance)
-            level *= mean(share * measured / (level * model + variance), cells) / mean(
-                share, cells
-            ).clip(1e-30)
+        level = fit_levels(measured, model, variance, cells, cells.max() + 1)[cells]
         expected = level * model + variance
         cost = np.average(np.log(expected) + measured / expected, weights=1 / radius)
         typical = np.exp(np.log((level * envelope)[amplified] + 1e-30).mean())

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsure_cli.estimation.noise.blocks import HIGH, Blocks
+from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, Blocks
 from gsure_cli.estimation.noise.model import EXTENSION, HEADER, NoiseModel
 from gsure_cli.estimation.noise.photons import VarianceLine, fit_variance_line
 from gsure_cli.estimation.sample import Sample
@@ -46,15 +46,17 @@ def from_header(
     return None
 
 
-def from_extension(level: NoiseModel, sample: Sample) -> NoiseModel:
-    """Its sigma is only the typical one: solvers take each pixel's from the observation."""
+def from_extension(level: NoiseModel, sample: Sample, shown: float) -> NoiseModel:
+    """Its sigma is only the typical one: solvers take each pixel's from the observation.
+
+    `shown` is the image's own, in the sample's units.
+    """
     assert sample.variances is not None
     stated = float(np.median(sample.variances[:, ... if sample.seen is None else sample.seen]))
-    if blocks := sample.blocks(sample.usable):
-        shown = np.median(np.concatenate([each.band_energies(HIGH) for each in blocks]))
-        if not _STATED_RATIOS[0] < stated / (shown * sample.unit**2) < _STATED_RATIOS[1]:
-            note = "the file's variances do not fit the image's noise, and were not used"
-            return level.noting(warning("variances_unused", note))
+    ratio = stated / (shown * sample.unit) ** 2
+    if sample.blocks.count >= FEWEST_BLOCKS and not _STATED_RATIOS[0] < ratio < _STATED_RATIOS[1]:
+        note = "the file's variances do not fit the image's noise, and were not used"
+        return level.noting(warning("variances_unused", note))
     sigmas = np.full_like(level.sigmas, tidy(stated**0.5))
     finding = Finding("variances", "each pixel's noise was taken from the file")
     return replace(level, sigmas=sigmas, source=EXTENSION).noting(finding)

@@ -28,6 +28,11 @@ _BARE, _FAINT_RISE = 1.6, 15.0
 # Of the brightest peaks, this share stands free: nothing on a ring at this many half widths
 # reaches half their height. Print and filaments do not.
 _PEAKS, _FREE_SHARE, _RING = 24, 0.35, 2.5
+# A sky is smooth between its lights unless they crowd, so the rougher the ground, the more lights
+# it takes. One is too few from dips and a texture of so many deviations on; so many are enough.
+_ROUGH_DIP, _ROUGH, _CROWD = 6.5, 2.0, 13
+# In squares: the scale of that texture.
+_TEXTURE_LAG = 3
 _DIRECTIONS, _FARTHEST = 24, 30
 
 
@@ -54,7 +59,10 @@ def _plain_grey(values: Array, seen: Mask | None) -> Array:
 
 
 def _white_sigma(grey: Array) -> float:
-    return float(np.median(np.abs(np.diff(grey[::4])))) / (0.6745 * 2**0.5)
+    """At least that of rounding."""
+    steps = np.abs(np.diff(grey[::4]))
+    rounding = steps.min(initial=1, where=steps > 0) / 12**0.5
+    return float(max(np.median(steps) / (0.6745 * 2**0.5), rounding))
 
 
 def _judge(grey: Array, sigma: float) -> bool | None:
@@ -64,10 +72,12 @@ def _judge(grey: Array, sigma: float) -> bool | None:
     excess = smooth - _ground(smooth)
     deepest, low, middle, high, top = np.quantile(excess, (0.003, 0.16, 0.5, 0.9, 0.9995))
     rise, dip = top - middle, middle - deepest
+    has_shadows = dip > _DEEPEST_DIP * (middle - low)
+    roughness = dip / _ROUGH_DIP if has_shadows else min(dip / _ROUGH_DIP, _texture(grey) / _ROUGH)
+    fewest = min(roughness / (sigma or 1e-30), _CROWD**0.5) ** 2
     # Clipping caps the rise, and a crowd lifts the median. The darkest sixth is still bare sky.
     if rise > _RISE_OVER_DARKEST * (low - deepest) > 0:
-        return _has_free_points(excess - low, rise / 30)
-    has_shadows = dip > _DEEPEST_DIP * (middle - low)
+        return _has_free_points(excess - low, rise / 30, fewest)
     if rise <= _GREAT_RISE * dip and has_shadows:
         return False
     if np.sum(grey == grey.max()) > _FEWEST_CLIPPED:
@@ -79,7 +89,16 @@ def _judge(grey: Array, sigma: float) -> bool | None:
         return True
     if rise <= np.interp(2 * (middle - low) / (sigma or 1e-30), _UNEVENNESS, _RISES) * dip:
         return None
-    return _has_free_points(excess - middle, max(2 * dip, rise / 30))
+    return _has_free_points(excess - middle, max(2 * dip, rise / 30), fewest)
+
+
+def _texture(grey: Array) -> float:
+    """The deviation of the white noise that would bend the rougher places as much."""
+    lag = _TEXTURE_LAG
+    middle = 2 * grey[lag:-lag, lag:-lag]
+    down = grey[: -2 * lag, lag:-lag] + grey[2 * lag :, lag:-lag] - middle
+    across = grey[lag:-lag, : -2 * lag] + grey[lag:-lag, 2 * lag :] - middle
+    return float(np.quantile(abs(np.array([down, across])), 0.68)) / 6**0.5
 
 
 def _ground(smooth: Array) -> Array:
@@ -97,7 +116,7 @@ def _ground(smooth: Array) -> Array:
     return np.asarray(np.einsum("ir,ic->rc", down, np.einsum("ij,jc->ic", levels, across)))
 
 
-def _has_free_points(excess: Array, least: float) -> bool:
+def _has_free_points(excess: Array, least: float, fewest: float) -> bool:
     from scipy.ndimage import map_coordinates
 
     peaks = highest_peaks(excess, least, _PEAKS)
@@ -108,4 +127,4 @@ def _has_free_points(excess: Array, least: float) -> bool:
     half_widths = np.median(np.where(is_low.any(axis=2), is_low.argmax(axis=2), len(radii)), axis=1)
     rings = np.rint(_RING * half_widths).astype(int).clip(0, len(radii) - 1)
     is_free = is_low[np.arange(len(peaks)), :, rings].all(axis=1)
-    return bool(is_free.sum() >= max(_FREE_SHARE * len(peaks), 1))
+    return bool(is_free.sum() >= max(_FREE_SHARE * len(peaks), fewest, 1))

@@ -37,8 +37,9 @@ def read(path: Path, max_pixels: float) -> Picture:
         pixels = np.asarray(image.convert(expanded) if expanded else image)
         notes += ["its IPTC and Photoshop data were left out"] * ("photoshop" in image.info)
         is_cmyk, info = image.mode == "CMYK", image.info
+        tables = tuple(map(np.array, getattr(image, "quantization", {}).values()))
     raster = Raster(pixels, "YXC" if is_cmyk else "YXS"[: pixels.ndim])
-    return Picture(raster, metadata_of(info), is_cmyk, tuple(notes))
+    return Picture(raster, metadata_of(info), is_cmyk, tuple(notes), quantisation=tables)
 
 
 def metadata_of(info: Mapping[Any, Any]) -> Metadata:

@@ -37,9 +37,7 @@ class CriterionSettings:
 
     def noise_probes(self, problem: Problem) -> list[Real]:
         """Random signs with the noise's covariance, on the observed samples."""
-        operator = problem.operator
-        signs = self.random_signs((len(problem.data), *operator.frame_shape))
-        return [operator.embed(field) * np.sqrt(problem.noise.variances) for field in signs]
+        return problem.covariance.draws(self.random_signs)
 
 
 class Criterion(ABC):

@@ -7,7 +7,6 @@ With r = H x_hat - y, J the Jacobian of x_hat and C the noise covariance, the es
 G = H⁺ makes it the paper's projected GSURE, with the constant included.
 """
 
-import math
 from abc import abstractmethod
 
 import numpy as np
@@ -29,12 +28,14 @@ class RiskEstimate(Criterion):
         gain = self.power_gain()
         self.filtered_inner = InnerProduct(operator.data_shape, gain)
         self.pixel_count: int = problem.sample_count * operator.block
-        self._noise_energy: float = problem.filtered_noise_energy(self.filtered_inner.diagonal)
+        self._noise_energy: float = problem.covariance.trace(gain)
         self._amplitude, self._emphasis = np.sqrt(gain).astype(np.float32), self.emphasis()
         self.probes: list[Real] = []
         self._readouts: list[Array] = []
         if self._emphasis is not None:
-            self._noise_energy = dot(self._emphasis, self._filtered_variances())
+            self._noise_energy = dot(
+                self._emphasis, problem.covariance.filtered_variances(self._amplitude)
+            )
             for field in settings.noise_probes(problem):
                 emphasised = self._emphasis * self._filtered(operator.fourier.spectrum(field))
                 self._ask(field, operator.fourier.spectrum(emphasised) * self._amplitude)
@@ -49,8 +50,7 @@ class RiskEstimate(Criterion):
                 readout = operator.restrict(
                     (operator.fourier.spectrum(signs) * np.sqrt(gain)).astype(np.complex64)
                 )
-                field = problem.noise.variances * operator.fourier.image(readout)
-                self._ask(field, readout)
+                self._ask(problem.covariance.times(operator.fourier.image(readout)), readout)
 
     def _ask(self, field: Real, readout: Array) -> None:
         self.probes.append(field)
@@ -66,15 +66,6 @@ class RiskEstimate(Criterion):
 
     def _filtered(self, spectrum: Spectrum) -> Real:
         return self.problem.operator.fourier.consume(spectrum * self._amplitude)
-
-    def _filtered_variances(self) -> Real:
-        operator, shape = self.problem.operator, self.problem.data.shape
-        fourier, count = operator.fourier, math.prod(operator.data_shape)
-        squared_taps = np.square(fourier.image(self._amplitude))
-        variances = np.broadcast_to(operator.observed * self.problem.noise.variances, shape)
-        return fourier.consume(
-            fourier.spectrum(variances) * fourier.spectrum(squared_taps) / count**0.5
-        )
 
     def divergence(self, estimate: Estimate) -> float:
         """The Monte Carlo estimate of tr(GᵀG H J C)."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from gsure_cli.solvers.base import SearchSpace
@@ -36,11 +36,8 @@ class Strategy(ABC):
         self.trials = trials
         self.criterion = criterion
         self.settings = settings
-        self.space = space = trials.space
-        if (caution := trials.problem.noise.caution) and not criterion.needs_truth:
-            least = space.guess * caution
-            self.space = replace(space, guess=least, lowest=least, highest=space.highest * caution)
-        self.max_iterations = settings.max_iterations or space.max_iterations
+        self.space = trials.space
+        self.max_iterations = settings.max_iterations or self.space.max_iterations
 
     def choose(self) -> Choice:
         """Tune whatever the settings leave free."""
@@ -78,8 +75,8 @@ class Strategy(ABC):
 
 def bound_warnings(schedule: Schedule, space: SearchSpace) -> list[str]:
     bounds = {"lower": space.lowest, "upper": space.highest}
-    if space.lowest == space.guess or space.may_end_lowest:
-        del bounds["lower"]  # a safeguard that is expected to act
+    if space.may_end_lowest:
+        del bounds["lower"]
     if space.may_end_highest:
         del bounds["upper"]
     return [

@@ -1,4 +1,5 @@
 import io
+import json
 
 import numpy as np
 import pytest
@@ -7,9 +8,12 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel
-from gsure_cli.estimation.noise.blocks import has_fine_grid
+from benchmarks.correlated import demosaiced
+from benchmarks.sky_fields import draw_stars, moffat
+from gsure_cli.estimation.noise.codecs import grid_traces, jpeg_step
 from gsure_cli.image.transfer_curve import Srgb
-from tests.helpers import gain_db, gaussian, observe, observe_open, photograph
+from gsure_cli.operators.noise_spectrum import KNOTS
+from tests.helpers import gain_db, gaussian, observe, observe_open, photograph, rms
 
 PSF = gaussian(1.3)
 CLEAN, TRUTH = observe_open(photograph(), PSF, 0)
@@ -62,10 +66,66 @@ def coded(data, **coding):
     return np.asarray(Image.open(file).convert("L"))
 
 
-def test_a_fine_grid_is_told_from_jpegs_and_from_none():
-    noisy = add_noise(CLEAN, 1, 0)
-    pictures = coded(noisy, format="JPEG2000", quality_layers=[25]), as_jpeg(noisy, 50), noisy
-    assert [has_fine_grid(1.0 * each, None) for each in pictures] == [True, False, False]
+@pytest.mark.parametrize("crop", [(0, 0), (3, 6)])
+def test_a_jpegs_grid_and_step_are_read_from_its_pixels(crop):
+    noisy = add_noise(CLEAN, 1, 0).round()
+    jpeg = 1.0 * coded(noisy, format="JPEG", qtables=[[11] * 64])[crop[0] :, crop[1] :]
+    corner = grid_traces(jpeg, None)[2]
+    assert corner == [-each % 8 for each in crop]
+    assert jpeg_step(jpeg[None], corner) == pytest.approx(11)
+    assert jpeg_step(noisy[None], [0, 0]) is None
+
+
+def test_a_jpegs_tables_reach_the_estimate(gsure):
+    Image.fromarray(add_noise(CLEAN, 1, 0).round().astype(np.uint8)).save("in.jpg", quality=60)
+    Image.open("in.jpg").save("in.png")
+    words = "--psf gaussian:1.3 --solver dct --lambda 4 --iterations 1 --json -o out.png"
+    told, untold = (json.loads(gsure("deblur", n, words).stdout) for n in ("in.jpg", "in.png"))
+    assert told["sigma"] != untold["sigma"]
+    assert told["sigma"] == pytest.approx(rms(np.asarray(Image.open("in.jpg")) - CLEAN), rel=0.25)
+
+
+@pytest.mark.parametrize("width", [0.6, 1.0])
+def test_the_spectrum_of_smoothed_noise_is_measured(width):
+    smooth = ndimage.gaussian_filter(white := add_noise(0 * CLEAN, 8, 0), width)
+    impulse = ndimage.gaussian_filter1d(np.eye(21)[10], width)
+    passed = [abs(np.exp(2j * np.pi * f * np.arange(21)) @ impulse) for f in KNOTS[:4]]
+    result = restore(CLEAN + smooth, lambda_=4, iterations=1)
+    assert result.sigma == pytest.approx(rms(smooth), rel=0.15)
+    found = result.sigma * np.array(result.noise_spectrum[:4])
+    np.testing.assert_allclose(found, rms(white) * np.array(passed), rtol=0.25)
+
+
+def test_noise_that_colours_share_lies_in_luminance():
+    shared = add_noise(0 * CLEAN, 4, 0)[..., None]
+    data = add_noise(CLEAN[..., None] * [1, 0.8, 0.6] + shared, 1, 1)
+    result = restore(data, lambda_=4, iterations=1)
+    luminance, chroma = np.mean(result.sigma) * np.reshape(result.noise_spectrum, (2, -1))[:, 2:]
+    np.testing.assert_allclose(luminance, 7, rtol=0.25)
+    np.testing.assert_allclose(chroma, 1, rtol=0.4)
+
+
+def test_a_given_sigma_keeps_the_spectrum_unless_lambda_is_given_too():
+    data = demosaiced(CLEAN, 0, 4)
+    sigma = rms(data - CLEAN)
+    free, pinned = restore(data, sigma=sigma), restore(data, sigma=sigma, lambda_=4)
+    assert free.noise_spectrum[0] > 2 * free.noise_spectrum[-1]
+    assert (free.sigma, free.warnings, pinned.noise_spectrum) == (sigma, [], None)
+
+
+@pytest.mark.parametrize("spectrum", ["1,2", "0,1,1,1,1,1", "pink"])
+def test_a_bad_spectrum_is_refused(spectrum):
+    with pytest.raises(gsure_cli.UsageError, match="noise_spectrum: should be"):
+        restore(CLEAN, noise_spectrum=spectrum)
+
+
+@pytest.mark.parametrize("side", [50, 200])
+def test_a_crowded_field_and_its_cutout_get_the_skys_noise(side):
+    generator = np.random.default_rng(0)
+    stars = np.c_[generator.uniform(0, 200, (400, 2)), 10 ** generator.uniform(1, 4, 400)]
+    field = observe(draw_stars((200, 200), stars, 0.5), moffat(3), 2)[:side, :side]
+    result = gsure_cli.deblur(field, moffat(3), scene="sky", noise="gaussian", iterations=1)
+    assert result.sigma == pytest.approx(2, rel=0.15)
 
 
 @pytest.mark.parametrize(

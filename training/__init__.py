@@ -1,0 +1,1 @@
+"""Simulators, and the scripts that fit what the package ships. The package never imports them."""
