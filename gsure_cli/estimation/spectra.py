@@ -38,13 +38,16 @@ def squares(image: Array, usable: Mask | None, side: int, step: int, most: int) 
     return np.asarray(sliding_window_view(image, (side, side), (-2, -1))[..., rows, columns, :, :])
 
 
-def square_corners(size: Shape, usable: Mask | None, side: int, step: int, most: int) -> Array:
-    """The first rows and columns of those `squares`."""
+def square_corners(
+    size: Shape, usable: Mask | None, side: int, step: int, most: int, *, drift: bool = False
+) -> Array:
+    """The first rows and columns of those `squares`. With `drift` they keep to no codec's grid."""
     if min(size) < side:
         return np.empty((2, 0), int)
     spans = [n - side for n in size]
     step *= int(np.sqrt(spans[0] * spans[1] / most) / step) + 1
-    starts = [np.linspace(0, span, -(-span // step) + 1).astype(int) for span in spans]
+    counts = (-(-span // step) + 1 + (drift and span > 0 and span % step == 0) for span in spans)
+    starts = [np.linspace(0, span, n).astype(int) for span, n in zip(spans, counts, strict=True)]
     rows, columns = (grid.ravel() for grid in np.meshgrid(*starts, indexing="ij"))
     if usable is not None:
         whole = sliding_window_view(usable, (side, side))[rows, columns].all(axis=(1, 2))

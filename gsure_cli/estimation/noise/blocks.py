@@ -74,7 +74,7 @@ class ColourBlocks:
     def of(cls, values: Array, usable: Mask | None, most: int = _MOST_BLOCKS) -> Self:
         """`values` is `(channels, rows, columns)`."""
         size, count = values.shape[1:], len(values)
-        corners = square_corners(size, usable, SIDE, SIDE // 2, most)
+        corners = square_corners(size, usable, SIDE, SIDE // 2, most, drift=True)
         pixels = np.empty((count, 0, SIDE**2))
         if corners.size:
             windows = sliding_window_view(values, (SIDE, SIDE), (1, 2))
