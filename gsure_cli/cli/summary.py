@@ -32,7 +32,6 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
     print_line(
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
-    print_line("Scene:", result.scene)
     for label, texts in (("Found:", found_blurs(result)), ("Noted:", notes(result))):
         for text in texts:
             print_line(label, text)
@@ -41,6 +40,7 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
     for page in (each for each in others if each.endswith(".html")):
         print_verbatim("Report:", page)
     _print_data_and_warnings(job, result)
+    print_line("Scene:", result.scene)
     if result.iterations:
         print_line("Chosen:", _choices(result))
     if result.psnr_db is not None and result.isnr_db is not None:

@@ -13,7 +13,6 @@ from gsure_cli.runtime.arrays import Array, Shape
 _FALL = 1.15
 #: It levels off below this one, in radians a pixel: at wavelengths beyond 200 pixels.
 LEVELLING = 1e-3
-_STEPS = 4
 
 
 def scene_prior(laplacian: Array) -> Array:
@@ -34,6 +33,7 @@ def fit_levels(
     groups: Array | None = None,
     count: int = 1,
     inertia: float = 1e-9,
+    steps: int = 12,
 ) -> Array:
     """For each of `count` groups, the level that maximises Whittle's likelihood.
 
@@ -48,11 +48,11 @@ def fit_levels(
         return share * power / expected, share
 
     common = max(float(power.sum() / model.sum()), 1e-12)
-    for _ in range(_STEPS if count > 1 else 2 * _STEPS):
+    for _ in range(steps):
         seen, due = gradient_terms(common * model)
         common = max(common * float(seen.sum() / due.sum()), 1e-12)
     levels = np.full(count, common, model.dtype)
-    for _ in range(_STEPS if groups is not None else 0):
+    for _ in range(steps if groups is not None else 0):
         terms = gradient_terms(levels[groups] * model)
         seen, due = (np.bincount(np.asarray(groups), each, count) + inertia for each in terms)
         levels *= seen / due

@@ -19,6 +19,7 @@ _FEWEST_PIXELS = 900
 _CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.0013, 0.03
 # A rival that loses more than this says nothing further.
 _HOPELESS = -0.05
+_LARGE_ERROR = 0.4
 # For the terms of `signs`, in their order.
 _WEIGHTS = (2.3, 6.3, 10.8, 0.8, 0.3, 3.1, 0.3)
 # Of 400 sound cases that were fitted, 3% score more; of 170 harmed ones, 87% do or are doubted
@@ -83,13 +84,15 @@ def signs(ringing: Ringing, rivals: Rivals, *, fits_greedily: bool) -> list[floa
 
 
 def suspect_psf(
-    ringing: Ringing, rivals: Rivals, *, fits_greedily: bool, is_inexact: bool
+    ringing: Ringing, rivals: Rivals, psf_error: float, *, fits_greedily: bool, is_white: bool
 ) -> list[Finding]:
-    """None or one, with the likeliest remedy. `is_inexact`: whether any noise is correlated."""
-    # What too wide a PSF cannot explain passes for such noise, which keeps lambda up.
-    fits_greedily = fits_greedily or (is_inexact and rivals.narrower > _CHANCE)
+    """None or one, with the likeliest remedy. `is_white`: whether the noise is."""
+    # What too wide a PSF cannot explain passes for correlated noise, which keeps lambda up; or for
+    # a large error of the PSF, which calms the ringing too.
+    is_wide = rivals.narrower > _CHANCE
+    fits_greedily = fits_greedily or (is_wide and not is_white)
     suspicion = np.dot(_WEIGHTS, signs(ringing, rivals, fits_greedily=fits_greedily))
-    is_suspect = suspicion > _MOST_SUSPICION
+    is_suspect = suspicion > _MOST_SUSPICION or (is_wide and psf_error > _LARGE_ERROR)
     if rivals.turned > max(0 if is_suspect else _CLEARLY_TURNED, rivals.narrower, rivals.mirrored):
         message = "the PSF fits better when turned by 180°; turn it, or use --psf auto"
         return [doubt("psf_turned", message)]

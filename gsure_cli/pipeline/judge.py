@@ -101,8 +101,9 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
         findings += suspect_psf(
             tuning.ringing,
             degradation.rivals,
+            degradation.noise.psf_error,
             fits_greedily=tuning.is_at_least_weight,
-            is_inexact=bool(degradation.noise.psf_error) or not degradation.noise.spectrum.is_white,
+            is_white=degradation.noise.spectrum.is_white,
         )
     if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
         message = (

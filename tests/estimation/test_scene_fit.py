@@ -16,11 +16,11 @@ def test_levels_maximise_whittles_likelihood(count):
     power = (np.array([3.0, 1, 9])[groups] * model + noise) * generator.exponential(
         size=model.shape
     )
-    levels = fit_levels(power, model, noise, groups, count)
+    levels = fit_levels(power, model, noise, groups, count, steps=60)
     for group, level in enumerate(levels):
 
         def cost(logarithm, own=groups == group):
             expected = np.exp(logarithm) * model[own] + noise[own]
             return np.sum(np.log(expected) + power[own] / expected)
 
-        assert level == pytest.approx(np.exp(optimize.minimize_scalar(cost).x), rel=0.03)
+        assert level == pytest.approx(np.exp(optimize.minimize_scalar(cost).x), rel=1e-3)

@@ -105,7 +105,8 @@ def test_undersampled_stars_are_no_hot_pixels():
 def test_noise_that_resampling_smoothed_is_read_at_the_stars_scale():
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 10, SHAPE), 0.7)
     image = ndimage.gaussian_filter(sky(3e4), 2.2) + noise
-    assert gsure_cli.deblur(image, "gaussian:2.2", **BRIEF).sigma == pytest.approx(10, rel=0.35)
+    result = gsure_cli.deblur(image, "gaussian:2.2", **BRIEF)
+    assert result.sigma * result.noise_spectrum[1] == pytest.approx(10, rel=0.35)
 
 
 def test_each_region_gets_its_own_psf():

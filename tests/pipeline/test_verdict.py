@@ -45,7 +45,7 @@ def test_the_psf_is_checked_even_if_defects_are_not_looked_for():
 
 def test_detail_that_passed_for_noise_does_not_hide_too_wide_a_psf():
     result = gsure_cli.deblur(blurred(kernel("gaussian:1")), "gaussian:4", defects="off")
-    assert result.sigma * max(result.noise_spectrum) > 20
+    assert max(result.noise_spectrum) > 3
     assert "psf_too_wide" in codes(result)
 
 

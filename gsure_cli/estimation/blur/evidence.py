@@ -22,6 +22,8 @@ _DITHER, _DITHER_BY_GRAIN = 0.018, 1.5
 _DIRECTIONS = 48
 # In readings, for directions that hold next to nothing.
 _INERTIA = 3
+# Few, since every candidate is fitted.
+_FIT_STEPS = 4
 # No place counts as quieter than this share of the mean energy.
 _QUIETEST = 0.02
 _FILL_STEPS = 4
@@ -71,7 +73,7 @@ def _expected_power(measured: Real, model: Real, variance: float, shape: Shape) 
     directions = _directions(shape)
     # Every other row is plenty for so few numbers.
     power_seen, sample, groups = (each[1::2].ravel() for each in (measured, model, directions))
-    levels = fit_levels(power_seen, sample, variance, groups, _DIRECTIONS, inertia=_INERTIA)
+    levels = fit_levels(power_seen, sample, variance, groups, _DIRECTIONS, _INERTIA, _FIT_STEPS)
     return np.asarray(levels[directions] * model + np.float32(variance))
 
 

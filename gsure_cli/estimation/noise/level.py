@@ -26,10 +26,10 @@ from gsure_cli.tuning.line_search import tidy
 _LOOSE_FIT = 0.9
 
 # Beside sharp places some sharp texture is left, which is an error of the PSF there.
-_ERRORS_BESIDE = {UNBLURRED: 0.2}
+_ERRORS_BESIDE = {UNBLURRED: 0.5}
 # What smoothed the noise has blurred the picture too, by a filter that no PSF knows exactly. This
 # is the error where the finest noise is all gone, and the share that must be gone for any.
-_ERROR_BY_SMOOTHING, _NOTABLE_SMOOTHING = 0.11, 0.35
+_ERROR_BY_SMOOTHING, _NOTABLE_SMOOTHING = 0.13, 0.35
 # A given sigma is doubted if the image shows this many times more, or this many times less, beyond
 # so many standard errors.
 _TOO_LOW, _TOO_HIGH, _ERRORS = 1.15, 1.5, 2
@@ -95,16 +95,14 @@ def _cross_checked(model: NoiseModel, shown: MeasuredNoise, sample: Sample) -> N
         return replace(model, floor=sample.floor).noting(warning("sigma_raised", note))
     given = _typical_sigma(model, sample, is_lights=False)
     excess = _excess(shown, given)
-    if 1 / _TOO_HIGH < excess < _TOO_LOW:
+    # Processing changes noise, so the sigma from before it is no mistake.
+    if 1 / _TOO_HIGH < excess < _TOO_LOW or not shown.spectrum.is_white:
         return model
     note = (
         f"sigma is given as {given * sample.unit:.3g}, but the image shows about "
         f"{shown.sigma * sample.unit:.3g}; check its units, or try --sigma auto"
     )
-    if excess > 1:
-        return model.noting(doubt("sigma_mismatch", note))
-    # Processing removes noise, so the sigma from before it is no mistake.
-    return model.noting(warning("sigma_mismatch", note)) if shown.spectrum.is_white else model
+    return model.noting((doubt if excess > 1 else warning)("sigma_mismatch", note))
 
 
 def _excess(shown: MeasuredNoise, sigma: float) -> float:
@@ -130,7 +128,9 @@ def _spectrum(
         return NoiseSpectrum.of(options.noise_spectrum)
     is_stated = model.source == STATED
     # Who gives sigma and lambda has stated the whole model, as every pinned spec does.
-    if is_stated and (options.lambda_ or not options.questions_model):
+    if is_stated and (
+        options.lambda_ or not options.questions_model or math.isinf(shown.uncertainty)
+    ):
         return model.spectrum
     typical = _typical_sigma(model, sample, is_lights=whole.is_lights)
     factor = shown.sigma / typical

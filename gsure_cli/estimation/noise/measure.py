@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gsure_cli.estimation.noise.blocks import FEWEST_BLOCKS, HIGH, UNDER_HIGH, Blocks
 from gsure_cli.estimation.noise.features import (
     FEWEST,
     blur_features,
@@ -17,6 +18,7 @@ from gsure_cli.estimation.noise.features import (
     reference_variance,
 )
 from gsure_cli.estimation.sample import Sample
+from gsure_cli.image.units import SPREAD
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.noise_spectrum import KNOTS, WHITE, NoiseSpectrum, power_at
 from gsure_cli.runtime.arrays import Array
@@ -27,10 +29,15 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 #: the uncertainties of these, in the same order.
 ODDS, WHITE_VARIANCE, VARIANCE, POWERS = 0, 1, 2, slice(3, 3 + 2 * len(KNOTS))
 ESTIMATES = POWERS.stop - 1
-# Where a blur is undone, too little noise is by far the worse mistake: worth these log odds.
+# Where a blur is undone, too little noise is by far the worse mistake. So white noise needs these
+# log odds for each unit of doubt about its level.
 _SAFER_ODDS = 2.0
-# Noise is white if correlation has less weight, or would change its powers' logarithms by less.
-_LEAST_WEIGHT, _LEAST_EXCESS = 0.15, 0.3
+# Fewer blocks overrule nothing that the user has given.
+_SURE_BLOCKS = 80
+# Between the strongest and the weakest fine coefficient.
+_TEXTURE_CONTRAST = 3
+# Of the picture's deviation.
+_MOST_REDUCED_NOISE = 0.14
 # In cycles a pixel.
 _MIDDLE = 0.25
 _MEDIAN_OF_NORMAL = 0.6745
@@ -73,24 +80,31 @@ def measure_noise(sample: Sample, kernel: Kernel | None, *, is_lights: bool) -> 
     reference = reference_variance(sample)
     shares = np.array([max(each.white_variance(), least) for each in sample.blocks.channels])
     shares /= shares.mean()
+    spreads, count = np.exp(outputs[ESTIMATES:]), sample.blocks.count
     amplifies = kernel is None or not (kernel.is_point or kernel.scale > 1)
-    # How far it is taken for correlated.
-    weight = 1 / (1 + math.exp(min(outputs[ODDS] - amplifies * _SAFER_ODDS, 50)))
-    excess = outputs[POWERS][: len(KNOTS) * min(channels, 2)] - outputs[WHITE_VARIANCE]
-    if weight < _LEAST_WEIGHT or weight * abs(excess).max() < _LEAST_EXCESS:
-        weight = 0.0
+    is_white = outputs[ODDS] > amplifies * _SAFER_ODDS * spreads[WHITE_VARIANCE]
+    kind = WHITE_VARIANCE if is_white else VARIANCE
+    variance = reference * math.exp(outputs[kind])
+    uncertainty = float(spreads[kind]) / 2 if count >= _SURE_BLOCKS else math.inf
+    if is_white:
+        variance = min(variance, max(_most_white(sample.blocks.luminance), reference))
+        return MeasuredNoise(np.sqrt((variance * shares).clip(least)), WHITE, uncertainty)
+    powers = reference * np.exp(outputs[POWERS][: len(KNOTS) * min(channels, 2)])
+    if kernel and kernel.scale > 1:
+        # A reduction folds texture into what looks like such noise, and upscaling would erase it.
+        kept = min((_MOST_REDUCED_NOISE * SPREAD) ** 2 / variance, 1)
+        variance, powers = kept * variance, kept * powers
+    noise = MeasuredNoise(np.sqrt((variance * shares).clip(least)), WHITE, uncertainty)
+    amplitudes = np.sqrt(powers.clip(least)) / noise.sigma
+    return replace(noise, spectrum=NoiseSpectrum.of(amplitudes.tolist()))
 
-    def blended(first: int) -> float:
-        return float(
-            (1 - weight) * outputs[first + WHITE_VARIANCE] + weight * outputs[first + VARIANCE]
-        )
 
-    variances = (reference * math.exp(blended(0)) * shares).clip(least)
-    noise = MeasuredNoise(np.sqrt(variances), WHITE, math.exp(blended(ESTIMATES)) / 2)
-    if not weight:
-        return noise
-    powers = (reference * np.exp(outputs[WHITE_VARIANCE] + weight * excess)).clip(least)
-    return replace(noise, spectrum=NoiseSpectrum.of((np.sqrt(powers) / noise.sigma).tolist()))
+def _most_white(blocks: Blocks) -> float:
+    """That of the loudest place whose fine spectrum is flat. Stripes and weaves are no noise."""
+    parts = (part for part in blocks.by_place() if part.count >= FEWEST_BLOCKS)
+    spectra = (part.energies[:, HIGH | UNDER_HIGH].mean(axis=0) for part in parts)
+    levels = [each.mean() for each in spectra if each.max() < _TEXTURE_CONTRAST * each.min()]
+    return float(max(levels, default=math.inf))
 
 
 def regress(inputs: Array, layers: list[Array]) -> Array:

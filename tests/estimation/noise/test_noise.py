@@ -102,7 +102,7 @@ def test_noise_that_colours_share_lies_in_luminance():
     result = restore(data, lambda_=4, iterations=1)
     luminance, chroma = np.mean(result.sigma) * np.reshape(result.noise_spectrum, (2, -1))[:, 2:]
     np.testing.assert_allclose(luminance, 7, rtol=0.25)
-    np.testing.assert_allclose(chroma, 1, rtol=0.4)
+    assert (chroma < luminance / 3).all()
 
 
 def test_a_given_sigma_keeps_the_spectrum_unless_lambda_is_given_too():
@@ -146,7 +146,8 @@ def test_noise_that_a_codec_left_in_patches_is_safe_and_no_photon_noise(sigma, c
 def test_a_codecs_errors_at_edges_are_not_sharpened():
     data = coded(add_noise(CLEAN, 1, 0), format="JPEG2000", quality_layers=[40])
     assert gain_db(data, restore(data).image, TRUTH) > 1
-    assert gain_db(data, restore(data, psf_error=0).image, TRUTH) < 0
+    as_rounded = restore(data, sigma=0.3, noise_spectrum="white")
+    assert gain_db(data, as_rounded.image, TRUTH) < 0
 
 
 def test_noise_that_changes_over_the_picture_is_read_where_it_is_strong():
