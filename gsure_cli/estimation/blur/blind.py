@@ -41,9 +41,9 @@ _ROWS_AT_ONCE = 256
 _FEW_LIGHTS = 0.001
 # A kernel must leave this many of its widths of the picture to be measured on.
 _LEAST_KERNEL_WIDTHS = 3
-# No free-form kernel is found better than this. Nor does a hand draw a long streak straight: these
-# lengths have these errors, unless the user has named the family.
-_SHAKE_ERROR, _STREAK_ERRORS = 0.2, ((25, 35), (0, 0.3))
+# The least errors of a PSF that `auto` finds. That of a free-form kernel; that of a straight
+# streak, by its length; and that of either, by the frame's side, since a camera also turns.
+_SHAKE_ERROR, _STREAK_ERRORS, _TURNING_ERRORS = 0.2, ((25, 35), (0, 0.3)), ((520, 780), (0, 0.35))
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
 
 
@@ -130,9 +130,11 @@ def find_psf(
     is_linear = options.linear
     if is_linear is None:
         is_linear = bool(curve) and acted_on_light(pyramid.windows(0, reach), light, blur.weights)
+    turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
     if blur.name:
         is_guessed = blur.kind == "motion" and SHAKE in unknown.kinds
-        error = np.interp(blur.name.parameters["length"], *_STREAK_ERRORS) if is_guessed else 0
+        bent = np.interp(blur.name.parameters.get("length", 0), *_STREAK_ERRORS)
+        error = max(bent, turning) if is_guessed else 0
         return replace(
             named(blur.name), curve=curve if is_linear else None, least_error=float(error)
         )
@@ -147,7 +149,7 @@ def find_psf(
         [],
         SHAKE,
         curve if is_linear else None,
-        least_error=_SHAKE_ERROR,
+        least_error=max(_SHAKE_ERROR, turning),
     )
 
 

@@ -24,9 +24,8 @@ from gsure_cli.tuning.line_search import tidy
 
 # From this error of the PSF on, the result is visibly soft.
 _LOOSE_FIT = 0.9
-
 # Beside sharp places some sharp texture is left, which is an error of the PSF there.
-_ERRORS_BESIDE = {UNBLURRED: 0.5}
+_ERROR_BESIDE_SHARP = 0.5
 # What smoothed the noise has blurred the picture too, by a filter that no PSF knows exactly. This
 # is the error where the finest noise is all gone, and the share that must be gone for any.
 _ERROR_BY_SMOOTHING, _NOTABLE_SMOOTHING = 0.13, 0.35
@@ -165,7 +164,7 @@ def _psf_error(
         model.spectrum.scaled(_typical_sigma(model, sample, is_lights=False)),
         is_suspect=is_shake,
     )
-    beside = (_ERRORS_BESIDE.get(finding.code, 0.0) for finding in whole.findings)
+    beside = _ERROR_BESIDE_SHARP * any(finding.code == UNBLURRED for finding in whole.findings)
     smoothing = 1 - model.spectrum.luminance[-1] / model.spectrum.luminance[2]
     unknown = _ERROR_BY_SMOOTHING * smoothing if smoothing > _NOTABLE_SMOOTHING else 0.0
-    return round(max(error, psf.least_error, unknown, *beside), 2)
+    return round(max(error, psf.least_error, unknown, beside), 2)
