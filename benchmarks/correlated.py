@@ -79,9 +79,8 @@ def _risk_case(data, number, kind):
         gsure_cli.deblur(image, blur, reference=truth, criterion=criterion)
         for criterion in (None, "oracle")
     )
-    # Only at a bound has the search tried nothing beyond its choice.
-    tried = [row["lambda"] for row in tuned.search]
-    is_at_bound = not min(tried) < tuned.lambda_ < max(tried)
+    # Only at a bound has the search tried nothing beyond its best.
+    is_at_bound = np.argmin([row["score"] for row in tuned.search]) in (0, len(tuned.search) - 1)
     return tuned.isnr_db, max(oracle.isnr_db - tuned.isnr_db, 0), is_at_bound
 
 

@@ -37,6 +37,10 @@ _SAMPLED_PART, _LARGEST_SAMPLE = 6, 120_000
 _SPARSE_THRESHOLDS = (1, 2, 4)
 _REGIONS_ACROSS, _REGION_SIDES = 5, (96, 512)
 _AT_BOUND = 1.05
+_NO_MINIMUM = (
+    "the estimated error kept falling to the search's lower bound, so the usual lambda was taken; "
+    "check --sigma and --psf, or pin it with --lambda"
+)
 # Upscaling amplifies little, so a residual this small is harmless, however low the noise.
 _HARMLESS = 0.04 * SPREAD
 
@@ -117,13 +121,13 @@ class Tuner:
 
         threshold, choice = self.search.choose(strategy, criterion, settings, announce)
         is_at_least_weight = choice.schedule[-1] < _AT_BOUND * space.lowest
-        is_inexact = self.search.problem.noise.model_error is not None and not criterion.needs_truth
-        if is_at_least_weight and is_inexact and not (weights or space.may_end_lowest):
-            # The risk has no minimum where the PSF errs by more than was seen: it gains by fitting
-            # that error. Then it says nothing of lambda.
+        has_failed = is_at_least_weight and self.search.kind.uses_threshold
+        if has_failed and not (weights or space.may_end_lowest or criterion.needs_truth):
+            # The risk has no minimum where the data errs by more than was seen: it gains by
+            # fitting that error. Then it says nothing of lambda.
             usual = replace(settings, weight=space.guess)
             threshold, chosen = self.search.choose(strategy, criterion, usual, announce)
-            choice = replace(chosen, curve=choice.curve)
+            choice = replace(chosen, curve=choice.curve, warnings=[_NO_MINIMUM])
         trials, used = (
             self.search.trials[threshold],
             with_strength(choice.schedule, options.strength),

@@ -49,6 +49,16 @@ def test_detail_that_passed_for_noise_does_not_hide_too_wide_a_psf():
     assert "psf_too_wide" in codes(result)
 
 
+def test_a_risk_without_a_minimum_leaves_the_usual_lambda():
+    data, truth = observe_open(photograph((180, 201)), kernel("gaussian:1.5"), 4)
+    options = {"sigma": 2.5, "noise_spectrum": "white", "reference": truth}
+    result = gsure_cli.deblur(data, "gaussian:1.5", **options)
+    least = gsure_cli.deblur(data, "gaussian:1.5", lambda_=result.search[0]["lambda"], **options)
+    assert result.lambda_ == 2.2
+    assert any("the usual lambda was taken" in each for each in result.warnings)
+    assert result.isnr_db > least.isnr_db + 1
+
+
 @pytest.mark.parametrize("command", ["deblur", "tune"])
 def test_strict_turns_doubt_into_a_status_and_still_writes(gsure, command):
     np.save("in.npy", blurred(kernel("disk:3")))

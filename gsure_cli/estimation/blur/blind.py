@@ -42,7 +42,7 @@ _FEW_LIGHTS = 0.001
 # A kernel must leave this many of its widths of the picture to be measured on.
 _LEAST_KERNEL_WIDTHS = 3
 # The least errors of a PSF that `auto` finds. That of a free-form kernel; that of a straight
-# streak, by its length; and that of either, by the frame's side, since a camera also turns.
+# streak, by its length; and that of any, by the frame's side, over which a real blur changes.
 _SHAKE_ERROR, _STREAK_ERRORS, _TURNING_ERRORS = 0.2, ((25, 35), (0, 0.3)), ((520, 780), (0, 0.35))
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
 
@@ -132,9 +132,9 @@ def find_psf(
         is_linear = bool(curve) and acted_on_light(pyramid.windows(0, reach), light, blur.weights)
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
     if blur.name:
-        is_guessed = blur.kind == "motion" and SHAKE in unknown.kinds
         bent = np.interp(blur.name.parameters.get("length", 0), *_STREAK_ERRORS)
-        error = max(bent, turning) if is_guessed else 0
+        # Who names the family trusts it.
+        error = max(bent, turning) if SHAKE in unknown.kinds else 0
         return replace(
             named(blur.name), curve=curve if is_linear else None, least_error=float(error)
         )
