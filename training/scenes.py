@@ -56,7 +56,8 @@ def _shapes(random: Generator, size: Shape) -> Array:
         corner = random.uniform(-reach, size[::-1])
         box = [*corner, *corner + random.uniform(1, 2 * reach, 2)]
         (draw.ellipse, draw.rectangle, draw.line)[random.integers(3)](box, _colour(random))
-    return np.asarray(sheet, "f4") + np.linspace(0, random.uniform(-30, 30), size[1])[:, None]
+    ramp: Array = np.linspace(0, random.uniform(-30, 30), size[1])[:, None]
+    return np.asarray(np.asarray(sheet, "f4") + ramp)
 
 
 def _print(random: Generator, size: Shape) -> Array:
