@@ -25,10 +25,12 @@ from gsure_cli.tuning.line_search import tidy
 # From this error of the PSF on, the result is visibly soft.
 _LOOSE_FIT = 0.9
 # Beside sharp places some sharp texture is left, which is an error of the PSF there.
-_ERROR_BESIDE_SHARP = 0.5
+_ERROR_BESIDE_SHARP = 0.2
 # What smoothed the noise has blurred the picture too, by a filter that no PSF knows exactly. This
 # is the error where the finest noise is all gone, and the share that must be gone for any.
 _ERROR_BY_SMOOTHING, _NOTABLE_SMOOTHING = 0.13, 0.35
+# Near a clipped level some noise is cut off, so there may be this many times what was measured.
+_HIDDEN_BY_CLIPPING = 1.15
 # A given sigma is doubted if the image shows this many times more, or this many times less, beyond
 # so many standard errors.
 _TOO_LOW, _TOO_HIGH, _ERRORS = 1.15, 1.5, 2
@@ -157,11 +159,12 @@ def _psf_error(
     is_shake = psf.origin == SHAKE
     # The edges of burnt-out or crushed areas fill the zeros too, but the solvers allow for those.
     is_burnt = not is_shake and (whole.floor is not None or sample.burnt_share > LAMP_SHARE)
+    sigma = _typical_sigma(model, sample, is_lights=False) * (_HIDDEN_BY_CLIPPING if is_burnt else 1)
     error = estimate_psf_error(
         sample.luminance,
         sample.usable if is_burnt else sample.seen,
         psf.kernel.average,
-        model.spectrum.scaled(_typical_sigma(model, sample, is_lights=False)),
+        model.spectrum.scaled(sigma),
         is_suspect=is_shake,
     )
     beside = _ERROR_BESIDE_SHARP * any(finding.code == UNBLURRED for finding in whole.findings)
