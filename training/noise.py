@@ -25,7 +25,7 @@ from gsure_cli.operators.noise_spectrum import KNOTS
 from gsure_cli.runtime.arrays import Array
 from training.noise_examples import RINGS, examples
 
-_BATCHES, _BATCH_SIZE, _HELD_OUT = 120, 500, 4000
+_BATCHES, _BATCH_SIZE, _HELD_OUT = 127, 500, 4000
 _WIDTH, _RESIDUAL_BLOCKS, _DROPOUT = 112, 3, 0.05
 _STEPS, _STEP_SIZE, _RATE, _DECAY = 45_000, 256, 3e-3, 0.15
 # No estimate counts as surer than this, or a few easy kinds would take all the effort.

@@ -28,6 +28,8 @@ from training.scenes import log_uniform
 RINGS = np.array([0.015, 0.05, 0.08, 0.11, 0.15, 0.2, 0.25, 0.31, 0.38, 0.45, 0.53, 0.71])
 #: Seeds from this one on give snapshots, which are the commonest files of all.
 SNAPSHOTS_FROM = 50_000
+#: And from this one, pages of print. They have no flat place, so they are the hardest.
+PAGES_FROM = 60_000
 # What a PSF passes with under this power counts as stopped.
 _STOPPED = 0.01
 # A codec's error lies at edges, and says only that a coefficient is within a step, however small
@@ -61,13 +63,16 @@ class Case:
     coding_error: Array | None = None
 
 
-def photo_case(random: Generator, data: Path, size: Shape) -> Case:
+def photo_case(random: Generator, data: Path, size: Shape, *, is_page: bool = False) -> Case:
     scale = int(random.integers(2, 5)) if random.random() < 0.14 else 1
     weights = _reduction(random, scale) if scale > 1 else blurs.lens_blur(random)
     if scale == 1 and random.random() < 0.3:
         weights = np.ones((1, 1))
     size = tuple(min(n, 420 // scale) for n in size)
-    scene = scenes.picture(random, data, tuple(np.multiply(size, scale) + weights.shape - 1))
+    if is_page and random.random() < 0.4:
+        weights = blurs.shake(random, log_uniform(random, 8, 40))
+    whole = tuple(np.multiply(size, scale) + weights.shape - 1)
+    scene = scenes.page(random, whole, 24) if is_page else scenes.picture(random, data, whole)
     scene = scene.mean(axis=2, keepdims=True) if random.random() < 0.4 else scene
     if random.random() < 0.4:
         scene = camera.smoothed(scene, random.uniform(0.3, 1) * scale)
@@ -179,7 +184,9 @@ def examples(data: Path, seed: int) -> list[tuple[Array, Array]]:
     random = np.random.default_rng([seed, 21])
     side = log_uniform(random, 24, 120) if random.random() < 0.25 else random.uniform(110, 340)
     size = tuple(round(side * log_uniform(random, 0.8, 1.25)) for _ in range(2))
-    if seed >= SNAPSHOTS_FROM:
+    if seed >= PAGES_FROM:
+        case = photo_case(random, data, tuple(max(n, 150) for n in size), is_page=True)
+    elif seed >= SNAPSHOTS_FROM:
         case = snapshot_case(random, data, tuple(max(n, 90) for n in size))
     elif random.random() < 0.2:
         case = lights_case(random, size)

@@ -26,7 +26,7 @@ def photographs(data: Path) -> list[Image.Image]:
 
 def picture(random: Generator, data: Path, size: Shape) -> Array:
     """A photograph, or now and then a drawing, with a random tone curve."""
-    makers = (_shapes, _print, _texture)
+    makers = (_shapes, page, _texture)
     if random.random() < 0.85:
         values = _photograph(random, photographs(data), size)
     else:
@@ -50,19 +50,19 @@ def _photograph(random: Generator, sources: list[Image.Image], size: Shape) -> A
 
 
 def _shapes(random: Generator, size: Shape) -> Array:
-    sheet = Image.new("RGB", (size[1], size[0]), _colour(random))
+    sheet = Image.new("RGB", (size[1], size[0]), colour(random))
     draw, reach = ImageDraw.Draw(sheet), log_uniform(random, 6, 60)
     for _ in range(int(np.prod(size) / reach**2 * log_uniform(random, 0.05, 2)) + 2):
         corner = random.uniform(-reach, size[::-1])
         box = [*corner, *corner + random.uniform(1, 2 * reach, 2)]
-        (draw.ellipse, draw.rectangle, draw.line)[random.integers(3)](box, _colour(random))
+        (draw.ellipse, draw.rectangle, draw.line)[random.integers(3)](box, colour(random))
     ramp: Array = np.linspace(0, random.uniform(-30, 30), size[1])[:, None]
     return np.asarray(np.asarray(sheet, "f4") + ramp)
 
 
-def _print(random: Generator, size: Shape) -> Array:
+def page(random: Generator, size: Shape, tallest: int = 40) -> Array:
     paper, ink = random.permutation([random.integers(190, 256), random.integers(70)]).tolist()
-    sheet, height = Image.new("RGB", (size[1], size[0]), (paper,) * 3), random.integers(9, 40)
+    sheet, height = Image.new("RGB", (size[1], size[0]), (paper,) * 3), random.integers(9, tallest)
     letters = [*string.ascii_letters, *string.digits, *" " * 12]
     lines = (random.choice(letters, 2 * size[1] // height) for _ in range(size[0] // height + 1))
     text = "\n".join(map("".join, lines))
@@ -81,7 +81,7 @@ def _texture(random: Generator, size: Shape) -> Array:
     return np.asarray(values[..., None] * random.uniform(0.6, 1, 3))
 
 
-def _colour(random: Generator) -> tuple[int, ...]:
+def colour(random: Generator) -> tuple[int, ...]:
     return tuple(random.integers(0, 256, 3).tolist())
 
 
