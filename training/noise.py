@@ -26,7 +26,7 @@ from gsure_cli.runtime.arrays import Array
 from training.noise_examples import RINGS, examples
 
 _BATCHES, _BATCH_SIZE, _HELD_OUT = 127, 500, 4000
-_WIDTH, _RESIDUAL_BLOCKS, _DROPOUT = 112, 3, 0.05
+_FITS, _WIDTH, _RESIDUAL_BLOCKS, _DROPOUT = 2, 112, 3, 0.05
 _STEPS, _STEP_SIZE, _RATE, _DECAY = 45_000, 256, 3e-3, 0.15
 # No estimate counts as surer than this, or a few easy kinds would take all the effort.
 _LEAST_SPREAD = 0.01
@@ -78,11 +78,11 @@ def _loss(outputs: Any, targets: Any) -> Any:
     return 2 * kind + (is_white * white + (1 - is_white) * coloured).mean()
 
 
-def fit(inputs: Array, targets: Array) -> list[Array]:
-    """The layers, as `regress` takes them."""
+def fit(inputs: Array, targets: Array, seed: int) -> list[Array]:
+    """The layers of one of the fits that `regress` averages."""
     import torch
 
-    torch.manual_seed(0)
+    torch.manual_seed(seed)
     # Features rise and fall together, so their strongest common axes are scaled down.
     mean = inputs.mean(axis=0)
     values, axes = np.linalg.eigh(np.cov(inputs.T))
@@ -125,7 +125,8 @@ def main(data: Path, cache: Path = Path("out/training")) -> None:
     with ProcessPoolExecutor() as pool:
         batches = list(pool.map(partial(_batch, data, cache), range(_BATCHES)))
     inputs, targets = map(np.concatenate, zip(*batches, strict=True))
-    layers = [each.astype(np.float32) for each in fit(inputs[_HELD_OUT:], targets[_HELD_OUT:])]
+    fits = [fit(inputs[_HELD_OUT:], targets[_HELD_OUT:], seed) for seed in range(_FITS)]
+    layers = [np.array(each, np.float32) for each in zip(*fits, strict=True)]
     np.savez(WEIGHTS, *layers)
     for name, part in (("Fitted", np.s_[_HELD_OUT:]), ("Held out", np.s_[:_HELD_OUT])):
         print(f"{name}: {report(layers, inputs[part], targets[part])}")

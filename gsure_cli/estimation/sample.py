@@ -90,8 +90,8 @@ def are_counts(part: Observation) -> bool:
     return bool(abs(ratio - 1) < _POISSON_TOLERANCE)
 
 
-def take_sample(whole: Observation, units: Units, pixels: int = _SAMPLED_PIXELS) -> Sample:
-    part = some_planes(whole, pixels) if whole.ndim == 3 else some_regions(whole, pixels)
+def take_sample(whole: Observation, units: Units) -> Sample:
+    part = (some_planes if whole.ndim == 3 else some_regions)(whole, _SAMPLED_PIXELS)
     values, origin = part.filled(), float(units.means.mean())
     values = values.astype(np.float32) if values.dtype == np.float16 else values
     seen = part.seen_mask()

@@ -159,7 +159,9 @@ def _psf_error(
     is_shake = psf.origin == SHAKE
     # The edges of burnt-out or crushed areas fill the zeros too, but the solvers allow for those.
     is_burnt = not is_shake and (whole.floor is not None or sample.burnt_share > LAMP_SHARE)
-    sigma = _typical_sigma(model, sample, is_lights=False) * (_HIDDEN_BY_CLIPPING if is_burnt else 1)
+    sigma = _typical_sigma(model, sample, is_lights=False) * (
+        _HIDDEN_BY_CLIPPING if is_burnt else 1
+    )
     error = estimate_psf_error(
         sample.luminance,
         sample.usable if is_burnt else sample.seen,

@@ -108,13 +108,19 @@ def _most_white(blocks: Blocks) -> float:
 
 
 def regress(inputs: Array, layers: list[Array]) -> Array:
-    """Each layer is a matrix whose last row is its bias. The inner ones form residual pairs."""
+    """The mean of a few fits, which err apart.
+
+    Each layer is a matrix a fit, whose last row is its bias. The inner ones form residual pairs.
+    """
+
+    def through(layer: Array, values: Array) -> Array:
+        return np.asarray(values @ layer[:, :-1] + layer[:, -1:])
+
     first, *inner, last = layers
-    hidden = inputs @ first[:-1] + first[-1]
+    hidden = through(first, np.atleast_2d(inputs))
     for widening, narrowing in zip(inner[::2], inner[1::2], strict=True):
-        active = (hidden @ widening[:-1] + widening[-1]).clip(0)
-        hidden = hidden + active @ narrowing[:-1] + narrowing[-1]
-    return np.asarray(hidden @ last[:-1] + last[-1])
+        hidden = hidden + through(narrowing, through(widening, hidden).clip(0))
+    return np.asarray(through(last, hidden).mean(axis=0).reshape(*inputs.shape[:-1], -1))
 
 
 @cache
