@@ -28,6 +28,7 @@ smoke: $(INSTALLED)
 	$(GSURE) tune out/smoke/blurred.png --psf auto -o out/smoke/tuned.yaml
 	$(GSURE) deblur out/smoke/tuned.yaml --report -o out/smoke/sharp.png
 	$(GSURE) upscale sample_images/cat_small.png --scale 2 -o out/smoke/large.png
+	$(GSURE) deblur out/smoke/blurred.png --psf varying --region 9,9,99,99 -o out/smoke/part.png
 	$(GSURE) denoise sample_images/cat_noisy.jpg -o out/smoke/clean.png
 	$(GSURE) deblur sample_images/deep_field.fits --iterations 2 -o out/smoke/field.fits
 	$(GSURE) deblur configs/volume.yaml --iterations 1 -o out/smoke/stack.tif
@@ -41,7 +42,8 @@ wheel-check: $(INSTALLED)
 	cp sample_images/cat_shaken.png "$$scratch" && cd "$$scratch" && \
 	venv/bin/pip install --quiet *.whl && \
 	test -f venv/lib/*/site-packages/gsure_cli/py.typed && \
-	venv/bin/gsure deblur cat_shaken.png --report
+	venv/bin/gsure deblur cat_shaken.png --report && \
+	venv/bin/gsure upscale cat_shaken.png --scale 1.5 -o large.png
 
 # The smoke check, with every dependency at its lower bound.
 oldest:
@@ -65,8 +67,12 @@ pictures: $(INSTALLED)
 samples: $(PEERS)
 	PYTHONPATH=. $(BIN)/python sample_images/make.py
 
-train: $(TRAINING)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.noise $(DATA)
+# Each network trains on one core, so add -j2. A run that was stopped goes on where it was.
+MODELS ?= noise upscaler restorer
+train: $(addprefix train-,$(MODELS))
+
+train-%: $(TRAINING)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.$* $(DATA)
 
 paper formats: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$@ $(DATA)

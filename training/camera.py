@@ -112,12 +112,12 @@ def high_iso_noise(random: Generator, clean: Array, sigma: float) -> Array:
 
 def from_camera(random: Generator, values: Array) -> tuple[Array, list[Array]]:
     """As a fine JPEG, which is often cropped and saved again. With its last tables."""
-    image, tables = _through(values, "JPEG", quality=int(random.integers(90, 99)), subsampling=1)
+    image, tables = through(values, "JPEG", quality=int(random.integers(90, 99)), subsampling=1)
     if random.random() < 0.4:
         return image, tables
     corner = random.integers(8, size=2) * (random.random() < 0.6)
     image = np.pad(image, [(corner[0], 0), (corner[1], 0), (0, 0)], "edge")
-    image, tables = _through(image, "JPEG", quality=int(random.integers(70, 93)))
+    image, tables = through(image, "JPEG", quality=int(random.integers(70, 93)))
     return image[corner[0] :, corner[1] :], tables
 
 
@@ -148,15 +148,15 @@ def coded(random: Generator, values: Array) -> tuple[Array, list[Array]]:
     choice = random.random()
     if choice < 0.75:
         quality = round(100 - log_uniform(random, 1, 70))
-        return _through(
+        return through(
             values, "JPEG", quality=quality, subsampling=int(random.choice([0, 1, 2, 2]))
         )
     if choice < 0.9:
-        return _through(values, "WEBP", quality=int(random.integers(35, 96)), method=2)
-    return _through(values, "JPEG2000", quality_layers=[log_uniform(random, 4, 50)])
+        return through(values, "WEBP", quality=int(random.integers(35, 96)), method=2)
+    return through(values, "JPEG2000", quality_layers=[log_uniform(random, 4, 50)])
 
 
-def _through(values: Array, codec: str, **settings: Any) -> tuple[Array, list[Array]]:
+def through(values: Array, codec: str, **settings: Any) -> tuple[Array, list[Array]]:
     image, file = Image.fromarray(eight_bits(values).astype("u1").squeeze()), io.BytesIO()
     image.save(file, codec, **settings)
     opened = Image.open(file)

@@ -1,0 +1,137 @@
+"""Train a network on one core: seeded, and resumed from its checkpoint if it was stopped."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from gsure_cli.learned.network import WEIGHTS
+from gsure_cli.runtime.arrays import Array
+from training.network import TorchLayers, UNet, export
+
+_RATE, _DECAY, _MOMENTUM, _WARM_UP = 1.6e-3, 0.1, 0.95, 100
+# Simulating costs as much as learning, so each example is used a few times from a pool.
+_NEW_A_STEP, _POOL = 3, 3000
+_CHECKPOINT_EVERY = 500
+# A channel that is active at fewer places is dormant. It is renewed until this share of the run.
+_DORMANT, _RENEWED_UNTIL = 0.005, 0.8
+
+
+@dataclass(frozen=True)
+class Course:
+    name: str
+    network: UNet
+    #: From a generator, the data folder and the finished share to input and target planes.
+    example: Callable[[Generator, Path, float], tuple[Array, Array]]
+    #: From the inputs, outputs and targets to what is minimised, and the gains to print, in dB.
+    loss: Callable[[Any, Any, Any], tuple[Any, Any]]
+    steps: int
+    batch: int
+
+
+def _orthogonalised(matrix: Any) -> Any:
+    """By the Newton-Schulz iteration of Muon (Jordan et al. 2024)."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
+    x = (matrix / (matrix.norm() + 1e-12)).bfloat16()
+    for _ in range(5):
+        gram = x @ x.T
+        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+    return x.float()
+
+
+def _muon_step(weights: Any, momentum: Any, rate: float) -> None:
+    momentum.lerp_(weights.grad, 1 - _MOMENTUM)
+    ahead = weights.grad.lerp(momentum, _MOMENTUM).permute(0, 2, 3, 1)
+    update = _orthogonalised(matrix := ahead.flatten(1)).reshape(ahead.shape).permute(0, 3, 1, 2)
+    # This gives the update the size of one of Adam's, so both share a rate.
+    weights.data.mul_(1 - rate * _DECAY).sub_(update, alpha=0.2 * rate * max(matrix.shape) ** 0.5)
+
+
+def _renew_dormant(network: UNet, layers: TorchLayers, inputs: Any) -> None:
+    """Small batches silence whole blocks of the coarse levels (Sokar et al. 2023)."""
+    import torch
+
+    weights, layers.activities = layers.weights, []
+    with torch.no_grad():
+        network(layers, inputs)
+        blocks = [name.removesuffix("open") for name in weights if name.endswith("open")]
+        for block, activity in zip(blocks, layers.activities, strict=True):
+            dormant, opening = activity < _DORMANT, weights[f"{block}open"]
+            opening[dormant] = torch.randn_like(opening[dormant]) / opening[0].numel() ** 0.5
+            weights[f"{block}open.bias"][dormant] = 0
+            weights[f"{block}close"][:, dormant] = 0
+    layers.activities = None
+
+
+def train(course: Course, data: Path, cache: Path = Path("out/training")) -> None:
+    import torch
+
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    course.network(layers := TorchLayers(), torch.zeros(1, course.network.inputs, 32, 32))
+    weights = layers.weights
+    inner = [n for n, each in weights.items() if each.ndim > 1 and n not in ("first", "last")]
+    momenta = {name: torch.zeros_like(weights[name]) for name in inner}
+    adam = torch.optim.Adam([weights[n] for n in weights if n not in inner], betas=(0.9, 0.99))
+    cache.mkdir(parents=True, exist_ok=True)
+    checkpoint, done = cache / f"{course.name}.pt", 0
+    if checkpoint.exists():
+        done, saved, momenta, state = torch.load(checkpoint)
+        adam.load_state_dict(state)
+        for name, values in saved.items():
+            weights[name].data.copy_(values)
+
+    def example(number: int) -> list[Array]:
+        share = number / (_NEW_A_STEP * course.steps)
+        planes = course.example(np.random.default_rng([1, number]), data, share)
+        return [np.ascontiguousarray(np.moveaxis(each, 0, -1), np.float16) for each in planes]
+
+    def batch(step: int) -> list[Any]:
+        random = np.random.default_rng([2, step])
+        chosen = [pool[n] for n in random.integers(len(pool), size=course.batch)]
+        mirrored = [axis for axis in (2, 3) if random.random() < 0.5]
+        stacks = (torch.from_numpy(np.stack(each)) for each in zip(*chosen, strict=True))
+        return [each.permute(0, 3, 1, 2).flip(mirrored).float() for each in stacks]
+
+    def write(folder: Path) -> None:
+        arrays = {name: each.detach().numpy() for name, each in weights.items()}
+        export(course.network, arrays, folder / f"{course.name}.onnx")
+
+    made = _POOL // 10 + _NEW_A_STEP * done
+    pool = deque(map(example, range(max(made - _POOL, 0), made)), _POOL)
+    gains, began = [], time.monotonic()
+    for step in range(done + 1, course.steps + 1):
+        pool.extend(map(example, range(made, made := made + _NEW_A_STEP)))
+        if step % _CHECKPOINT_EVERY == 1 and step < _RENEWED_UNTIL * course.steps:
+            torch.manual_seed(step)
+            _renew_dormant(course.network, layers, torch.cat([batch(n)[0] for n in range(4)]))
+        inputs, targets = batch(step)
+        with torch.autocast("cpu", torch.bfloat16):
+            outputs = course.network(layers, inputs)
+        loss, gain = course.loss(inputs, outputs.float(), targets)
+        loss.backward()
+        gains.append(gain.detach().numpy())
+        torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
+        rate = _RATE * min(step / _WARM_UP, 1 - step / course.steps)
+        adam.param_groups[0]["lr"] = rate / 2
+        adam.step()
+        for name in inner:
+            _muon_step(weights[name], momenta[name], rate)
+        for each in weights.values():
+            each.grad = None
+        if step % _CHECKPOINT_EVERY == 0 or step == course.steps:
+            torch.save(
+                (step, weights, momenta, adam.state_dict()), partly := checkpoint.with_suffix("")
+            )
+            partly.rename(checkpoint)
+            write(cache)
+            minutes, mean = (time.monotonic() - began) / 60, np.mean(gains, axis=0).round(3)
+            print(f"{course.name}: step {step}, {minutes:.1f} min, gains {mean} dB", flush=True)
+            gains.clear()
+    write(WEIGHTS)
