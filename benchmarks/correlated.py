@@ -17,13 +17,12 @@ from benchmarks.common import (
     print_table,
     read_image,
 )
+from benchmarks.photos import REPORTED
 from benchmarks.shake_paths import shaken
 
 _BLURS = ("gaussian:1.2", "disk:3", "motion:13,60")
 _GREEN = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
 _RED_OR_BLUE = np.outer([1, 2, 1], [1, 2, 1]) / 4
-#: The scenes that no design was chosen on.
-_REPORTED = range(30)
 _CROP, _BORDER = np.s_[112:400, 112:400], np.s_[20:-20, 20:-20]
 
 
@@ -87,7 +86,7 @@ def _risk_case(data, number, kind):
 def risk(data):
     rows = []
     for kind in ("Demosaiced", "Resampled", "JPEG"):
-        gains, losses, bounded = np.transpose(each(_risk_case, product([data], _REPORTED, [kind])))
+        gains, losses, bounded = np.transpose(each(_risk_case, product([data], REPORTED, [kind])))
         counted = f"{bounded.sum():.0f} of {len(bounded)}"
         rows.append([kind, gains.mean(), gains.min(), losses.mean(), losses.max(), counted])
     header = ["Noise", "Gain", "worst", "Loss to oracle", "worst", "λ at a bound"]
@@ -111,6 +110,6 @@ def denoising(data):
     gains, verdicts = zip(*each(_denoised_case, [(path,) for path in paths]), strict=True)
     row = [len(gains), np.mean(gains), min(gains), verdicts.count("doubtful")]
     print_table("Real cameras' noise: gain (dB)", ["Photos", "Mean", "worst", "Doubted"], [row])
-    kept = each(_clean_case, product([data], _REPORTED))
+    kept = each(_clean_case, product([data], REPORTED))
     row = [len(kept), float(np.median(kept)), min(kept)]
     print_table("Clean pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])

@@ -43,11 +43,12 @@ def deblur(
     return _restore("deblur", image, {"psf": psf, **options})
 
 
-def upscale(image: ArrayLike, scale: int, **options: Any) -> Result:
+def upscale(image: ArrayLike, scale: float = 1, **options: Any) -> Result:
     """Estimate x from a blurred, noisy image that keeps every `scale`-th pixel of it.
 
-    `scale` is 2, 3 or 4, and `psf` (default `"area"`) is in output pixels.
-    Everything else is as in `deblur`.
+    `scale` is above 1 and up to 8; or give `size`, such as `"1920x1080"`. A `psf` is in output
+    pixels. Without one, a trained network judges how a photo was reduced, unless
+    `learned="off"`. Everything else is as in `deblur`.
     """
     return _restore("upscale", image, {"scale": scale, **options})
 
@@ -62,6 +63,8 @@ def denoise(image: ArrayLike, **options: Any) -> Result:
 
 def _restore(command: str, image: ArrayLike, values: dict[str, Any]) -> Result:
     options = validate(Options, values).for_command(command)
+    raster = Raster.from_array(image, options.axes)
+    options = options.for_size(raster.size)
     with limit_threads(options.threads):
-        inputs = read_inputs(Raster.from_array(image, options.axes), options)
+        inputs = read_inputs(raster, options)
         return restore(on_its_grid(inputs, options), options)

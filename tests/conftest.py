@@ -1,3 +1,6 @@
+import shlex
+from pathlib import Path
+
 import pytest
 from typer.testing import CliRunner
 
@@ -26,6 +29,20 @@ def gsure(tmp_path, monkeypatch):
         result = CliRunner().invoke(app, words, catch_exceptions=False)
         assert result.exit_code == status, result.output
         return result
+
+    return run
+
+
+@pytest.fixture
+def repeated(gsure):
+    """The files of a command, of its `Repeat:` line and of its tuned spec; and what it printed."""
+
+    def run(command, options):
+        printed = gsure(command, options, "--report -o first.png").stderr
+        gsure(*shlex.split(printed.partition("Repeat:")[2])[1:-1], "again.png")
+        gsure("tune", options, "-o specs/a.yaml")
+        gsure(command, "specs/a.yaml -o tuned.png")
+        return [Path(f"{name}.png").read_bytes() for name in ("first", "again", "tuned")], printed
 
     return run
 

@@ -15,7 +15,7 @@ from tests.helpers import ROOT
 
 LAYERS = (
     "__main__ cli __init__ jobs _api report files pipeline estimation options tuning solvers "
-    "frames operators image runtime errors"
+    "learned frames operators image runtime errors"
 )
 
 

@@ -3,9 +3,14 @@
 import shutil
 
 import numpy as np
+import pytest
+from scipy import ndimage
 
 from gsure_cli.estimation.noise.measure import WEIGHTS
+from gsure_cli.learned.restorer import RESTORER
+from gsure_cli.learned.upscaler import UPSCALER
 from tests.helpers import ROOT
+from training import optics, restorer, upscaler
 from training.noise import report
 from training.noise_examples import SNAPSHOTS_FROM, examples, ring_spectra
 
@@ -16,13 +21,45 @@ def test_ring_spectra_part_luminance_from_chroma():
     np.testing.assert_allclose(ring_spectra(noise), np.outer([13, 1], np.ones(11)), rtol=0.15)
 
 
-def test_the_weights_read_fresh_examples(tmp_path):
-    (tmp_path / "train").mkdir()
-    shutil.copy(ROOT / "sample_images" / "cat.png", tmp_path / "train")
+def test_the_weights_read_fresh_examples(data):
     seeds = range(SNAPSHOTS_FROM - 30, SNAPSHOTS_FROM + 5)
     inputs, targets = map(
-        np.array, zip(*(e for n in seeds for e in examples(tmp_path, n)), strict=True)
+        np.array, zip(*(e for n in seeds for e in examples(data, n)), strict=True)
     )
     with np.load(WEIGHTS) as file:
         text = report([file[name] for name in file.files], inputs, targets)
     assert float(text.partition("%")[0]) < 20
+
+
+@pytest.fixture
+def data(tmp_path):
+    (tmp_path / "train").mkdir()
+    shutil.copy(ROOT / "sample_images" / "cat.png", tmp_path / "train")
+    return tmp_path
+
+
+@pytest.mark.parametrize("family", [optics.aperture, optics.soft_lens, optics.movement])
+def test_no_simulated_blur_moves_the_picture(family):
+    for seed in range(10):
+        weights = family(np.random.default_rng(seed))(5.0)[0]
+        assert ndimage.center_of_mass(weights) == pytest.approx((optics.MARGIN,) * 2, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("course", "network", "factor"),
+    [(upscaler.COURSE, UPSCALER, 4), (restorer.COURSE, RESTORER, 2)],
+    ids=["upscaler", "restorer"],
+)
+def test_the_networks_gain_on_fresh_examples(data, course, network, factor):
+    gains = []
+    for seed in range(40):
+        planes, targets = course.example(np.random.default_rng(seed), data, 1)
+        again = course.example(np.random.default_rng(seed), data, 1)
+        np.testing.assert_array_equal(planes, again[0])
+        blocks = [
+            p[i::factor, j::factor] for p in targets[:3] for i, j in np.ndindex(factor, factor)
+        ]
+        errors = np.array([blocks, blocks - network(planes)[: len(blocks)]])
+        before, after = np.square(errors).mean(axis=(1, 2, 3)) + 0.01
+        gains.append(10 * np.log10(before / after))
+    assert np.mean(gains) > 0.3

@@ -4,11 +4,13 @@ _COMMANDS = {
     "deblur": (
         "gsure deblur photo.jpg",
         "gsure deblur photo.jpg --report -o sharp.jpg",
+        "gsure deblur portrait.jpg --psf varying --region 900,300,800,1000",
         "gsure deblur stack.tif --psf bead.tif",
         "gsure deblur frames/ --psf gaussian:fwhm=3.8 -o sharp/ --jobs 4",
     ),
     "upscale": (
         "gsure upscale photo.png --scale 2",
+        "gsure upscale photo.jpg --size 1920x1080 --quality 90",
         "gsure upscale scan.tif --scale 3 --psf bicubic",
     ),
     "denoise": (

@@ -18,7 +18,7 @@ Flags = dict[str, Any]
 Command = Callable[[list[str], Flags], bool]
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 _GROUPS = (EVERYDAY, MODEL, METHOD, FILES, MACHINE)
-_LEADING = ("scale", "output", "report", "strength", "psf")
+_LEADING = ("scale", "size", "output", "report", "strength", "psf")
 
 
 def as_command(command: Command) -> Callable[..., None]:

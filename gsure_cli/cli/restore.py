@@ -12,7 +12,7 @@ def deblur(arguments: list[str], flags: Flags) -> bool:
 
 
 def upscale(arguments: list[str], flags: Flags) -> bool:
-    """Enlarge by 2, 3 or 4, undoing the blur and noise of the reduction."""
+    """Enlarge by up to 8, undoing the blur, noise and compression of the reduction."""
     return _restore("upscale", arguments, flags)
 
 

@@ -21,6 +21,7 @@ from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
     found_blurs,
     listed,
+    networks_in_words,
     noise_in_words,
     notes,
     verdict_in_words,
@@ -32,8 +33,9 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
     print_line(
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
-    for label, texts in (("Found:", found_blurs(result)), ("Noted:", notes(result))):
-        for text in texts:
+    said = {"Found:": found_blurs, "Network:": networks_in_words, "Noted:": notes}
+    for label, in_words in said.items():
+        for text in in_words(result):
             print_line(label, text)
     first, *others = map(str, (*written, *kernel_files(result)))
     print_verbatim("Wrote:", first)
@@ -61,7 +63,8 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
     elif result is None:
         print_line(count, f"{output} exists, and was skipped")
     elif job.in_batch:
-        found = found_blurs(result)[:1] + ["unchanged"] * (not result.iterations)
+        found = found_blurs(result)[:1] + ["by a trained network"] * bool(result.learned)
+        found += ["unchanged"] * (not (result.iterations or result.learned))
         print_line(count, f"{output}: {'; '.join([result.verdict, *found])}")
         _print_data_and_warnings(job, result)
     else:
@@ -82,6 +85,7 @@ def _print_repeat(command: str, job: Job, result: Result) -> None:
         return
     if command == "denoise":
         del pinned["psf"]
+    pinned |= {"quality": job.options.quality} if job.options.quality else {}
     words = ["gsure", command, as_argument(job.namesake)]
     for key, value in pinned.items():
         for each in value if key == "psf" and isinstance(value, list) else [value]:

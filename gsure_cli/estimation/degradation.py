@@ -15,6 +15,7 @@ from gsure_cli.estimation.suspicion import Rivals
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
+from gsure_cli.image.tones import EIGHT_BITS, Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
@@ -46,6 +47,9 @@ class Degradation:
     mean_sigma: float | None = None
     rivals: Rivals = field(default_factory=Rivals)
     findings: tuple[Finding, ...] = ()
+    #: For networks, from the file's values; and see `Problem.is_blind`.
+    tones: Tones = EIGHT_BITS
+    is_blind: bool = False
 
     @property
     def is_flat(self) -> bool:

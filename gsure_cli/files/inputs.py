@@ -6,6 +6,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.files.optics import stated_optics
@@ -15,11 +17,14 @@ from gsure_cli.files.psf import psf_pixel_size, read_psfs
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.microscope import Microscope
 from gsure_cli.image.raster import Raster, as_numbers
+from gsure_cli.image.selection import Selection
 from gsure_cli.operators.named_psf import is_psf_name, parse_named
 from gsure_cli.operators.shapes import FAMILIES, MAX_PSF_SIDE
+from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.arrange import arranged
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
+from gsure_cli.runtime.arrays import Shape
 
 _SAME_SIZE = 0.01
 # Beyond this, one of the files has its unit wrong.
@@ -36,7 +41,10 @@ def read_inputs(image: Raster, options: Options, metadata: Metadata | None = Non
     psfs = tuple(psf for source in options.psfs for psf in _load_psfs(source))
     reference, mask = (_load_raster(each, options) for each in (options.reference, options.mask))
     reference = reference and reference.with_axes(options.axes)
-    return arranged(Inputs(image, psfs, reference, mask, microscope=microscope), options)
+    inputs = arranged(Inputs(image, psfs, reference, mask, microscope=microscope), options)
+    is_scientific = bool(metadata and (metadata.fits or metadata.ome or metadata.geotiff))
+    selection = _load_selection(options, inputs.image.size)
+    return replace(inputs, is_scientific=is_scientific, selection=selection)
 
 
 def on_its_grid(inputs: Inputs, options: Options, metadata: Metadata | None = None) -> Inputs:
@@ -90,6 +98,19 @@ def _load_psfs(source: Any) -> list[AnyPsf]:
             f"shape such as {FAMILIES[nearest].example or nearest}"
         )
     return [MeasuredPsf(weights, source) for weights in read_psfs(path)]
+
+
+def _load_selection(options: Options, size: Shape) -> Selection | None:
+    if is_rectangle(options.region):
+        left, top, width, height = map(int, options.region.split(","))
+        return Selection.of_rectangle(left, top, width, height, size)
+    if (raster := _load_raster(options.region, options)) is None:
+        return None
+    if raster.plane_count > 1:
+        raise GsureError(f"the region's image has {raster.plane_count} planes; give a single one")
+    samples = np.nan_to_num(raster.plane(0).astype(np.float32))
+    levels = samples[: raster.channels].max(axis=0)
+    return Selection.of_image(levels * samples[-1] if raster.has_alpha else levels, size)
 
 
 def _load_raster(source: Any, options: Options) -> Raster | None:

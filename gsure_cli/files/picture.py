@@ -33,7 +33,7 @@ class Enlargement:
     origin: tuple[float, ...] = (0.0, 0.0)
 
     @classmethod
-    def for_scale(cls, scale: int, phase: str) -> Self:
+    def for_scale(cls, scale: float, phase: str) -> Self:
         return cls(scale, 2 * ((scale - 1) / 2 if phase == "center" else 0.0,))
 
     def inverse(self) -> "Enlargement":
@@ -93,6 +93,8 @@ class Picture:
     quantisation: tuple[Array, ...] = ()
     #: Not yet applied to `metadata`: each format rescales its own kinds on writing.
     enlargement: Enlargement = Enlargement()
+    #: What a JPEG is to be written with, if the user has said.
+    quality: int | None = None
 
     def with_pixels(self, pixels: Array) -> Self:
         return replace(self, raster=self.raster.with_pixels(pixels))

@@ -146,7 +146,9 @@ def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) ->
     if picture.is_cmyk and not format.holds_cmyk:
         change = "four plain planes" if format.name == FITS.name else "RGB, without its ICC profile"
         warnings.append(f"{name} cannot hold CMYK, so the result is written as {change}")
-    if format.is_lossy:
+    if picture.quality and not format.is_lossy:
+        warnings.append(f"{name} is written without loss, so --quality has no effect")
+    if format.is_lossy and not picture.quality:
         warnings.append(f"{name} is lossy; write a .png or .tif to keep every value")
     if format is WEBP and raster.channels == 1:
         warnings.append("WebP has no grey type, so the result is written as RGB")

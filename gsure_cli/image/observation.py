@@ -40,6 +40,8 @@ class Observation:
     scene: str = PHOTO
     #: Whether the values were whole numbers before offsets were taken from them.
     was_rounded: bool = False
+    #: The value of white, in an unsigned type. Only a network is told.
+    white: float | None = None
 
     @property
     def size(self) -> Shape:

@@ -34,8 +34,11 @@ class Region:
         """For a view of a region that lies within the image."""
         return everywhere(map(slice, self.corner, np.add(self.corner, self.size)))
 
-    def scaled(self, scale: int) -> "Region":
-        return Region(*(tuple(scale * n for n in each) for each in (self.corner, self.size)))
+    def scaled(self, scale: float) -> "Region":
+        """Regions that touch still do so after rounding."""
+        ends = (n + length for n, length in zip(self.corner, self.size, strict=True))
+        first, last = (tuple(round(scale * n) for n in each) for each in (self.corner, ends))
+        return Region(first, tuple(np.subtract(last, first).tolist()))
 
     def within(self, outer: "Region") -> "Region":
         """Counted from the other's corner."""
@@ -58,14 +61,18 @@ class Tile:
 
 
 def cover(
-    size: Shape, side: float | Sequence[float], overlaps: Array, *, periodic: bool
+    size: Shape, side: float | Sequence[float], overlaps: Array, *, periodic: bool, period: int = 1
 ) -> list[Tile]:
-    """Tiles of about `side` whose kept parts fill the image, and which read `overlaps` more."""
+    """Tiles of about `side` whose kept parts fill the image, and which read `overlaps` more.
+
+    They start on multiples of `period`.
+    """
+    step = math.lcm(_ALIGNMENT, period)
 
     def spans(length: int, kept: float, least: float) -> list[tuple[int, int, int, int]]:
-        overlap = _ALIGNMENT * math.ceil(least / _ALIGNMENT)
+        overlap = step * math.ceil(least / step)
         count = math.ceil(length / max(kept, _LEAST_OVERLAPS * overlap))
-        cuts = [length * index // count // _ALIGNMENT * _ALIGNMENT for index in range(count)]
+        cuts = [length * index // count // step * step for index in range(count)]
         found = []
         for start, stop in pairwise([*cuts, length]):
             first, last = start - overlap, stop + overlap

@@ -19,6 +19,7 @@ _NOTABLE_CLIPPING, _ALARMING_CLIPPING = 0.02, 0.09
 # As a share of the input's range.
 _NEAR_LIMIT = 0.02
 _FEW = 1e-4
+_LINES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,16 @@ class Output:
         for region, values in pieces:
             self._put(values, plane[region.index])
 
+    def store_unchanged(self, index: int, values: Array) -> None:
+        """The channels of one plane, with any missing ones still missing."""
+        plane = self._raster.plane(index)[: self._raster.channels]
+        for start in range(0, plane.shape[1], _LINES_AT_ONCE):
+            part = np.s_[:, start : start + _LINES_AT_ONCE]
+            missing = ~np.isfinite(values[part])
+            self._put(np.where(missing, 0, values[part]), plane[part])
+            if plane.dtype.kind == "f":
+                plane[part][missing] = values[part][missing]
+
     def store_alpha(self, index: int, values: Array) -> None:
         self._put(values, self._raster.plane(index)[-1:])
 
@@ -72,6 +83,8 @@ class Output:
         values = np.broadcast_to(values * self._storage.gain, target.shape)
         if target.dtype.kind != "f":
             values = rounded(values, self._low)
+        if target.itemsize > values.itemsize:  # or the type's limits would overflow
+            values = values.astype(np.float64)
         self.clipped += int(((values < self._low) | (values > self._high)).any(axis=0).sum())
         target[...] = np.clip(values, self._low, self._high)
 

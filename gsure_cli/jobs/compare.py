@@ -39,8 +39,8 @@ def compare_file(job: Job, listener: Listener) -> Comparison:
         picture = next(iter(problems.values()))[0]
         require_writable(files)
         by_psf = {
-            psf: compare(inputs, trials[psf].options, job.varied, listener)
-            for psf, (_, inputs) in problems.items()
+            psf: compare(inputs, options, job.varied, listener)
+            for psf, (_, inputs, options) in problems.items()
         }
         comparison = joined(by_psf) if len(by_psf) > 1 else by_psf.popitem()[1]
         listener(Progress("drawing the report"))

@@ -22,7 +22,7 @@ def degrade_file(job: Job) -> list[str]:
     with naming_file(job):
         output = degraded_file(job)
         picture, inputs = read_source(job, options)
-        size = tuple(n // options.scale for n in picture.raster.size)
+        size = tuple(n // options.whole_scale for n in picture.raster.size)
         reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
         plan = plan_output(replace(picture, enlargement=reduction), size, output, job.options.dtype)
         require_writable([output])

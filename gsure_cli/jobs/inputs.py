@@ -13,7 +13,7 @@ from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.storage import Storage
 from gsure_cli.jobs.plan import Job
-from gsure_cli.options.job import Simulation
+from gsure_cli.options.job import JobOptions, Simulation
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
 from gsure_cli.pipeline.degrade import degrade
@@ -42,30 +42,30 @@ def read_source(job: Job, options: Options) -> tuple[Picture, Inputs]:
     picture = replace(
         picture, raster=picture.raster.with_axes(job.options.axes or ("QYX" if is_cube else None))
     )
-    inputs = read_inputs(picture.raster, options, picture.metadata)
+    inputs = read_inputs(picture.raster, options.for_size(picture.raster.size), picture.metadata)
     warnings = [f"input: {note}" for note in picture.notes]
     return picture, replace(inputs, warnings=warnings, is_true_light=picture.is_developed)
 
 
-def read_problem(job: Job) -> tuple[Picture, Inputs]:
-    """The picture lends the output its type and metadata."""
+def read_problem(job: Job) -> tuple[Picture, Inputs, JobOptions]:
+    """The picture lends the output its type and metadata. The options have its scale."""
     picture, inputs = read_source(job, job.options)
     if not job.is_simulated:
-        return picture, on_its_grid(
-            with_calibration(inputs, picture), job.options, picture.metadata
-        )
+        own = job.options.for_size(picture.raster.size)
+        return picture, on_its_grid(with_calibration(inputs, picture), own, picture.metadata), own
     options, exact = simulation_options(job), Storage(np.dtype(np.float64))
     observed, warnings = degrade(
         read_inputs(picture.raster, options, picture.metadata), options, exact
     )
     observed = replace(inputs.image, pixels=observed.pixels, white=observed.white)
     warnings = inputs.warnings + warnings
-    return picture, replace(inputs, image=observed, reference=inputs.image, warnings=warnings)
+    inputs = replace(inputs, image=observed, reference=inputs.image, warnings=warnings)
+    return picture, inputs, job.options
 
 
 def simulation_options(job: Job) -> Options:
     shared = {"psf", "scale", "phase", "boundary", "center_psf", "psf_background", "voxel"}
-    shared |= {"noise", "gain", "offset"}
+    shared |= {"noise", "gain", "offset", "size"}
     own = (job.options.degrade or Simulation()).model_dump(exclude_none=True)
     if not {"sigma", "variance"} & set(own):
         shared |= {"sigma", "variance"}

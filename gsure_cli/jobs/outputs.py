@@ -15,6 +15,7 @@ from gsure_cli.files.reading import detect_format
 from gsure_cli.files.writing import lossless_suffix
 from gsure_cli.jobs.plan import Job
 from gsure_cli.operators.named_psf import SHAKE, STARS
+from gsure_cli.options.geometry import whole_scale
 from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.pipeline.result import Result
 
@@ -48,8 +49,9 @@ def image_destination(job: Job, mark: str) -> Path:
         format = None  # reported when the job runs, so that the rest of a batch goes on
     if format is JPEG and is_cmyk(job.source):
         format = TIFF
+    suffix = lossless_suffix(job.source, format, job.options.dtype)
     return destination(
-        job, stem(job) + mark + lossless_suffix(job.source, format, job.options.dtype)
+        job, stem(job) + mark + (JPEG.suffixes[0] if job.options.quality else suffix)
     )
 
 
@@ -85,7 +87,7 @@ def require_psf_savable(job: Job, inputs: Inputs) -> None:
 
 def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
     axes = ("ZYX" if result.is_volume else "YX").rjust(result.kernel.ndim, "C")
-    voxel = [step / result.scale for step in result.voxel or ()]
+    voxel = [step / whole_scale(result.scale) for step in result.voxel or ()]
 
     def writer(path: Path) -> Writer:
         return lambda file: psf_writer(path, axes, voxel)(file, result.kernel)

@@ -13,6 +13,7 @@ from gsure_cli.files.formats import BY_SUFFIX
 from gsure_cli.files.names import split_name
 from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
 from gsure_cli.operators.named_psf import is_psf_name
+from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.job import JobOptions
 from gsure_cli.options.restoration import VARIED
 from gsure_cli.options.types import RESTORING, Channels
@@ -20,9 +21,9 @@ from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
 
 RESTORED_MARK, SUMMARY_STEM = "_restored", "gsure_summary"
-_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "output", "save_psf")
+_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", "output", "save_psf")
 # A flag also overrides the spec's other ways of saying the same.
-_SUPERSEDES = {"sigma": "variance", "variance": "sigma"}
+_SUPERSEDES = {"sigma": "variance", "variance": "sigma", "scale": "size", "size": "scale"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Job:
             *self.varied.get("psf", ()),
             *(simulated if isinstance(simulated, list) else [simulated]),
         ]
-        named += [options.reference, options.mask, self.spec]
+        named += [options.reference, options.mask, options.region, self.spec]
         return [self.source, *(Path(each) for each in named if each)]
 
 
@@ -134,7 +135,13 @@ def _jobs(
     named = options.input or (str(options.clean),)
     aids = {
         os.path.realpath(each)
-        for each in (*options.psfs, *varied.get("psf", ()), options.mask, options.reference)
+        for each in (
+            *options.psfs,
+            *varied.get("psf", ()),
+            options.mask,
+            options.reference,
+            options.region,
+        )
         if each
     }
     expanded = [_expand(name, aids) for name in named]
@@ -167,6 +174,7 @@ def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
             key not in _PATH_KEYS
             or not isinstance(value, str)
             or (key == "psf" and is_psf_name(value))
+            or (key == "region" and is_rectangle(value))
         ):
             return value
         return os.path.join(folder, os.path.expanduser(value)) if value else value

@@ -32,10 +32,10 @@ def restored_files(job: Job) -> list[Path]:
 
 
 def restore_file(job: Job, listener: Listener) -> Result:
-    options = job.options
     with naming_file(job):
         output, log_path, history_path, *_ = files = restored_files(job)
-        picture, inputs = read_problem(job)
+        picture, inputs, options = read_problem(job)
+        picture = replace(picture, quality=options.quality)
         if not job.is_simulated:
             picture = replace(
                 picture, enlargement=Enlargement.for_scale(options.scale, options.phase)

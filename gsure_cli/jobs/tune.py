@@ -23,8 +23,9 @@ from gsure_cli.jobs.outputs import (
     with_kernel_named,
 )
 from gsure_cli.jobs.plan import Job
-from gsure_cli.operators.named_psf import is_psf_name
-from gsure_cli.options.restoration import NO_PSF, Options, Pins
+from gsure_cli.operators.named_psf import VARYING, is_psf_name
+from gsure_cli.options.geometry import is_rectangle
+from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options, Pins
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.progress import Listener
@@ -52,12 +53,12 @@ def tuned_files(job: Job) -> list[Path]:
 def tune_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, *_ = files = tuned_files(job)
-        _, inputs = read_problem(job)
+        _, inputs, options = read_problem(job)
         require_writable(files)
         require_psf_savable(job, inputs)
         storage = Storage(np.result_type(inputs.image.pixels, np.float32))
         # Only a reference, to score against, makes it worth solving.
-        result = restore(inputs, job.options, storage, listener, tune_only=not inputs.reference)
+        result = restore(inputs, options, storage, listener, tune_only=not inputs.reference)
         result = with_kernel_named(result, output)
         heading = f"Run: gsure {_command(result)} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
@@ -85,6 +86,8 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     values |= {"star_fwhm": result.star_fwhm} if result.star_fwhm else {}
     values |= {"linear": True} if result.linear else {}
     values |= {"noise": "poisson"} if all(plane["gain"] for plane in result.planes) else {}
+    if result.psf["kind"] == VARYING:
+        return values
     # A pinned sigma would stand in for the file's own variances.
     unpinned = ("sigma",) if result.sigma_source == EXTENSION else ()
     # A constant plane has no iterations, and a pinned sigma leaves the PSF trusted.
@@ -108,6 +111,8 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
 
 
 def _pinned_psf(options: Options, result: Result) -> Any:
+    if options.psf_is(UNKNOWN_REDUCTION):
+        return result.psf["kind"]
     channels = result.psf.get("channels", [result.psf])
     if len(options.psfs) == 1 and not all("pin" in each for each in channels):
         return options.psf
@@ -129,8 +134,8 @@ def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
     values = {"clean" if job.is_simulated else "input": relative(job.source)}
     pinned = values | pinned_options(job.options, result)
     pinned["psf"] = portable(pinned["psf"])
-    for key in ("reference", "mask"):
-        if path := getattr(job.options, key):
+    for key in ("reference", "mask", "region"):
+        if (path := getattr(job.options, key)) and not (key == "region" and is_rectangle(path)):
             pinned[key] = relative(path)
     if job.is_simulated:
         simulation = simulation_options(job)

@@ -70,6 +70,8 @@ SHARP = NamedPsf("sharp", {})
 SHAKE = "shake"
 #: One that is measured on the picture's stars or beads.
 STARS = "stars"
+#: Blur that differs from place to place, which no kernel describes.
+VARYING = "varying"
 _ESTIMABLE = ("gaussian", "disk", "motion", SHAKE, STARS)
 # A path of 150 pixels, and its own thickness.
 _LONGEST_SHAKE, _SHORTEST_SHAKE = 161, 3
@@ -92,7 +94,7 @@ class UnknownPsf:
 def parse_unknown(text: str) -> UnknownPsf | None:
     kind, _, value = (part.strip() for part in text.lower().partition(":"))
     if (kind, value) == ("auto", ""):
-        return UnknownPsf(_ESTIMABLE)
+        return UnknownPsf((*_ESTIMABLE, VARYING))
     if kind == SHAKE and value not in ("", "auto"):
         if not (value.isdecimal() and _SHORTEST_SHAKE <= float(value) <= MAX_PSF_SIDE):
             raise UsageError(
@@ -100,15 +102,18 @@ def parse_unknown(text: str) -> UnknownPsf | None:
                 f"{MAX_PSF_SIDE}; write it like shake:61"
             )
         return UnknownPsf((SHAKE,), int(value))
-    if kind == STARS and value not in ("", "auto"):
-        raise UsageError(f"PSF '{text}': it takes no value; write it like stars")
-    is_unknown = kind in (SHAKE, STARS) or (kind in _ESTIMABLE and value == "auto")
+    if kind in (STARS, VARYING) and value not in ("", "auto"):
+        raise UsageError(f"PSF '{text}': it takes no value; write it like {kind}")
+    is_unknown = kind in (SHAKE, STARS, VARYING) or (kind in _ESTIMABLE and value == "auto")
     return UnknownPsf((kind,)) if is_unknown else None
 
 
 def is_psf_name(text: str) -> bool:
     kind = text.partition(":")[0].strip().lower()
-    return kind in (*FAMILIES, SHAKE, STARS, WIDEFIELD, CONFOCAL) or parse_unknown(text) is not None
+    return (
+        kind in (*FAMILIES, SHAKE, STARS, VARYING, WIDEFIELD, CONFOCAL)
+        or parse_unknown(text) is not None
+    )
 
 
 def parse_named(text: str) -> NamedPsf | OpticalPsf | UnknownPsf:

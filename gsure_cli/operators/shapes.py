@@ -129,6 +129,8 @@ FAMILIES: dict[str, Family] = {
     "moffat": Family(_moffat, "moffat:fwhm=3,beta=2.5", {"fwhm": None, "beta": 2.5}),
     "airy": Family(_airy, "airy:fwhm=3", {"fwhm": None}),
     "area": Family(lambda grid: np.ones((grid.scale, grid.scale)), needs_scale=True),
+    # A reduction that a network judges for itself. Other solvers take it for `area`.
+    "unknown": Family(lambda grid: np.ones((grid.scale, grid.scale)), needs_scale=True),
     "bicubic": Family(
         lambda grid: _separable(cubic(grid.axis(2 * grid.scale - 1) / grid.scale)), needs_scale=True
     ),

@@ -50,6 +50,15 @@ class JobOptions(Options):
             (*RESTORING, "tune"),
         ),
     ] = None
+    quality: Annotated[
+        Annotated[Count, Field(le=100)] | None,
+        Flag(
+            FILES,
+            "Of a JPEG output, from 1 to 100. Default: 95. Unnamed outputs become JPEG.",
+            "Q",
+            RESTORING,
+        ),
+    ] = None
     report: Annotated[
         bool | Annotated[str, Field(pattern=r"\.html$")],
         Flag(
@@ -92,4 +101,11 @@ class JobOptions(Options):
         is_list = info.field_name == "psf" and isinstance(value, list) and value
         if not all(isinstance(each, str | None) for each in (list(value) if is_list else [value])):
             raise ValueError("should be a name or a path")
+        return value
+
+    @field_validator("region")
+    @classmethod
+    def _is_rectangle_or_path(cls, value: Any) -> object:
+        if not isinstance(value, str | None):
+            raise ValueError("should be X,Y,W,H or a path")
         return value

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from gsure_cli import solvers
 from gsure_cli.errors import UsageError
-from gsure_cli.operators.named_psf import STARS, UnknownPsf
+from gsure_cli.operators.named_psf import STARS, VARYING, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.registry import load
 from gsure_cli.solvers.base import Solver
@@ -54,10 +54,40 @@ def require_fitting_psfs(
     unknown = [psf.kinds for psf in psfs if isinstance(psf, UnknownPsf)]
     if unknown and len(psfs) > 1 and is_colour:
         raise UsageError("a blur is estimated for all colours together; give --psf once")
+    if options.scale > 1 and (VARYING,) in unknown:
+        raise UsageError("upscaling finds such blur by itself; drop --psf varying")
+    if len(psfs) > 1 and (VARYING,) in unknown:
+        raise UsageError("varying blur is restored for all channels alike; give --psf once")
     if options.scale > 1 and not all({"gaussian", STARS} & set(kinds) for kinds in unknown):
         raise UsageError(
             "when upscaling, only a Gaussian can be estimated; use --psf gaussian:auto"
         )
+
+
+def _require_fitting_geometry(options: Options) -> None:
+    if options.scale != options.whole_scale and options.phase == "corner":
+        raise UsageError("--phase corner needs a scale of 2, 3 or 4; drop it")
+    if options.region is not None and options.scale > 1:
+        raise UsageError(
+            "a region cannot be enlarged within its picture; crop it, or drop --region"
+        )
+    if options.region is not None and options.boundary == "periodic":
+        raise UsageError("a region does not wrap around; drop --boundary periodic")
+
+
+def _require_fitting_network(options: Options) -> None:
+    is_learned, is_varying = options.solver == solvers.LEARNED, options.psf_is(VARYING)
+    if is_learned and options.learned == "off":
+        what = "--psf varying" if is_varying else "--solver learned"
+        raise UsageError(f"{what} needs a trained network; drop it, or --learned off")
+    if is_varying and not is_learned:
+        raise UsageError(f"the solver {options.solver} needs one PSF, not varying; drop --solver")
+    if is_varying and (options.steers_iteration or options.criterion):
+        raise UsageError(
+            "--psf varying has no lambda or iterations to set or search for; use --strength"
+        )
+    if is_learned and options.linear:
+        raise UsageError("the networks read sRGB values, and allow for light; drop --linear")
 
 
 def choose_method(options: Options, *, ndim: int, has_gaps: bool, has_reference: bool) -> Method:
@@ -74,6 +104,8 @@ def choose_method(options: Options, *, ndim: int, has_gaps: bool, has_reference:
             f"the solver {options.solver} is for the scenes {' and '.join(solver.scenes)}, "
             f"not {options.scene}; drop --scene"
         )
+    _require_fitting_geometry(options)
+    _require_fitting_network(options)
     has_projection = options.boundary == "periodic" and not has_gaps
     monitor = solver.periodic_criterion if has_projection else "weighted"
     criterion = criterion_class(options.criterion or monitor)

@@ -15,6 +15,7 @@ from pydantic import (
 
 from gsure_cli.errors import UsageError
 from gsure_cli.image.scene import SCENES
+from gsure_cli.options.geometry import RegionSource, Scale, Size, fitting_scale, whole_scale
 from gsure_cli.options.types import (
     ANY_CASE,
     AUTO,
@@ -22,6 +23,7 @@ from gsure_cli.options.types import (
     EVERY_COMMAND,
     RESTORING,
     SCALING,
+    AutoOrOff,
     Channels,
     Count,
     Flag,
@@ -35,7 +37,7 @@ from gsure_cli.options.types import (
     Whole,
     one_of,
 )
-from gsure_cli.solvers import SOLVERS
+from gsure_cli.solvers import LEARNED, SOLVERS
 from gsure_cli.tuning.criteria import CRITERIA
 from gsure_cli.tuning.strategies import STRATEGIES
 
@@ -49,6 +51,8 @@ DTYPES = ("uint8", "uint16", "int16", "int32", "float32", "float64")
 VARIED = ("solver", "strategy", "criterion")
 #: The `psf` of denoising, where H = I.
 NO_PSF = "none"
+#: The `psf` of upscaling, unless the user describes the reduction.
+UNKNOWN_REDUCTION = "unknown"
 # A noise spectrum has an amplitude at each of so many frequencies.
 _SPECTRUM_KNOTS = 6
 _UNDOING = BLURRED[:-1]
@@ -167,10 +171,11 @@ class Options(Pins):
             "Or a file (image, .npy or text); or gaussian:1.6, "
             "gaussian:fwhm=3.8, disk:4, box:9, motion:15,30, moffat:fwhm=3,beta=2.5, airy:fwhm=3, "
             "area, bicubic, ker1 to ker5; gaussian:auto, disk:auto, motion:auto; shake, or "
-            "shake:61 for at most that size; stars. For a z-stack: a 3-D file, gaussian:z=2,xy=1, "
+            "shake:61 for at most that size; stars; varying, for missed focus and moving subjects. "
+            "For a z-stack: a 3-D file, gaussian:z=2,xy=1, "
             "widefield:na=1.4,wavelength=520,immersion=1.515 or confocal:... "
             "Repeat it for one PSF a channel; in compare, for PSFs to try. "
-            "With --scale it is in the larger image's pixels, and defaults to area. "
+            "With --scale it is in the larger image's pixels, and defaults to unknown. "
             "none removes only noise.",
             "PSF",
             BLURRED,
@@ -178,9 +183,29 @@ class Options(Pins):
         ),
     ] = None
     scale: Annotated[
-        Annotated[Whole, Field(ge=1, le=4)],
-        Flag(EVERYDAY, "The ratio of sizes: 2, 3 or 4.", "N", SCALING),
+        Scale,
+        Flag(
+            EVERYDAY, "The ratio of sizes: above 1, up to 8. For degrade, 2, 3 or 4.", "N", SCALING
+        ),
     ] = 1
+    size: Annotated[
+        Size,
+        Flag(
+            EVERYDAY,
+            "In place of --scale: fit into 1920x1080, 1920x or x1080, and keep the proportions.",
+            "WxH",
+            SCALING[:-1],
+        ),
+    ] = None
+    region: Annotated[
+        RegionSource,
+        Flag(
+            EVERYDAY,
+            "Find the blur and restore only here: X,Y,W,H in pixels, or where an image is white.",
+            "WHERE",
+            ("deblur", "denoise", "tune", "compare"),
+        ),
+    ] = None
     strength: Annotated[
         Annotated[Number, Field(ge=0.1, le=10)],
         Flag(
@@ -196,6 +221,14 @@ class Options(Pins):
             EVERYDAY,
             f"What the picture shows: {', '.join(SCENES)}. Default: auto.",
             "KIND",
+        ),
+    ] = "auto"
+    learned: Annotated[
+        AutoOrOff,
+        Flag(
+            EVERYDAY,
+            "Whether a trained network may touch the pixels. auto (default): in photos. Or off.",
+            "MODE",
         ),
     ] = "auto"
     mask: Annotated[
@@ -229,10 +262,7 @@ class Options(Pins):
         ),
     ] = "auto"
     defects: Annotated[
-        str,
-        one_of(["auto", "off"]),
-        # YAML reads a bare `off` as false.
-        BeforeValidator(lambda value: "off" if value is False else value),
+        AutoOrOff,
         Flag(
             MODEL,
             "auto (default): look for hot pixels, borders, overlays and the like. Or off.",
@@ -313,7 +343,7 @@ class Options(Pins):
         Flag(
             METHOD,
             f"The algorithm: {', '.join(SOLVERS)}. Default: multiscale for the sky, "
-            "curvature for volumes, else nonlocal.",
+            "curvature for volumes, learned to upscale a photo, else nonlocal.",
             "NAME",
         ),
     ] = "auto"
@@ -427,6 +457,37 @@ class Options(Pins):
         return self.noise == "poisson" or not (self.gain is self.offset is None)
 
     @property
+    def whole_scale(self) -> int:
+        """The scale that the solver works at."""
+        return whole_scale(self.scale)
+
+    @property
+    def is_enlarging(self) -> bool:
+        return self.scale > 1 or self.size is not None
+
+    @property
+    def describes_model(self) -> bool:
+        """Whether the user says more of H or the noise than a PSF, or how to judge by them."""
+        stated = (self.given_sigma, self.noise_spectrum, self.psf_error, self.criterion)
+        is_usual = (self.noise, self.boundary, self.phase) == ("auto", "open", "center")
+        return not is_usual or any(each is not None for each in stated)
+
+    @property
+    def steers_iteration(self) -> bool:
+        """Whether an option is given that was made for the classical solvers."""
+        pins = [self, *(self.planes or ())]
+        is_pinned = any(each.lambda_ or each.iterations or each.threshold for each in pins)
+        return bool(is_pinned or self.strategy or self.lookahead or self.max_iterations)
+
+    def psf_is(self, *names: str) -> bool:
+        return isinstance(self.psf, str) and self.psf.strip().lower().partition(":")[0] in names
+
+    @property
+    def is_blind(self) -> bool:
+        """Once the solver is settled: whether a network works without a model of the picture."""
+        return self.solver == LEARNED and self.psf_is(UNKNOWN_REDUCTION, NO_PSF, "varying")
+
+    @property
     def questions_model(self) -> bool:
         """The paper's own runs take the model at its word."""
         return not (self.solver in ("ssf", "pcd") and self.boundary == "periodic")
@@ -434,6 +495,12 @@ class Options(Pins):
     @property
     def inspects(self) -> bool:
         return self.defects == "auto" and self.questions_model
+
+    def for_size(self, size: tuple[int, ...]) -> Self:
+        """With the scale that `--size` means for an input of this one."""
+        if self.size is None:
+            return self
+        return self.model_copy(update={"scale": fitting_scale(self.size, *size[-2:])})
 
     def for_plane(self, index: int, image: "Raster") -> Self:
         """Values given for the whole image win over those listed for one plane, or one channel."""
@@ -447,20 +514,31 @@ class Options(Pins):
 
     def for_command(self, command: str) -> Self:
         """Check what the command needs, and fill in its default PSF."""
-        if command not in SCALING and self.scale > 1:
+        if self.size and self.scale > 1:
+            raise UsageError("scale and size say the same thing; give only one")
+        if command not in SCALING and self.is_enlarging:
+            given = f"size is {self.size}" if self.size else f"scale is {self.scale}"
             doing = "deblurring" if command == "deblur" else "denoising"
-            raise UsageError(f"scale is {self.scale}, which is not {doing}; use gsure upscale")
+            raise UsageError(f"{given}, which is not {doing}; use gsure upscale")
         if command == "denoise":
             # `tune` pins `sharp` where it finds no blur.
             if self.psf is not None and str(self.psf).strip().lower() not in (NO_PSF, "sharp"):
                 raise UsageError("a PSF is given, which is not denoising; use gsure deblur")
             return self.model_copy(update={"psf": NO_PSF})
-        if command == "upscale" and self.scale == 1:
-            raise UsageError("upscaling needs a scale; give --scale 2, 3 or 4")
+        if command == "upscale" and not self.is_enlarging:
+            raise UsageError("upscaling needs a scale; give --scale 2, say, or --size 1920x1080")
+        if (
+            self.solver == LEARNED
+            and not self.is_enlarging
+            and (self.psf is None or self.psf_is("auto"))
+        ):
+            return self.model_copy(update={"psf": "varying"})
         if self.psf is not None:
             return self
         if self.scale == 1 and command == "degrade":
             raise UsageError(
                 "no PSF is given; name the blur, as in --psf gaussian:1.6 or --psf kernel.png"
             )
-        return self.model_copy(update={"psf": "auto" if self.scale == 1 else "area"})
+        is_described = self.describes_model or self.steers_iteration or command == "degrade"
+        reduction = "area" if is_described else UNKNOWN_REDUCTION
+        return self.model_copy(update={"psf": reduction if self.is_enlarging else "auto"})

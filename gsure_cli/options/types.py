@@ -63,6 +63,11 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _off_if_false(value: Any) -> Any:
+    """YAML reads a bare `off` as false."""
+    return "off" if value is False else value
+
+
 def _source(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -92,6 +97,7 @@ Count = Annotated[Whole, Field(ge=1)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 AUTO = WrapValidator(_auto_is_none)
+AutoOrOff = Annotated[str, one_of(["auto", "off"]), BeforeValidator(_off_if_false)]
 #: One value or several, separated by commas in text.
 Positives = Annotated[tuple[Positive, ...], Field(min_length=1), BeforeValidator(_as_list)]
 NonNegatives = Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_as_list)]

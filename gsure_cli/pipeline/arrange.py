@@ -6,12 +6,14 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.measured import MeasuredPsf
+from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
-from gsure_cli.operators.named_psf import STARS, NamedPsf, OpticalPsf, UnknownPsf
+from gsure_cli.operators.named_psf import STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.method import Method, choose_method, require_fitting_psfs, solver_class
-from gsure_cli.options.restoration import Options
+from gsure_cli.options.restoration import UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
+from gsure_cli.solvers import LEARNED
 
 # Fewer planes cannot show a bead's extent in depth.
 _FEWEST_BEAD_PLANES = 7
@@ -42,20 +44,50 @@ def arranged(inputs: Inputs, options: Options) -> Inputs:
 
 
 def settled(inputs: Inputs, options: Options) -> tuple[Options, Method]:
-    """With the scene and the solver in place of `auto`; and linear light, if it is known."""
+    """With the scene and the solver in place of `auto`; and linear light, if it is known.
+
+    `learned` is off unless a network is used, or may be if no single PSF is found to hold.
+    """
     scene = _apparent_scene(inputs) if options.scene == "auto" else options.scene
-    solver = _usual_solver(inputs, options, scene) if options.solver == "auto" else options.solver
+    solver, learned = options.solver, options.learned
+    if solver == "auto" and options.psf_is(VARYING):
+        solver = LEARNED
+    if solver != LEARNED and not (solver == "auto" and _may_use_networks(inputs, options, scene)):
+        learned = "off"
+    if solver == "auto":
+        is_drawn = learned == "auto" and _suits_network(inputs, options)
+        solver = LEARNED if is_drawn else _usual_solver(inputs, options, scene)
     if options.scene == "auto" and scene not in (suited := solver_class(solver).scenes):
         scene = suited[0]
-    options = options.model_copy(update={"scene": scene, "solver": solver})
-    if inputs.is_true_light and options.linear is None and not options.counts_photons:
-        options = options.model_copy(update={"linear": True})
+    changes: dict[str, object] = {"scene": scene, "solver": solver, "learned": learned}
+    is_open = options.linear is None and not options.counts_photons
+    if inputs.is_true_light and is_open and solver != LEARNED:
+        changes["linear"] = True
+    options = options.model_copy(update=changes)
     return options, choose_method(
         options,
         ndim=len(inputs.image.size),
         has_gaps=inputs.has_gaps,
         has_reference=bool(inputs.reference),
     )
+
+
+def _may_use_networks(inputs: Inputs, options: Options, scene: str) -> bool:
+    """Unasked, they touch single photos only, and nothing that may be measured on."""
+    image = inputs.image
+    if options.learned == "off" or scene != PHOTO or image.is_volume or image.plane_count > 1:
+        return False
+    if options.steers_iteration or options.counts_photons or options.linear:
+        return False
+    if options.scene == PHOTO:
+        return True
+    is_instrument = inputs.is_scientific or inputs.microscope.is_known
+    return not is_instrument and may_be_photograph(image.plane(0)[: image.channels])
+
+
+def _suits_network(inputs: Inputs, options: Options) -> bool:
+    """The classical solvers denoise better, and undo a known blur better in linear light."""
+    return options.scale > 1 and (options.psf_is(UNKNOWN_REDUCTION) or not inputs.is_true_light)
 
 
 def _apparent_scene(inputs: Inputs) -> str:

@@ -29,6 +29,8 @@ class Entry:
     seconds: float
     psf: str
     strength: float
+    #: Whether a network drew it without a model, so that no risk speaks of it.
+    is_blind: bool = False
 
     @property
     def estimated_isnr_db(self) -> float | None:
@@ -56,6 +58,8 @@ class Comparison:
         """Its place among the entries. Estimates compare only under one and the same PSF."""
         if self.entries[0].isnr_db is not None:
             best: Entry | None = max(self.entries, key=lambda each: each.isnr_db or 0.0)
+        elif any(each.is_blind for each in self.entries):
+            return None
         else:
             psf = self.likeliest_psf if self.has_several_psfs else self.entries[0].psf
             rivals = [each for each in self.entries if each.method and each.psf == psf]
@@ -66,6 +70,8 @@ class Comparison:
         return next((n for n, each in enumerate(self.entries) if each is best), None)
 
     def best_in_words(self) -> str:
+        if self.best is None and any(each.is_blind for each in self.entries):
+            return "none is marked: a network's error cannot be estimated, so judge them by eye"
         if self.best is None:
             return "none is marked: these PSFs cannot be ranked, so judge them by eye"
         entry = self.entries[self.best]

@@ -19,7 +19,9 @@ from gsure_cli.runtime.arrays import Array, along_channels, describe_size
 
 def degrade(inputs: Inputs, options: Options, storage: Storage) -> tuple[Raster, list[str]]:
     """The observation, and warnings. Without a sigma it is free of noise."""
-    clean, scale = inputs.image, options.scale
+    clean, scale = inputs.image, options.whole_scale
+    if scale != options.scale or options.size:
+        raise UsageError("a simulation reduces by whole blocks; give a scale of 2, 3 or 4")
     require_finite(clean, "the image")
     size = tuple(n // scale for n in clean.size)
     if min(size) == 0:

@@ -1,7 +1,7 @@
 """Estimate: the blur, once an image, and then each plane's noise."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,19 +12,25 @@ from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
 from gsure_cli.estimation.sky.ground import flat_ground
+from gsure_cli.image.findings import UNBLURRED
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
 from gsure_cli.image.scene import PHOTO, SKY
 from gsure_cli.image.storage import nominal_white
+from gsure_cli.image.tones import Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
-from gsure_cli.operators.named_psf import STARS, OpticalPsf, UnknownPsf
+from gsure_cli.operators.named_psf import SHARP, STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.method import solver_class
-from gsure_cli.options.restoration import Options
+from gsure_cli.options.restoration import UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.runtime.arrays import Shape
-from gsure_cli.runtime.progress import MEASURING, Listener, Progress
+from gsure_cli.runtime.progress import FINDING_BLUR, MEASURING, Listener, Progress
+from gsure_cli.solvers import LEARNED
+
+if TYPE_CHECKING:  # SciPy's filters are slow to import
+    from gsure_cli.estimation.blur.varying import Survey
 
 #: Enough output pixels for a mean variance, or a spectrum's level.
 STATISTICS_PIXELS = 250_000
@@ -49,12 +55,15 @@ def estimate_blur(inputs: Inputs, options: Options, listener: Listener) -> list[
 def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Listener) -> Psf:
     psf, image = inputs.psfs[channel], inputs.image
     if not isinstance(psf, UnknownPsf):
-        return definite_psf(inputs, channel, options, inputs.output_size(options.scale))
+        return definite_psf(inputs, channel, options, inputs.output_size(options.whole_scale))
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.blur.blind import find_psf
 
     index = image.middle_of(channel) if len(inputs.psfs) > 1 else image.plane_count // 2
     middle = inspect(inputs, index, options, None, listener)
+    if options.psf_is(VARYING):
+        listener(Progress(FINDING_BLUR))
+        return _survey(middle, options).as_psf()
     has_points = options.scene == SKY or (options.scene != PHOTO and inputs.is_star_field)
     if psf.kinds == (STARS,) or (STARS in psf.kinds and has_points):
         from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
@@ -67,7 +76,38 @@ def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Liste
                 "it shows no isolated, unsaturated star or bead; name the blur instead, "
                 "as in --psf moffat:fwhm=3"
             )
-    return find_psf(middle, psf, nominal_white(image), options, listener)
+    found = find_psf(middle, psf, nominal_white(image), options, listener)
+    may_vary = VARYING in psf.kinds and options.learned == "auto" and options.scale == 1
+    is_open = may_vary and not options.describes_model
+    return _or_varying(found, inputs, index, options) if is_open else found
+
+
+def _or_varying(found: Psf, inputs: Inputs, index: int, options: Options) -> Psf:
+    """The network takes over where much is blurred, and the search's answer does not hold."""
+    spread = _survey(inspect(inputs, index, as_varying(options), None), options)
+    if not spread.is_worthwhile:
+        return found
+    if found.is_nil:
+        # The search calls a picture sharp for its sharpest part.
+        holds = found.description["kind"] == SHARP.kind and not spread.is_uneven
+    else:
+        findings = inspect(inputs, index, options, found).findings if spread.is_uneven else ()
+        holds = all(each.code != UNBLURRED for each in findings)
+    return found if holds else spread.as_psf()
+
+
+def as_varying(options: Options) -> Options:
+    return options.model_copy(update={"psf": VARYING, "solver": LEARNED, "linear": None})
+
+
+def _survey(observation: Observation, options: Options) -> "Survey":
+    from gsure_cli.estimation.blur.varying import least_side, survey
+
+    return survey(observation, _tones(observation), least_side(options))
+
+
+def _tones(observation: Observation) -> Tones:
+    return Tones.of(observation.filled(), observation.white)
 
 
 def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) -> Psf:
@@ -75,12 +115,14 @@ def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) ->
     psf = inputs.psfs[channel]
     if isinstance(psf, UnknownPsf):
         raise UsageError("a simulation needs a definite PSF; name one, as in gaussian:1.6")
+    if isinstance(psf, NamedPsf) and psf.kind == UNKNOWN_REDUCTION and not options.is_blind:
+        psf = replace(psf, kind="area")
     if not isinstance(psf, OpticalPsf):
         return prepare_psf(psf, options, size)
     weights, description, warnings = draw_optics(
-        psf, inputs.microscope, channel, size, options.scale
+        psf, inputs.microscope, channel, size, options.whole_scale
     )
-    return Psf(place(weights, options.scale, options.phase), description, warnings)
+    return Psf(place(weights, options.whole_scale, options.phase), description, warnings)
 
 
 def has_ground(options: Options) -> bool:
@@ -106,6 +148,8 @@ def estimate_degradation(
     degradation = Degradation(
         psf.undone, noise, units, psf.curve, saturated, black, darkest, psf.regional, on_ground
     )
+    if options.solver == LEARNED:
+        degradation = replace(degradation, tones=_tones(observation), is_blind=options.is_blind)
     if noise.gain or psf.curve or noise.psf_error or noise.source == EXTENSION:
         sample = sample_regions(observation, STATISTICS_PIXELS, psf.kernel.shape)
         variances = np.broadcast_to(degradation.variances(sample), sample.values.shape)

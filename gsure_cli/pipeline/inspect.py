@@ -15,7 +15,8 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import psnr_peak
-from gsure_cli.image.storage import value_range
+from gsure_cli.image.selection import Selection
+from gsure_cli.image.storage import nominal_white, value_range
 from gsure_cli.operators.named_psf import NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
@@ -43,6 +44,10 @@ class Inputs:
     microscope: Microscope = field(default_factory=Microscope)
     #: Whether its sRGB values are known to encode the light that was blurred.
     is_true_light: bool = False
+    #: Whether its format is one for measurements.
+    is_scientific: bool = False
+    #: If only a part is to be restored.
+    selection: Selection | None = None
 
     @cached_property
     def has_gaps(self) -> bool:
@@ -65,8 +70,15 @@ class Inputs:
         """Of the PSNR."""
         return psnr_peak(self.reference) if self.reference else None
 
-    def output_size(self, scale: int) -> Shape:
-        return tuple(scale * n for n in self.image.size)
+    def output_size(self, scale: float) -> Shape:
+        return tuple(round(scale * n) for n in self.image.size)
+
+    def truth(self, index: int, scale: float) -> Array | None:
+        """One plane's, over the frame of its result."""
+        if not self.reference:
+            return None
+        frame = Region.whole(self.output_size(scale))
+        return np.asarray(self.reference.plane(index)[: self.image.channels][frame.index])
 
     def check(self, options: Options) -> None:
         mask = self.mask
@@ -107,16 +119,18 @@ def inspect(
 ) -> Observation:
     """One whole plane, without its alpha. `psf` is None while it is yet to be estimated."""
     image = inputs.image
-    samples, truth = image.plane(index), None
+    samples, truth = image.plane(index), inputs.truth(index, options.scale)
     values = samples[: image.channels]
-    if inputs.reference:
-        frame = Region.whole(inputs.output_size(options.scale))
-        truth = inputs.reference.plane(index)[: image.channels][frame.index]
+    if truth is not None and options.scale != options.whole_scale:
+        from gsure_cli.operators.resizing import zoomed_part
+
+        solved = Region.whole(inputs.output_size(options.whole_scale))
+        truth = zoomed_part(truth, options.whole_scale / options.scale, solved)
     observation = Observation(
         values,
         seen := _seen(inputs, values, index),
         truth,
-        options.scale,
+        options.whole_scale,
         options.boundary,
         _saturation(inputs, values, options),
         options.saturation != "auto",
@@ -124,7 +138,12 @@ def inspect(
         variances=inputs.variances.plane(index)[: image.channels] if inputs.variances else None,
         camera=inputs.camera,
         scene=options.scene,
+        white=nominal_white(image) if values.dtype.kind == "u" else None,
     )
+    if selection := inputs.selection:
+        observation, samples = observation.within(selection.box), samples[selection.box.index]
+        # Around the region the blur may be another. A network can tell, and a PSF cannot.
+        observation = observation if options.is_blind else _only_in(observation, selection.inside)
     if not psf or psf.kernel.weights.ndim == psf.kernel.ndim:
         observation = _grey_if_it_is(observation)
     if not options.inspects or (psf and psf.is_nil):
@@ -136,12 +155,22 @@ def inspect(
 
     if image.has_alpha and not image.is_volume:
         observation = without_transparent(observation, samples[-1])
+    if options.is_blind:
+        # With no PSF to test them by, defects cannot be told from fine detail.
+        return observation if options.scale == 1 else replace(observation, kept=None)
     optics = Optics.of(
         psf.kernel if psf else None,
         psf.curve if psf else None,
         counts_photons=options.counts_photons,
     )
     return find_defects(observation, optics, listener)
+
+
+def _only_in(observation: Observation, inside: Mask) -> Observation:
+    seen = observation.seen_mask() & inside
+    if not seen.any():
+        raise GsureError("every pixel of the region is masked or non-finite; give another")
+    return observation if seen.all() else replace(observation, seen=seen)
 
 
 def _grey_if_it_is(observation: Observation) -> Observation:

@@ -1,6 +1,7 @@
 """Judge: what there is to say of each plane, and then of the image."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from gsure_cli.estimation.suspicion import suspect_psf
 from gsure_cli.image.findings import Finding, Gravity, doubt, percent, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
+from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import decibels, mean_squared_error
 from gsure_cli.image.storage import Output
 from gsure_cli.operators.interpolation import BASELINE, interpolated
 from gsure_cli.operators.named_psf import SHARP
-from gsure_cli.options.method import Method
+from gsure_cli.operators.resizing import zoomed_part
+from gsure_cli.options.method import Method, solver_class
 from gsure_cli.options.restoration import NO_PSF, Options
 from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
@@ -59,15 +62,30 @@ class Judgement:
         }
 
 
+class Scored(NamedTuple):
+    """A result beside its truth."""
+
+    restored: Array
+    truth: Array
+    scale: float
+
+    def errors(self, untreated: Array, solved_scale: int) -> tuple[float, float]:
+        """Before and after. `untreated` is at the scale that the solver worked at."""
+        if self.scale != solved_scale:
+            frame = Region.whole(self.truth.shape[1:])
+            untreated = zoomed_part(untreated, self.scale / solved_scale, frame)
+        before, after = (mean_squared_error(e, self.truth) for e in (untreated, self.restored))
+        return before, after
+
+
 def judge(
     observation: Observation,
     degradation: Degradation,
     tuning: Tuning,
-    restored: Array | None,
+    scored: Scored | None,
     *,
     keeps_places: bool = False,
 ) -> Judgement:
-    """`restored` is only for scoring against the truth."""
     findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
     findings += tuning_findings(tuning, degradation)
     if degradation.is_flat:
@@ -87,9 +105,9 @@ def judge(
         where = np.asarray(observation.at_least(observation.saturation or 0.0).any(axis=0))
         findings.append(Finding("saturated", f"{percent(share)} {what}", gravity, share, where))
     errors = None
-    if (truth := observation.truth) is not None and restored is not None:
+    if scored:
         untreated = interpolated(observation, degradation.kernel, BASELINE)
-        errors = mean_squared_error(untreated, truth), mean_squared_error(restored, truth)
+        errors = scored.errors(untreated, observation.scale)
     if not keeps_places:
         findings = [replace(finding, where=None) for finding in findings]
     return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings)
@@ -138,7 +156,11 @@ def summarise(
     errors = [plane.errors for plane in planes if plane.errors]
     before, after = np.mean(errors, axis=0).tolist() if errors else (None, None)
     middle, peak = planes[len(planes) // 2], inputs.peak
-    choices = middle.choices()
+    choices, network = middle.choices(), solver_class(method.solver).network(options.scale)
+    is_drawn = not psf.is_nil and not all(plane.degradation.is_flat for plane in planes)
+    places = {each.code: each.where for each in middle.findings if each.where is not None}
+    if selection := inputs.selection:
+        places = {code: selection.placed(at, inputs.image.size) for code, at in places.items()}
     return Result(
         image=raster.pixels if raster else np.empty(0),
         kernel=psf.kernel.weights,
@@ -154,6 +176,7 @@ def summarise(
         noise="poisson" if middle.degradation.noise.gain else "gaussian",
         linear=psf.curve is not None,
         solver=method.solver,
+        learned=[network.to_log()] if network and is_drawn else None,
         strategy=method.strategy,
         criterion=method.criterion,
         lambda_=choices.pop("lambda"),
@@ -166,7 +189,7 @@ def summarise(
         estimated_isnr_db=None if is_doubtful else decibels(*risks),
         verdict=DOUBTFUL if is_doubtful else GOOD,
         findings=[each.to_log() for each in findings],
-        places={each.code: each.where for each in middle.findings if each.where is not None},
+        places=places,
         tuned_share=middle.tuning.share,
         unobserved_share=sum(plane.unobserved_share for plane in planes) / len(planes),
         saturated_share=sum(plane.degradation.saturated_share for plane in planes) / len(planes),

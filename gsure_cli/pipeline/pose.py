@@ -39,6 +39,8 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     data = degradation.encode(values)
     noise = _noise(degradation, operator, observation)
     problem = Problem(operator, operator.embed(data), noise, unit, threshold / unit)
+    tones = degradation.tones.normalised(degradation.units)
+    problem = replace(problem, tones=tones, is_blind=degradation.is_blind)
     if degradation.black is not None:
         black = along_channels(degradation.black, observation.ndim)
         problem = replace(problem, darkest=degradation.encode(black))

@@ -4,6 +4,7 @@ Reading and writing files is the caller's part.
 """
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -11,12 +12,12 @@ import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.image.raster import Raster
-from gsure_cli.image.storage import Output, Storage
+from gsure_cli.image.storage import Output, Piece, Storage
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.arrange import settled
-from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
+from gsure_cli.pipeline.estimate import as_varying, estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
-from gsure_cli.pipeline.judge import Judgement, judge, summarise
+from gsure_cli.pipeline.judge import Judgement, Scored, judge, summarise
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.solve import carry_alpha, require_memory, solve
 from gsure_cli.pipeline.tune import UNTUNED, tune
@@ -39,6 +40,8 @@ def restore(
     options, method = settled(inputs, options)
 
     psfs = estimate_blur(inputs, options, listener)
+    if psfs[0].is_varying:
+        options, method = settled(inputs, as_varying(options))
     require_memory(image, Psf.of_channels(psfs).kernel, options, None if tune_only else storage)
     output = None if tune_only else Output(image, inputs.output_size(options.scale), storage)
     leaders, planes = _leaders(image, options), dict[int, Judgement]()
@@ -50,18 +53,34 @@ def restore(
             degradation, tuning = leader.applied_to(observation)
         else:
             degradation, tuning = estimate_degradation(observation, psf, pins, progress), UNTUNED
-            if not (degradation.is_flat or psf.is_nil):
+            if not (degradation.is_flat or psf.is_nil or psf.is_varying):
                 tuning = tune(observation, degradation, method, pins, inputs.peak, progress)
+        scored = None
         if output:
-            output.store(index, solve(observation, degradation, tuning, pins, progress))
-            carry_alpha(image, index, psf.kernel, output)
-        restored = output.stored(index) if output and inputs.reference else None
+            _store(inputs, index, solve(observation, degradation, tuning, pins, progress), output)
+            carry_alpha(image, index, psf.kernel, options.scale, output)
+            scored = _scored(inputs, index, options.scale, output)
         is_shown = index == image.plane_count // 2
-        planes[index] = judge(observation, degradation, tuning, restored, keeps_places=is_shown)
+        planes[index] = judge(observation, degradation, tuning, scored, keeps_places=is_shown)
 
     judged = [planes[index] for index in range(image.plane_count)]
     result = summarise(inputs, options, method, Psf.of_channels(psfs), judged, output)
     return replace(result, seconds=time.perf_counter() - started)
+
+
+def _store(inputs: Inputs, index: int, pieces: Iterable[Piece], output: Output) -> None:
+    if inputs.selection:
+        plane = inputs.image.plane(index)[: inputs.image.channels]
+        output.store_unchanged(index, plane)
+        pieces = inputs.selection.blended(pieces, plane)
+    output.store(index, pieces)
+
+
+def _scored(inputs: Inputs, index: int, scale: float, output: Output) -> Scored | None:
+    if (truth := inputs.truth(index, scale)) is None:
+        return None
+    part = inputs.selection.box.index if inputs.selection else ...
+    return Scored(output.stored(index)[part], truth[part], scale)
 
 
 def _leaders(image: Raster, options: Options) -> dict[int, int]:

@@ -38,7 +38,8 @@ class Result:
     voxel: list[float] | None = None
     is_volume: bool = False
     scene: str = PHOTO
-    scale: int
+    #: An `int` wherever it is whole.
+    scale: float
     boundary: str
     phase: str
     sigma: float | list[float]
@@ -50,6 +51,8 @@ class Result:
     psf_error: float = 0.0
     linear: bool = False
     solver: str
+    #: The name and hash of each network that touched the pixels.
+    learned: list[dict[str, str]] | None = None
     strategy: str
     criterion: str
     lambda_: float | list[float] | None

@@ -14,6 +14,8 @@ from gsure_cli.image.regions import Region, Tile, cover, cross_faded, unseen_rea
 from gsure_cli.image.storage import Output, Piece, Storage
 from gsure_cli.operators.interpolation import interpolate
 from gsure_cli.operators.kernel import Kernel
+from gsure_cli.operators.named_psf import VARYING
+from gsure_cli.operators.resizing import zoomed_part
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.pose import in_file_values, pose
@@ -21,8 +23,8 @@ from gsure_cli.pipeline.tune import Tuning, fits_whole, regional_size, with_stre
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.limits import memory_limit
 from gsure_cli.runtime.progress import RESTORING, Listener, Progress
-from gsure_cli.runtime.threads import parallel_map, thread_count
-from gsure_cli.solvers.base import SolverSettings, run
+from gsure_cli.runtime.threads import in_batches, thread_count
+from gsure_cli.solvers.base import Solver, SolverSettings, run
 
 # Of a tile's kept part, in the output. Smaller ones waste work on their overlaps.
 _TILE_SIDE = 1024
@@ -45,7 +47,31 @@ def solve(
     listener: Listener,
 ) -> Iterator[Piece]:
     """In pieces, so that a large plane is never held whole in floating point."""
-    scale, whole = observation.scale, Region.whole(observation.size).scaled(observation.scale)
+    scale = observation.scale
+    for tile, values in _solved_tiles(observation, degradation, tuning, options, listener):
+        read, kept = tile.read.scaled(scale), tile.kept.scaled(scale)
+        values = np.broadcast_to(values, (len(values), *read.size))
+        if options.scale == scale:
+            yield kept, values[kept.within(read).index]
+        else:
+            wanted = tile.kept.scaled(options.scale)
+            yield wanted, zoomed_part(values, options.scale / scale, wanted, read.corner)
+
+
+def _solved_tiles(
+    observation: Observation,
+    degradation: Degradation,
+    tuning: Tuning,
+    options: Options,
+    listener: Listener,
+) -> Iterator[tuple[Tile, Array]]:
+    """Each with the values over all that it reads, at the solver's own scale."""
+    whole = Tile(*2 * [Region.whole(observation.size)])
+    if options.psf_is(VARYING) and not degradation.is_flat:
+        from gsure_cli.pipeline.varying import solve_varying  # SciPy's filters are slow to import
+
+        yield from solve_varying(observation, degradation, options, listener)
+        return
     if not tuning.schedule:
         flat = degradation.units.means
         yield whole, observation.with_kept(flat) if degradation.is_flat else observation.filled()
@@ -63,52 +89,50 @@ def solve(
             listener(Progress(RESTORING, next(steps) / (len(tiles) * len(schedule))))
 
         def restored(tile: Tile) -> Array:
-            part = (
-                observation
-                if tile.read == tile.kept == Region.whole(observation.size)
-                else observation.within(tile.read)
-            )
+            part = observation if tile == whole else observation.within(tile.read)
             own = degradation.within(tile.kept)
             problem = pose(part, own, tuning.threshold or own.units.unit)
             return in_file_values(run(kind, problem, settings, schedule, after_step), part, own)
 
         listener(Progress(RESTORING, 0.0))
-        for first in range(0, len(tiles), together):
-            some = tiles[first : first + together]
-            yield from zip(some, parallel_map(restored, some), strict=True)
+        return zip(tiles, in_batches(restored, tiles, together), strict=True)
 
     if degradation.regional:
         side, overlaps = max(regional_size(observation.size)), np.full(2, _REGION_OVERLAP)
         tiles = cover(observation.size, side, overlaps, periodic=False)
         yield whole, cross_faded(in_turn(tiles, thread_count()), observation.values.shape)
     else:
-        for tile, values in in_turn(*_tiling(observation, degradation.kernel)):
-            yield tile.kept.scaled(scale), values[tile.kept.within(tile.read).scaled(scale).index]
+        yield from in_turn(*_tiling(observation, degradation.kernel, kind))
 
 
-def carry_alpha(image: Raster, index: int, kernel: Kernel, output: Output) -> None:
-    if image.has_alpha:
-        alpha = np.nan_to_num(image.plane(index)[-1:])
-        enlarged = interpolate(alpha, kernel, "bicubic", periodic=False)
-        output.store_alpha(index, np.clip(enlarged, alpha.min(), alpha.max()))
+def carry_alpha(image: Raster, index: int, kernel: Kernel, scale: float, output: Output) -> None:
+    if not image.has_alpha:
+        return
+    alpha = np.nan_to_num(image.plane(index)[-1:])
+    enlarged = interpolate(alpha, kernel, "bicubic", periodic=False)
+    if scale != kernel.scale:
+        wanted = Region.whole(image.size).scaled(scale)
+        enlarged = zoomed_part(enlarged, scale / kernel.scale, wanted)
+    output.store_alpha(index, np.clip(enlarged, alpha.min(), alpha.max()))
 
 
 def require_memory(
     image: Raster, kernel: Kernel, options: Options, storage: Storage | None
 ) -> None:
     """Refuse at the start what would run out on the way. Without `storage`, it is only tuned."""
-    kind, block = solver_class(options.solver), options.scale**kernel.ndim
+    kind, block = solver_class(options.solver), kernel.scale**kernel.ndim
     plane = Observation(
-        image.plane(0)[: image.channels], scale=options.scale, boundary=options.boundary
+        image.plane(0)[: image.channels], scale=kernel.scale, boundary=options.boundary
     )
-    tiles, together = _tiling(plane, kernel)
+    tiles, together = _tiling(plane, kernel, kind)
     grid = _largest(tiles) + unseen_reach(kernel.shape, kernel.scale)
     samples = math.prod(grid.tolist()) * block * image.channels
     tuned = min(samples, 2 * kind.tuning_pixels * image.channels) * (1 + options.probes)
     needed = _FIXED_BYTES + image.pixels.nbytes + tuned * kind.bytes_per_sample
     if storage:
         # The output counts twice, since encoders copy it.
-        needed += 2 * image.pixels.size * block * (storage.fallback or storage.dtype).itemsize
+        written = image.pixels.size * round(options.scale**kernel.ndim)
+        needed += 2 * written * (storage.fallback or storage.dtype).itemsize
         needed += samples * together * kind.bytes_per_sample
     if needed > (limit := memory_limit()):
         raise GsureError(
@@ -117,7 +141,7 @@ def require_memory(
         )
 
 
-def _tiling(plane: Observation, kernel: Kernel) -> tuple[list[Tile], int]:
+def _tiling(plane: Observation, kernel: Kernel, kind: type[Solver]) -> tuple[list[Tile], int]:
     """The tiles, and how many are solved at once."""
     if fits_whole(plane):
         return [Tile(*2 * [Region.whole(plane.size)])], 1
@@ -126,7 +150,10 @@ def _tiling(plane: Observation, kernel: Kernel) -> tuple[list[Tile], int]:
         return _columns(plane, kernel), 1
     side = _TILE_SIDE / plane.scale
     overlaps = (_OVERLAP + _OVERLAP_PSF_WIDTHS * np.array(kernel.widths)) / plane.scale
-    tiles = cover(plane.size, side, overlaps, periodic=plane.boundary == "periodic")
+    periodic = plane.boundary == "periodic"
+    if network := kind.network(plane.scale):
+        return network.tiles(plane.size, overlaps.max(), periodic=periodic), network.tiles_at_once
+    tiles = cover(plane.size, side, overlaps, periodic=periodic)
     samples = np.prod(plane.scale * _largest(tiles)) * channels
     return tiles, thread_count() if thread_count() * samples <= _SAMPLES_IN_FLIGHT else 1
 

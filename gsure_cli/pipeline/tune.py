@@ -136,16 +136,17 @@ class Tuner:
         is_free = not (weights or options.iterations) and options.strength == 1
         misfit = math.sqrt(points[-1].residual * problem.sample_count / problem.noise_energy)
         # On the sky, bright stars make the whole residual, and the solver allows for theirs.
-        is_free = is_free and problem.sky is None
+        is_free = is_free and problem.sky is None and not problem.is_blind
         is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
         kernel = problem.operator.kernel
         is_photo = kernel.scale == 1 and kernel.ndim == 2 and not (problem.sky or kernel.is_point)
+        is_estimated = board.is_plausible(points[-1]) and not problem.is_blind
         return Tuning(
             choice.schedule,
             threshold if self.search.kind.uses_threshold else None,
             (
                 board.baseline_risk,
-                board.risk(points[-1]) if board.is_plausible(points[-1]) else math.nan,
+                board.risk(points[-1]) if is_estimated else math.nan,
             ),
             misfit if is_free else 0.0,
             _ringing(trials, used) if options.questions_model and is_photo else None,

@@ -2,16 +2,20 @@
 
 from typing import Any
 
+import numpy as np
+
 from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.operators.named_psf import (
     CONFOCAL,
     SHAKE,
     SHARP,
     STARS,
+    VARYING,
     WIDEFIELD,
     NamedPsf,
 )
 from gsure_cli.operators.shapes import FAMILIES
+from gsure_cli.options.restoration import UNKNOWN_REDUCTION
 from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
 from gsure_cli.runtime.arrays import describe_size
 
@@ -41,6 +45,8 @@ def noise_in_words(result: Result) -> str:
 
 def found_blurs(result: Result) -> list[str]:
     """Those that the user did not spell out: one, or one a channel."""
+    if result.scale > 1 and result.psf["kind"] == UNKNOWN_REDUCTION:
+        return [_small_picture(result)]
     psfs = result.psf.get("channels", [result.psf])
     return [_found(psf, result) for psf in psfs if "pin" in psf or psf["kind"] in (SHAKE, STARS)]
 
@@ -61,8 +67,24 @@ def notes(result: Result) -> list[str]:
     return [each["message"] for each in result.findings if each["gravity"] == "note"]
 
 
+def networks_in_words(result: Result) -> list[str]:
+    return [
+        f"the {each['name']}, a trained network, worked on these pixels; --learned off uses none"
+        for each in result.learned or ()
+    ]
+
+
+def _small_picture(result: Result) -> str:
+    noise = "noise" if noise_in_words(result) == "white" else "compression or grain"
+    level = np.sqrt(np.mean(np.square(result.sigma)))
+    return f"a picture whose reduction is unknown, with {noise} of about {level:.2g} levels"
+
+
 def _found(psf: dict[str, Any], result: Result) -> str:
     kind, light = psf["kind"], ", in linear light" if result.linear else ""
+    if kind == VARYING:
+        where = f"a radius of about {psf['radius']:.0f} pixels at {psf['share']:.0%} of its edges"
+        return f"blur that varies: {where if psf['share'] else 'hardly any'} (--psf {VARYING})"
     if kind == SHAKE:
         return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
     if "axial_fwhm" in psf:

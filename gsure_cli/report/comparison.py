@@ -70,6 +70,8 @@ def _plots(comparison: Comparison) -> dict[str, bytes]:
     tuned = [
         (entry.label, entry.method, entry.tuning) for entry in comparison.entries if entry.method
     ]
+    if comparison.entries[0].is_blind:
+        return {}
     _, first, tuning = tuned[0]
     alike = {
         label: each.history[-1]

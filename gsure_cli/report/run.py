@@ -5,16 +5,25 @@ import numpy as np
 from gsure_cli.image.scene import SKY
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import narrowed, place
+from gsure_cli.operators.named_psf import VARYING
 from gsure_cli.operators.noise_spectrum import NoiseSpectrum
-from gsure_cli.options.restoration import NO_PSF
+from gsure_cli.options.geometry import whole_scale
+from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.pipeline.result import GOOD, Result
-from gsure_cli.pipeline.wording import found_blurs, listed, notes, psf_name, verdict_in_words
+from gsure_cli.pipeline.wording import (
+    found_blurs,
+    listed,
+    networks_in_words,
+    notes,
+    psf_name,
+    verdict_in_words,
+)
 from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, findings_map, heat_map
 from gsure_cli.report.views import side_by_side
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Shape
 
 # For each key of the log: its name here, and what it means.
 _FACTS = {
@@ -53,7 +62,13 @@ _RESIDUAL = (
 def render_run(result: Result, before: Array, after: Array, white: float | None, name: str) -> str:
     """`before` and `after` are the plane that the result's figures describe."""
     kernel = result.kernel if result.kernel.ndim < before.ndim else result.kernel.mean(axis=0)
-    places, psf_view = result.places, kernel
+    places, psf_view, scale = result.places, kernel, whole_scale(result.scale)
+    # The residual needs the model that the result was made by.
+    is_blind = result.learned and result.psf["kind"] in (VARYING, UNKNOWN_REDUCTION)
+    has_model = scale == result.scale and not is_blind
+    if scale != result.scale:
+        before, scale = _repeated(before, after.shape[1:]), 1
+        places = {code: _repeated(where, after.shape[1:]) for code, where in places.items()}
     if result.is_volume:
         aspect = place(kernel).on_voxels(result.voxel).aspect
         masks = [where[None] for where in places.values()]
@@ -64,7 +79,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     viewer = Viewer(
         after,
         None if result.is_volume else white,
-        result.scale,
+        scale,
         before if result.scene == SKY and not result.is_volume else None,
     )
     screens = {"before": viewer.screen(before, is_input=True), "after": viewer.screen(after)}
@@ -74,13 +89,13 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     with house_style():
         sheet = viewer.sheet(screens, name)
         figures = {}
-        if result.psf["kind"] != NO_PSF:
+        if result.psf["kind"] != NO_PSF and has_model:
             figures[_PSF] = heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")
         if places:
             figures[_PLACES] = findings_map(screens["before"], places)
         if len(result.search) > 1:
             figures[_RISK] = plots.risk_curve(result.search, result.history[-1])
-        if not result.is_volume:
+        if has_model and not result.is_volume:
             predicted = _blurred(viewer.window(after), kernel, result, white, viewer.is_cropped)
             figures[_RESIDUAL] = _residual_map(
                 viewer.window(before, is_input=True) - predicted, places
@@ -97,6 +112,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     ]
     findings = [
         *(f"found {blur}" for blur in found_blurs(result)),
+        *networks_in_words(result),
         *notes(result),
         *result.warnings,
     ]
@@ -116,6 +132,14 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         html.image(sheet, "Before and after, with a zoomed crop"),
     )
     return html.page(f"gsure: {name}", pieces)
+
+
+def _repeated(values: Array, size: Shape) -> Array:
+    """At that size, from the nearest pixels."""
+    for axis, length in enumerate(size, start=-2):
+        places = (np.arange(length) + 0.5) * values.shape[axis] / length
+        values = values.take(places.astype(int), axis)
+    return values
 
 
 def _spectrum_text(amplitudes: list[float] | None) -> str:
@@ -139,7 +163,7 @@ def _residual_map(residuals: Array, places: dict[str, Array]) -> bytes:
 def _blurred(
     after: Array, weights: Array, result: Result, white: float | None, is_cropped: bool
 ) -> Array:
-    kernel = narrowed(place(weights, result.scale, result.phase), result.star_fwhm)
+    kernel = narrowed(place(weights, whole_scale(result.scale), result.phase), result.star_fwhm)
     boundary = "open" if is_cropped else result.boundary
     if not (result.linear and white):
         return observe(after, kernel, boundary)

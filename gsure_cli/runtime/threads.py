@@ -80,3 +80,9 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     in_parallel(task, shared, shared * _SMALLEST_SHARE)
     return [results[n] if n < shared else function(item) for n, item in enumerate(items)]
+
+
+def in_batches(function: Callable[[T], R], items: Sequence[T], together: int) -> Iterator[R]:
+    """In order, with no more than `together` results held at once."""
+    for first in range(0, len(items), together):
+        yield from parallel_map(function, items[first : first + together])

@@ -1,5 +1,7 @@
 """Restoration algorithms, each a state and a step (see `base.Solver`)."""
 
+#: The one whose pixels come from a trained network.
+LEARNED = "learned"
 SOLVERS = {
     "ssf": "ssf:Ssf",
     "pcd": "pcd:Pcd",
@@ -7,4 +9,5 @@ SOLVERS = {
     "nonlocal": "non_local:NonLocal",
     "multiscale": "multiscale:Multiscale",
     "curvature": "curvature:Curvature",
+    LEARNED: "learned:Learned",
 }

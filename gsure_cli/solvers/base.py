@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from gsure_cli.image.scene import SCENES
+from gsure_cli.learned.network import Network
 from gsure_cli.runtime.arrays import Real, Spectrum
 from gsure_cli.solvers.problem import Problem
 
@@ -75,6 +76,11 @@ class Solver(ABC):
         self.settings = settings
 
     @classmethod
+    def network(cls, scale: float) -> Network | None:
+        """The one that it runs, which has its own needs of tiles."""
+        return None
+
+    @classmethod
     @abstractmethod
     def search_space(cls, problem: Problem) -> SearchSpace: ...
 
@@ -108,11 +114,13 @@ def run(
     settings: SolverSettings,
     schedule: Sequence[float],
     after_step: Callable[[], None] = lambda: None,
+    *,
+    whole: bool = False,
 ) -> Real:
-    """The estimate over the frame after one iteration for each lambda."""
+    """The estimate over the frame, or the `whole` grid, after one iteration for each lambda."""
     solver = kind(problem, [], settings)
     solver.restart()
     for weight in schedule:
         solver.step(weight)
         after_step()
-    return problem.operator.crop(solver.image())
+    return solver.image() if whole else problem.operator.crop(solver.image())

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gsure_cli.image.tones import EIGHT_BITS, Tones
 from gsure_cli.operators.blur import Blur
 from gsure_cli.runtime.arrays import Array, Real, Spectrum
 from gsure_cli.solvers.noise import Covariance, Noise
@@ -36,6 +37,10 @@ class Problem:
     darkest: Real | None = None
     #: If the scene is lights on a smooth ground.
     sky: Sky | None = None
+    #: How a network is shown the data.
+    tones: Tones = EIGHT_BITS
+    #: Whether H and the noise only stand in for what a network finds out by itself.
+    is_blind: bool = False
 
     @cached_property
     def spectrum(self) -> Spectrum:

@@ -89,10 +89,13 @@ def find_psf(
 
     noise = _noise_variances(sample, options, is_lights=whole.is_lights)
     if options.scale > 1:
-        families = FamilySearch(periodogram, noise.amplified, options.scale, options.phase)
+        families = FamilySearch(periodogram, noise.amplified, whole.scale, options.phase)
         found = families.proposals(["gaussian"])[0]
+        is_poor = families.fits_poorly(found)
+        sigma = float(f"{found.parameters['sigma'] * options.scale / whole.scale:.4g}")
+        found = NamedPsf(found.kind, {"sigma": sigma})
         poor = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
-        return named(found, poor) if families.fits_poorly(found) else named(found)
+        return named(found, poor) if is_poor else named(found)
 
     longest = min(unknown.longest, min(whole.size) // _LEAST_KERNEL_WIDTHS)
     pyramid = _pyramid(whole, units, noise)

@@ -33,7 +33,7 @@ def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
     if (stars := find_stars(whole)) is None:
         return None
     profile = star_profile(stars)
-    facts, scale = describe(profile), options.scale
+    facts, scale = describe(profile), options.whole_scale
     findings: list[Finding] = []
     if len(stars.lights) < _FEW:
         note = (
@@ -51,7 +51,7 @@ def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
     description = {"kind": STARS, "shape": list(weights.shape), "count": len(stars.lights), **facts}
     return Psf(
         place(weights, scale, options.phase),
-        description | ({"pin": STARS} if varies else {}),
+        description | ({"pin": STARS} if varies or scale != options.scale else {}),
         origin=STARS,
         findings=tuple(findings),
         star_fwhm=round(float(kept), 2),

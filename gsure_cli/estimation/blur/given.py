@@ -9,8 +9,9 @@ from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.measured import MeasuredPsf, cleaned, exceeds
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.operators.kernel import Kernel, Regional, narrowed, place
-from gsure_cli.operators.named_psf import SHARP, NamedPsf
+from gsure_cli.operators.kernel import Kernel, Regional, narrowed, place, resampled
+from gsure_cli.operators.named_psf import SHARP, VARYING, NamedPsf
+from gsure_cli.operators.shapes import FAMILIES
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Shape, describe_size
 
@@ -62,6 +63,10 @@ class Psf:
         return narrowed(self.kernel, self.star_fwhm)
 
     @property
+    def is_varying(self) -> bool:
+        return bool(self.description["kind"] == VARYING)
+
+    @property
     def is_nil(self) -> bool:
         """Whether there is nothing to undo."""
         return self.kernel.scale == 1 and self.description["kind"] in (SHARP.kind, UNKNOWN)
@@ -69,14 +74,19 @@ class Psf:
 
 def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape) -> Psf:
     """`image_size` is that of the sharp image."""
+    scale = options.whole_scale
     if isinstance(psf, NamedPsf):
-        weights = psf.draw(options.scale, options.phase, len(image_size))
+        weights = psf.draw(scale, options.phase, len(image_size))
         description: dict[str, Any] = {"kind": psf.kind, **psf.parameters}
         warnings: list[str] = []
     else:
         weights, warnings = cleaned(psf, options, image_size)
         source = {"kind": "file", "path": psf.path} if psf.path else {"kind": "array"}
         description = {**source, "shape": list(psf.weights.shape)}
+    is_reduction = isinstance(psf, NamedPsf) and FAMILIES[psf.kind].needs_scale
+    if scale != options.scale and not is_reduction:
+        # It is given in the output's pixels. At an odd scale, its middle lies on one.
+        weights = resampled(place(weights, 3).weights, [scale / options.scale] * 2)
     if len(image_size) == 3:
         weights = _within_reach(weights, image_size)
     elif exceeds(weights.shape, image_size):
@@ -89,7 +99,7 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
             f"the PSF ({describe_size(weights.shape)}) is larger than the image "
             f"({describe_size(image_size)}), so little can be restored; check --psf"
         )
-    return Psf(place(weights, options.scale, options.phase), description, warnings)
+    return Psf(place(weights, scale, options.phase), description, warnings)
 
 
 def _within_reach(weights: Array, size: Shape) -> Array:

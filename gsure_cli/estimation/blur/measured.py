@@ -178,14 +178,14 @@ def _pedestal_warnings(weights: Array) -> list[str]:
 
 
 def _centroid_shift(weights: Array, options: Options) -> list[float]:
-    by_middle = centres_on_blocks(options.scale, options.phase)
+    by_middle = centres_on_blocks(options.whole_scale, options.phase)
     centres = [(n - 1) / 2 if by_middle else n // 2 for n in weights.shape]
     return [mass - centre for mass, centre in zip(centroid(weights), centres, strict=True)]
 
 
 def _is_off_centre(shape: Shape, shift: list[float], options: Options) -> bool:
     # A symmetric kernel of even size lies half a pixel before its origin by convention.
-    by_origin = not centres_on_blocks(options.scale, options.phase)
+    by_origin = not centres_on_blocks(options.whole_scale, options.phase)
     return any(
         not -_NOTABLE_SHIFT - (0.5 if by_origin and n % 2 == 0 else 0) <= offset <= _NOTABLE_SHIFT
         for n, offset in zip(shape, shift, strict=True)

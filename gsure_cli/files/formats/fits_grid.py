@@ -14,7 +14,7 @@ from astropy.wcs import WCS
 from gsure_cli.files.calibration import TABLES, is_mask, is_noise
 from gsure_cli.files.formats.fits import Source, Unit
 from gsure_cli.files.picture import Enlargement
-from gsure_cli.runtime.arrays import Shape
+from gsure_cli.runtime.arrays import Array, Shape
 
 # For each kind of card, the power of the enlargement that multiplies it.
 _POWERS = {
@@ -57,13 +57,8 @@ def on_new_grid(
             elif unit.name in TABLES:
                 kept.append(_distortions(unit, enlargement))
             elif is_mask(unit.name) and enlargement.factor > 1:
-                times = round(enlargement.factor)
-                kept.append(
-                    Unit.of(
-                        unit.data.repeat(times, -1).repeat(times, -2),
-                        _header(unit.header, enlargement),
-                    )
-                )
+                flags = _enlarged_flags(unit.data, enlargement.factor)
+                kept.append(Unit.of(flags, _header(unit.header, enlargement)))
             elif is_mask(unit.name) or is_noise(unit.name):
                 notes.append(
                     f"the {unit.name} extension does not hold on the new grid, and was left out"
@@ -145,6 +140,14 @@ def _header(old: Any, enlargement: Enlargement) -> Any:
         elif power := next((p for cards, p in _POWERS.items() if re.fullmatch(cards, card)), 0):
             header[card] = value * factor**power
     return header
+
+
+def _enlarged_flags(flags: Array, factor: float) -> Array:
+    """Each new pixel has those of the old one that its centre lies in."""
+    for axis in (-2, -1):
+        centres = (np.arange(round(flags.shape[axis] * factor)) + 0.5) / factor
+        flags = flags.take(centres.astype(int), axis, mode="clip")
+    return flags
 
 
 def _range(first: int, last: int, factor: float) -> str:

@@ -53,7 +53,7 @@ def metadata_of(info: Mapping[Any, Any]) -> Metadata:
 
 
 def write_jpeg(file: BinaryIO, picture: Picture) -> None:
-    _write(file, picture, "JPEG", quality=_JPEG_QUALITY, subsampling=0)
+    _write(file, picture, "JPEG", quality=picture.quality or _JPEG_QUALITY, subsampling=0)
 
 
 def write_webp(file: BinaryIO, picture: Picture) -> None:

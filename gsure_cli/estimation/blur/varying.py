@@ -1,0 +1,90 @@
+"""How blur is spread over a photo, as the restorer reads it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from gsure_cli.estimation.blur.given import FITTED, Psf
+from gsure_cli.image.observation import Observation
+from gsure_cli.image.regions import Region
+from gsure_cli.image.tones import Tones
+from gsure_cli.learned.levels import Source, assembled, halved, lost_detail
+from gsure_cli.operators.kernel import place
+from gsure_cli.operators.named_psf import VARYING
+from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.options.restoration import Options
+from gsure_cli.runtime.arrays import Real
+
+# Blur that is too wide even on a copy with the first side is a background. But who names a region
+# wants it restored.
+_LEAST_SIDE, _LEAST_SIDE_OF_REGION = 400, 96
+# A larger picture is surveyed on a halved copy.
+_MOST_PIXELS = 1_500_000
+# In the survey's pixels: the radii up to which a place is sharp, and from which it is blurred.
+_SHARP, _BLURRED = 1.0, 2.0
+# Shares of a picture's edges, and a change of 40 dB. Chosen on scenes 30 to 89.
+_MUCH_BLURRED, _SOME_SHARP, _VISIBLE_CHANGE = 0.5, 0.1, 0.01
+# As a share of each side: the deviation of where the subject lies.
+_SUBJECT = 0.2
+
+
+@dataclass(frozen=True)
+class Survey:
+    #: Of the edges, above all near the middle: those that are blurred, and their radius in pixels.
+    blurred_share: float
+    radius: float
+    sharp_share: float
+    #: The rms change that restoring makes, with white at 1.
+    change: float
+
+    @property
+    def is_worthwhile(self) -> bool:
+        """Whether there is more to restore than a background or a lens's own softness."""
+        return self.blurred_share > _MUCH_BLURRED and self.change > _VISIBLE_CHANGE
+
+    @property
+    def is_uneven(self) -> bool:
+        return self.sharp_share > _SOME_SHARP
+
+    def as_psf(self) -> Psf:
+        facts = {"radius": round(self.radius, 1), "share": round(self.blurred_share, 2)}
+        description = {"kind": VARYING, **facts, "pin": VARYING}
+        return Psf(place(np.ones((1, 1))), description, origin=FITTED)
+
+
+def least_side(options: Options) -> int:
+    return _LEAST_SIDE if options.region is None else _LEAST_SIDE_OF_REGION
+
+
+def source_of(observation: Observation, tones: Tones) -> Source:
+    """What was not seen takes the nearest value that was."""
+
+    def source(region: Region) -> Real:
+        part = observation.within(region)
+        shown = tones.shown(part.filled())
+        if part.seen is not None:
+            shown[:, ~part.seen] = shown[:, *nearest_seen(part.seen)]
+        return np.nan_to_num(shown, copy=False)
+
+    return source
+
+
+def survey(observation: Observation, tones: Tones, least_side: int) -> Survey:
+    source, size, zoom = source_of(observation, tones), observation.size, 1
+    while size[0] * size[1] > _MOST_PIXELS:
+        half = halved(source, size)
+        source, size, zoom = partial(Region.cut, array=half), half.shape[1:], 2 * zoom
+    *detail, radii = assembled(lost_detail(source, size, least_side), size)
+    # A flat place shows no blur, so each counts by its slope.
+    grey = source(Region.whole(size)).mean(axis=0)
+    slopes = ndimage.gaussian_gradient_magnitude(grey, 2) + np.float32(1e-9)
+    # A soft background is wanted, and the subject mostly lies near the middle.
+    down, across = (np.exp(-((np.linspace(-0.5, 0.5, n) / _SUBJECT) ** 2) / 2) for n in size)
+    slopes *= down[:, None] * across
+    blurred = slopes * (radii > _BLURRED)
+    radius = float((blurred * radii).sum() / (blurred.sum() or 1))
+    change = float(np.sqrt(np.mean(np.square(detail))))
+    share, sharp = (float(each.sum() / slopes.sum()) for each in (blurred, slopes[radii < _SHARP]))
+    return Survey(share, zoom * radius, sharp, change)

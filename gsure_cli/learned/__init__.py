@@ -1,0 +1,1 @@
+"""The small networks: their weights, and running them in tiles."""
