@@ -100,7 +100,7 @@ def _found(random: Generator, scene: Array, scale: int) -> tuple[Array, Array]:
         noise = processing.any_noise(random, small, log_uniform(random, 0.5, 7))
         grain = _resized(noise.mean(axis=2, keepdims=True), len(scene))
         small, scene = small + noise, scene + _KEPT_GRAIN * grain
-    if random.random() < (0.5 if is_cartoon else 0.2):
+    if random.random() < (0.5 if is_cartoon else 0.25):
         small = processing.unsharp_mask(random, 1.6)(small)
     if is_cartoon and random.random() < 0.5:
         small = processing.shifted(lambda each: camera.coded(random, each)[0], random, small)

@@ -79,11 +79,12 @@ def _plots(comparison: Comparison) -> dict[str, bytes]:
         if (method.solver, method.strategy) == (first.solver, first.strategy)
     }
     figures = {}
-    if len(by_weight := comparison.by_weight) > 1:
+    if len(by_weight := comparison.by_weight) > 1 and plots.has_isnr(by_weight):
         title = f"{first.solver} at K = {len(tuning.schedule)}"
         figures[_BY_LAMBDA] = plots.isnr_curve(by_weight, "lambda", alike, title)
-    title = f"{first.solver} at λ = {tuning.schedule[-1]:.3g}"
-    figures[_BY_ITERATIONS] = plots.isnr_curve(comparison.by_iteration, "iteration", alike, title)
+    if plots.has_isnr(by_iteration := comparison.by_iteration):
+        title = f"{first.solver} at λ = {tuning.schedule[-1]:.3g}"
+        figures[_BY_ITERATIONS] = plots.isnr_curve(by_iteration, "iteration", alike, title)
     for _, method, each in tuned:
         if method.criterion == "lcurve" and _L_CURVE not in figures:
             figures[_L_CURVE] = plots.l_curve(each.search, each.history[-1])

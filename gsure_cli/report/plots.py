@@ -19,6 +19,11 @@ _DEPTH_DB = 6
 _LANE_HEIGHT = 0.22
 
 
+def has_isnr(rows: Sequence[Row]) -> bool:
+    """Where the risk is implausible and there is no reference, there is nothing to draw."""
+    return any(row[column] is not None for row in rows for column in (_TRUE, _ESTIMATED))
+
+
 def isnr_curve(rows: Sequence[Row], key: str, choices: Mapping[str, Row], title: str) -> bytes:
     """ISNR against `key`. Choices often coincide, so each is marked in a lane of its own."""
     lanes_height = _LANE_HEIGHT * (len(choices) + 1)

@@ -15,6 +15,7 @@ from gsure_cli.learned.network import Network
 from gsure_cli.learned.restorer import RESTORER, read
 from gsure_cli.learned.upscaler import UPSCALER, enlarged
 from gsure_cli.operators.interpolation import interpolate
+from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.resizing import resized
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.solvers.base import Estimate, SearchSpace, Solver, SolverSettings, run
@@ -27,6 +28,10 @@ _TRUST = 1.5
 _ROUNDS = 4
 # A second, turned view of a clean picture gains 0.1 dB. It gains half that on an unknown one.
 _VIEWS = 2
+# The network and `dct` err apart, so a mix beats both.
+_NETWORK_SHARE = 0.85
+# In output pixels: a smaller offset between the grids is left.
+_ALIGNED = 0.05
 # In pixels: what a denoised picture is smoothed by, for a lambda above 1.
 _SOFTENING = 1.0
 
@@ -94,8 +99,7 @@ class Learned(Solver):
         pilot = run(Dct, problem, self.settings, [weight] * Dct.iterations, whole=True)
         shown = tones.shown(operator.crop(pilot))
         if operator.scale > 1:
-            reduced = resized(shown, operator.frame_shape, Image.Resampling.BICUBIC)
-            shown = enlarged(reduced, operator.scale, is_bicubic=True, views=_VIEWS)
+            shown = _redrawn(shown, operator.kernel)
         else:
             shown += read(shown).detail
         operator.crop(pilot)[...] = tones.stored(shown)
@@ -114,6 +118,23 @@ class Learned(Solver):
         spare = np.subtract(operator.image_shape, shown.shape[1:])
         image = np.asarray(tones.stored(shown), np.float32)
         return np.pad(image, [(0, 0), *((0, n) for n in spare)], "edge") if spare.any() else image
+
+
+def _redrawn(pilot: Real, kernel: Kernel) -> Real:
+    """The network enlarges a bicubic reduction, whose samples lie where the data's do."""
+    from scipy.ndimage import shift
+
+    scale, frame = kernel.scale, tuple(n // kernel.scale for n in pilot.shape[1:])
+    offsets = (scale - 0.5 - np.array(kernel.sample_position)) % scale - scale / 2
+
+    def moved(image: Real, sign: int) -> Real:
+        is_aligned = abs(offsets).max() < _ALIGNED
+        return image if is_aligned else shift(image, (0, *sign * offsets), mode="nearest")
+
+    centred = moved(pilot, 1)
+    reduced = resized(centred, frame, Image.Resampling.BICUBIC)
+    detail = enlarged(reduced, scale, is_bicubic=True, views=_VIEWS) - centred
+    return pilot + np.float32(_NETWORK_SHARE) * moved(detail, -1)
 
 
 def _denoised(shown: Real, weight: float) -> Real:

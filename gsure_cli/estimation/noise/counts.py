@@ -50,7 +50,7 @@ def _whitened(blocks: ColourBlocks, shown: MeasuredNoise) -> list[Blocks]:
     if shown.spectrum.is_white:
         return blocks.channels
     power = shown.spectrum.on((2 * SIDE, 2 * SIDE), count).marginal(count)[:SIDE, :SIDE].ravel()
-    return [replace(each, energies=each.energies / power) for each in blocks.channels]
+    return [replace(e, energies=e.energies * power.mean() / power) for e in blocks.channels]
 
 
 def _follows_place(blocks: list[Blocks], slope: float) -> bool:
