@@ -28,8 +28,6 @@ _TRUST = 1.5
 _ROUNDS = 4
 # A second, turned view of a clean picture gains 0.1 dB. It gains half that on an unknown one.
 _VIEWS = 2
-# The network and `dct` err apart, so a mix beats both.
-_NETWORK_SHARE = 0.85
 # In output pixels: a smaller offset between the grids is left.
 _ALIGNED = 0.05
 # In pixels: what a denoised picture is smoothed by, for a lambda above 1.
@@ -134,7 +132,7 @@ def _redrawn(pilot: Real, kernel: Kernel) -> Real:
     centred = moved(pilot, 1)
     reduced = resized(centred, frame, Image.Resampling.BICUBIC)
     detail = enlarged(reduced, scale, is_bicubic=True, views=_VIEWS) - centred
-    return pilot + np.float32(_NETWORK_SHARE) * moved(detail, -1)
+    return pilot + moved(detail, -1)
 
 
 def _denoised(shown: Real, weight: float) -> Real:
