@@ -50,7 +50,7 @@ def _bicubic_case(path, scale):
     small = _resized(truth, [n // scale for n in truth.shape[:2]], Image.Resampling.BICUBIC)
     images = [
         _resized(small, truth.shape[:2], Image.Resampling.LANCZOS),
-        *(gsure_cli.upscale(small, scale, psf="bicubic", learned=e).image for e in ("off", "auto")),
+        gsure_cli.upscale(small, scale, psf="bicubic").image,
     ]
     errors = (((image - 1.0 * truth) @ LUMA)[scale:-scale, scale:-scale] for image in images)
     return [-10 * np.log10(np.mean(np.square(error * 219 / 255**2))) for error in errors]
@@ -65,13 +65,13 @@ def bicubic(data):
         [f"{name}, {scale}×", *np.mean(each(_bicubic_case, product(paths, [scale])), axis=0)]
         for (name, paths), scale in product(sets.items(), (2, 4))
     ]
-    header = ["Images", "Lanczos", "`--learned off`", "Default"]
+    header = ["Images", "Lanczos", "gsure"]
     print_table("Bicubic reductions, PSF given: PSNR of the luminance (dB)", header, rows)
 
 
 def _aligned_error(image, truth):
     """The two frames of a real pair lie a little apart: the least error over half-pixel shifts."""
-    spectrum, places = fft.rfft2(1.0 * image, axes=(0, 1)), np.arange(-3, 3.5, 0.5)
+    spectrum, places = fft.rfft2(1.0 * image, axes=(0, 1)), np.arange(-8, 8.5, 0.5)
 
     def error(planes, shift, wanted):
         moved = ndimage.fourier_shift(planes, (*shift, 0), image.shape[1], axis=1)
@@ -85,10 +85,25 @@ def _aligned_error(image, truth):
     return error(spectrum, best, truth)
 
 
-def _pair_case(path):
+def _pair_case(path, psf):
     photo, truth = read_image(path.with_stem(path.stem.removesuffix("_truth"))), read_image(path)
-    result = gsure_cli.deblur(photo, "varying").image
-    return 10 * np.log10(_aligned_error(photo, truth) / _aligned_error(result, truth))
+    result = gsure_cli.deblur(photo, psf)
+    gain = 10 * np.log10(_aligned_error(photo, truth) / _aligned_error(result.image, truth))
+    return gain, result.verdict == "good"
+
+
+def _pairs(data, psf):
+    rows = []
+    for name in ("defocus", "soft", "motion"):
+        paths = sorted(data.glob(f"pairs/{name}/*_truth.*"))
+        gains, good = np.transpose(each(_pair_case, product(paths, [psf])))
+        rows.append([name, *_counts(gains), int(np.sum((gains < _HARMED) * good))])
+    header = ["Pairs", "Photos", "Mean", "worst", "Harmed", "yet good"]
+    print_table(f"Real pairs, `--psf {psf}`: gain (dB)", header, rows)
+
+
+def pairs(data):
+    _pairs(data, "auto")
 
 
 def _scene_case(data, number):
@@ -98,12 +113,7 @@ def _scene_case(data, number):
 
 
 def varying(data):
-    rows = [
-        [name, *_counts(each(_pair_case, product(sorted(data.glob(f"pairs/{name}/*_truth.*")))))]
-        for name in ("defocus", "soft", "motion")
-    ]
-    header = ["Pairs", "Photos", "Mean", "worst", "Harmed"]
-    print_table("Real pairs, `--psf varying`: gain (dB)", header, rows)
+    _pairs(data, "varying")
     kept = each(_scene_case, product([data], REPORTED))
     row = [len(kept), float(np.median(kept)), min(kept)]
     print_table("Ordinary pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])

@@ -35,6 +35,7 @@ SECTIONS = {
     "upscaling": upscaling.upscaling,
     "web": photos.web,
     "bicubic": photos.bicubic,
+    "pairs": photos.pairs,
     "varying": photos.varying,
     "blind": blind.blind,
     "poisson": photons.poisson,

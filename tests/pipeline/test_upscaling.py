@@ -128,7 +128,8 @@ def test_depth_is_kept(dtype, white, tolerance):
     deep = gsure_cli.upscale((small * (white / 255)).astype(dtype), 2).image
     assert deep.dtype == dtype
     assert len(np.unique(deep)) > 3000
-    assert rms(deep * (255 / white) - usual) < tolerance
+    # An unsigned type holds no undershoot.
+    assert rms((deep * (255 / white)).clip(0) - usual.clip(0)) < tolerance
 
 
 def test_a_lamp_in_an_hdr_photo_gets_no_moat():
