@@ -68,8 +68,12 @@ samples: $(PEERS)
 	PYTHONPATH=. $(BIN)/python sample_images/make.py
 
 # Each network trains on one core, so add -j2. A run that was stopped goes on where it was.
-MODELS ?= noise upscaler restorer
+MODELS ?= noise upscaler restorer judge forecast
 train: $(addprefix train-,$(MODELS))
+
+# Each reads what the one before has learnt.
+train-judge: $(filter train-restorer,$(addprefix train-,$(MODELS)))
+train-forecast: $(filter train-judge,$(addprefix train-,$(MODELS)))
 
 train-%: $(TRAINING)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.$* $(DATA)

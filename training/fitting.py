@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ from gsure_cli.learned.network import WEIGHTS
 from gsure_cli.runtime.arrays import Array
 from training.network import TorchLayers, UNet, export
 
+CACHE = Path("out/training")
+#: A batch of inputs; and from their outputs to what is minimised, and the gains to print.
+Lesson = tuple[Any, Callable[[Any], tuple[Any, Any]]]
 _RATE, _DECAY, _MOMENTUM, _WARM_UP = 1.6e-3, 0.1, 0.95, 100
 # Simulating costs as much as learning, so each example is used a few times from a pool.
 _NEW_A_STEP, _POOL = 3, 3000
@@ -34,11 +38,20 @@ class Course:
     batch: int
 
 
+@cache
+def _has_bfloat16() -> bool:
+    """Emulated, it is slower than single precision."""
+    import torch
+
+    return any(has for name, has in torch.cpu.get_capabilities().items() if "bf16" in name)
+
+
 def _orthogonalised(matrix: Any) -> Any:
     """By the Newton-Schulz iteration of Muon (Jordan et al. 2024)."""
     if matrix.shape[0] > matrix.shape[1]:
         return _orthogonalised(matrix.T).T
-    x = (matrix / (matrix.norm() + 1e-12)).bfloat16()
+    x = matrix / (matrix.norm() + 1e-12)
+    x = x.bfloat16() if _has_bfloat16() else x
     for _ in range(5):
         gram = x @ x.T
         x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
@@ -69,69 +82,82 @@ def _renew_dormant(network: UNet, layers: TorchLayers, inputs: Any) -> None:
     layers.activities = None
 
 
-def train(course: Course, data: Path, cache: Path = Path("out/training")) -> None:
+def train(course: Course, data: Path, cache: Path = CACHE) -> None:
+    """From a pool of examples that is renewed as it goes."""
     import torch
 
-    torch.set_num_threads(1)
-    torch.manual_seed(0)
-    course.network(layers := TorchLayers(), torch.zeros(1, course.network.inputs, 32, 32))
-    weights = layers.weights
-    inner = [n for n, each in weights.items() if each.ndim > 1 and n not in ("first", "last")]
-    momenta = {name: torch.zeros_like(weights[name]) for name in inner}
-    adam = torch.optim.Adam([weights[n] for n in weights if n not in inner], betas=(0.9, 0.99))
-    cache.mkdir(parents=True, exist_ok=True)
-    checkpoint, done = cache / f"{course.name}.pt", 0
-    if checkpoint.exists():
-        done, saved, momenta, state = torch.load(checkpoint)
-        adam.load_state_dict(state)
-        for name, values in saved.items():
-            weights[name].data.copy_(values)
+    pool, made = deque[list[Array]](maxlen=_POOL), 0
 
     def example(number: int) -> list[Array]:
         share = number / (_NEW_A_STEP * course.steps)
         planes = course.example(np.random.default_rng([1, number]), data, share)
         return [np.ascontiguousarray(np.moveaxis(each, 0, -1), np.float16) for each in planes]
 
-    def batch(step: int) -> list[Any]:
-        random = np.random.default_rng([2, step])
+    def lesson(step: int) -> Lesson:
+        nonlocal made
+        due = max(_POOL // 10 + _NEW_A_STEP * step, made)
+        pool.extend(map(example, range(max(made, due - _POOL), due)))
+        made, random = due, np.random.default_rng([2, step])
         chosen = [pool[n] for n in random.integers(len(pool), size=course.batch)]
         mirrored = [axis for axis in (2, 3) if random.random() < 0.5]
         stacks = (torch.from_numpy(np.stack(each)) for each in zip(*chosen, strict=True))
-        return [each.permute(0, 3, 1, 2).flip(mirrored).float() for each in stacks]
+        inputs, targets = (each.permute(0, 3, 1, 2).flip(mirrored).float() for each in stacks)
+        return inputs, lambda outputs: course.loss(inputs, outputs, targets)
+
+    optimise(course.name, course.network, lesson, course.steps, cache)
+
+
+def optimise(
+    name: str, network: UNet, lesson: Callable[[int], Lesson], steps: int, cache: Path
+) -> None:
+    """`lesson` is called with the number of a step."""
+    import torch
+
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    network(layers := TorchLayers(), torch.zeros(1, network.inputs, 32, 32))
+    weights = layers.weights
+    inner = [n for n, each in weights.items() if each.ndim > 1 and n not in ("first", "last")]
+    momenta = {n: torch.zeros_like(weights[n]) for n in inner}
+    adam = torch.optim.Adam([weights[n] for n in weights if n not in inner], betas=(0.9, 0.99))
+    cache.mkdir(parents=True, exist_ok=True)
+    checkpoint, done = cache / f"{name}.pt", 0
+    if checkpoint.exists():
+        done, saved, momenta, state = torch.load(checkpoint)
+        adam.load_state_dict(state)
+        for layer, values in saved.items():
+            weights[layer].data.copy_(values)
 
     def write(folder: Path) -> None:
-        arrays = {name: each.detach().numpy() for name, each in weights.items()}
-        export(course.network, arrays, folder / f"{course.name}.onnx")
+        arrays = {layer: each.detach().numpy() for layer, each in weights.items()}
+        export(network, arrays, folder / f"{name}.onnx")
 
-    made = _POOL // 10 + _NEW_A_STEP * done
-    pool = deque(map(example, range(max(made - _POOL, 0), made)), _POOL)
     gains, began = [], time.monotonic()
-    for step in range(done + 1, course.steps + 1):
-        pool.extend(map(example, range(made, made := made + _NEW_A_STEP)))
-        if step % _CHECKPOINT_EVERY == 1 and step < _RENEWED_UNTIL * course.steps:
+    for step in range(done + 1, steps + 1):
+        inputs, loss_of = lesson(step)
+        if step % _CHECKPOINT_EVERY == 1 and step < _RENEWED_UNTIL * steps:
             torch.manual_seed(step)
-            _renew_dormant(course.network, layers, torch.cat([batch(n)[0] for n in range(4)]))
-        inputs, targets = batch(step)
-        with torch.autocast("cpu", torch.bfloat16):
-            outputs = course.network(layers, inputs)
-        loss, gain = course.loss(inputs, outputs.float(), targets)
+            _renew_dormant(network, layers, torch.cat([lesson(n)[0] for n in range(4)]))
+        with torch.autocast("cpu", torch.bfloat16, _has_bfloat16()):
+            outputs = network(layers, inputs)
+        loss, gain = loss_of(outputs.float())
         loss.backward()
         gains.append(gain.detach().numpy())
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
-        rate = _RATE * min(step / _WARM_UP, 1 - step / course.steps)
+        rate = _RATE * min(step / _WARM_UP, 1 - step / steps)
         adam.param_groups[0]["lr"] = rate / 2
         adam.step()
-        for name in inner:
-            _muon_step(weights[name], momenta[name], rate)
+        for layer in inner:
+            _muon_step(weights[layer], momenta[layer], rate)
         for each in weights.values():
             each.grad = None
-        if step % _CHECKPOINT_EVERY == 0 or step == course.steps:
+        if step % _CHECKPOINT_EVERY == 0 or step == steps:
             torch.save(
                 (step, weights, momenta, adam.state_dict()), partly := checkpoint.with_suffix("")
             )
             partly.rename(checkpoint)
             write(cache)
             minutes, mean = (time.monotonic() - began) / 60, np.mean(gains, axis=0).round(3)
-            print(f"{course.name}: step {step}, {minutes:.1f} min, gains {mean} dB", flush=True)
+            print(f"{name}: step {step}, {minutes:.1f} min, gains {mean} dB", flush=True)
             gains.clear()
     write(WEIGHTS)

@@ -114,10 +114,12 @@ def _layer(random: Generator, light: Array, family: Family, size: float) -> Expo
     return Exposure(blurred, blurred + mended * (sharp - blurred), sizes)
 
 
-def exposure(random: Generator, data: Path, side: int, *, is_plain: bool) -> Exposure:
+def exposure(
+    random: Generator, data: Path, side: int, *, is_plain: bool, is_whole: bool = False
+) -> Exposure:
     """A square of `(side, side, 3)` from 0 to 255, as it was taken and as it should have been.
 
-    A plain one has a single layer, behind a round aperture.
+    A plain one has a single layer, behind a round aperture. A whole picture has several.
     """
     whole, choice = side + 2 * MARGIN, random.random()
     kind = aperture if choice < 0.78 else soft_lens if choice < 0.9 else movement
@@ -129,6 +131,9 @@ def exposure(random: Generator, data: Path, side: int, *, is_plain: bool) -> Exp
     own_softness = random.choice([0, 0, random.uniform(0.3, 0.6)])
     if is_plain:
         family, largest, layers, headroom = round_aperture(random), 9.0, 1, 1
+    if is_whole:
+        layers, is_in_focus = random.choice([2, 3, 4]), False
+        family = movement(random) if random.random() < 0.3 else aperture(random)
     total = Exposure(*np.zeros((3, 1, 1, 1), "f4"))
     for number in range(layers):
         light = (

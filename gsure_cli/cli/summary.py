@@ -26,6 +26,7 @@ from gsure_cli.pipeline.wording import (
     notes,
     verdict_in_words,
 )
+from gsure_cli.solvers import LEARNED
 
 
 def print_result(job: Job, result: Result, written: Sequence[Path | str | None]) -> None:
@@ -63,13 +64,19 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
     elif result is None:
         print_line(count, f"{output} exists, and was skipped")
     elif job.in_batch:
-        found = found_blurs(result)[:1] + ["by a trained network"] * bool(result.learned)
+        found = found_blurs(result)[:1] + ["by a trained network"] * (
+            result.solver == LEARNED and bool(result.learned)
+        )
         found += ["unchanged"] * (not (result.iterations or result.learned))
+        found += [f"try {result.next_best}"] * bool(result.next_best)
         print_line(count, f"{output}: {'; '.join([result.verdict, *found])}")
         _print_data_and_warnings(job, result)
     else:
         print_result(job, result, restored_files(job))
         _print_repeat(command, job, result)
+        if result.next_best:
+            words = ["gsure", command, as_argument(job.namesake), *result.next_best.split()]
+            print_verbatim("Try:", command_line([*words, "-o", as_argument(result.output)]))
 
 
 def _print_data_and_warnings(job: Job, result: Result) -> None:

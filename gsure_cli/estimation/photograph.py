@@ -12,13 +12,13 @@ _DARK_GROUND = 0.15
 _SHARED_EDGES = 0.6
 
 
-def may_be_photograph(values: Array) -> bool:
+def may_be_photograph(values: Array, dark_ground: float = _DARK_GROUND) -> bool:
     """`values` is `(channels, rows, columns)`. In doubt it is not, which costs only quality."""
     step = max(min(values.shape[1:]) // _SAMPLED_SIDE, 1)
     sample = np.nan_to_num(values[:, ::step, ::step].astype(np.float64), posinf=0, neginf=0)
     sample /= abs(sample).max() or 1
     low, middle, high = np.quantile(sample.mean(axis=0), (0.01, 0.5, 0.995))
-    if middle - low >= _DARK_GROUND * (high - low):
+    if middle - low >= dark_ground * (high - low):
         return True
     slopes = np.diff(sample, axis=2).reshape(len(sample), -1)
     if len(values) == 1 or (sample == sample[0]).all() or not slopes.any(axis=1).all():

@@ -20,7 +20,7 @@ class NamedPsf:
     parameters: dict[str, float]
 
     def __str__(self) -> str:
-        if "z" in self.parameters:
+        if not self.parameters.keys() <= FAMILIES[self.kind].parameters.keys():
             return _with_names(self.kind, self.parameters)
         values = ",".join(repr(value).removesuffix(".0") for value in self.parameters.values())
         return f"{self.kind}:{values}" if values else self.kind
@@ -73,6 +73,8 @@ STARS = "stars"
 #: Blur that differs from place to place, which no kernel describes.
 VARYING = "varying"
 _ESTIMABLE = ("gaussian", "disk", "motion", SHAKE, STARS)
+# In a photo, `auto` takes such a blur for a Gaussian.
+_ON_REQUEST = ("moffat",)
 # A path of 150 pixels, and its own thickness.
 _LONGEST_SHAKE, _SHORTEST_SHAKE = 161, 3
 
@@ -104,7 +106,8 @@ def parse_unknown(text: str) -> UnknownPsf | None:
         return UnknownPsf((SHAKE,), int(value))
     if kind in (STARS, VARYING) and value not in ("", "auto"):
         raise UsageError(f"PSF '{text}': it takes no value; write it like {kind}")
-    is_unknown = kind in (SHAKE, STARS, VARYING) or (kind in _ESTIMABLE and value == "auto")
+    is_family = kind in (*_ESTIMABLE, *_ON_REQUEST) and value == "auto"
+    is_unknown = is_family or kind in (SHAKE, STARS, VARYING)
     return UnknownPsf((kind,)) if is_unknown else None
 
 
@@ -131,7 +134,7 @@ def parse_psf(text: str) -> NamedPsf:
     defaults, example = FAMILIES[kind].parameters, FAMILIES[kind].example or kind
     if kind == "gaussian" and re.search(r"\b(z|xy)\s*=", text, re.IGNORECASE):
         defaults, example = {"z": None, "xy": None}, "gaussian:z=2,xy=1"
-    values = defaults | _values(text, list(defaults), example)
+    values = defaults | _values(text, [*defaults, *FAMILIES[kind].optional], example)
     if missing := [name for name, value in values.items() if value is None]:
         raise UsageError(f"PSF '{text}': {missing[0]} is missing; write it like {example}")
     return NamedPsf(kind, {name: value for name, value in values.items() if value is not None})

@@ -61,10 +61,21 @@ def _gaussian(grid: Grid, sigma: float) -> Array:
     return _separable(np.exp((squares.min() - squares) / (2 * sigma**2)))
 
 
-def _disk(grid: Grid, radius: float) -> Array:
-    return grid.coverage(
-        radius - 0.5, lambda up, right, step: _within(np.hypot(up, right), radius, step)
-    )
+def _disk(grid: Grid, radius: float, edge: float = 0, oval: float = 1, angle: float = 0) -> Array:
+    """`edge` is the width of a soft rim. `oval` is the ratio of its axes, the first at `angle`."""
+    cosine, sine, stretch = math.cos(math.radians(angle)), math.sin(math.radians(angle)), oval**0.5
+
+    def inside(up: Array, right: Array, step: float) -> Array:
+        if oval != 1:
+            up, right = (
+                (up * cosine - right * sine) * stretch,
+                (right * cosine + up * sine) / stretch,
+            )
+        if edge:
+            return np.asarray(np.clip((radius - np.hypot(up, right)) / max(edge, step) + 0.5, 0, 1))
+        return _within(np.hypot(up, right), radius, step)
+
+    return grid.coverage((radius + edge / 2) * max(stretch, 1 / stretch) - 0.5, inside)
 
 
 def _box(grid: Grid, width: float) -> Array:
@@ -119,11 +130,13 @@ class Family:
     #: Parameter names in positional order, with their defaults.
     parameters: dict[str, float | None] = field(default_factory=dict)
     needs_scale: bool = False
+    #: Further parameters, which a PSF's name and log hold only where they are given.
+    optional: tuple[str, ...] = ()
 
 
 FAMILIES: dict[str, Family] = {
     "gaussian": Family(_gaussian, "gaussian:1.6", {"sigma": None}),
-    "disk": Family(_disk, "disk:4", {"radius": None}),
+    "disk": Family(_disk, "disk:4", {"radius": None}, optional=("edge", "oval", "angle")),
     "box": Family(_box, "box:9", {"width": None}),
     "motion": Family(_motion, "motion:15,30", {"length": None, "angle": 0.0}),
     "moffat": Family(_moffat, "moffat:fwhm=3,beta=2.5", {"fwhm": None, "beta": 2.5}),

@@ -52,7 +52,9 @@ def settled(inputs: Inputs, options: Options) -> tuple[Options, Method]:
     solver, learned = options.solver, options.learned
     if solver == "auto" and options.psf_is(VARYING):
         solver = LEARNED
-    if solver != LEARNED and not (solver == "auto" and _may_use_networks(inputs, options, scene)):
+    is_classical = options.steers_iteration or options.counts_photons or options.linear
+    is_free = solver == "auto" and not is_classical and _may_use_networks(inputs, options, scene)
+    if solver != LEARNED and not is_free:
         learned = "off"
     if solver == "auto":
         is_drawn = learned == "auto" and _suits_network(inputs, options)
@@ -72,12 +74,19 @@ def settled(inputs: Inputs, options: Options) -> tuple[Options, Method]:
     )
 
 
+def may_fall_back(inputs: Inputs, options: Options) -> bool:
+    """Whether the judge may mix the input into the result. No pin changes that, so runs repeat."""
+    is_plain = options.scale == 1 and options.solver in ("auto", "dct", "nonlocal")
+    if not is_plain or options.scene not in ("auto", PHOTO) or options.counts_photons:
+        return False
+    unsaid = options.model_copy(update={"scene": "auto"})
+    return _may_use_networks(inputs, unsaid, _apparent_scene(inputs))
+
+
 def _may_use_networks(inputs: Inputs, options: Options, scene: str) -> bool:
     """Unasked, they touch single photos only, and nothing that may be measured on."""
     image = inputs.image
     if options.learned == "off" or scene != PHOTO or image.is_volume or image.plane_count > 1:
-        return False
-    if options.steers_iteration or options.counts_photons or options.linear:
         return False
     if options.scene == PHOTO:
         return True

@@ -11,8 +11,8 @@ from gsure_cli.estimation.blur.given import GIVEN, Psf, prepare_psf
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
+from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.estimation.sky.ground import flat_ground
-from gsure_cli.image.findings import UNBLURRED
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
 from gsure_cli.image.scene import PHOTO, SKY
@@ -21,7 +21,14 @@ from gsure_cli.image.tones import Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
-from gsure_cli.operators.named_psf import SHARP, STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
+from gsure_cli.operators.named_psf import (
+    SHAKE,
+    STARS,
+    VARYING,
+    NamedPsf,
+    OpticalPsf,
+    UnknownPsf,
+)
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import Inputs, inspect
@@ -34,11 +41,18 @@ if TYPE_CHECKING:  # SciPy's filters are slow to import
 
 #: Enough output pixels for a mean variance, or a spectrum's level.
 STATISTICS_PIXELS = 250_000
+# Around a planet or stained cells, half of the pixels rise by less than this share of the range.
+_BLACK_GROUND = 0.05
 
 
-def estimate_blur(inputs: Inputs, options: Options, listener: Listener) -> list[Psf]:
+def estimate_blur(
+    inputs: Inputs, options: Options, listener: Listener, *, falls_back: bool = False
+) -> list[Psf]:
     """One for each place along the image's C axis, or one for all."""
-    psfs = [_channel_psf(inputs, channel, options, listener) for channel in range(len(inputs.psfs))]
+    psfs = [
+        _channel_psf(inputs, channel, options, listener, falls_back)
+        for channel in range(len(inputs.psfs))
+    ]
     if inputs.image.channels > 1:
         psfs = [Psf.of_channels(psfs)]
     changes: dict[str, Any] = {} if options.star_fwhm is None else {"star_fwhm": options.star_fwhm}
@@ -52,7 +66,9 @@ def estimate_blur(inputs: Inputs, options: Options, listener: Listener) -> list[
     ]
 
 
-def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Listener) -> Psf:
+def _channel_psf(
+    inputs: Inputs, channel: int, options: Options, listener: Listener, falls_back: bool
+) -> Psf:
     psf, image = inputs.psfs[channel], inputs.image
     if not isinstance(psf, UnknownPsf):
         return definite_psf(inputs, channel, options, inputs.output_size(options.whole_scale))
@@ -76,24 +92,31 @@ def _channel_psf(inputs: Inputs, channel: int, options: Options, listener: Liste
                 "it shows no isolated, unsaturated star or bead; name the blur instead, "
                 "as in --psf moffat:fwhm=3"
             )
-    found = find_psf(middle, psf, nominal_white(image), options, listener)
-    may_vary = VARYING in psf.kinds and options.learned == "auto" and options.scale == 1
-    is_open = may_vary and not options.describes_model
-    return _or_varying(found, inputs, index, options) if is_open else found
-
-
-def _or_varying(found: Psf, inputs: Inputs, index: int, options: Options) -> Psf:
-    """The network takes over where much is blurred, and the search's answer does not hold."""
-    spread = _survey(inspect(inputs, index, as_varying(options), None), options)
-    if not spread.is_worthwhile:
+    if len(psf.kinds) > 1:
+        psf = replace(psf, kinds=_kinds_to_try(psf, inputs, options))
+    found = find_psf(middle, psf, nominal_white(image), options, listener, falls_back=falls_back)
+    if not found.is_varying:
         return found
-    if found.is_nil:
-        # The search calls a picture sharp for its sharpest part.
-        holds = found.description["kind"] == SHARP.kind and not spread.is_uneven
-    else:
-        findings = inspect(inputs, index, options, found).findings if spread.is_uneven else ()
-        holds = all(each.code != UNBLURRED for each in findings)
-    return found if holds else spread.as_psf()
+    spread = _survey(inspect(inputs, index, as_varying(options), None), options)
+    return replace(found, description=spread.as_psf().description)
+
+
+def _kinds_to_try(psf: UnknownPsf, inputs: Inputs, options: Options) -> tuple[str, ...]:
+    may_vary = options.learned == "auto" and options.scale == 1 and not options.describes_model
+    kinds = tuple(each for each in psf.kinds if may_vary or each != VARYING)
+    if _may_be_shaken(inputs, options):
+        return kinds
+    return (*(each for each in kinds if each not in (SHAKE, "motion")), "moffat")
+
+
+def _may_be_shaken(inputs: Inputs, options: Options) -> bool:
+    """Telescopes and microscopes stand still. A street at night looks alike, but has 8 bits."""
+    if options.scene != PHOTO or options.learned == "auto":
+        return options.scene == PHOTO
+    if inputs.is_scientific or inputs.microscope.is_known:
+        return False
+    values = inputs.image.plane(0)[: inputs.image.channels]
+    return values.dtype == np.uint8 or may_be_photograph(values, _BLACK_GROUND)
 
 
 def as_varying(options: Options) -> Options:

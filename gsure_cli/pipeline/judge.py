@@ -1,5 +1,6 @@
 """Judge: what there is to say of each plane, and then of the image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.degradation import Degradation
+from gsure_cli.estimation.lamps import LAMP_SHARE
 from gsure_cli.estimation.suspicion import suspect_psf
-from gsure_cli.image.findings import Finding, Gravity, doubt, percent, warning
+from gsure_cli.image.findings import FALLBACK, Finding, Gravity, doubt, percent, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
@@ -83,11 +85,12 @@ def judge(
     degradation: Degradation,
     tuning: Tuning,
     scored: Scored | None,
+    solving: Sequence[Finding] = (),
     *,
     keeps_places: bool = False,
 ) -> Judgement:
     findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
-    findings += tuning_findings(tuning, degradation)
+    findings += [*tuning_findings(tuning, degradation), *solving]
     if degradation.is_flat:
         findings.append(
             warning("constant", "the image is constant, so there is nothing to restore")
@@ -102,6 +105,9 @@ def judge(
             f"of the pixels are saturated at {observation.saturation:g}: true values may be higher"
         )
         gravity = Gravity.WARNING if share >= _MUCH_SATURATION else Gravity.NOTE
+        if _is_paper_or_sky(observation):
+            what = "of the pixels are pure white, as paper or the sky often is"
+            gravity = Gravity.DETAIL
         where = np.asarray(observation.at_least(observation.saturation or 0.0).any(axis=0))
         findings.append(Finding("saturated", f"{percent(share)} {what}", gravity, share, where))
     errors = None
@@ -113,20 +119,19 @@ def judge(
     return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings)
 
 
+def _is_paper_or_sky(observation: Observation) -> bool:
+    is_snapshot = observation.values.dtype == np.uint8 and not observation.is_lights
+    return is_snapshot and observation.saturated_share(in_all=True) > LAMP_SHARE
+
+
 def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
     findings = [warning("search", text) for text in tuning.warnings]
-    if tuning.ringing:
-        findings += suspect_psf(
-            tuning.ringing,
-            degradation.rivals,
-            degradation.noise.psf_error,
-            fits_greedily=tuning.is_at_least_weight,
-            is_white=degradation.noise.spectrum.is_white,
-        )
+    if tuning.trust is not None:
+        findings += suspect_psf(tuning.trust, degradation.rivals, degradation.noise.psf_error)
     if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
         message = (
-            f"the residual is {tuning.misfit:.2g} times the noise, so sigma is too low or the PSF "
-            "is wrong; check --psf and --sigma"
+            "blurring the result again does not give the picture back, so the PSF is wrong or the "
+            "noise was put too low; try another --psf, and leave --sigma out"
         )
         findings.append(doubt("misfit", message))
     return findings
@@ -158,6 +163,11 @@ def summarise(
     middle, peak = planes[len(planes) // 2], inputs.peak
     choices, network = middle.choices(), solver_class(method.solver).network(options.scale)
     is_drawn = not psf.is_nil and not all(plane.degradation.is_flat for plane in planes)
+    networks = [network] if network and is_drawn else []
+    if any(each.code == FALLBACK for each in findings):
+        from gsure_cli.learned.judge import JUDGE
+
+        networks.append(JUDGE)
     places = {each.code: each.where for each in middle.findings if each.where is not None}
     if selection := inputs.selection:
         places = {code: selection.placed(at, inputs.image.size) for code, at in places.items()}
@@ -176,7 +186,7 @@ def summarise(
         noise="poisson" if middle.degradation.noise.gain else "gaussian",
         linear=psf.curve is not None,
         solver=method.solver,
-        learned=[network.to_log()] if network and is_drawn else None,
+        learned=[each.to_log() for each in networks] or None,
         strategy=method.strategy,
         criterion=method.criterion,
         lambda_=choices.pop("lambda"),
@@ -187,6 +197,7 @@ def summarise(
         psnr_peak=peak,
         isnr_db=decibels(before, after),
         estimated_isnr_db=None if is_doubtful else decibels(*risks),
+        next_best=psf.next_best if is_doubtful else None,
         verdict=DOUBTFUL if is_doubtful else GOOD,
         findings=[each.to_log() for each in findings],
         places=places,

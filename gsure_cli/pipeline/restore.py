@@ -14,7 +14,7 @@ from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.storage import Output, Piece, Storage
 from gsure_cli.options.restoration import Options
-from gsure_cli.pipeline.arrange import settled
+from gsure_cli.pipeline.arrange import may_fall_back, settled
 from gsure_cli.pipeline.estimate import as_varying, estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.pipeline.judge import Judgement, Scored, judge, summarise
@@ -37,9 +37,10 @@ def restore(
     storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
     storage = storage.for_volume() if image.is_volume and not options.dtype else storage
     inputs.check(options)
+    falls_back = may_fall_back(inputs, options)
     options, method = settled(inputs, options)
 
-    psfs = estimate_blur(inputs, options, listener)
+    psfs = estimate_blur(inputs, options, listener, falls_back=falls_back)
     if psfs[0].is_varying:
         options, method = settled(inputs, as_varying(options))
     require_memory(image, Psf.of_channels(psfs).kernel, options, None if tune_only else storage)
@@ -55,13 +56,21 @@ def restore(
             degradation, tuning = estimate_degradation(observation, psf, pins, progress), UNTUNED
             if not (degradation.is_flat or psf.is_nil or psf.is_varying):
                 tuning = tune(observation, degradation, method, pins, inputs.peak, progress)
-        scored = None
+        scored, fallback = None, None
+        if falls_back and degradation.noise.psf_error and tuning.trust is not None:
+            from gsure_cli.pipeline.fallback import Fallback  # SciPy's filters are slow to import
+
+            fallback = Fallback(observation)
         if output:
-            _store(inputs, index, solve(observation, degradation, tuning, pins, progress), output)
+            pieces = solve(observation, degradation, tuning, pins, progress, fallback)
+            _store(inputs, index, pieces, output)
             carry_alpha(image, index, psf.kernel, options.scale, output)
             scored = _scored(inputs, index, options.scale, output)
         is_shown = index == image.plane_count // 2
-        planes[index] = judge(observation, degradation, tuning, scored, keeps_places=is_shown)
+        noted = fallback.findings if fallback else []
+        planes[index] = judge(
+            observation, degradation, tuning, scored, noted, keeps_places=is_shown
+        )
 
     judged = [planes[index] for index in range(image.plane_count)]
     result = summarise(inputs, options, method, Psf.of_channels(psfs), judged, output)

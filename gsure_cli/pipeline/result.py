@@ -72,6 +72,8 @@ class Result:
     seconds: float
     warnings: list[str]
     verdict: str = GOOD
+    #: After a doubtful search for the blur, the flags of the candidate to try next.
+    next_best: str | None = None
     findings: list[Row] = field(default_factory=list)
     #: For the code of each finding that has a place, a mask of the input's middle plane.
     places: dict[str, Mask] = field(default_factory=dict, repr=False)

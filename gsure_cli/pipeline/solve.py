@@ -1,7 +1,7 @@
 """Solve: restore a plane with settled parameters, in overlapping tiles if it is large."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -45,12 +45,14 @@ def solve(
     tuning: Tuning,
     options: Options,
     listener: Listener,
+    amend: Callable[[Tile, Array], Array] | None = None,
 ) -> Iterator[Piece]:
     """In pieces, so that a large plane is never held whole in floating point."""
     scale = observation.scale
     for tile, values in _solved_tiles(observation, degradation, tuning, options, listener):
         read, kept = tile.read.scaled(scale), tile.kept.scaled(scale)
         values = np.broadcast_to(values, (len(values), *read.size))
+        values = amend(tile, values) if amend else values
         if options.scale == scale:
             yield kept, values[kept.within(read).index]
         else:

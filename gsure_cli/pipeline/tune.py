@@ -9,7 +9,6 @@ import numpy as np
 
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.detail import detail_threshold, is_sparse
-from gsure_cli.estimation.suspicion import Ringing, measure_ringing
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import busiest_region, sample_regions
 from gsure_cli.image.units import SPREAD
@@ -37,6 +36,7 @@ _SAMPLED_PART, _LARGEST_SAMPLE = 6, 120_000
 _SPARSE_THRESHOLDS = (1, 2, 4)
 _REGIONS_ACROSS, _REGION_SIDES = 5, (96, 512)
 _AT_BOUND = 1.05
+_FEWEST_JUDGED = 900
 _NO_MINIMUM = (
     "the estimated error kept falling to the search's lower bound, so the usual lambda was taken; "
     "check --sigma and --psf, or pin it with --lambda"
@@ -54,9 +54,8 @@ class Tuning:
     risks: tuple[float, float] = (0.0, 0.0)
     #: The rms residual over the rms noise; 0 if the result may fit loosely on purpose.
     misfit: float = 0.0
-    #: None where it is not looked for.
-    ringing: Ringing | None = None
-    is_at_least_weight: bool = False
+    #: The share of the change that the judge holds right; None where it is not asked.
+    trust: float | None = None
     #: The part of the plane that tuning saw.
     share: float = 1.0
     history: list[Row] = field(default_factory=list)
@@ -99,6 +98,7 @@ class Tuner:
     options: Options
     #: The part of the plane that it sees; None if it sees the plane itself, as one problem.
     share: float | None
+    degradation: Degradation
 
     def tune(self, method: Method, listener: Listener) -> Tuning:
         options, board, weights = self.options, self.scoreboard, self.options.lambda_
@@ -140,6 +140,7 @@ class Tuner:
         is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
         kernel = problem.operator.kernel
         is_photo = kernel.scale == 1 and kernel.ndim == 2 and not (problem.sky or kernel.is_point)
+        is_judged = is_photo and options.questions_model
         is_estimated = board.is_plausible(points[-1]) and not problem.is_blind
         return Tuning(
             choice.schedule,
@@ -149,8 +150,7 @@ class Tuner:
                 board.risk(points[-1]) if is_estimated else math.nan,
             ),
             misfit if is_free else 0.0,
-            _ringing(trials, used) if options.questions_model and is_photo else None,
-            is_at_least_weight,
+            _trust(trials, used, self.degradation) if is_judged else None,
             self.share or 1.0,
             board.rows(points, criterion.name),
             board.rows(choice.curve, criterion.name),
@@ -214,8 +214,9 @@ def make_tuner(
         thresholds,
     )
     if sample is observation:
-        return Tuner(search, scoreboard, options, None if fits else 1.0)
-    return Tuner(search, scoreboard, options, problem.sample_count / observation.values.size)
+        return Tuner(search, scoreboard, options, None if fits else 1.0, degradation)
+    share = problem.sample_count / observation.values.size
+    return Tuner(search, scoreboard, options, share, degradation)
 
 
 def fits_whole(observation: Observation) -> bool:
@@ -233,7 +234,9 @@ def with_strength(schedule: Schedule, strength: float) -> Schedule:
     return tuple(weight * factor for weight in schedule)
 
 
-def _ringing(trials: Trials, schedule: Schedule) -> Ringing:
+def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> float | None:
+    from gsure_cli.learned.judge import contrast_gain, opinion_in_tiles  # slow to import
+
     problem, after = trials.problem, trials.kept_image(schedule)
     operator = problem.operator
     if after is None:
@@ -242,7 +245,11 @@ def _ringing(trials: Trials, schedule: Schedule) -> Ringing:
     seen = np.asarray(
         operator.crop(np.broadcast_to(operator.observed, problem.data.shape)).all(axis=0)
     )
-    return measure_ringing(before.mean(axis=0), after.mean(axis=0), seen)
+    if seen.sum() < _FEWEST_JUDGED:
+        return None
+    before, after = degradation.decode(np.where(seen, before, after)), degradation.decode(after)
+    gain = contrast_gain(before, seen)
+    return opinion_in_tiles(gain * before.mean(axis=0), gain * after.mean(axis=0)).mean_trust
 
 
 def _thresholds(

@@ -23,11 +23,13 @@ _IN_WORDS = {
     "motion": "a straight streak, {length:.0f} pixels long",
     "disk": "defocus, with a radius of {radius:.1f} pixels",
     "gaussian": "general softness",
+    "moffat": "a round blur with a halo, {fwhm:.1f} pixels wide",
     SHARP.kind: "no blur",
     UNKNOWN: "no blur that can be undone",
     WIDEFIELD: "the blur of a widefield microscope",
     CONFOCAL: "the blur of a confocal microscope",
 }
+_NETWORK_ROLES = {"judge": "chose where to keep more of the input, and drew nothing"}
 
 
 def verdict_in_words(result: Result) -> str:
@@ -69,7 +71,8 @@ def notes(result: Result) -> list[str]:
 
 def networks_in_words(result: Result) -> list[str]:
     return [
-        f"the {each['name']}, a trained network, worked on these pixels; --learned off uses none"
+        f"the {each['name']}, a trained network, "
+        f"{_NETWORK_ROLES.get(each['name'], 'worked on these pixels')}; --learned off uses none"
         for each in result.learned or ()
     ]
 

@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 
 import gsure_cli
-from benchmarks.common import kernel
+from benchmarks.common import add_noise, kernel, lettering
 from benchmarks.shake_paths import random_path
-from tests.helpers import codes, observe, observe_open, photograph
+from tests.helpers import SKIM, codes, observe, observe_open, photograph
 
 PATH = random_path(13, 6)
 
@@ -94,3 +94,27 @@ def test_the_report_draws_findings(gsure):
     page = Path("r.html").read_text(encoding="utf-8")
     assert "Verdict: good" in page
     assert 'alt="What was found"' in page
+
+
+def test_a_mirrored_path_is_said_to_ring():
+    assert "ringing" in codes(gsure_cli.deblur(blurred(PATH), PATH.T, defects="off"))
+
+
+def test_a_psf_that_is_far_off_is_said_to_fit_loosely():
+    data = blurred(kernel("motion:9,30"))
+    right, wrong = (
+        gsure_cli.deblur(data, f"motion:{e}", defects="off", **SKIM) for e in ("9,30", "25,120")
+    )
+    assert "psf_loose" in set(codes(wrong)) - set(codes(right))
+
+
+def test_a_blind_run_on_noise_alone_is_doubted():
+    result = gsure_cli.deblur(add_noise(np.full((90, 101), 100.0), 5, 0))
+    assert (result.verdict, codes(result)[0]) == ("doubtful", "blur_unknown")
+
+
+def test_white_paper_draws_no_warning():
+    page = observe(1.25 * lettering(18)[:200, :230], kernel("gaussian:1.3"), 1)
+    result = gsure_cli.deblur(page.clip(0, 255).astype(np.uint8), "gaussian:1.3", **SKIM)
+    assert result.saturated_share > 0.2
+    assert not any("saturated" in each for each in result.warnings)

@@ -1,49 +1,45 @@
 """Turn `--psf auto` and its kin into a definite PSF, and say how far to trust it."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from scipy.ndimage import binary_opening
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blur.candidates import Clues
+from gsure_cli.estimation.blur.candidates import Candidate, Clues
 from gsure_cli.estimation.blur.choice import choose_blur
 from gsure_cli.estimation.blur.families import FamilySearch
 from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
 from gsure_cli.estimation.blur.lettering import may_be_print
-from gsure_cli.estimation.blur.light_trails import Trail, common_trail
-from gsure_cli.estimation.blur.linear_light import acted_on_light
+from gsure_cli.estimation.blur.light_trails import common_trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
-from gsure_cli.estimation.blur.refit import polished
-from gsure_cli.estimation.blur.support import centred, extent, framed, storable
-from gsure_cli.estimation.blur.view import Windows
+from gsure_cli.estimation.blur.support import centred, storable
 from gsure_cli.estimation.lamps import hide_the_scene, lamp_layer
 from gsure_cli.estimation.noise.measure import measure_noise
-from gsure_cli.estimation.noise.model import per_channel
-from gsure_cli.estimation.sample import Sample, take_sample
+from gsure_cli.estimation.sample import take_sample
 from gsure_cli.estimation.spectra import measure_spectrum
 from gsure_cli.image.findings import doubt
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
-from gsure_cli.operators.named_psf import SHAKE, SHARP, NamedPsf, UnknownPsf
+from gsure_cli.operators.named_psf import SHAKE, SHARP, VARYING, NamedPsf, UnknownPsf
 from gsure_cli.operators.windowed import nearest_seen
 from gsure_cli.options.restoration import Options
-from gsure_cli.runtime.progress import FINDING_BLUR, Listener, Progress
+from gsure_cli.runtime.progress import FINDING_BLUR, Listener, Progress, ignore
 
 # How much of the time has passed by then.
 _CHOSEN = 0.95
 _SEGMENT = 128
 _ROWS_AT_ONCE = 256
-# Of the pixels. Lights burn out to white, where a vivid flower clips one channel.
-_FEW_LIGHTS = 0.001
-# A kernel must leave this many of its widths of the picture to be measured on.
-_LEAST_KERNEL_WIDTHS = 3
-# The least errors of a PSF that `auto` finds. That of a free-form kernel; that of a straight
-# streak, by its length; and that of any, by the frame's side, over which a real blur changes.
-_SHAKE_ERROR, _STREAK_ERRORS, _TURNING_ERRORS = 0.2, ((25, 35), (0, 0.3)), ((520, 780), (0, 0.35))
+# A kernel must leave this many of its widths of the picture to be measured on; more, if the
+# kind of blur is open.
+_LEAST_KERNEL_WIDTHS, _WIDTHS_UNASKED = 3, 5
+# The least errors of a PSF that `auto` finds. That of a free-form kernel and of a named one; and
+# that of any, by the frame's side, over which a real blur changes.
+_SHAKE_ERROR, _NAMED_ERROR, _TURNING_ERRORS = 0.2, 0.05, ((520, 780), (0, 0.35))
+# From this chance of harm on, the result is doubted.
+_MOST_HARM = 0.12
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
 
 
@@ -62,8 +58,13 @@ def find_psf(
     white: float | None,
     options: Options,
     listener: Listener,
+    *,
+    falls_back: bool,
 ) -> Psf:
-    """`white` is the value of white, if the picture may be sRGB."""
+    """`white` is the value of white, if the picture may be sRGB.
+
+    `falls_back`: whether the result will give way to the input where the PSF does not hold.
+    """
 
     def named(found: NamedPsf, *reasons: str, **facts: str) -> Psf:
         psf = prepare_psf(found, options, tuple(whole.scale * n for n in whole.size))
@@ -71,25 +72,18 @@ def find_psf(
         doubts = tuple(doubt("blur_unknown", each) for each in reasons)
         return Psf(psf.kernel, description, psf.warnings, FITTED, findings=doubts)
 
-    def announce(done: float) -> None:
-        listener(Progress(FINDING_BLUR, done))
-
-    announce(0.0)
-    whole = replace(whole, truth=None)
-    units = Units.of(whole.values, whole.seen)
-    if not units.unit:
+    listener(Progress(FINDING_BLUR, 0.0))
+    if not Units.of(whole.values, whole.seen).unit:
         return named(SHARP)
-    sample = take_sample(whole, units)
-    periodogram = measure_spectrum(sample.luminance, sample.seen, _SEGMENT)
-    if periodogram is None or not sample.seen_blocks.count:
+    white = None if options.counts_photons else white
+    if not (clues := gather_clues(replace(whole, truth=None), unknown, white, listener)):
         cause = "too little of it is usable to estimate the blur"
         if options.scale > 1:
             raise GsureError(f"{cause}; name a PSF with --psf")
         return named(SHARP, f"{cause}, so it was left as it is; {_REMEDY}", kind=UNKNOWN)
 
-    noise = _noise_variances(sample, options, is_lights=whole.is_lights)
     if options.scale > 1:
-        families = FamilySearch(periodogram, noise.amplified, whole.scale, options.phase)
+        families = FamilySearch(clues.periodogram, clues.variance, whole.scale, options.phase)
         found = families.proposals(["gaussian"])[0]
         is_poor = families.fits_poorly(found)
         sigma = float(f"{found.parameters['sigma'] * options.scale / whole.scale:.4g}")
@@ -97,82 +91,83 @@ def find_psf(
         poor = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
         return named(found, poor) if is_poor else named(found)
 
-    longest = min(unknown.longest, min(whole.size) // _LEAST_KERNEL_WIDTHS)
-    pyramid = _pyramid(whole, units, noise)
-    trail, unlit = _lights(whole, common_trail(pyramid, longest), white)
-    if unlit:
-        whole, pyramid = unlit, _pyramid(unlit, units, noise)
-    is_print = may_be_print(pyramid.windows(0, 1).values)
-    choice = choose_blur(
-        Clues(
-            unknown.kinds,
-            longest,
-            pyramid,
-            periodogram,
-            noise.amplified,
-            trail,
-            is_print,
-            whole.saturated_share(in_all=True) > _FEW_LIGHTS,
-            announce,
-        )
-    )
-    announce(_CHOSEN)
-    if choice.blur is None:
-        note = (
-            f"it does not look sharp, but no model of blur fits, so it was left as it is; {_REMEDY}"
-        )
-        return named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
-
-    blur, reach = choice.blur, extent(choice.blur.weights)
-    curve = Srgb(white) if white and not options.counts_photons else None
-
-    @cache
-    def light() -> Windows:
-        return _pyramid(whole, units, noise, curve).windows(0, reach)
-
-    is_linear = options.linear
-    if is_linear is None:
-        is_linear = bool(curve) and acted_on_light(pyramid.windows(0, reach), light, blur.weights)
-    turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
+    choice = choose_blur(clues, options.linear, falls_back=falls_back)
+    clues.announce(_CHOSEN)
+    next_best = choice.next_best and choice.next_best.flags
+    if not choice.taken:
+        note = f"it does not look sharp, but no blur that was tried would mend it; {_REMEDY}"
+        psf = named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
+        return replace(psf, next_best=next_best)
+    blur, forecast = choice.taken
     if blur.name:
-        bent = np.interp(blur.name.parameters.get("length", 0), *_STREAK_ERRORS)
-        # Who names the family trusts it.
-        error = max(bent, turning) if SHAKE in unknown.kinds else 0
-        return replace(
-            named(blur.name), curve=curve if is_linear else None, least_error=float(error)
-        )
-    weights = blur.weights
-    if is_linear and not blur.is_trail:
-        weights = framed(polished(light(), weights), 0, unknown.longest)
-    weights = storable(centred(weights, unknown.bound))
-    description = {"kind": blur.kind, "shape": list(weights.shape)}
-    return Psf(
-        place(weights),
-        description,
-        [],
-        SHAKE,
-        curve if is_linear else None,
-        least_error=max(_SHAKE_ERROR, turning),
+        psf = named(blur.name)
+    else:
+        weights = storable(centred(blur.weights, unknown.bound))
+        psf = Psf(place(weights), {"kind": blur.kind, "shape": list(weights.shape)}, [], blur.kind)
+    unsure = "the blur that was found may be the wrong one; compare it with the input"
+    return replace(
+        psf,
+        curve=Srgb(white) if white and blur.is_in_light else None,
+        least_error=_least_error(blur, whole, unknown),
+        findings=(doubt("blur_unsure", unsure),) * (forecast.harm > _MOST_HARM),
+        next_best=next_best,
     )
 
 
-def _lights(
-    whole: Observation, trail: Trail | None, white: float | None
-) -> tuple[Trail | None, Observation | None]:
-    """The trail, as far as lamps bear it out; and the picture without them, if they hide it."""
-    if trail is None:
-        return None, None
-    values = whole.filled()
-    if not white or (lamps := lamp_layer(values, white)) is None:
-        return replace(trail, is_telling=False), None
+def _least_error(blur: Candidate, whole: Observation, unknown: UnknownPsf) -> float:
+    if blur.kind == VARYING or (blur.name and len(unknown.kinds) == 1):
+        return 0.0  # who names the family trusts it
+    turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
+    return max(_NAMED_ERROR if blur.name else _SHAKE_ERROR, turning)
+
+
+def gather_clues(
+    whole: Observation, unknown: UnknownPsf, white: float | None, listener: Listener = ignore
+) -> Clues | None:
+    """None if too little is seen. A noise level that was given has no say, so a run repeats."""
+    units = Units.of(whole.values, whole.seen)
+    sample = take_sample(whole, units)
+    periodogram = measure_spectrum(sample.luminance, sample.seen, _SEGMENT)
+    if periodogram is None or not sample.seen_blocks.count:
+        return None
+    shown = measure_noise(sample, None, is_lights=whole.is_lights)
+    noise = _Variances(min(shown.finest_sigma, shown.middle_sigma) ** 2, shown.middle_sigma**2)
+    widths = _LEAST_KERNEL_WIDTHS if len(unknown.kinds) == 1 else _WIDTHS_UNASKED
+    longest = min(unknown.longest, min(whole.size) // widths)
+    values = _pyramid(whole, units, noise, white)
+    trail = common_trail(values, longest) if SHAKE in unknown.kinds else None
+    if trail is not None and white and (unlit := _without_lamps(whole, white)):
+        whole, values = unlit, _pyramid(unlit, units, noise, white)
+    return Clues(
+        unknown.kinds,
+        longest,
+        values,
+        _pyramid(whole, units, noise, white, values) if white and whole.scale == 1 else None,
+        periodogram,
+        noise.amplified,
+        trail,
+        may_be_print(values.windows(0, 1).values),
+        lambda done: listener(Progress(FINDING_BLUR, done)),
+    )
+
+
+def _without_lamps(whole: Observation, white: float) -> Observation | None:
+    """None unless their trails hide the scene."""
+    if (lamps := lamp_layer(values := whole.filled(), white)) is None:
+        return None
     rest = values - lamps
-    return trail, replace(whole, values=rest) if hide_the_scene(lamps, rest) else None
+    return replace(whole, values=rest) if hide_the_scene(lamps, rest) else None
 
 
 def _pyramid(
-    whole: Observation, units: Units, noise: _Variances, curve: Srgb | None = None
+    whole: Observation,
+    units: Units,
+    noise: _Variances,
+    white: float | None,
+    of_values: Pyramid | None = None,
 ) -> Pyramid:
-    """Of the luminance, in the sample's units."""
+    """Of the luminance, in the sample's units. Beside one `of_values`, it is of linear light."""
+    curve = Srgb(white) if white and of_values else None
     grey = np.zeros(whole.size, np.float32)
     for start in range(0, len(grey), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -186,14 +181,9 @@ def _pyramid(
         grey[~whole.seen] = grey[tuple(nearest_seen(whole.seen))]
         # A hole's neighbours stand in for it well enough, unless it is large.
         trusted = ~binary_opening(~whole.seen, np.ones((3, 3)))
-    black = float(units.normalise(np.zeros((1, 1, 1))).sum()) / len(whole.values) ** 0.5
-    return Pyramid(grey, trusted, noise.white**0.5, (noise.amplified - noise.white) ** 0.5, black)
-
-
-def _noise_variances(sample: Sample, options: Options, *, is_lights: bool) -> _Variances:
-    if options.given_sigma and not options.counts_photons:
-        sigmas = per_channel(options.given_sigma, len(sample.channels)) / sample.unit
-        variance = max(float(np.mean(sigmas**2)), sample.least_variance)
-        return _Variances(variance, variance)
-    shown = measure_noise(sample, None, is_lights=is_lights)
-    return _Variances(min(shown.finest_sigma, shown.middle_sigma) ** 2, shown.middle_sigma**2)
+    ends = [
+        float(units.normalise(np.full((1, 1, 1), each)).sum()) / len(whole.values) ** 0.5
+        for each in ((0, white) if white else (0,))
+    ]
+    grain = (noise.amplified - noise.white) ** 0.5
+    return Pyramid(grey, trusted, noise.white**0.5, grain, ends, of_values)

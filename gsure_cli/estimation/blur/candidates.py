@@ -3,16 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from gsure_cli.estimation.blur.light_trails import Trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array
 
-#: Hears the finished share of the whole search.
-Announcer = Callable[[float], None]
-#: About this share goes on proposing paths.
-PATHS_SHARE = 0.7
+#: About this share of the search goes on proposing paths.
+PATHS_SHARE = 0.6
+#: The judge knows PSFs of up to this extent. Longer ones are tried on halved copies.
+LONG = 45
 
 
 @dataclass(frozen=True)
@@ -23,29 +22,36 @@ class Clues:
     kinds: Sequence[str]
     #: The largest side of a free-form kernel.
     longest: int
-    pyramid: Pyramid
+    values: Pyramid
+    #: The same in linear light, if the picture may be sRGB.
+    light: Pyramid | None
     periodogram: Periodogram
     #: Of the noise, at the frequencies that a blur acts on.
     variance: float
-    trail: Trail | None
+    #: The path that small lights drew.
+    trail: Array | None
     may_be_print: bool
-    has_clipped_lights: bool
-    announce: Announcer
+    #: Hears the finished share of the whole search.
+    announce: Callable[[float], None]
+
+    def pyramid(self, is_in_light: bool) -> Pyramid:
+        return self.light if is_in_light and self.light else self.values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     kind: str
     weights: Array
     #: None for a free-form kernel.
     name: NamedPsf | None = None
-    #: Whether lights in the picture drew it.
-    is_trail: bool = False
+    #: Whether it acted on light, before a transfer curve made the picture's values.
+    is_in_light: bool = False
 
     @classmethod
     def named(cls, psf: NamedPsf) -> "Candidate":
         return cls(psf.kind, psf.draw(), psf)
 
-
-#: Proposes blurs, best first. It also sees what the estimators before it have proposed.
-Estimator = Callable[[Clues, Sequence[Candidate]], list[Candidate]]
+    @property
+    def flags(self) -> str:
+        """Those that ask for it."""
+        return f"--psf {self.name or self.kind}" + " --linear" * self.is_in_light

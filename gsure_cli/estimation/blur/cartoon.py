@@ -11,9 +11,9 @@ from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import kernel, scratch
 
 # The pull towards the kept gradients rises by this factor a pass, up to this.
-_STIFFENING, _STIFFEST = 2.5, 30.0
+_STIFFENING, _STIFFEST = 3.2, 10.0
 # The passes after which untrusted data is replaced by its prediction. Later ones barely move it.
-_REFILLS = (1, 3)
+_REFILLS = (1,)
 # Relative to the gradients': the pull towards bare paper, and the weight of an inked pixel.
 _PAPER_PULL, _INK = 1.5, 6.0
 # The quantile of a light page that is taken for its paper.

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
 
 import numpy as np
 
 from gsure_cli.estimation.blur.evidence import cost
-from gsure_cli.estimation.blur.pyramid import CONTRAST
 from gsure_cli.estimation.blur.sharpness import is_negligible
 from gsure_cli.estimation.blur.support import likeness, rescaled
 from gsure_cli.estimation.blur.view import Windows
@@ -18,14 +16,13 @@ from gsure_cli.estimation.suspicion import Rivals
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.sampling import busiest_region
-from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.learned.judge import CONTRAST
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
 # The window's side: this many pixels, or this many widths of the PSF.
 _SIDE, _PSF_WIDTHS, _LEAST_SIDE = 240, 5, 48
 _NARROWER, _SYMMETRIC = 0.75, 0.93
-_PLAIN = [NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.8, 1.2, 1.8)]
 # A window whose deviation is under this many sigmas shows no blur.
 _LEAST_SIGNAL = 1.5
 # Noise is white if it is within this ratio of its finest part. If too little of it is allowed
@@ -53,16 +50,11 @@ def rate_rivals(observation: Observation, psf: Array, sigma: float) -> Rivals:
     if is_negligible(psf):
         return Rivals()
 
-    def different(*rivals: Array) -> list[Array]:
-        return [each for each in rivals if likeness(psf, each) < _SYMMETRIC]
-
-    narrower, turned = [rescaled(psf, _NARROWER)], different(psf[::-1, ::-1])
-    mirrored = different(psf.T, psf[::-1], psf.T[::-1])
-    groups = (narrower, turned, mirrored, _PLAIN)
-    if not (costs := rate_psfs(observation, [psf, *chain(*groups)], sigma)):
-        return Rivals()
-    gains = iter(costs[0] - each for each in costs[1:])
-    return Rivals(*(max(islice(gains, len(group)), default=-np.inf) for group in groups))
+    rivals = [rescaled(psf, _NARROWER)]
+    if likeness(psf, turned := psf[::-1, ::-1]) < _SYMMETRIC:
+        rivals.append(turned)
+    costs = rate_psfs(observation, [psf, *rivals], sigma)
+    return Rivals(*(costs[0] - each for each in costs[1:]))
 
 
 def _windows(observation: Observation, region: Region, psf: Array, sigma: float) -> Windows | None:

@@ -6,20 +6,20 @@ energy around it, plus the filter's log-determinant, which makes it a negative l
 So a PSF gains nothing by being narrow or wide, and its 180° turn does worse.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import ndimage
 
-from gsure_cli.estimation.blur.view import View, Windows, power
+from gsure_cli.estimation.blur.support import POINT
+from gsure_cli.estimation.blur.view import DIRECTIONS, View, Windows, directions, power
 from gsure_cli.estimation.scene_fit import LEVELLING, fit_levels, scene_prior
+from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array, Real, Shape
 
+#: What a sharp picture's own optics may look like.
+LENSES = [POINT, *(NamedPsf("gaussian", {"sigma": sigma}).draw() for sigma in (0.55, 0.8))]
 # Dither: white noise that is taken as added, so that JPEG and the like have no say. It has this
 # deviation, and this many times their own.
 _DITHER, _DITHER_BY_GRAIN = 0.018, 1.5
-# The scene's level is free in this many directions, or a fence would pass for a streak.
-_DIRECTIONS = 48
 # In readings, for directions that hold next to nothing.
 _INERTIA = 3
 # Few, since every candidate is fitted.
@@ -61,23 +61,17 @@ def cost(windows: Windows, psf: Array) -> float:
     return total + float(np.log(expected).mean(dtype=np.float64)) / 2
 
 
-def free_form_cost(windows: Windows, psf: Array) -> float:
+def price(windows: Windows, psf: Array) -> float:
+    """What a free-form kernel adds to its cost."""
     weights = int(np.count_nonzero(psf))
     unevenness = float(np.log(weights * np.square(psf).sum())) - _PATH_UNEVENNESS
-    price = _PRICE_OF_WEIGHT * weights / windows.values.size + _PRICE_OF_UNEVENNESS * unevenness
-    return cost(windows, psf) + price
+    return _PRICE_OF_WEIGHT * weights / windows.values.size + _PRICE_OF_UNEVENNESS * unevenness
 
 
 def _expected_power(measured: Real, model: Real, variance: float, shape: Shape) -> Real:
     """With the scene's most likely level in each direction."""
-    directions = _directions(shape)
+    sectors = directions(shape)
     # Every other row is plenty for so few numbers.
-    power_seen, sample, groups = (each[1::2].ravel() for each in (measured, model, directions))
-    levels = fit_levels(power_seen, sample, variance, groups, _DIRECTIONS, _INERTIA, _FIT_STEPS)
-    return np.asarray(levels[directions] * model + np.float32(variance))
-
-
-@lru_cache(maxsize=8)
-def _directions(shape: Shape) -> Array:
-    angles = np.arctan2(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
-    return np.asarray(np.rint(angles / np.pi * _DIRECTIONS).astype(np.intp) % _DIRECTIONS)
+    power_seen, sample, groups = (each[1::2].ravel() for each in (measured, model, sectors))
+    levels = fit_levels(power_seen, sample, variance, groups, DIRECTIONS, _INERTIA, _FIT_STEPS)
+    return np.asarray(levels[sectors] * model + np.float32(variance))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gsure_cli.estimation.blur.blur_sure import BlurSure
 from gsure_cli.estimation.blur.candidates import Candidate, Clues
+from gsure_cli.estimation.blur.rings import find_rings
 from gsure_cli.estimation.blur.support import likeness
 from gsure_cli.estimation.spectra import Periodogram, squared_frequencies
 from gsure_cli.operators.kernel import Kernel, place, principal_axes
@@ -23,6 +24,8 @@ _MINIMA = 2
 _STREAK_STEPS = (1.0, 0.5, 0.5, 0.25, 0.12)
 # The rms fine structure of the misfit, above which the blur is of another shape.
 _MOST_STRUCTURE = 0.55
+# Fainter rings are not worth a trial. A real aperture's rim is about this many pixels wide.
+_LEAST_RING_FIT, _SOFT_EDGE = 0.4, 2.0
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,12 @@ class _Rated:
 def propose_families(clues: Clues, earlier: Sequence[Candidate]) -> list[Candidate]:
     kinds = [kind for kind in clues.kinds if kind in FAMILIES]
     search = FamilySearch(clues.periodogram, clues.variance, 1, "center")
-    found = search.proposals(kinds, [each.weights for each in earlier])
-    return list(map(Candidate.named, found + (_every_size(kinds) if clues.may_be_print else [])))
+    found = search.proposals(kinds, [each.weights for each in earlier[:1]])
+    found += _every_size(kinds) if clues.may_be_print else []
+    if "disk" in kinds and (rings := find_rings(clues.light or clues.values)):
+        soft = NamedPsf("disk", rings.disk.parameters | {"edge": _SOFT_EDGE})
+        found += [rings.disk, soft] if rings.fit > _LEAST_RING_FIT else []
+    return list(map(Candidate.named, found))
 
 
 def _every_size(kinds: Sequence[str]) -> list[NamedPsf]:
@@ -64,6 +71,8 @@ class FamilySearch:
     def _minima(self, kind: str, hints: Sequence[Array]) -> list[_Rated]:
         if kind == "motion":
             return self._motions(hints)
+        if kind == "moffat":
+            return self._by_size(kind, "fwhm", 1.2, self._side / 10, 1.15)
         if kind == "disk":
             return self._by_size(kind, "radius", 1.0, self._side / 6, 1.06)
         return self._by_size(kind, "sigma", 0.35 * self._scale, self._side / 14 * self._scale, 1.15)
@@ -73,7 +82,8 @@ class FamilySearch:
 
     def _rated(self, kind: str, settings: Iterable[dict[str, float]]) -> list[_Rated]:
         def rate(setting: dict[str, float]) -> _Rated:
-            psf = NamedPsf(kind, {name: float(f"{value:.4g}") for name, value in setting.items()})
+            given = FAMILIES[kind].parameters | setting
+            psf = NamedPsf(kind, {name: float(f"{value:.4g}") for name, value in given.items()})
             return _Rated(psf, self._sure.risk(self._kernel(psf)))
 
         return parallel_map(rate, list(settings))

@@ -39,6 +39,8 @@ class Psf:
     regional: Regional | None = None
     #: The `psf_error` that it has, whatever the picture shows.
     least_error: float = 0.0
+    #: The flags of the candidate that a search rated next.
+    next_best: str | None = None
 
     @staticmethod
     def of_channels(psfs: Sequence["Psf"]) -> "Psf":

@@ -5,15 +5,18 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from gsure_cli.estimation.blur.view import View, power, transfer
+from gsure_cli.estimation.blur.view import View, directions, power, transfer
 from gsure_cli.operators.fourier import Fourier, fast_length
 from gsure_cli.runtime.arrays import Array, Real, Shape
+from gsure_cli.runtime.compiled import kernel, scratch
 
 # Smaller squared gradients are what the cartoon's splitting leaves of flat areas.
 _LEAST_EDGE = 1e-4
 # Edges within this share of the kernel's side from untrusted data partly explain a guess.
 _BORDER = 0.3
 _STEPS = 25
+# Up to so many weights, FFTs cost more than they save.
+_MOST_DENSE = 1800
 
 
 def strong_edges(view: View, image: Real, shape: Shape, plenty: float, thinnest: int) -> Real:
@@ -42,28 +45,46 @@ def strong_edges(view: View, image: Real, shape: Shape, plenty: float, thinnest:
 
 
 def fit_kernel(
-    view: View, data: Real, edges: Real, psf: Array, ridge: float, damping: float
+    view: View, data: Real, edges: Real, psf: Array, ridge: float, damping: float, lens: float
 ) -> Array:
     """Non-negative least squares from `psf` on, with its shape. The sum is left free.
 
     What the edges leave out is blurred too, so each frequency is weighted by the inverse of
-    `|psf|² + damping |grad|²`. `ridge` is relative to the edges' energy.
+    `|psf|² + damping |grad|²`, and of the residual's level in its direction, since long lines
+    would draw themselves into the kernel. `ridge` is relative to the edges' energy. The edges are
+    first softened by a Gaussian of deviation `lens`, which the kernel then leaves out.
     """
-    weights = 1 / (power(view.transfer(psf)) + np.float32(damping) * (view.laplacian + 0.1))
-    down, across = spectra = view.spectrum(edges)
-    steps = view.differences
-    cross = ((down.conj() * steps[0] + across.conj() * steps[1]) * view.spectrum(data)).sum(axis=0)
+    passed, steps, seen = view.transfer(psf), view.differences, view.spectrum(data)
+    weights = 1 / (power(passed) + np.float32(damping) * (view.laplacian + 0.1))
+    down, across = spectra = view.spectrum(edges) * np.exp(-(lens**2) / 2 * view.laplacian)
+    cross = ((down.conj() * steps[0] + across.conj() * steps[1]) * seen).sum(axis=0)
+    energy, sectors = power(spectra).sum(axis=(0, 1)), directions(view.shape)
+    residual = view.laplacian * power(seen).sum(axis=0) + power(passed) * energy
+    residual -= 2 * (cross * passed.conj()).real
+    levels = np.bincount(sectors.ravel(), (residual * weights).ravel()).clip(0)
+    levels /= np.bincount(sectors.ravel()).clip(1)
+    weights /= (levels / (levels.mean() or 1) + 0.01).astype(np.float32)[sectors]
     lags = tuple(2 * n - 1 for n in psf.shape)
-    normal = view.correlation(power(spectra).sum(axis=(0, 1)) * weights, lags)
+    normal = view.correlation(energy * weights, lags)
     return _least_squares(normal, view.correlation(cross * weights, psf.shape), psf, ridge)
 
 
 def _least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Array:
     """`normal * k = target` with k >= 0, by accelerated projected gradients."""
     shape = tuple(fast_length(n) for n in normal.shape)
-    gain = transfer(normal, shape).real + np.float32(ridge) * normal.max()
+    added = np.float32(ridge) * normal.max()
+    gain = transfer(normal, shape).real + added
     if not (steepest := gain.max()) > 0:
         return start
+    if start.size <= _MOST_DENSE:
+        normal[normal.shape[0] // 2, normal.shape[1] // 2] += added
+        # With rows as long as the normal's, a shift is an offset into the flat array.
+        spare = [(0, 0), (0, start.shape[1] - 1)]
+        goal = np.pad(target / steepest, spare, constant_values=-1e30).ravel()
+        found = np.pad(start, spare).astype(np.float32)
+        lags = np.pad(normal.ravel() / steepest, (0, start.shape[1]))
+        _descend(lags, normal.size // 2, goal, found.ravel(), scratch(2, goal.size))
+        return found[:, : start.shape[1]]
     remainder, target = 1 - gain / steepest, target / steepest
     fourier, inside = Fourier(shape), np.s_[: start.shape[0], : start.shape[1]]
     ahead, moved = np.zeros(shape, np.float32), np.empty(shape, np.float32)
@@ -73,3 +94,24 @@ def _least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Ar
         previous, estimate = estimate, np.maximum(moved[inside] + target, 0)
         ahead[inside] = estimate + step / (step + 3) * (estimate - previous)
     return estimate
+
+
+@kernel
+def _descend(lags: Real, middle: int, target: Real, estimate: Real, spare: Real) -> None:
+    """The same steps without FFTs, which skips the weights that are zero."""
+    ahead, moved, count = spare[0], spare[1], len(target)
+    for i in range(count):
+        ahead[i] = estimate[i]
+    for step in range(_STEPS):
+        for i in range(count):
+            moved[i] = ahead[i] + target[i]
+        for place in range(count):
+            weight = ahead[place]
+            if weight != 0:
+                shifted = lags[middle - place :]
+                for i in range(count):
+                    moved[i] -= weight * shifted[i]
+        for i in range(count):
+            value = max(moved[i], np.float32(0))
+            ahead[i] = value + np.float32(step / (step + 3)) * (value - estimate[i])
+            estimate[i] = value

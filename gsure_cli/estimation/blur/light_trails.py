@@ -1,15 +1,13 @@
 """The trails that small lights leave in a shaken picture: each is a view of the kernel."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
-from gsure_cli.estimation.blur.support import extent, framed, rescaled
+from gsure_cli.estimation.blur.support import framed, rescaled
 from gsure_cli.operators.fourier import fast_length
-from gsure_cli.operators.kernel import principal_axes
 from gsure_cli.runtime.arrays import Array, Real
 
 _SEARCHED_PIXELS = 1e6
@@ -18,20 +16,9 @@ _WIDEST, _SHORTEST = 9, 6
 _MOST_COMPARED = 24
 # The correlation at which two trails are taken for views of one path, and how many make a group.
 _ALIKE, _FEWEST = 0.7, 3
-# Scenes repeat dots, rings and straight lights, but hardly one long, crooked stroke so often.
-_TELLING_COUNT, _TELLING_LENGTH, _TELLING_BEND, _TELLING_FILL = 5, 14, 0.25, 0.3
-# Lettering does, but no letter makes up this share of it.
-_TELLING_SHARE = 1 / 3
 
 
-@dataclass(frozen=True)
-class Trail:
-    psf: Array
-    #: Whether it shows shake by itself.
-    is_telling: bool
-
-
-def common_trail(pyramid: Pyramid, longest: int) -> Trail | None:
+def common_trail(pyramid: Pyramid, longest: int) -> Array | None:
     """The median of the largest group of trails that look alike, if there is such a group."""
     level = pyramid.level_of(_SEARCHED_PIXELS)
     trails = _trails(pyramid.whole(level), longest * reduction(level))
@@ -41,14 +28,7 @@ def common_trail(pyramid: Pyramid, longest: int) -> Trail | None:
     median = np.median(group, axis=0)
     # A transfer curve and clipping flatten a light's trail; squaring about undoes that.
     psf = framed(np.maximum(median - 0.05 * median.max(), 0) ** 2, 0)
-    across, along, _ = principal_axes(psf)
-    is_telling = (
-        len(group) >= max(_TELLING_COUNT, _TELLING_SHARE * len(trails))
-        and extent(psf) >= _TELLING_LENGTH
-        and across > _TELLING_BEND * along
-        and _area(psf) < _TELLING_FILL * psf.size
-    )
-    return Trail(framed(rescaled(psf, 1 / reduction(level)), 0, longest), is_telling)
+    return framed(rescaled(psf, 1 / reduction(level)), 0, longest)
 
 
 def _trails(grey: Real, longest: float) -> list[Array]:

@@ -1,6 +1,8 @@
 """Reduced copies of a picture, and the parts of each that say most about its blur."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -8,11 +10,10 @@ from PIL import Image
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.view import Windows
+from gsure_cli.learned.judge import CONTRAST
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape
 
-#: Pictures are scaled to this deviation, which the constants of the search assume.
-CONTRAST = 0.22
-# A larger copy is seen through windows of about this many pixels in all.
+# A larger copy is seen through windows of about this many pixels in all, unless told.
 _MOST_PIXELS = 420_000
 _MOST_WINDOWS = 4
 # A window much smaller than this many kernels would be all border.
@@ -22,18 +23,28 @@ _MAP_SIDE = 400
 
 
 class Pyramid:
-    """Level n is smaller by a factor of √2 to the n."""
+    """Level n is smaller by a factor of √2 to the n. Windows have the deviation `CONTRAST`."""
 
     def __init__(
-        self, grey: Real, trusted: Mask | None, sigma: float, grain: float = 0.0, black: float = 0.0
+        self,
+        grey: Real,
+        trusted: Mask | None,
+        sigma: float,
+        grain: float = 0.0,
+        ends: Sequence[float] = (0.0,),
+        guide: "Pyramid | None" = None,
     ) -> None:
+        """`ends` are black and, if known, white. With a `guide`, the windows lie where its do."""
         sparse = np.s_[:: max(round(math.sqrt(grey.size) / 1000), 1)]
         sample = grey[sparse, sparse]
         sample = sample if trusted is None else sample[trusted[sparse, sparse]]
         self._mean = float(sample.mean())
         self._gain = CONTRAST / (float(sample.std()) or 1)
         self._grey, self._trusted, self._noise = grey, trusted, (sigma, grain)
-        self._black = (black - self._mean) * self._gain
+        self._ends = [(each - self._mean) * self._gain for each in ends]
+        self._best_pieces: Callable[[Shape, Shape, int], list[tuple[slice, slice]]] = (
+            guide._best_pieces if guide else cache(self._busiest_pieces)
+        )
         self._copies: dict[int, tuple[Real, Mask]] = {}
         self.size: Shape = grey.shape
 
@@ -44,12 +55,12 @@ class Pyramid:
     def whole(self, level: int) -> Real:
         return self._copy(level)[0]
 
-    def windows(self, level: int, reach: int) -> Windows:
+    def windows(self, level: int, reach: int, pixels: int = _MOST_PIXELS) -> Windows:
         """For a kernel of up to `reach` pixels of that level."""
         grey, trusted = self._copy(level)
-        side = max(math.isqrt(_MOST_PIXELS // _MOST_WINDOWS), _LEAST_KERNEL_WIDTHS * reach)
+        side = max(math.isqrt(pixels // _MOST_WINDOWS), _LEAST_KERNEL_WIDTHS * reach)
         size = tuple(min(n, side) for n in grey.shape)
-        count = min(max(round(_MOST_PIXELS / math.prod(size)), 1), _MOST_WINDOWS)
+        count = min(max(round(pixels / math.prod(size)), 1), _MOST_WINDOWS)
         if grey.size <= 1.6 * count * math.prod(size):
             pieces = [np.s_[:, :]]
         else:
@@ -57,7 +68,7 @@ class Pyramid:
         values = (np.stack([grey[piece] for piece in pieces]) - self._mean) * self._gain
         sigma, grain = (each * self._gain * reduction(level) for each in self._noise)
         trusted = np.stack([trusted[piece] for piece in pieces])
-        return Windows(values, trusted, sigma, grain, self._black)
+        return Windows(values, trusted, sigma, grain, *self._ends)
 
     def _copy(self, level: int) -> tuple[Real, Mask]:
         if level not in self._copies:
@@ -69,7 +80,7 @@ class Pyramid:
             self._copies[level] = _resized(self._grey, shape), trusted
         return self._copies[level]
 
-    def _best_pieces(self, shape: Shape, size: Shape, count: int) -> list[tuple[slice, slice]]:
+    def _busiest_pieces(self, shape: Shape, size: Shape, count: int) -> list[tuple[slice, slice]]:
         """Those with the strongest edges in their weakest direction, hardly overlapping."""
         grey, trusted = self._copy(self.level_of(_MAP_SIDE**2))
         down, across = np.gradient(grey) * ndimage.minimum_filter(trusted, 5)

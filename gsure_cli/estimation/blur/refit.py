@@ -27,6 +27,7 @@ class Manner:
     cut: float
     #: How far from the last round's path the new one may lie; None for anywhere.
     stray: int | None = None
+    lens: float = 0.0
 
 
 #: Few edges and a strong ridge push a kernel outwards, away from no blur, and leave it thick.
@@ -44,9 +45,10 @@ class Subject:
     polishing_rounds: int
 
 
-PHOTO = Subject(False, 1.0, Manner(plenty=0.75, ridge=0.0, damping=0.05, cut=0.025, stray=2), 4)
+_EXACT = Manner(plenty=0.5, ridge=0.005, damping=0.05, cut=0.028, stray=2, lens=0.5)
+PHOTO = Subject(False, 1.0, _EXACT, 4)
 #: Letters vanish from reduced copies, which leaves most of the work to the last rounds.
-PRINT = Subject(True, 0.5, replace(PHOTO.polish, ridge=0.05, cut=0.05), 16)
+PRINT = Subject(True, 0.5, Manner(0.75, ridge=0.05, damping=0.05, cut=0.05, stray=2), 16)
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def refitted(draft: Draft, weight: float, manner: Manner, subject: Subject) -> D
     image, data = cartoon(view, draft.data, psf, weight, is_print=subject.is_print)
     thinnest = 1 if subject.is_print else _THINNEST
     edges = strong_edges(view, image, psf.shape, manner.plenty, thinnest)
-    fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping)
+    fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping, manner.lens)
     if manner.stray:
         fitted = fitted * ndimage.binary_dilation(psf > 0, iterations=manner.stray)
     return replace(draft, data=data, psf=pruned(fitted, manner.cut) if fitted.any() else psf)

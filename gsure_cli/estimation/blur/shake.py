@@ -1,165 +1,130 @@
-"""A free-form kernel of unknown size, from coarse copies of the picture to fine ones.
+"""Free-form kernels of unknown size, from coarse copies of the picture to fine ones.
 
 One run is not to be trusted: from too coarse a start it takes the scene's own repeats for blur,
-and from too fine a one it misses most of the path. So runs start on many levels, and compete
-by their evidence.
+and from too fine a one it misses most of the path. So a run starts on each level, with a frame
+that is fixed in the picture's pixels, and those with the best evidence go on.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
-from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Announcer, Candidate, Clues
-from gsure_cli.estimation.blur.evidence import free_form_cost
+from gsure_cli.estimation.blur.candidates import LONG, PATHS_SHARE, Candidate, Clues
+from gsure_cli.estimation.blur.evidence import cost, price
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
 from gsure_cli.estimation.blur.refit import BOLD, PHOTO, PRINT, Draft, Subject, polished, refitted
 from gsure_cli.estimation.blur.support import POINT, extent, framed, likeness, recentred, rescaled
-from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
-# A run starts on the level where the path that it can find is this long, with some room to spare.
-_FIRST_SIDE, _SPARE = 9, 1.3
-# None starts for shorter paths than this: the older runs shrink to those.
-_SHORTEST_PATH = 17
+# A run starts with a frame of this side. None starts on a finer level than the second, and
+# those up to the third find short paths.
+_FIRST_SIDE, _FINEST_START, _LAST_SHORT_START = 7, 3, 5
 # A long path that dwells in one place holds a run that starts from a point. Streaks get past that.
 _STREAKS = [
     line / _FIRST_SIDE
-    for line in (
-        np.ones((_FIRST_SIDE, 1)),
-        np.ones((1, _FIRST_SIDE)),
-        np.eye(_FIRST_SIDE),
-        np.eye(_FIRST_SIDE)[::-1],
-    )
+    for each in (np.ones((_FIRST_SIDE, 1)), np.eye(_FIRST_SIDE))
+    for line in (each, np.rot90(each))
 ]
-_LEVELS_WITH_STREAKS = 2
-# From this age on a run knows its size, and mostly gains detail.
-_GROWN = 3
-# The best run is widened once, on a copy of at most about this size, by a halo of this weight.
-_WIDENED_PIXELS, _HALO_SHARE = 160_000, 0.5
-# A hint joins on the level where it is this long.
-_HINT_SIDE = 12
 # The cartoon's weight falls from the first to the last with a run's age, to let more edges in.
-_FIRST_WEIGHT, _LAST_WEIGHT, _FALL_A_LEVEL = 2e-3, 6e-4, 1.6
+_FIRST_WEIGHT, _LAST_WEIGHT, _FALL_A_LEVEL = 3e-3, 6e-4, 1.4
+# The pixels that a run sees on a reduced copy, and at full size.
+_COARSE_PIXELS, _FINE_PIXELS = 130_000, 300_000
 # Rounds on a small, a middling and a large level.
-_ROUNDS, _SIZES = (7, 5, 3), (40_000, 200_000)
-# As many runs go on as see this many pixels together, unless they are alike or far behind.
-_AFFORDED_PIXELS, _MOST_RUNS, _ALIKE, _FAR_BEHIND = 450_000, 5, 0.9, 0.03
-# From this likeness on, the path found is the one that the lights drew.
-_SAME_PATH = 0.6
+_SIZES, _ROUNDS = (15_000, 50_000), (7, 5, 4)
+# So many runs go on after levels 2, 3, 4 and coarser ones, and no two that are alike.
+_SURVIVORS, _ALIKE = (1, 2, 3, 4), 0.95
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Run:
     psf: Array
-    #: How many levels it has been through.
-    age: int = 0
+    #: The level that it started on.
+    start: int
+    is_in_light: bool
 
 
-def propose_paths(clues: Clues, _: Sequence[Candidate]) -> list[Candidate]:
+def propose_paths(clues: Clues, _: list[Candidate]) -> list[Candidate]:
     # A streak whose zeros the scene's texture hides still shows as a path.
     if {SHAKE, "motion"}.isdisjoint(clues.kinds):
         return []
-    trail, subjects = clues.trail, (PHOTO, PRINT) if clues.may_be_print else (PHOTO,)
-    search = partial(find_shake, clues.pyramid, clues.longest, trail.psf if trail else None)
-    turns = _each_turn(lambda done: clues.announce(PATHS_SHARE * done), len(subjects))
-    found = [Candidate(SHAKE, search(*pair)) for pair in zip(subjects, turns, strict=True)]
-    if not (trail and trail.is_telling):
-        return found
-    if likeness(found[0].weights, trail.psf) > _SAME_PATH:
-        return [replace(found[0], is_trail=True)]
-    return [*found, Candidate(SHAKE, trail.psf, is_trail=True)]
+    subjects = (PHOTO, PRINT) if clues.may_be_print else (PHOTO,)
+    jobs = [(run, each) for each in subjects for run in _searched(clues, each)]
+
+    def finished(job: tuple[_Run, Subject]) -> Candidate:
+        run, subject = job
+        windows = clues.pyramid(run.is_in_light).windows(0, extent(run.psf), _FINE_PIXELS)
+        weights = framed(polished(windows, run.psf, subject), 0, clues.longest)
+        return Candidate(SHAKE, weights, is_in_light=run.is_in_light)
+
+    found = parallel_map(finished, jobs)
+    if clues.trail is not None:
+        found.append(Candidate(SHAKE, clues.trail, is_in_light=bool(clues.light)))
+    return found
 
 
-def _each_turn(announce: Announcer, count: int) -> list[Announcer]:
-    """For equal parts of some work, each of which counts from 0 to 1."""
-    return [partial(lambda n, done: announce((n + done) / count), n) for n in range(count)]
-
-
-def find_shake(
-    pyramid: Pyramid, longest: int, hint: Array | None, subject: Subject, announce: Announcer
-) -> Array:
-    """A kernel of at most `longest` pixels a side. `hint` is one more place to start from."""
-    coarsest = max(round(2 * math.log2(longest / _FIRST_SIDE)), 0)
-    starts = _starts(coarsest, hint)
+def _searched(clues: Clues, subject: Subject) -> list[_Run]:
+    """The best in each domain: at full size, but not yet fitted there."""
+    coarsest = max(math.ceil(2 * math.log2(clues.longest / _FIRST_SIDE) - 0.5), 1)
+    domains = (False, True) if clues.light and not subject.is_print else (False,)
     runs: list[_Run] = []
-    for level, on_round in zip(
-        range(coarsest, -1, -1), _each_turn(announce, coarsest + 1), strict=True
-    ):
-        runs = [replace(run, psf=rescaled(run.psf, 2**0.5)) for run in runs] + starts[level]
-        if level == max(pyramid.level_of(_WIDENED_PIXELS), 1) and level < coarsest:
-            runs.append(_widened(runs[0]))
-        windows = pyramid.windows(level, max(extent(run.psf) for run in runs))
-        most = min(int(longest * reduction(level)) + 2, longest)
-        runs = _survivors(windows, _advanced(windows, runs, most, subject, on_round))
-    best = runs[0].psf
-    return framed(polished(pyramid.windows(0, extent(best)), best, subject), 0, longest)
+    for level in range(coarsest, 0, -1):
+        if not subject.is_print:
+            clues.announce(PATHS_SHARE / (level + 1))
+        if level >= min(_FINEST_START, coarsest):
+            runs.append(_Run(POINT, level, domains[level % len(domains)]))
+        if level > max(coarsest - 2, _LAST_SHORT_START + 2):
+            runs += [_Run(each, level, False) for each in _STREAKS]
+        if clues.trail is not None and level == _level_of_hint(clues.trail, coarsest):
+            runs.append(_Run(rescaled(clues.trail, reduction(level)), level + 3, domains[-1]))
+        # Linear light or not: on coarse levels the runs take turns, and on fine ones try both.
+        if level == min(_FINEST_START - 1, coarsest):
+            runs = [replace(run, is_in_light=each) for run in runs for each in domains]
+        runs = parallel_map(partial(_advanced, clues, level, subject), runs)
+        if level >= _FINEST_START:
+            runs = _survivors(clues.values, level, runs)
+        else:
+            groups = {each: [run for run in runs if run.is_in_light == each] for each in domains}
+            runs = [run for e in domains for run in _survivors(clues.pyramid(e), level, groups[e])]
+        runs = [replace(run, psf=rescaled(run.psf, 2**0.5)) for run in runs]
+    return runs
 
 
-def _starts(coarsest: int, hint: Array | None) -> list[list[_Run]]:
-    """The runs that begin on each level."""
-    starts: list[list[_Run]] = [[] for _ in range(coarsest + 1)]
-    for level, runs in enumerate(starts):
-        if level > coarsest - _LEVELS_WITH_STREAKS:
-            runs += map(_Run, _STREAKS)
-        if level == coarsest or _FIRST_SIDE / reduction(level) >= _SHORTEST_PATH:
-            runs.append(_Run(POINT))
-    if hint is not None:
-        level = min(max(int(2 * math.log2(extent(hint) / _HINT_SIDE)), 0), coarsest)
-        starts[level].append(_Run(rescaled(hint, reduction(level)), _GROWN))
-    return starts
+def _level_of_hint(psf: Array, coarsest: int) -> int:
+    return min(max(int(2 * math.log2(extent(psf) / (2 * _FIRST_SIDE))), 1), coarsest)
 
 
-def _widened(run: _Run) -> _Run:
-    """Where the camera dwelt, the faint rest of its path is easily lost. A halo invites it back."""
-    reach = extent(run.psf) // 3 + 2
-    psf = np.pad(run.psf, reach)
-    halo = ndimage.distance_transform_edt(psf == 0) <= reach
-    return _Run((1 - _HALO_SHARE) * psf + _HALO_SHARE * halo / halo.sum(), max(run.age, _GROWN))
-
-
-def _advanced(
-    windows: Windows, runs: list[_Run], most: int, subject: Subject, on_round: Announcer
-) -> list[_Run]:
-    def begin(run: _Run) -> Draft:
-        side = int(_FIRST_SIDE * _SPARE / reduction(run.age)) + 1
-        if run.age < _GROWN:
-            return Draft.of(windows, framed(run.psf, side, min(side, most)))
-        size = extent(run.psf)
-        return Draft.of(windows, framed(run.psf, 4 + size // 4, min(max(side, size + 4), most)))
-
-    def improve(job: tuple[Draft, float]) -> Draft:
-        draft = refitted(job[0], subject.weight * job[1], BOLD, subject)
-        return replace(draft, psf=recentred(draft.psf))
-
-    drafts = [begin(run) for run in runs]
-    rounds = _ROUNDS[np.searchsorted(_SIZES, windows.values.size)]
+def _advanced(clues: Clues, level: int, subject: Subject, run: _Run) -> _Run:
+    age = run.start - level
+    side = min(int(_FIRST_SIDE / reduction(age)), int(clues.longest * reduction(level))) + 3
+    size = extent(run.psf)
+    psf = framed(run.psf, _FIRST_SIDE + size // 3, side)
+    draft = Draft.of(clues.pyramid(run.is_in_light).windows(level, size, _COARSE_PIXELS), psf)
+    rounds = _ROUNDS[np.searchsorted(_SIZES, draft.view.windows.values.size)]
     for turn in range(rounds):
-        on_round(turn / rounds)
-        # Each level begins with fewer edges, which shakes off what the last one got wrong.
-        stress = 2 ** (1 - turn / (rounds - 1))
-        ages = (run.age + turn / rounds for run in runs)
-        weights = (stress * max(_FIRST_WEIGHT / _FALL_A_LEVEL**age, _LAST_WEIGHT) for age in ages)
-        drafts = parallel_map(improve, list(zip(drafts, weights, strict=True)))
-    return [_Run(framed(new.psf, 0), run.age + 1) for new, run in zip(drafts, runs, strict=True)]
+        weight = max(_FIRST_WEIGHT / _FALL_A_LEVEL ** (age + turn / rounds), _LAST_WEIGHT)
+        draft = refitted(draft, subject.weight * weight, BOLD, subject)
+        draft = replace(draft, psf=recentred(draft.psf))
+    return replace(run, psf=framed(draft.psf, 0))
 
 
-def _survivors(windows: Windows, runs: list[_Run]) -> list[_Run]:
+def _survivors(pyramid: Pyramid, level: int, runs: list[_Run]) -> list[_Run]:
     """Best first."""
     if len(runs) == 1:
         return runs
-    costs = parallel_map(lambda run: free_form_cost(windows, run.psf), runs)
-    room = min(max(round(_AFFORDED_PIXELS / windows.values.size), 1), _MOST_RUNS)
-    kept: list[_Run] = []
+    windows = pyramid.windows(level, max(extent(run.psf) for run in runs), _COARSE_PIXELS)
+    costs = parallel_map(lambda run: cost(windows, run.psf) + price(windows, run.psf), runs)
+    ranked: list[_Run] = []
     for index in np.argsort(costs, kind="stable"):
-        run = runs[index]
-        is_behind = run.age > _GROWN and costs[index] > min(costs) + _FAR_BEHIND
-        is_known = any(likeness(run.psf, better.psf) > _ALIKE for better in kept)
-        if len(kept) < room and not (is_behind or is_known):
-            kept.append(run)
-    return kept
+        if all(likeness(runs[index].psf, better.psf) < _ALIKE for better in ranked):
+            ranked.append(runs[index])
+    kept = ranked[: _SURVIVORS[np.clip(level - _FINEST_START + 1, 0, 3)]]
+    # A long path may have learnt the scene's repeats, so the best short one stays too. And a true
+    # long one leaves little evidence on fine levels, so there it is no longer dropped.
+    kept += [run for run in ranked if run.start <= _LAST_SHORT_START][:1]
+    if level < _FINEST_START:
+        kept += [run for run in ranked if extent(run.psf) > LONG * reduction(level)][:1]
+    return list(dict.fromkeys(kept))

@@ -7,7 +7,7 @@ from gsure_cli.estimation.blur.view import Windows, transfer
 from gsure_cli.estimation.spectra import squared_frequencies
 from gsure_cli.runtime.arrays import Array
 
-#: Sharp photographs, soft backgrounds included, show 0.21 or more; shaken ones 0.18 or less.
+#: Sharp photographs, soft backgrounds included, show 0.2 or more; shaken ones 0.18 or less.
 SHARP_STEEPNESS = 0.195
 _STEPS = np.array([(0, 2), (2, 0), (1, 1), (1, -1), (1, 2), (2, 1), (-1, 2), (2, -1)])
 _STEEPEST = 0.999

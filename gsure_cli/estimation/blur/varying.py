@@ -22,10 +22,8 @@ from gsure_cli.runtime.arrays import Real
 _LEAST_SIDE, _LEAST_SIDE_OF_REGION = 400, 96
 # A larger picture is surveyed on a halved copy.
 _MOST_PIXELS = 1_500_000
-# In the survey's pixels: the radii up to which a place is sharp, and from which it is blurred.
-_SHARP, _BLURRED = 1.0, 2.0
-# Shares of a picture's edges, and a change of 40 dB. Chosen on scenes 30 to 89.
-_MUCH_BLURRED, _SOME_SHARP, _VISIBLE_CHANGE = 0.5, 0.1, 0.01
+# In the survey's pixels: the radius from which a place is blurred.
+_BLURRED = 2.0
 # As a share of each side: the deviation of where the subject lies.
 _SUBJECT = 0.2
 
@@ -35,18 +33,6 @@ class Survey:
     #: Of the edges, above all near the middle: those that are blurred, and their radius in pixels.
     blurred_share: float
     radius: float
-    sharp_share: float
-    #: The rms change that restoring makes, with white at 1.
-    change: float
-
-    @property
-    def is_worthwhile(self) -> bool:
-        """Whether there is more to restore than a background or a lens's own softness."""
-        return self.blurred_share > _MUCH_BLURRED and self.change > _VISIBLE_CHANGE
-
-    @property
-    def is_uneven(self) -> bool:
-        return self.sharp_share > _SOME_SHARP
 
     def as_psf(self) -> Psf:
         facts = {"radius": round(self.radius, 1), "share": round(self.blurred_share, 2)}
@@ -76,7 +62,7 @@ def survey(observation: Observation, tones: Tones, least_side: int) -> Survey:
     while size[0] * size[1] > _MOST_PIXELS:
         half = halved(source, size)
         source, size, zoom = partial(Region.cut, array=half), half.shape[1:], 2 * zoom
-    *detail, radii = assembled(lost_detail(source, size, least_side), size)
+    radii = assembled(lost_detail(source, size, least_side), size)[-1]
     # A flat place shows no blur, so each counts by its slope.
     grey = source(Region.whole(size)).mean(axis=0)
     slopes = ndimage.gaussian_gradient_magnitude(grey, 2) + np.float32(1e-9)
@@ -85,6 +71,4 @@ def survey(observation: Observation, tones: Tones, least_side: int) -> Survey:
     slopes *= down[:, None] * across
     blurred = slopes * (radii > _BLURRED)
     radius = float((blurred * radii).sum() / (blurred.sum() or 1))
-    change = float(np.sqrt(np.mean(np.square(detail))))
-    share, sharp = (float(each.sum() / slopes.sum()) for each in (blurred, slopes[radii < _SHARP]))
-    return Survey(share, zoom * radius, sharp, change)
+    return Survey(float(blurred.sum() / slopes.sum()), zoom * radius)

@@ -1,7 +1,7 @@
 """Windows of a picture on a padded grid, where blur is a product of spectra."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -11,6 +11,9 @@ from gsure_cli.operators.fourier import Fourier, fast_length
 from gsure_cli.operators.windowed import fade_across_margin
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
 from gsure_cli.runtime.vectors import dot
+
+#: The scene's level is free in this many directions, or a fence would pass for a streak.
+DIRECTIONS = 48
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,9 @@ class Windows:
     #: The deviation of their white noise, and of what JPEG and the like add at lower frequencies.
     sigma: float
     grain: float = 0.0
-    #: The value of no light, if that is lower than all of them.
+    #: The values of no light and of white, if there is one.
     black: float = 0.0
+    white: float | None = None
 
     @property
     def size(self) -> Shape:
@@ -122,6 +126,13 @@ def transfer(kernel: Array, shape: Shape) -> Spectrum:
     )
     field[np.ix_(rows, columns)] = kernel * field.size**0.5
     return Fourier(shape).spectrum(field)
+
+
+@lru_cache(maxsize=16)
+def directions(shape: Shape) -> Array:
+    """For each frequency of a grid, the number of its direction."""
+    angles = np.arctan2(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    return np.asarray(np.rint(angles / np.pi * DIRECTIONS).astype(np.intp) % DIRECTIONS)
 
 
 def power(spectrum: Array) -> Real:

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
+from scipy import ndimage
 
 import gsure_cli
-from benchmarks.common import as_jpeg, kernel
-from tests.helpers import SKIM, observe, observe_open, photograph
+from benchmarks.common import add_noise, as_jpeg, kernel
+from tests.helpers import SKIM, gain_db, observe, observe_open, photograph
 
 
 @pytest.mark.parametrize("quality", [None, 85])
@@ -29,3 +31,23 @@ def test_a_gaussian_is_found_when_upscaling():
     small = observe(photograph(), kernel("gaussian:2.2"), 1, scale=2)
     result = gsure_cli.upscale(small, 2, psf="gaussian:auto", phase="corner", **SKIM)
     assert result.psf["sigma"] == pytest.approx(2.2, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_planet_gets_a_round_blur(seed):
+    radii = np.hypot(*(np.indices((201, 220)) - 103.3)) / 70
+    marks = ndimage.gaussian_filter(add_noise(np.zeros(radii.shape), 1, seed), 2)
+    globe = 900 + 25000 * (1 - radii**2).clip(0) ** 0.2 * (1 + 0.12 * np.tanh(15 * marks))
+    data, truth = observe_open(globe, kernel("moffat:fwhm=4.5"), 60)
+    for psf, kinds in (("auto", ["gaussian", "moffat"]), ("moffat:auto", ["moffat"])):
+        result = gsure_cli.deblur(data.astype(np.uint16), psf, solver="dct")
+        assert result.psf["kind"] in kinds
+        assert gain_db(data, result.image, truth) > 2
+
+
+@pytest.mark.parametrize("scene", ["fluorescence", "photo"])
+def test_only_a_photo_is_given_a_streak_unasked(scene):
+    data, _ = observe_open(photograph(), kernel("motion:13,125"), 1)
+    kind = gsure_cli.deblur(data, scene=scene, **SKIM).psf["kind"]
+    assert (kind in ("shake", "motion")) == (scene == "photo")
+    assert gsure_cli.deblur(data, "motion:auto", scene=scene, **SKIM).psf["kind"] == "motion"

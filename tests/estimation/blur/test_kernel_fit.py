@@ -6,7 +6,7 @@ from benchmarks.common import add_noise, kernel
 from benchmarks.shake_paths import random_path, shaken
 from gsure_cli.estimation.blur.cartoon import _pull_of_edges
 from gsure_cli.estimation.blur.evidence import cost
-from gsure_cli.estimation.blur.kernel_fit import fit_kernel
+from gsure_cli.estimation.blur.kernel_fit import _MOST_DENSE, fit_kernel, strong_edges
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.support import POINT, centred, rescaled
 from gsure_cli.estimation.blur.view import View, Windows
@@ -26,13 +26,25 @@ def test_a_view_blurs_as_scipy_does():
     np.testing.assert_allclose(blurred[0], expected, atol=1e-4)
 
 
-def test_the_true_edges_give_the_true_kernel():
+def test_a_step_is_a_stronger_edge_than_a_thin_line_of_twice_its_height():
+    image = np.zeros((45, 61))
+    image[:, 20:], image[:, 40] = 0.3, 0.9
+    view = view_of(image)
+    down, across = strong_edges(view, view.data, (3, 3), 0.1, 7)[:, 0]
+    assert not down.any()
+    assert set(np.nonzero(across)[1]) == {19}
+    assert across.max() == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("most_dense", [0, _MOST_DENSE], ids=["FFT", "dense"])
+def test_the_true_edges_give_the_true_kernel(monkeypatch, most_dense):
+    monkeypatch.setattr("gsure_cli.estimation.blur.kernel_fit._MOST_DENSE", most_dense)
     view, psf = view_of(scene((61, 75)) / 255), LOPSIDED / LOPSIDED.sum()
     edges = np.stack([np.roll(view.data, -1, axis) - view.data for axis in (1, 2)])
     blurred = ndimage.convolve(view.data, psf[None], mode="wrap")
     fitted = np.full(psf.shape, 1 / psf.size)
     for _ in range(10):
-        fitted = fit_kernel(view, blurred, edges, fitted, 0, 10)
+        fitted = fit_kernel(view, blurred, edges, fitted, 0, 10, 0)
     np.testing.assert_allclose(fitted, psf, atol=4e-3)
 
 

@@ -1,0 +1,99 @@
+"""Missed focus, from the dark rings that an aperture leaves in the power spectrum.
+
+The spectrum's logarithm is averaged along circles or ellipses, and correlated with a disk's. Smooth
+curves are taken out of both, so neither the scene nor a soft lens has a say.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
+from gsure_cli.estimation.spectra import Periodogram, measure_spectrum
+from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.runtime.arrays import Array
+
+_RADII = 2 * 1.012 ** np.arange(288)
+# Each level that is searched, and its least radius. A segment holds seven radii or more.
+_LEVELS, _SEGMENT, _RADII_A_SEGMENT = {0: 0, 4: 16}, 192, 7
+# The smooth curves: polynomials of this degree, in this power of the frequency.
+_DEGREE, _STRETCH = 4, 0.4
+# No real lens leaves less than this share in its zeros. Fainter ripples than the second are none.
+_FILL, _FAINT = 0.05, 1e-3
+# An oval is sought in these steps, and must remove this share of the misfit each time.
+_OVAL_STEPS, _CLEARLY = (0.06, 0.06, 0.03, 0.03), 0.25
+
+
+class Rings(NamedTuple):
+    #: The correlation with the disk's, up to 1.
+    fit: float
+    disk: NamedPsf
+
+
+def find_rings(pyramid: Pyramid) -> Rings | None:
+    """None if the picture is too small."""
+    peaks = []
+    for level, least in _LEVELS.items():
+        if not (periodogram := _periodogram(pyramid, level)):
+            continue
+        most = periodogram.side / _RADII_A_SEGMENT / reduction(level)
+        if len(radii := _RADII[(least <= _RADII) & (most > _RADII)]):
+            fits = _correlations(periodogram, radii * reduction(level), 0j)
+            peaks.append((fits.max(), radii[fits.argmax()], level, periodogram))
+    return _oval(*max(peaks, key=lambda peak: peak[0])) if peaks else None
+
+
+def _periodogram(pyramid: Pyramid, level: int) -> Periodogram | None:
+    windows = pyramid.windows(level, _SEGMENT // 2)
+    pairs = zip(windows.values, windows.trusted, strict=True)
+    found = [each for pair in pairs if (each := measure_spectrum(*pair, _SEGMENT))]
+    powers = [each.power for each in found if each.side == found[0].side]
+    return Periodogram(np.mean(powers, axis=0)) if powers else None
+
+
+def _oval(fit: float, radius: float, level: int, spectrum: Periodogram) -> Rings:
+    """`stretch` has twice the long axis's angle, and that axis's excess as its size."""
+    stretch = 0j
+    for step in _OVAL_STEPS:
+        radii = radius * 1.012 ** np.arange(-3, 4)
+        moves = [stretch + step * 1j**n for n in range(4)]
+        fits = np.array([_correlations(spectrum, radii * reduction(level), e) for e in moves])
+        if fits.max() > fit + _CLEARLY * (1 - fit):
+            fit, (stretch, radius) = fits.max(), list(product(moves, radii))[fits.argmax()]
+    parameters = {"radius": float(f"{radius:.3g}")}
+    if abs(stretch) > 1e-9:
+        ratio, angle = np.exp(2 * abs(stretch)), np.degrees(np.angle(stretch)) / 2 % 180
+        parameters |= {"oval": float(f"{ratio:.3g}"), "angle": float(round(angle))}
+    return Rings(float(fit), NamedPsf("disk", parameters))
+
+
+def _correlations(periodogram: Periodogram, radii: Array, stretch: complex) -> Array:
+    side, (down, across) = periodogram.side, periodogram.frequencies()
+    turned = (across - 1j * down) * np.exp(-0.5j * np.angle(stretch))
+    distances = np.hypot(turned.real * np.exp(abs(stretch)), turned.imag / np.exp(abs(stretch)))
+    rings = np.rint(1.5 * side * distances).astype(int).ravel()
+    counts = np.bincount(rings)
+    frequencies = np.arange(len(counts)) / (1.5 * side)
+    used = (counts > 0) & (frequencies > 2.5 / side) & (frequencies < 0.45)
+    logs = np.bincount(rings, np.log(periodogram.power + 1e-20).ravel())[used] / counts[used]
+    frequencies = frequencies[used]
+
+    # Low frequencies stand clear of the noise, so they count for more.
+    root, places = frequencies**-0.3, frequencies**_STRETCH
+    curves = np.polynomial.legendre.legvander(np.interp(places, places[[0, -1]], (-1, 1)), _DEGREE)
+    smooth = np.linalg.qr(root[:, None] * curves)[0]
+
+    def ripples(values: Array) -> Array:
+        return np.asarray(values * root - (values * root) @ smooth @ smooth.T)
+
+    seen = ripples(logs)
+    trend = np.exp(logs - seen / root)
+    of_scene = (1 - trend.min() / trend).clip(0, 1 - _FILL)
+    # Hann's window leaks as this mean over three frequencies does.
+    near = (2 * np.pi * radii[:, None] * (frequencies + n / side) for n in (-1, 0, 1))
+    below, at, above = ((2 * special.j1(x) / x) ** 2 * (1 + np.pi * x**3 / 4) for x in near)
+    due = ripples(np.log(of_scene * (below + 4 * at + above) / 6 + 1 - of_scene))
+    sizes = (np.square(due).sum(axis=1) + _FAINT * (root @ root)) * (seen @ seen + 1e-20)
+    return np.asarray(due @ seen / np.sqrt(sizes))

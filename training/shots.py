@@ -1,0 +1,215 @@
+"""Whole photographs as the search for a blur meets them, each beside its truth.
+
+Images are `(rows, columns, 3)` from 0 to 255. The truth keeps the lens's own softness.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from PIL import Image
+from scipy import ndimage
+
+from gsure_cli.operators.named_psf import parse_psf
+from gsure_cli.operators.resizing import resized
+from gsure_cli.runtime.arrays import Array
+from training import blurs, camera, optics, processing
+from training.drawings import lettering, line_art
+from training.scenes import clouds, lights, log_uniform, page, photographs
+
+
+class Shot(NamedTuple):
+    kind: str
+    photo: Array
+    truth: Array
+    #: The one at the frame's middle, if the scene is a single layer.
+    psf: Array | None
+    is_in_light: bool
+
+
+def _photograph(random: Generator, data: Path, side: int) -> Array:
+    sources = photographs(data)
+    source = sources[random.integers(len(sources))]
+    span = round(min(side * random.choice([1, log_uniform(random, 1, 3)]), *source.size))
+    left, top = (int(random.integers(n - span + 1)) for n in source.size)
+    box = (left, top, left + span, top + span)
+    values = np.asarray(source.resize((side, side), Image.Resampling.LANCZOS, box), "f4")
+    values = np.rot90(values[:: random.choice([1, -1])], int(random.integers(4)))
+    return np.asarray(255 * (values / 255) ** np.float32(log_uniform(random, 0.75, 1.35)))
+
+
+def _planet(random: Generator, side: int) -> Array:
+    offsets = np.indices((side, side)) / side - random.uniform(0.4, 0.6, (2, 1, 1))
+    limb = (1 - np.hypot(*offsets) ** 2 / random.uniform(0.04, 0.2)).clip(0)
+    marks = np.tanh(2 * clouds(random, (side, side), random.uniform(2, 4)))
+    return np.asarray(5 + 170 * limb ** random.uniform(0.1, 0.5) * (1 + 0.2 * marks))[..., None]
+
+
+def _cells(random: Generator, side: int) -> Array:
+    values = lights(random, (side, side))
+    return np.asarray(8 + 230 * (values / np.quantile(values, 0.998)).clip(0, 1.05))
+
+
+def scene(random: Generator, data: Path, side: int) -> Array:
+    size = (side, side)
+    makers: dict[Callable[[], Array], float] = {
+        lambda: _photograph(random, data, side): 0.84,
+        lambda: lettering(random, size): 0.05,
+        lambda: page(random, size, 26): 0.04,
+        lambda: line_art(random, size): 0.02,
+        lambda: _planet(random, side): 0.02,
+        lambda: _cells(random, side): 0.03,
+    }
+    values = list(makers)[random.choice(len(makers), p=list(makers.values()))]()
+    return np.broadcast_to(values, (*size, 3)).astype("f4")
+
+
+def _hand(random: Generator) -> Array:
+    """A path that now and then dwells, or doubles back."""
+    length = log_uniform(random, 7, 42)
+    speeds = ndimage.gaussian_filter1d(random.normal(size=(2, 900)), log_uniform(random, 15, 130))
+    speeds /= speeds.std()
+    speeds += random.normal(0, random.choice([0, 0.7]), (2, 1))
+    pace = ndimage.gaussian_filter1d(random.normal(size=900), 60)
+    places = (speeds * np.exp(random.uniform(0, 0.8) * pace / pace.std())).cumsum(axis=1)
+    places -= places.mean(axis=1, keepdims=True)
+    places *= length / np.ptp(places, axis=1).max()
+    half = int(abs(places).max()) + 3
+    edges = np.arange(-3 * half - 1.5, 3 * half + 2) / 3
+    fine = np.histogram2d(places[0], places[1], [edges, edges])[0]
+    fine = ndimage.gaussian_filter(fine, 3 * random.uniform(0.25, 0.7))
+    return np.asarray(fine.reshape(2 * half + 1, 3, -1, 3).sum(axis=(1, 3)))
+
+
+def _streak(random: Generator) -> Array:
+    if random.random() < 0.5:
+        return optics.movement(random)(log_uniform(random, 2, 14))[0]
+    return parse_psf(f"motion:{log_uniform(random, 4, 36)},{random.uniform(0, 180)}").draw()
+
+
+def _defocus(random: Generator) -> Array:
+    family = optics.aperture if random.random() < 0.6 else optics.round_aperture
+    return family(random)(log_uniform(random, 1.6, 14))[0]
+
+
+def _softness(random: Generator) -> Array:
+    return optics.soft_lens(random)(log_uniform(random, 1.4, 7))[0]
+
+
+#: How each kind of blur is drawn; and the chance that it changes over the frame.
+_BLURS = {
+    "shake": (_hand, 0.3),
+    "streak": (_streak, 0.6),
+    "defocus": (_defocus, 0.25),
+    "soft": (_softness, 0.1),
+}
+KINDS = {"shake": 0.26, "streak": 0.11, "defocus": 0.22, "soft": 0.09, "layers": 0.2, "sharp": 0.12}
+
+
+def warped(random: Generator, psf: Array, amount: float) -> Array:
+    matrix = np.eye(2) * np.exp(random.normal(0, amount))
+    if abs(psf - psf.T).sum() > 0.3 * psf.sum():
+        matrix = matrix + random.normal(0, amount / 2, (2, 2))
+    middle = np.array(psf.shape) // 2
+    warped = ndimage.affine_transform(psf, matrix, middle - matrix @ middle, order=1)
+    return np.asarray(warped / warped.sum())
+
+
+def _blurred(random: Generator, light: Array, psf: Array, *, varies: bool) -> Array:
+    """A turning camera, or depth, gives each corner a PSF of its own."""
+    if not varies:
+        return blurs.blurred(light, psf)
+    amount = log_uniform(random, 0.08, 0.5)
+    copies = np.array([blurs.blurred(light, warped(random, psf, amount)) for _ in range(4)])
+    down, across = (np.linspace(-0.2, 1.2, n, dtype="f4").clip(0, 1) for n in copies.shape[1:3])
+    shares = [np.outer(a, b) for a in (down, 1 - down) for b in (across, 1 - across)]
+    return np.asarray(np.einsum("nrc,nrcs->rcs", shares, copies))
+
+
+def drawn_psf(random: Generator, kind: str) -> Array:
+    """A square with two pixels to spare."""
+    psf = _BLURS[kind][0](random)
+    reach = int(abs(np.argwhere(psf > 1e-3 * psf.max()) - np.array(psf.shape) // 2).max()) + 2
+    padded = np.pad(psf, reach)
+    psf = padded[*(slice(n // 2 - reach, n // 2 + reach + 1) for n in padded.shape)]
+    return np.asarray(psf / psf.sum())
+
+
+def with_highlights(random: Generator, light: Array) -> Array:
+    """What a picture shows as white was often far brighter; and at night there are lamps."""
+    if (choice := random.random()) > 0.35:
+        return light
+    light = light * (
+        1 + np.float32(log_uniform(random, 0.2, 6)) * ((light - 0.85) / 0.15).clip(0) ** 2
+    )
+    if choice > 0.13:
+        return light
+    lamps = np.zeros_like(light)
+    places = random.integers(0, len(light), (2, int(log_uniform(random, 0.01, 0.12) * len(light))))
+    lamps[*places] = 10 ** random.uniform(1, 2.7, (places.shape[1], 1))
+    return np.asarray(0.3 * light + camera.smoothed(lamps, random.uniform(0.4, 1.3)))
+
+
+def _single_layer(random: Generator, data: Path, side: int, kind: str) -> Shot:
+    psf, is_in_light = drawn_psf(random, kind), random.random() < 0.55
+    gamma, reach = np.float32(random.uniform(1.7, 2.5) if is_in_light else 1), len(psf) // 2
+    values = camera.smoothed(scene(random, data, side + 2 * reach), random.uniform(0, 0.9))
+    light = (values / 255).clip(0) ** gamma
+    light = with_highlights(random, light) if is_in_light else light
+    blurred = _blurred(random, light, psf, varies=random.random() < _BLURS[kind][1])
+    sharp = light[reach:-reach, reach:-reach]
+    photo, truth = (255 * each.clip(0, 1) ** (1 / gamma) for each in (blurred, sharp))
+    return Shot(kind, photo, truth, psf, is_in_light)
+
+
+def _halftone(random: Generator, scene: Array) -> Array:
+    period, angle = random.uniform(3, 8), random.uniform(0, np.pi / 2)
+    places = np.tensordot([1, 1j], np.indices(scene.shape[:2]), 1) * np.exp(1j * angle) / period
+    screen = (np.cos(2 * np.pi * places.real) + np.cos(2 * np.pi * places.imag))[..., None] / 4
+    return camera.smoothed(20 + 215 * (0.5 + 6 * (scene / 255 - 0.5 - screen)).clip(0, 1), 0.6)
+
+
+def _sharp(random: Generator, data: Path, side: int) -> Shot:
+    """Or enlarged, where the truth is the picture before it was made small."""
+    sharp, choice = scene(random, data, side), random.random()
+    if choice < 0.2:
+        small = (round(side / random.uniform(1.3, 3.5)),) * 2
+        method = Image.Resampling[random.choice(["BILINEAR", "BICUBIC", "LANCZOS"])]
+        reduced = camera.coded(random, resized(sharp.transpose(2, 0, 1), small).transpose(1, 2, 0))
+        large = resized(reduced[0].transpose(2, 0, 1), (side, side), method).transpose(1, 2, 0)
+        return Shot("enlarged", large, sharp, None, False)
+    sharp = _halftone(random, sharp) if choice < 0.3 else sharp
+    sharp = camera.smoothed(sharp, random.choice([0, random.uniform(0.3, 0.75)]))
+    return Shot("sharp", sharp, sharp, None, False)
+
+
+def _stored(random: Generator, shot: Shot) -> Shot:
+    photo, truth = shot.photo, shot.truth
+    for chance, step in (
+        (0.1, processing.noise_reduction(random)),
+        (0.15, processing.unsharp_mask(random, 0.8)),
+    ):
+        if random.random() < chance:
+            photo, truth = step(photo), step(truth)
+    sigma = log_uniform(random, *((0.3, 2.5) if random.random() < 0.8 else (2.5, 10)))
+    photo = photo + processing.any_noise(random, photo, sigma)
+    choice = random.random()
+    if choice > 0.82:
+        photo = camera.passed_on(random, photo)[0]
+    elif choice > 0.45:
+        photo = camera.through(photo, "JPEG", quality=int(random.integers(82, 99)))[0]
+    if random.random() < 0.1:
+        photo, truth = (each.mean(axis=2, keepdims=True).repeat(3, 2) for each in (photo, truth))
+    return shot._replace(photo=camera.eight_bits(photo).astype("u1"), truth=truth.astype("f4"))
+
+
+def shot(random: Generator, data: Path, side: int, kind: str | None = None) -> Shot:
+    kind = kind or str(random.choice(list(KINDS), p=list(KINDS.values())))
+    if kind == "layers":
+        blurred, sharp, _ = optics.exposure(random, data, side, is_plain=False, is_whole=True)
+        return _stored(random, Shot(kind, blurred, sharp, None, True))
+    if kind == "sharp":
+        return _stored(random, _sharp(random, data, side))
+    return _stored(random, _single_layer(random, data, side, kind))
