@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.picture import Picture
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.raster import as_numbers
@@ -54,9 +55,9 @@ def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
     }
     for name, unit in units.items():
         if is_mask(name) and inputs.mask is None:
-            flagged = as_numbers(unit.data) != 0
-            if flagged.mean() <= _MOST_FLAGGED:
-                inputs = replace(inputs, mask=inputs.image.with_pixels(flagged))
+            bad = flagged(as_numbers(unit.data), [unit.header, *headers])
+            if bad.mean() <= _MOST_FLAGGED:
+                inputs = replace(inputs, mask=inputs.image.with_pixels(bad))
             else:
                 note = (
                     f"input: its {name} extension flags most pixels, so it was not used as a mask"
