@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, brightness, left_out
 from gsure_cli.estimation.defects.whitening import Whitening, noise_floor, tiles_of
+from gsure_cli.estimation.sky.ground import SKIRT, has_skirt
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
@@ -40,8 +41,8 @@ _CROWD_REACH, _CROWDED, _AMONG = 9, 2.2, 0.5
 _WHOLE_LINE = 0.3
 # More than this share of spikes, and the picture is sharper than its PSF.
 _MOST_SHARE = 0.06
-# Of a star's height: the least that its nearest pixels have.
-_SKIRT = 0.04
+# A star's skirt is at least this share of the PSF's.
+_OF_PSFS_SKIRT = 0.25
 # How far profiles, and neighbourhoods, extend.
 _REACH, _AROUND = 3, 4
 
@@ -54,8 +55,10 @@ def find_spikes(observation: Observation, optics: Optics) -> Observation:
         _ratios(optics.psf) if optics.is_known else np.full((len(_DIRECTIONS), 3), _UNKNOWN_RATIO)
     )
 
+    skirt = max(SKIRT, _OF_PSFS_SKIRT * _skirt_of(optics.psf) * optics.is_known)
+
     def search(tile: Tile) -> Mask:
-        found = _spikes(observation.within(tile.read), optics.psf, ratios, floor)
+        found = _spikes(observation.within(tile.read), optics.psf, ratios, skirt, floor)
         return np.asarray(found[tile.kept.within(tile.read).index])
 
     spikes, tiles = np.zeros(observation.size, bool), tiles_of(observation)
@@ -85,7 +88,7 @@ def without_bad_pixels(observation: Observation) -> tuple[Observation, Mask]:
     return replace(observation, seen=None if seen.all() else seen, findings=others), found[0]
 
 
-def _spikes(part: Observation, psf: Array, ratios: Array, floor: float) -> Mask:
+def _spikes(part: Observation, psf: Array, ratios: Array, skirt: float, floor: float) -> Mask:
     grey = brightness(part.values)
     if part.seen is not None:
         grey[~part.seen] = np.nan
@@ -97,7 +100,7 @@ def _spikes(part: Observation, psf: Array, ratios: Array, floor: float) -> Mask:
     if places.size:
         heights[*places] = _heights(padded, places + _AROUND, ratios, floor)
     if part.is_lights:
-        heights[*places] *= ~_has_skirt(padded, places + _AROUND)
+        heights[*places] *= ~has_skirt(padded, places + _AROUND, skirt, floor)
     if not heights.any():
         return np.zeros(part.size, bool)
     model = Whitening.of(part, psf, floor)
@@ -166,12 +169,10 @@ def _heights(image: Array, places: Array, ratios: Array, floor: float) -> Array:
     return best
 
 
-def _has_skirt(image: Array, places: Array) -> Mask:
-    """However narrow a star is, it lights the pixels on all four sides."""
-    around = sliding_window_view(image, (5, 5))[*places - 2].reshape(-1, 25)
-    ground = np.median(np.delete(around, [6, 7, 8, 11, 12, 13, 16, 17, 18], axis=1), axis=1)
-    skirt, height = around[:, [7, 11, 13, 17]].min(axis=1) - ground, around[:, 12] - ground
-    return np.asarray((height > 0) & (skirt > _SKIRT * height))
+def _skirt_of(psf: Array) -> float:
+    row, column = np.unravel_index(psf.argmax(), psf.shape)
+    near = np.pad(psf, 1)[row : row + 3, column : column + 3]
+    return float(min(near[::2, 1].sum(), near[1, ::2].sum()) / psf.max())
 
 
 def _isolated(heights: Real, bends: Real) -> Mask:

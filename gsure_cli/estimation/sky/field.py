@@ -34,6 +34,9 @@ _ROUGH_DIP, _ROUGH, _CROWD = 6.5, 2.0, 13
 # In squares: the scale of that texture.
 _TEXTURE_LAG = 3
 _DIRECTIONS, _FARTHEST = 24, 30
+# A star stands so many deviations above all of a ring around it. It takes so many of them, and so
+# many more for each pit as deep, within a square of this side.
+_STANDS_OUT, _FEWEST_STARS, _STARS_A_PIT, _WIDEST = 3.0, 5, 4, 1200
 
 
 def is_star_field(values: Array, seen: Mask | None) -> bool:
@@ -47,6 +50,25 @@ def is_star_field(values: Array, seen: Mask | None) -> bool:
         verdict = _judge(binned(grey, factor), _white_sigma(grey) / factor)
         if verdict is not None:
             return verdict
+    return False
+
+
+def has_stars(values: Array, seen: Mask | None) -> bool:
+    """Whatever else it shows. Stars only add light, where a planet has as many pits as peaks."""
+    from scipy import ndimage
+
+    middle = tuple(slice(max(n - _WIDEST, 0) // 2, (n + _WIDEST) // 2) for n in values.shape[1:])
+    grey = _plain_grey(values[:, *middle], None if seen is None else seen[middle])
+    ring = abs(np.hypot(*np.indices((11, 11)) - 5) - 4.5) < 0.6
+    for factor in (1, 2, 4):
+        if min(grey.shape) < 2 * _SHORTEST * factor:
+            break
+        smooth = ndimage.gaussian_filter(binned(grey, factor), 1.2)
+        noise = np.median(abs(smooth - ndimage.gaussian_filter(smooth, 3))) / 0.6745
+        rises = (each - ndimage.maximum_filter(each, footprint=ring) for each in (smooth, -smooth))
+        peaks, pits = (ndimage.label(each > _STANDS_OUT * noise + 1e-4)[1] for each in rises)
+        if peaks >= _FEWEST_STARS + _STARS_A_PIT * pits:
+            return True
     return False
 
 

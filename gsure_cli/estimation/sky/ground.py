@@ -3,10 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gsure_cli.image.observation import Observation
-from gsure_cli.runtime.arrays import Array, Real, last_axes
+from gsure_cli.runtime.arrays import Array, Mask, Real, last_axes
 
+#: Of a pixel's light, what two opposite neighbours hold in a star with a FWHM of one pixel.
+SKIRT = 0.1
 # The sky is what is wider than this many deviations of the PSF, or of the narrowest one.
 _SKY_WIDTHS, _NARROWEST = 22, 1.5
 # An even background fills this share of the patches, and none is more errors below it than this.
@@ -64,3 +67,15 @@ def highest_peaks(smooth: Array, least: float, count: int) -> Array:
     centres = center_of_mass(tops, labels, range(1, found + 1))
     places = np.rint(np.reshape(centres, (-1, smooth.ndim))).astype(int)
     return np.asarray(places[np.argsort(-smooth[*places.T], kind="stable")[:count]])
+
+
+def has_skirt(image: Array, places: Array, share: float, floor: float) -> Mask:
+    """However narrow a star is, and wherever it lies in its pixel, it spills along both axes."""
+    around = sliding_window_view(image, (5, 5))[*places - 2].reshape(-1, 25)
+    ring = np.nan_to_num(np.delete(around, [6, 7, 8, 11, 12, 13, 16, 17, 18], axis=1), nan=np.inf)
+    light = around - np.sort(ring)[:, 5:6]
+    # A neighbour that was not seen may have been lit.
+    pairs = np.nan_to_num(light[:, [7, 11]] + light[:, [17, 13]], nan=np.inf)
+    height = light[:, 12]
+    least = np.maximum(share * height - floor, share * height / 2)
+    return np.asarray((height > 0) & (pairs.min(axis=1) > least))

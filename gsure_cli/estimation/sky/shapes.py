@@ -3,10 +3,12 @@
 Each is weighted by the Gaussian that fits it best, so neighbours and noise count for little.
 """
 
+import math
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from gsure_cli.operators.kernel import FWHM_PER_SIGMA
 from gsure_cli.runtime.arrays import Array, Mask
@@ -36,8 +38,20 @@ class Lights:
         return np.asarray(FWHM_PER_SIGMA * np.linalg.det(self.covariances) ** 0.25)
 
 
-def measure_lights(image: Array, places: Array, sigma: float, half: int) -> Lights:
-    """Those at `places`, from stamps that reach `half`. `sigma` is a first guess."""
+def measure_lights(
+    image: Array, places: Array, sigma: float, half: int, smoothing: float = 0
+) -> Lights:
+    """Those at `places`, from stamps that reach `half`. `sigma` is a first guess.
+
+    They are measured under a Gaussian of deviation `smoothing`, which is then taken out.
+    """
+    if smoothing:
+        smooth = ndimage.gaussian_filter(image, smoothing)
+        wide = measure_lights(smooth, places, math.hypot(sigma, smoothing), half + 2)
+        variances, axes = np.linalg.eigh(wide.covariances)
+        own = (variances - smoothing**2).clip(_LEAST_VARIANCE)
+        heights = wide.heights * np.sqrt((variances / own).prod(axis=1))
+        return Lights(wide.centres, (axes * own[:, None]) @ axes.swapaxes(1, 2), heights)
     offsets = np.indices((2 * half + 1,) * 2).reshape(2, -1).T - half
     pixels = (places[:, None] + offsets).clip(0, np.subtract(image.shape, 1))
     stamps = image[pixels[..., 0], pixels[..., 1]].astype(np.float64)

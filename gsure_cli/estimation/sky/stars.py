@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from gsure_cli.estimation.sky.ground import binned, highest_peaks
+from gsure_cli.estimation.sky.ground import SKIRT, binned, has_skirt, highest_peaks
 from gsure_cli.estimation.sky.shapes import Lights, measure_lights
 from gsure_cli.estimation.sky.trend import Trend, fit_trend
 from gsure_cli.image.observation import Observation
@@ -22,8 +22,13 @@ _MOST_PEAKS, _MOST_MEASURED, _MOST_STARS, _FIRST_FEW = 20_000, 400, 120, 24
 # A neighbour within so many FWHM blends if it has this share of the height.
 _BLEND_REACH, _BLEND_SHARE = 2.0, 0.15
 # No optics draw a point narrower than this, in pixels. Hot pixels and cosmic rays are.
-_LEAST_FWHM = 1.0
+_LEAST_FWHM = 0.9
+# In binned pixels. Narrower stars have no steady moments, and faint ones end on a spike of noise;
+# so they are measured after this much smoothing.
+_WELL_SAMPLED, _SMOOTHING = 1.8, 0.8
 _MOST_ELONGATION = 4.0
+# In binned pixels. What is wider than this is no star.
+_GLOW = 9
 
 
 @dataclass(frozen=True)
@@ -53,12 +58,18 @@ def find_stars(whole: Observation) -> Stars | None:
     peaks = _peaks(grey)
     places = peaks.places[peaks.significances > _FAINTEST]
     places = places[~ndimage.maximum_filter(spoilt, 3)[*places.T]]
-    first = measure_lights(grey, places[:_FIRST_FEW], 1.5 * peaks.binning, 20 + 4 * peaks.binning)
-    if not len(first := first.only(first.fwhms > _LEAST_FWHM)):
+    places = places[_are_no_spikes(grey, places, peaks)]
+    first, smoothing = _first_look(grey, places[:_FIRST_FEW], peaks.binning)
+    if 2 * len(first) < len(places[:_FIRST_FEW]):
+        # In a cluster or a nebula, a faint star's measure slides off to the glow around it.
+        smooth, side = ndimage.gaussian_filter(grey, peaks.binning), _GLOW * peaks.binning
+        grey = grey - ndimage.uniform_filter(ndimage.grey_opening(smooth, side), side)
+        first, smoothing = _first_look(grey, places[:_FIRST_FEW], peaks.binning)
+    if not len(first):
         return None
     fwhm = float(np.quantile(first.fwhms, 0.35))
     places = places[_is_isolated(places, peaks, _BLEND_REACH * fwhm)][:_MOST_MEASURED]
-    lights = measure_lights(grey, places, fwhm / FWHM_PER_SIGMA, round(3 * fwhm) + 2)
+    lights = measure_lights(grey, places, fwhm / FWHM_PER_SIGMA, round(3 * fwhm) + 2, smoothing)
     variances = np.linalg.eigvalsh(lights.covariances)
     room = np.minimum(lights.centres, np.subtract(grey.shape, 1) - lights.centres).min(axis=1)
     ratios = lights.heights * lights.fwhms * 0.75 / peaks.sigma
@@ -75,6 +86,17 @@ def find_stars(whole: Observation) -> Stars | None:
     return Stars(
         grey, lights.only(is_sound).only(follows).only(slice(_MOST_STARS)), trend, peaks.sigma
     )
+
+
+def _first_look(grey: Array, places: Array, binning: int) -> tuple[Lights, float]:
+    """The lights that could be measured, and the smoothing that it took."""
+    sigma, half = 1.5 * binning, 20 + 4 * binning
+    lights, smoothing = measure_lights(grey, places, sigma, half), 0.0
+    if len(lights) and np.quantile(lights.fwhms, 0.35) < _WELL_SAMPLED * binning:
+        smoothing = _SMOOTHING * binning
+        lights = measure_lights(grey, places, sigma, half, smoothing)
+    stays = np.hypot(*(lights.centres - places).T) < sigma
+    return lights.only(stays & (lights.fwhms > _LEAST_FWHM)), smoothing
 
 
 def _brightness(whole: Observation) -> tuple[Array, Mask]:
@@ -109,6 +131,14 @@ def _peaks(grey: Array) -> _Peaks:
         if np.sum(found[-1].significances > _CLEAR) >= _ENOUGH:
             return found[-1]
     return max(found, key=lambda each: np.sum(each.significances > _FAINTEST))
+
+
+def _are_no_spikes(grey: Array, places: Array, peaks: _Peaks) -> Mask:
+    """A hot pixel may lie beside the peak that it makes in a smoothed copy."""
+    padded, steps = np.pad(grey, 3, "reflect"), np.indices((3, 3)).reshape(2, 1, -1) + 2
+    near = places.T[..., None] + steps
+    brightest = near[:, np.arange(len(places)), padded[*near].argmax(axis=1)]
+    return has_skirt(padded, brightest, SKIRT, peaks.sigma) | (peaks.binning > 1)
 
 
 def _is_isolated(places: Array, peaks: _Peaks, reach: float) -> Mask:
