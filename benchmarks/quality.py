@@ -41,6 +41,8 @@ SECTIONS = {
     "poisson": photons.poisson,
     "clipping": photons.clipping,
     "sky": sky.sky,
+    "flawed": sky.flawed,
+    "planes": volumes.planes,
     "volumes": volumes.simulated,
     "bars": volumes.bars,
 }

@@ -1,6 +1,7 @@
 """Star fields: the picture under an asinh stretch, and what an astronomer measures on it."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from photutils.aperture import CircularAperture, aperture_photometry
@@ -11,7 +12,7 @@ from scipy.spatial import KDTree
 
 import gsure_cli
 from benchmarks.common import each, print_table
-from benchmarks.sky_fields import best_richardson_lucy, random_field, star_grid
+from benchmarks.sky_fields import FLAWS, best_richardson_lucy, flawed_field, random_field, star_grid
 
 # The constants were fitted on lower ones.
 _SEEDS = range(100, 124)
@@ -52,6 +53,30 @@ def _grid_case(ratio):
     centres = centroid_sources(light, *stars[:, 1::-1].T, box_size=7, centroid_func=centroid_com)
     moves = np.transpose(centres) - stars[:, 1::-1]
     return ratio, 100 * float(np.mean(flux / stars[:, 2]) - 1), float(np.median(np.hypot(*moves.T)))
+
+
+def _flawed_case(flaw, seed):
+    """A false detection is a peak of five deviations, with no star and no such bump in the truth."""
+    field = flawed_field(flaw, seed)
+    result = gsure_cli.deblur(field.image, scene="sky")
+    image = result.image.astype(float)
+    bumps, true = (each - ndimage.median_filter(each, 9) for each in (image, field.truth))
+    is_peak = (image == ndimage.maximum_filter(image, 5)) & (bumps > 5 * field.sigma)
+    false = np.sum((is_peak & (ndimage.maximum_filter(true, 5) < field.sigma))[4:-4, 4:-4])
+    flux = np.sum(image - field.sky) / np.sum(field.truth - field.sky)
+    peer = best_richardson_lucy(field.image, field.psf, field.score)
+    return field.score(image) - peer, 100 * abs(flux - 1), false, result.verdict != "good"
+
+
+def flawed(_):
+    rows = []
+    for flaw in FLAWS:
+        gains, fluxes, *counts = np.transpose(each(_flawed_case, product([flaw], _SEEDS[:6])))
+        rows.append(
+            [flaw, gains.mean(), gains.min(), fluxes.max(), *(int(e.sum()) for e in counts)]
+        )
+    header = ["Field", "Over Richardson-Lucy", "worst", "Flux error (%)", "False stars", "Doubted"]
+    print_table("Star fields with a flaw, six each (dB)", header, rows)
 
 
 def sky(_):

@@ -1,9 +1,9 @@
 """Simulated frames of the night sky, and Richardson-Lucy as their peer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal, special
+from scipy import ndimage, signal, special
 
 from benchmarks.common import gain_db
 
@@ -71,12 +71,32 @@ def observe(scene, psf, sky, stars, generator, gain=1.0, read=3.0):
     return Field(image.astype("f4"), (scene + sky)[frame], psf, sky[frame], sigma, stars[inside])
 
 
-def random_field(seed, side=192):
+def flawed_field(flaw, seed):
+    """A random field with one more trait of real frames."""
+    field = random_field(
+        seed, narrowing=0.5 if flaw == "undersampled" else 1, has_nebula=flaw == "nebulosity"
+    )
+    if flaw == "integers":
+        gain = 0.9 * np.iinfo(np.uint16).max / field.image.max()
+        image = np.rint(gain * field.image).clip(0).astype(np.uint16)
+        scaled = {name: gain * getattr(field, name) for name in ("truth", "sky", "sigma")}
+        return replace(field, image=image, stars=field.stars * [1, 1, gain], **scaled)
+    if flaw == "correlated noise":
+        taps = np.outer([0.2, 0.6, 0.2], [0.2, 0.6, 0.2])
+        image = ndimage.convolve(field.image, taps)
+        return replace(field, image=image, psf=signal.convolve(field.psf, taps))
+    return field
+
+
+FLAWS = ("undersampled", "correlated noise", "nebulosity", "integers")
+
+
+def random_field(seed, side=192, narrowing=1, has_nebula=False):
     """Stars over four decades of flux, galaxies and a sloping sky; all else is random."""
     generator = np.random.default_rng([seed, 13])
     shape = (side + 2 * _MARGIN,) * 2
     fwhm, beta, elongation = generator.uniform((2.6, 2.2, 1), (5, 4.5, 1.3))
-    psf = moffat(fwhm, beta, elongation, generator.uniform(0, np.pi))
+    psf = moffat(narrowing * fwhm, beta, elongation, generator.uniform(0, np.pi))
     level, gain = 10 ** generator.uniform(1.5, 3), generator.choice([0.5, 1, 2.5])
     sky = level * (1 + np.tensordot(generator.uniform(-0.25, 0.25, 2), np.indices(shape), 1) / side)
     sigma = np.sqrt(gain * level + 9)
@@ -88,6 +108,12 @@ def random_field(seed, side=192):
     scene = draw_stars(shape, stars, generator.choice([0.3, 0.55, 0.7, 0.9]))
     for _ in range(generator.integers(3, 9)):
         scene += _galaxy(shape, generator, sigma * 10 ** generator.uniform(0.3, 2))
+    if has_nebula:
+        clouds = sum(
+            n * ndimage.gaussian_filter(generator.normal(size=shape), n) * n**0.5
+            for n in (3, 8, 20)
+        )
+        scene += 10 * sigma * np.exp(clouds / clouds.std())
     return observe(scene, psf, sky, stars, generator, gain)
 
 

@@ -66,16 +66,26 @@ SCENES = {each.__name__: each for each in (nuclei, filaments, membranes, spots)}
 
 
 def random_stack(scene, psf, photons, seed, shape=(32, 72, 72)):
-    """The scene goes on past every face. The brightest voxel expects `photons`, over a haze."""
+    """The scene goes on past every face."""
     generator = np.random.default_rng([seed, 15])
     whole = SCENES[scene](tuple(np.add(shape, psf.shape) - 1), generator)
+    return _counted(whole, psf, photons, generator)
+
+
+def random_plane(scene, psf, photons, seed, shape=(160, 160)):
+    """A thin slab, seen from above."""
+    generator = np.random.default_rng([seed, 16])
+    whole = SCENES[scene]((12, *np.add(shape, psf.shape) - 1), generator)[4:8].mean(axis=0)
+    return _counted(whole, psf, photons, generator)
+
+
+def _counted(whole, psf, photons, generator):
+    """The brightest place expects `photons`, over a haze."""
     light = signal.fftconvolve(whole, psf, "valid").clip(0)
-    truth = whole[
-        tuple(slice(n // 2, n // 2 + kept) for n, kept in zip(psf.shape, shape, strict=True))
-    ]
+    spans = (slice(n // 2, n // 2 + kept) for n, kept in zip(psf.shape, light.shape, strict=True))
     factor, haze = photons / light.max(), 0.02 * photons
     image = generator.poisson(factor * light + haze).astype("f4")
-    return Stack(image, factor * truth + haze, psf)
+    return Stack(image, factor * whole[*spans] + haze, psf)
 
 
 def richardson_lucy(image, psf, iterations):
@@ -87,7 +97,7 @@ def richardson_lucy(image, psf, iterations):
     middle = [-(n // 2) for n in psf.shape]
     spread = np.pad(psf, [(0, n - used) for n, used in zip(grid, psf.shape, strict=True)])
     transfer, frame = (
-        fft.rfftn(np.roll(spread, middle, (0, 1, 2)).astype("f4")),
+        fft.rfftn(np.roll(spread, middle, range(psf.ndim)).astype("f4")),
         tuple(map(slice, image.shape)),
     )
 

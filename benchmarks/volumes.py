@@ -6,8 +6,8 @@ import numpy as np
 import tifffile
 
 import gsure_cli
-from benchmarks.common import each, print_table
-from benchmarks.stacks import SCENES, VOXEL, random_stack, richardson_lucy
+from benchmarks.common import each, kernel, print_table
+from benchmarks.stacks import SCENES, VOXEL, random_plane, random_stack, richardson_lucy
 from gsure_cli.operators.microscope import Optics, draw
 
 _OPTICS = {
@@ -58,6 +58,23 @@ def simulated(_):
         "Loss to oracle",
     ]
     print_table("Volumes: gain (dB)", header, rows)
+
+
+def _plane_case(scene, fwhm, photons):
+    plane = random_plane(scene, kernel(f"airy:fwhm={fwhm}"), photons, _SEED)
+    peer = max(map(plane.score, richardson_lucy(plane.image, plane.psf, _PEER_ITERATIONS)))
+    results = (
+        gsure_cli.deblur(plane.image, plane.psf, scene="fluorescence", solver=solver)
+        for solver in ("auto", "rl", "nonlocal")
+    )
+    return [plane.score(each.image) - peer for each in results]
+
+
+def planes(_):
+    figures = np.array(each(_plane_case, product(SCENES, (3, 8), _PHOTONS)))
+    rows = [["Mean", *figures.mean(axis=0)], ["Worst", *figures.min(axis=0)]]
+    header = ["", "Default", "`rl`", "`nonlocal`"]
+    print_table("Fluorescence planes: over the best Richardson-Lucy (dB)", header, rows)
 
 
 def bars(data):

@@ -85,17 +85,17 @@ def _hand(random: Generator) -> Array:
 
 def _streak(random: Generator) -> Array:
     if random.random() < 0.5:
-        return optics.movement(random)(log_uniform(random, 2, 14))[0]
+        return np.asarray(optics.movement(random)(log_uniform(random, 2, 14))[0])
     return parse_psf(f"motion:{log_uniform(random, 4, 36)},{random.uniform(0, 180)}").draw()
 
 
 def _defocus(random: Generator) -> Array:
     family = optics.aperture if random.random() < 0.6 else optics.round_aperture
-    return family(random)(log_uniform(random, 1.6, 14))[0]
+    return np.asarray(family(random)(log_uniform(random, 1.6, 14))[0])
 
 
 def _softness(random: Generator) -> Array:
-    return optics.soft_lens(random)(log_uniform(random, 1.4, 7))[0]
+    return np.asarray(optics.soft_lens(random)(log_uniform(random, 1.4, 7))[0])
 
 
 #: How each kind of blur is drawn; and the chance that it changes over the frame.
@@ -145,7 +145,7 @@ def with_highlights(random: Generator, light: Array) -> Array:
         1 + np.float32(log_uniform(random, 0.2, 6)) * ((light - 0.85) / 0.15).clip(0) ** 2
     )
     if choice > 0.13:
-        return light
+        return np.asarray(light)
     lamps = np.zeros_like(light)
     places = random.integers(0, len(light), (2, int(log_uniform(random, 0.01, 0.12) * len(light))))
     lamps[*places] = 10 ** random.uniform(1, 2.7, (places.shape[1], 1))

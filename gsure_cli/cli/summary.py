@@ -15,10 +15,11 @@ from gsure_cli.files.names import as_argument, command_line
 from gsure_cli.jobs.attempt import Finished
 from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.repeat import is_pinned_by_flags
 from gsure_cli.jobs.restore import restored_files
-from gsure_cli.jobs.tune import pinned_options
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
+    checks_in_words,
     found_blurs,
     listed,
     networks_in_words,
@@ -35,6 +36,7 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
     said = {"Found:": found_blurs, "Network:": networks_in_words, "Noted:": notes}
+    said["Checked:"] = checks_in_words
     for label, in_words in said.items():
         for text in in_words(result):
             print_line(label, text)
@@ -73,7 +75,7 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
         _print_data_and_warnings(job, result)
     else:
         print_result(job, result, restored_files(job))
-        _print_repeat(command, job, result)
+        _print_repeat(job, result)
         if result.next_best:
             words = ["gsure", command, as_argument(job.namesake), *result.next_best.split()]
             print_verbatim("Try:", command_line([*words, "-o", as_argument(result.output)]))
@@ -85,19 +87,11 @@ def _print_data_and_warnings(job: Job, result: Result) -> None:
         print_data(format_json(result.to_log()))
 
 
-def _print_repeat(command: str, job: Job, result: Result) -> None:
-    pinned = pinned_options(job.options, result)
-    if "planes" in pinned or isinstance(pinned.get("lambda"), list):
+def _print_repeat(job: Job, result: Result) -> None:
+    if result.repeat and is_pinned_by_flags(job, result):
+        print_verbatim("Repeat:", result.repeat)
+    else:
         print_line("Repeat:", "gsure tune, with the same options, saves these choices as a spec")
-        return
-    if command == "denoise":
-        del pinned["psf"]
-    pinned |= {"quality": job.options.quality} if job.options.quality else {}
-    words = ["gsure", command, as_argument(job.namesake)]
-    for key, value in pinned.items():
-        for each in value if key == "psf" and isinstance(value, list) else [value]:
-            words += [f"--{key.replace('_', '-')}", *([] if each is True else [listed(each, "")])]
-    print_verbatim("Repeat:", command_line([*words, "-o", as_argument(result.output)]))
 
 
 def _choices(result: Result) -> str:

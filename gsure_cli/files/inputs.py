@@ -1,6 +1,7 @@
 """Read: turn options that name a PSF or an image, or hold an array, into arrays."""
 
 import os
+import re
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -29,6 +30,8 @@ from gsure_cli.runtime.arrays import Shape
 _SAME_SIZE = 0.01
 # Beyond this, one of the files has its unit wrong.
 _MOST_SHRINKING = 20
+# How the name of a FITS axis begins if it is no depth.
+_SPECTRAL = "WAV|AWAV|LAMBDA|FREQ|ENER|VRAD|VOPT|VEL|FELO|ZOPT|STOKES|BAND|FILTER"
 
 
 def read_inputs(image: Raster, options: Options, metadata: Metadata | None = None) -> Inputs:
@@ -41,10 +44,19 @@ def read_inputs(image: Raster, options: Options, metadata: Metadata | None = Non
     psfs = tuple(psf for source in options.psfs for psf in _load_psfs(source))
     reference, mask = (_load_raster(each, options) for each in (options.reference, options.mask))
     reference = reference and reference.with_axes(options.axes)
-    inputs = arranged(Inputs(image, psfs, reference, mask, microscope=microscope), options)
-    is_scientific = bool(metadata and (metadata.fits or metadata.ome or metadata.geotiff))
-    selection = _load_selection(options, inputs.image.size)
-    return replace(inputs, is_scientific=is_scientific, selection=selection)
+    fits = metadata.fits if metadata else None
+    inputs = Inputs(
+        image,
+        psfs,
+        reference,
+        mask,
+        microscope=microscope,
+        is_scientific=bool(metadata and (fits or metadata.ome or metadata.geotiff)),
+        is_fits=bool(fits),
+        is_spectral=bool(fits and re.match(_SPECTRAL, str(fits.header.get("CTYPE3")).upper())),
+    )
+    inputs = arranged(inputs, options)
+    return replace(inputs, selection=_load_selection(options, inputs.image.size))
 
 
 def on_its_grid(inputs: Inputs, options: Options, metadata: Metadata | None = None) -> Inputs:

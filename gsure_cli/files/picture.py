@@ -95,6 +95,8 @@ class Picture:
     enlargement: Enlargement = Enlargement()
     #: What a JPEG is to be written with, if the user has said.
     quality: int | None = None
+    #: How it was made, for FITS and for TIFF with OME or ImageJ metadata.
+    history: str = ""
 
     def with_pixels(self, pixels: Array) -> Self:
         return replace(self, raster=self.raster.with_pixels(pixels))

@@ -2,12 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gsure_cli.files.picture import Metadata
+from gsure_cli.files.picture import Metadata, Picture, Resolution
+from gsure_cli.image.raster import Raster
 from gsure_cli.runtime.arrays import Shape
 
 MICRONS = {
@@ -47,6 +48,33 @@ def pixel_size(metadata: Metadata, shape: Shape = ()) -> PixelSize | None:
     except (KeyError, TypeError, ValueError, ZeroDivisionError):  # a faulty entry states nothing
         return None
     return size if size and all(0 < each < math.inf for each in size.steps) else None
+
+
+def with_voxel(picture: Picture, image: Raster, voxel: tuple[float, ...]) -> Picture:
+    """In µm, in place of what the file states. `image` is its raster, with the axes settled."""
+    metadata, sizes = picture.metadata, dict(zip("XYZ", voxel[::-1], strict=False))
+    if metadata.fits:
+        header = metadata.fits.header.copy()
+        for axis, size in sizes.items():
+            header[f"{axis}VOXEL"] = (size, f"[um] size of a voxel along {axis}")
+        return replace(
+            picture, metadata=replace(metadata, fits=replace(metadata.fits, header=header))
+        )
+    changes: dict[str, Any] = {"resolution": Resolution(1 / sizes["X"], 1 / sizes["Y"], None)}
+    if metadata.ome:
+        stale = rf'\sPhysicalSize[{"".join(sizes)}](?:Unit)?="[^"]*"'
+        stated = "".join(f' PhysicalSize{axis}="{size!r}"' for axis, size in sizes.items())
+        changes = {
+            "ome": re.sub(r"<(\w+:)?Pixels\b", rf"\g<0>{stated}", re.sub(stale, "", metadata.ome))
+        }
+    else:
+        kept = {k: v for k, v in (metadata.imagej or {}).items() if k not in ("yunit", "zunit")}
+        changes["imagej"] = (
+            kept | {"unit": "um"} | ({"spacing": sizes["Z"]} if "Z" in sizes else {})
+        )
+        # ImageJ has no unnamed axis.
+        picture = replace(picture, raster=replace(picture.raster, axes=image.axes))
+    return replace(picture, metadata=replace(metadata, **changes))
 
 
 def _of_tiff(metadata: Metadata, shape: Shape) -> PixelSize | None:

@@ -121,6 +121,7 @@ def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) ->
     if max(size) > format.longest_side:
         raise GsureError(f"{path}: {name} holds {format.longest_side} pixels a side; write a .tif")
     storage, warnings = _storage(picture, format, path, dtype)
+    storage = replace(storage, may_widen=not format.dtypes)
 
     metadata = resized(picture.metadata, size, picture.enlargement.factor)
     if metadata.fits and picture.enlargement.factor != 1 and not format.dtypes:

@@ -34,6 +34,24 @@ def shrink_curvature(
         in_parallel(_shrink_planes, len(planes[0]), 4 * planes[0].size, *arguments)
 
 
+def shrink_coarse_curvature(
+    images: Real, thresholds: Real, factor: float, stride: int, out: Real
+) -> None:
+    """Channels of planes, with differences over `stride` pixels."""
+    channels, *size = images.shape
+    counts = [-(-n // stride) for n in size]
+    margins = [(0, 0), *((0, -n % stride) for n in size)]
+
+    def phases(planes: Real) -> Real:
+        blocks = np.pad(planes, margins, "edge").reshape(channels, counts[0], stride, -1, stride)
+        return np.ascontiguousarray(blocks.transpose(0, 2, 4, 1, 3)).reshape(-1, *counts)
+
+    shrunk = np.empty_like(apart := phases(images))
+    shrink_curvature(apart, phases(thresholds), factor, 1.0, shrunk)
+    blocks = shrunk.reshape(channels, stride, stride, *counts).transpose(0, 3, 1, 4, 2)
+    out[...] = blocks.reshape(channels, counts[0] * stride, -1)[:, : size[0], : size[1]]
+
+
 @helper
 def _wrap(padded: Real, edge: int) -> None:
     """Fill both ends from the body between them."""

@@ -1,7 +1,7 @@
 """Putting computed values into the output's data type, and counting what does not fit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,6 @@ Piece = tuple[Region, Array]
 _NOTABLE_CLIPPING, _ALARMING_CLIPPING = 0.02, 0.09
 # As a share of the input's range.
 _NEAR_LIMIT = 0.02
-_FEW = 1e-4
 _LINES_AT_ONCE = 256
 
 
@@ -29,17 +28,16 @@ class Storage:
     gain: float = 1.0
     #: A wider type to switch to rather than clip.
     fallback: np.dtype[np.generic] | None = None
-    #: The share of the values that may be clipped before that.
-    tolerated: float = 0.0
+    #: Whether the file's format could hold one.
+    may_widen: bool = True
+    #: Whether even a few clipped pixels deserve a warning.
+    is_measurement: bool = False
 
-    def for_volume(self) -> "Storage":
-        """Gathering haze makes a volume several times brighter than its type may hold."""
-        is_plain = self.dtype.kind != "f" and self.gain == 1 and not self.fallback
-        return (
-            Storage(self.dtype, 1.0, np.result_type(self.dtype, np.float32), _FEW)
-            if is_plain
-            else self
-        )
+    def for_measuring(self, *, is_type_free: bool) -> "Storage":
+        """Gathered light is several times brighter than its type may hold."""
+        widens = self.dtype.kind != "f" and self.gain == 1 and self.may_widen and is_type_free
+        fallback = np.result_type(self.dtype, np.float32) if widens else self.fallback
+        return replace(self, fallback=fallback, is_measurement=True)
 
 
 class Output:
@@ -91,18 +89,11 @@ class Output:
     def finish(self) -> tuple[Raster, list[Finding]]:
         raster, wanted = self._raster, self._storage.dtype
         if self._storage.fallback:
-            limits = np.iinfo(wanted.name)
-            above = np.count_nonzero(raster.pixels > limits.max + 0.5)
-            below = np.count_nonzero(raster.pixels < limits.min - 0.5)
-            tolerated = self._storage.tolerated * raster.pixels.size
-            # Where any clipping is tolerated, so is that of noise below black.
-            if above + below * (not tolerated) <= tolerated:
-                narrow = raster.blank(raster.size, wanted)
+            low, high = value_range(narrow := self._like.blank(raster.size, wanted))
+            if low - 0.5 <= raster.pixels.min() <= raster.pixels.max() <= high + 0.5:
                 for source, target in zip(raster.planes(), narrow.planes(), strict=True):
-                    target[...] = rounded(source, limits.min).clip(limits.min, limits.max)
-                self._raster, self.clipped = narrow, int(above + below)
-                self._low, self._high = value_range(narrow)
-                return narrow, [self._clipping()] if self.clipped else []
+                    target[...] = rounded(source, low).clip(low, high)
+                return narrow, []
             message = (
                 f"the result leaves the range of {wanted}, so it is {raster.pixels.dtype}; "
                 f"--dtype {wanted} clips it instead"
@@ -122,7 +113,8 @@ class Output:
             excess -= (
                 ((values <= ends[0] + margin) | (values >= ends[1] - margin)).any(axis=0).mean()
             )
-        gravity = Gravity.WARNING if excess >= _NOTABLE_CLIPPING else Gravity.DETAIL
+        is_notable = excess >= _NOTABLE_CLIPPING or self._storage.is_measurement
+        gravity = Gravity.WARNING if is_notable else Gravity.DETAIL
         message = (
             f"{self.clipped} pixels ({percent(share)}) were clipped to the range {self._low:g} to "
             f"{self._high:g} of {self._storage.dtype}; -o NAME.tif --dtype float32 keeps them"

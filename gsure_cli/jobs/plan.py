@@ -21,7 +21,8 @@ from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
 
 RESTORED_MARK, SUMMARY_STEM = "_restored", "gsure_summary"
-_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", "output", "save_psf")
+_WRITTEN_KEYS = ("output", "save_psf", "save_residual")
+_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", *_WRITTEN_KEYS)
 # A flag also overrides the spec's other ways of saying the same.
 _SUPERSEDES = {"sigma": "variance", "variance": "sigma", "scale": "size", "size": "scale"}
 

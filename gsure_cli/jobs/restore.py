@@ -1,13 +1,17 @@
 """`deblur`, `upscale` and `denoise` on one file."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from gsure_cli.errors import UsageError
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.log import format_csv, format_json, log_paths
 from gsure_cli.files.picture import Enlargement, Picture
-from gsure_cli.files.writing import plan_output
+from gsure_cli.files.pixel_size import with_voxel
+from gsure_cli.files.writing import OutputPlan, format_for, plan_output
 from gsure_cli.image.raster import Raster
+from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.storage import nominal_white
 from gsure_cli.jobs.inputs import naming_file, read_problem
 from gsure_cli.jobs.outputs import (
@@ -19,22 +23,32 @@ from gsure_cli.jobs.outputs import (
     with_kernel_named,
 )
 from gsure_cli.jobs.plan import RESTORED_MARK, Job
+from gsure_cli.jobs.repeat import history, repeat_command
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import HISTORY_COLUMNS, Result
 from gsure_cli.runtime.progress import Listener, Progress
+
+_NO_RESIDUAL = (
+    "no residual was saved, since no PSF links this result to its input; "
+    "give one with --psf, and a whole --scale"
+)
 
 
 def restored_files(job: Job) -> list[Path]:
     """The image, its log and its history; then any extras."""
     output = image_destination(job, RESTORED_MARK)
     report = [_report_path(job, output)] if job.options.report else []
-    return [output, *log_paths(output), *report, *psf_files(job)]
+    residual = [Path(job.options.save_residual)] if job.options.save_residual else []
+    return [output, *log_paths(output), *report, *psf_files(job), *residual]
 
 
 def restore_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, log_path, history_path, *_ = files = restored_files(job)
         picture, inputs, options = read_problem(job)
+        if options.voxel and inputs.microscope.voxel:
+            picture = with_voxel(picture, inputs.image, inputs.microscope.voxel)
+        residual_plan = _residual_plan(job, picture)
         picture = replace(picture, quality=options.quality)
         if not job.is_simulated:
             picture = replace(
@@ -43,11 +57,21 @@ def restore_file(job: Job, listener: Listener) -> Result:
         plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
         require_writable(files)
         require_psf_savable(job, inputs)
-        result = with_kernel_named(restore(inputs, options, plan.storage, listener), output)
+        result = restore(
+            inputs, options, plan.storage, listener, keeps_residual=bool(residual_plan)
+        )
         warnings = result.warnings + plan.warnings
+        if residual_plan and result.residual is None:
+            warnings.append(_NO_RESIDUAL)
+        result = with_kernel_named(result, output)
         result = replace(result, input=str(job.source), output=str(output), warnings=warnings)
+        result = replace(result, repeat=repeat_command(job, result))
+        if result.scene != PHOTO or inputs.is_scientific or picture.metadata.imagej:
+            plan = replace(plan, picture=replace(plan.picture, history=history(job, result)))
 
         extras = psf_writers(job, result)
+        if residual_plan and result.residual is not None:
+            extras[files[-1]] = partial(residual_plan.write, pixels=result.residual)
         if options.report:
             listener(Progress("drawing the report"))
             page = _report(job, result, inputs.image, picture, plan.storage.gain)
@@ -63,6 +87,14 @@ def restore_file(job: Job, listener: Listener) -> Result:
             }
         )
     return result
+
+
+def _residual_plan(job: Job, picture: Picture) -> OutputPlan | None:
+    if not (name := job.options.save_residual):
+        return None
+    if format_for(Path(name)).dtypes:
+        raise UsageError(f"{name}: a residual has fractions and signs; write a .tif, .fits or .npy")
+    return plan_output(picture, picture.raster.size, Path(name), "float32")
 
 
 def _report_path(job: Job, output: Path) -> Path:

@@ -60,13 +60,13 @@ def tune_file(job: Job, listener: Listener) -> Result:
         # Only a reference, to score against, makes it worth solving.
         result = restore(inputs, options, storage, listener, tune_only=not inputs.reference)
         result = with_kernel_named(result, output)
-        heading = f"Run: gsure {_command(result)} THIS_FILE [IMAGE...]"
+        heading = f"Run: gsure {command_of(result)} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
         write_files({**psf_writers(job, result), output: text_writer(spec)})
     return replace(result, input=str(job.source), output=str(output))
 
 
-def _command(result: Result) -> str:
+def command_of(result: Result) -> str:
     return (
         "upscale" if result.scale > 1 else "denoise" if result.psf["kind"] == NO_PSF else "deblur"
     )

@@ -50,6 +50,15 @@ class JobOptions(Options):
             (*RESTORING, "tune"),
         ),
     ] = None
+    save_residual: Annotated[
+        str | None,
+        Flag(
+            FILES,
+            "Also write the input less the result blurred again, as .tif, .fits or .npy.",
+            "FILE",
+            RESTORING,
+        ),
+    ] = None
     quality: Annotated[
         Annotated[Count, Field(le=100)] | None,
         Flag(

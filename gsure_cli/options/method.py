@@ -93,11 +93,9 @@ def _require_fitting_network(options: Options) -> None:
 def choose_method(options: Options, *, ndim: int, has_gaps: bool, has_reference: bool) -> Method:
     """For options whose scene and solver are settled, on an image of `ndim` spatial axes."""
     solver = solver_class(options.solver)
-    if solver.ndim != ndim:
+    if ndim not in solver.ndims:
         raise UsageError(
             f"the solver {options.solver} restores planes only; for a 3-D PSF, drop --solver"
-            if ndim == 3
-            else f"the solver {options.solver} needs a z-stack and a 3-D PSF; drop --solver"
         )
     if options.scene not in solver.scenes:
         raise UsageError(

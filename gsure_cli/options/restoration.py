@@ -344,7 +344,7 @@ class Options(Pins):
         Flag(
             METHOD,
             f"The algorithm: {', '.join(SOLVERS)}. Default: multiscale for the sky, "
-            "curvature for volumes, learned to upscale a photo, else nonlocal.",
+            "curvature for fluorescence, learned to upscale a photo, else nonlocal.",
             "NAME",
         ),
     ] = "auto"

@@ -11,16 +11,20 @@ from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
 from gsure_cli.operators.named_psf import STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.method import Method, choose_method, require_fitting_psfs, solver_class
-from gsure_cli.options.restoration import UNKNOWN_REDUCTION, Options
+from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
 from gsure_cli.solvers import LEARNED
 
 # Fewer planes cannot show a bead's extent in depth.
 _FEWEST_BEAD_PLANES = 7
+# A FITS cube of up to so many unnamed planes may have other seeing in each.
+_MOST_BANDS = 6
+# A volume's PSF falls to this share of its peak at an end. Those of filters are normalised alike.
+_OUT_OF_FOCUS, _ALIKE_SUMS = 0.2, 0.05
 
 
 def arranged(inputs: Inputs, options: Options) -> Inputs:
-    image = inputs.image
+    image = _with_bands(inputs, options)
     psfs = tuple(part for psf in inputs.psfs for part in _by_channel(psf, image))
     depths = {_is_deep(psf, image, options) for psf in psfs}
     if len(depths) > 1:
@@ -32,6 +36,9 @@ def arranged(inputs: Inputs, options: Options) -> Inputs:
         image = _with_channels(image, len(psfs))
     elif isinstance(psfs[0], OpticalPsf) and len(inputs.microscope.channels) == image.channel_count:
         psfs *= image.channel_count
+    elif isinstance(psfs[0], UnknownPsf) and image.channels == 1 and not image.is_volume:
+        is_by_stars = STARS in psfs[0].kinds and image.channel_count > 1 and options.scene != PHOTO
+        psfs *= image.channel_count if is_by_stars and inputs.is_star_field else 1
 
     def alike(other: Raster | None) -> Raster | None:
         if other and other.pixels.shape == image.pixels.shape:
@@ -102,7 +109,13 @@ def _suits_network(inputs: Inputs, options: Options) -> bool:
 def _apparent_scene(inputs: Inputs) -> str:
     if inputs.image.is_volume or any(isinstance(psf, OpticalPsf) for psf in inputs.psfs):
         return FLUORESCENCE
-    return SKY if UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field else PHOTO
+    if UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field:
+        return SKY
+    return (
+        FLUORESCENCE
+        if any(each.get("wavelength") for each in inputs.microscope.channels)
+        else PHOTO
+    )
 
 
 def _usual_solver(inputs: Inputs, options: Options, scene: str) -> str:
@@ -112,7 +125,35 @@ def _usual_solver(inputs: Inputs, options: Options, scene: str) -> str:
     # Programs that pin these, and name no scene, were written for the solver of photos.
     is_pinned = any(each.lambda_ or each.threshold for each in (options, *(options.planes or ())))
     is_seen = not (is_pinned or options.linear) and inputs.is_star_field
-    return "multiscale" if scene != PHOTO and (is_told or is_seen) else "nonlocal"
+    if scene != PHOTO and (is_told or is_seen):
+        return "multiscale"
+    is_plain = options.scale == 1 and not (options.steers_iteration or options.psf_is(NO_PSF))
+    return "curvature" if scene == FLUORESCENCE and is_plain and not options.linear else "nonlocal"
+
+
+def _with_bands(inputs: Inputs, options: Options) -> Raster:
+    """The planes of a cube get the axis C, unless they may be depth or time."""
+    image, psf = inputs.image, inputs.psfs[0]
+    if options.axes or image.axes != "QYX" or image.plane_count == 1:
+        return image
+    bands = image.with_channel_axis(image.plane_count)
+    if inputs.is_spectral:
+        return bands
+    if isinstance(psf, UnknownPsf):
+        return bands if inputs.is_fits and image.plane_count <= _MOST_BANDS else image
+    if not isinstance(psf, MeasuredPsf) or psf.weights.shape[:-2] != (image.plane_count,):
+        return image
+    peaks, sums = (each(psf.weights, axis=(1, 2)) for each in (np.max, np.sum))
+    if peaks[[0, -1]].min() < _OUT_OF_FOCUS * peaks.max():
+        return image
+    if np.ptp(sums) < _ALIKE_SUMS * sums.max():
+        return bands
+    if inputs.is_fits:
+        raise GsureError(
+            "its planes and the PSF's may be filters or depth, and the file does not say; "
+            "add --axes CYX for filters, or --axes ZYX for depth"
+        )
+    return image
 
 
 def _by_channel(psf: AnyPsf, image: Raster) -> list[AnyPsf]:

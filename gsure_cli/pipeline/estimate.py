@@ -34,7 +34,7 @@ from gsure_cli.options.restoration import UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.runtime.arrays import Shape
 from gsure_cli.runtime.progress import FINDING_BLUR, MEASURING, Listener, Progress
-from gsure_cli.solvers import LEARNED
+from gsure_cli.solvers import LEARNED, ON_ZERO_LIGHT
 
 if TYPE_CHECKING:  # SciPy's filters are slow to import
     from gsure_cli.estimation.blur.varying import Survey
@@ -53,6 +53,9 @@ def estimate_blur(
         _channel_psf(inputs, channel, options, listener, falls_back)
         for channel in range(len(inputs.psfs))
     ]
+    # Stars end with one width in all bands, so that their colours can be read.
+    if kept := [each.star_fwhm for each in psfs if each.star_fwhm]:
+        psfs = [replace(each, star_fwhm=min(kept)) if each.star_fwhm else each for each in psfs]
     if inputs.image.channels > 1:
         psfs = [Psf.of_channels(psfs)]
     changes: dict[str, Any] = {} if options.star_fwhm is None else {"star_fwhm": options.star_fwhm}
@@ -186,7 +189,7 @@ def estimate_degradation(
 
 def _black(observation: Observation, noise: NoiseModel, options: Options) -> float | None:
     """The least value that a solver may reach, if the picture shows one."""
-    if observation.ndim == 3:
+    if observation.ndim == 3 or options.solver in ON_ZERO_LIGHT:
         return _zero_light(observation, noise)
 
     def deviation_at(level: float) -> float:
@@ -207,7 +210,7 @@ def _zero_light(observation: Observation, noise: NoiseModel) -> float | None:
     """Haze lifts a whole volume, so its darkest voxels say little. None if zero cannot be it."""
     if noise.gain:
         return noise.offset
-    darkest = observation.filled()[:, :, ::2, ::2].mean(axis=(2, 3)).min()
+    darkest = observation.filled()[..., ::2, ::2].mean(axis=(-2, -1)).min()
     return 0.0 if darkest > -noise.working_sigmas.max() else None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
-from gsure_cli.estimation.sky.field import is_star_field
+from gsure_cli.estimation.sky.field import has_stars, is_star_field
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.microscope import Microscope
 from gsure_cli.image.observation import Observation
@@ -46,6 +46,9 @@ class Inputs:
     is_true_light: bool = False
     #: Whether its format is one for measurements.
     is_scientific: bool = False
+    is_fits: bool = False
+    #: Whether its file says that its planes are filters or wavelengths.
+    is_spectral: bool = False
     #: If only a part is to be restored.
     selection: Selection | None = None
 
@@ -63,7 +66,8 @@ class Inputs:
             return False
         index = self.image.plane_count // 2
         values = self.image.plane(index)[: self.image.channels]
-        return is_star_field(values, _seen(self, values, index))
+        seen = _seen(self, values, index)
+        return is_star_field(values, seen) or (self.is_fits and has_stars(values, seen))
 
     @cached_property
     def peak(self) -> float | None:

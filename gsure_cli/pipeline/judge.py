@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from gsure_cli.pipeline.tune import Tuning
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.tuning.scoreboard import Row
 
+if TYPE_CHECKING:  # SciPy's filters are slow to import
+    from gsure_cli.pipeline.audit import Audit
+
 # Of saturated pixels: from the first share on they are noted, and from the second warned of.
 _NOTABLE_SHARE, _MUCH_SATURATION = 1e-4, 0.01
 # Of the residual over the noise. A tuned fit leaves a little less than 1. No PSF of a volume
@@ -44,6 +47,7 @@ class Judgement:
     #: True errors before and after, if there is a reference.
     errors: tuple[float, float] | None
     findings: list[Finding]
+    audit: "Audit | None" = None
 
     def applied_to(self, other: Observation) -> tuple[Degradation, Tuning]:
         """The same model and choices, for another frame of a series."""
@@ -86,11 +90,16 @@ def judge(
     tuning: Tuning,
     scored: Scored | None,
     solving: Sequence[Finding] = (),
+    audit: "Audit | None" = None,
     *,
     keeps_places: bool = False,
 ) -> Judgement:
     findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
-    findings += [*tuning_findings(tuning, degradation), *solving]
+    findings += [
+        *tuning_findings(tuning, degradation),
+        *solving,
+        *(audit.findings if audit else ()),
+    ]
     if degradation.is_flat:
         findings.append(
             warning("constant", "the image is constant, so there is nothing to restore")
@@ -116,7 +125,7 @@ def judge(
         errors = scored.errors(untreated, observation.scale)
     if not keeps_places:
         findings = [replace(finding, where=None) for finding in findings]
-    return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings)
+    return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings, audit)
 
 
 def _is_paper_or_sky(observation: Observation) -> bool:
@@ -201,6 +210,8 @@ def summarise(
         verdict=DOUBTFUL if is_doubtful else GOOD,
         findings=[each.to_log() for each in findings],
         places=places,
+        flux_ratio=_flux_ratios(planes, inputs.image),
+        checks=middle.audit.figures if middle.audit else None,
         tuned_share=middle.tuning.share,
         unobserved_share=sum(plane.unobserved_share for plane in planes) / len(planes),
         saturated_share=sum(plane.degradation.saturated_share for plane in planes) / len(planes),
@@ -212,6 +223,19 @@ def summarise(
         plane_channels=list(map(inputs.image.channel_of, range(len(planes)))),
         planes=[plane.choices() for plane in planes],
     )
+
+
+def _flux_ratios(planes: list[Judgement], image: Raster) -> list[float | None] | None:
+    """None for a channel without light."""
+    if not any(plane.audit for plane in planes):
+        return None
+    light = np.zeros((2, image.channel_count))
+    for index, plane in enumerate(planes):
+        if plane.audit:
+            light[:, slice(None) if image.channels > 1 else [image.channel_of(index)]] += (
+                plane.audit.light
+            )
+    return [round(after / before, 4) if before > 0 else None for before, after in light.T.tolist()]
 
 
 def _by_plane(planes: list[Judgement], image: Raster, is_denoised: bool) -> list[Finding]:

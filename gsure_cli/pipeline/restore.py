@@ -7,21 +7,31 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.degradation import Degradation
+from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
+from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.storage import Output, Piece, Storage
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.arrange import may_fall_back, settled
 from gsure_cli.pipeline.estimate import as_varying, estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
 from gsure_cli.pipeline.judge import Judgement, Scored, judge, summarise
+from gsure_cli.pipeline.residual import blank_residual, store_residual
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.solve import carry_alpha, require_memory, solve
-from gsure_cli.pipeline.tune import UNTUNED, tune
+from gsure_cli.pipeline.tune import UNTUNED, Tuning, tune
+from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.progress import Listener, for_plane, ignore
+
+if TYPE_CHECKING:  # SciPy's filters are slow to import
+    from gsure_cli.pipeline.audit import Audit
+    from gsure_cli.pipeline.fallback import Fallback
 
 
 def restore(
@@ -31,20 +41,24 @@ def restore(
     listener: Listener = ignore,
     *,
     tune_only: bool = False,
+    keeps_residual: bool = False,
 ) -> Result:
     """With `tune_only` nothing is solved, and the result has an empty image."""
     started, image = time.perf_counter(), inputs.image
     storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
-    storage = storage.for_volume() if image.is_volume and not options.dtype else storage
     inputs.check(options)
     falls_back = may_fall_back(inputs, options)
     options, method = settled(inputs, options)
+    if options.scene != PHOTO:
+        storage = storage.for_measuring(is_type_free=not options.dtype)
 
     psfs = estimate_blur(inputs, options, listener, falls_back=falls_back)
     if psfs[0].is_varying:
         options, method = settled(inputs, as_varying(options))
     require_memory(image, Psf.of_channels(psfs).kernel, options, None if tune_only else storage)
     output = None if tune_only else Output(image, inputs.output_size(options.scale), storage)
+    has_model = not options.is_blind and options.scale == options.whole_scale
+    residual = blank_residual(image) if keeps_residual and has_model else None
     leaders, planes = _leaders(image, options), dict[int, Judgement]()
     for count, index in enumerate(sorted(leaders, key=lambda index: leaders[index] != index)):
         psf, pins = psfs[image.channel_of(index) % len(psfs)], options.for_plane(index, image)
@@ -56,25 +70,58 @@ def restore(
             degradation, tuning = estimate_degradation(observation, psf, pins, progress), UNTUNED
             if not (degradation.is_flat or psf.is_nil or psf.is_varying):
                 tuning = tune(observation, degradation, method, pins, inputs.peak, progress)
-        scored, fallback = None, None
-        if falls_back and degradation.noise.psf_error and tuning.trust is not None:
-            from gsure_cli.pipeline.fallback import Fallback  # SciPy's filters are slow to import
-
-            fallback = Fallback(observation)
+        scored, noted, audited = None, [], None
         if output:
+            fallback = _fallback(observation, degradation, tuning) if falls_back else None
             pieces = solve(observation, degradation, tuning, pins, progress, fallback)
             _store(inputs, index, pieces, output)
             carry_alpha(image, index, psf.kernel, options.scale, output)
             scored = _scored(inputs, index, options.scale, output)
+            noted = fallback.findings if fallback else []
+            if has_model and (residual or observation.is_lights):
+                restored = output.stored(index)[
+                    inputs.selection.box.index if inputs.selection else ...
+                ]
+                audited = _audit(observation, restored, degradation)
+                if residual:
+                    store_residual(
+                        observation,
+                        restored,
+                        degradation,
+                        residual.plane(index)[: image.channels],
+                        inputs.selection,
+                    )
         is_shown = index == image.plane_count // 2
-        noted = fallback.findings if fallback else []
         planes[index] = judge(
-            observation, degradation, tuning, scored, noted, keeps_places=is_shown
+            observation, degradation, tuning, scored, noted, audited, keeps_places=is_shown
         )
 
     judged = [planes[index] for index in range(image.plane_count)]
     result = summarise(inputs, options, method, Psf.of_channels(psfs), judged, output)
-    return replace(result, seconds=time.perf_counter() - started)
+    return replace(
+        result,
+        residual=residual.pixels if residual else None,
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _fallback(
+    observation: Observation, degradation: Degradation, tuning: Tuning
+) -> "Fallback | None":
+    """An exact PSF holds everywhere."""
+    if tuning.trust is None or not degradation.noise.psf_error:
+        return None
+    from gsure_cli.pipeline.fallback import Fallback
+
+    return Fallback(observation)
+
+
+def _audit(observation: Observation, restored: Array, degradation: Degradation) -> "Audit | None":
+    if not observation.is_lights or degradation.is_flat:
+        return None
+    from gsure_cli.pipeline.audit import audit
+
+    return audit(observation, restored, degradation)
 
 
 def _store(inputs: Inputs, index: int, pieces: Iterable[Piece], output: Output) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from gsure_cli import __version__
 from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.scores import ESTIMATE_NOTE
 from gsure_cli.options.validation import public_name
@@ -21,6 +22,7 @@ HISTORY_COLUMNS = (
     "isnr_db",
     "psnr_db",
 )
+_ARRAYS = ("image", "kernel", "residual", "places")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,7 +32,12 @@ class Result:
     image: Array = field(repr=False)
     #: The PSF that was used, normalised.
     kernel: Array = field(repr=False)
+    #: The input less the result blurred again, if that was asked for.
+    residual: Array | None = field(default=None, repr=False)
     log_version: int = LOG_VERSION
+    version: str = __version__
+    #: The command that gives this result again. None in Python.
+    repeat: str | None = None
     input: str | None = None
     output: str | None = None
     psf: dict[str, Any]
@@ -65,6 +72,10 @@ class Result:
     isnr_db: float | None
     estimated_isnr_db: float | None
     estimate_note: str = field(default=ESTIMATE_NOTE, repr=False)
+    #: For each channel, its light above the background over the input's. None for a photo.
+    flux_ratio: list[float | None] | None = None
+    #: What the middle plane was checked for. None for a photo.
+    checks: Row | None = None
     tuned_share: float
     unobserved_share: float
     saturated_share: float
@@ -85,9 +96,7 @@ class Result:
 
     def to_log(self) -> dict[str, Any]:
         """Everything but the arrays, under the log's names."""
-        names = [
-            entry.name for entry in fields(self) if entry.name not in ("image", "kernel", "places")
-        ]
+        names = [entry.name for entry in fields(self) if entry.name not in _ARRAYS]
         return {public_name(name): getattr(self, name) for name in names}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.estimation.blur.given import UNKNOWN
+from gsure_cli.image.findings import percent
 from gsure_cli.operators.named_psf import (
     CONFOCAL,
     SHAKE,
@@ -75,6 +76,20 @@ def networks_in_words(result: Result) -> list[str]:
         f"{_NETWORK_ROLES.get(each['name'], 'worked on these pixels')}; --learned off uses none"
         for each in result.learned or ()
     ]
+
+
+def checks_in_words(result: Result) -> list[str]:
+    """One line, or none for a photo."""
+    if (checks := result.checks) is None:
+        return []
+    ratios = [f"{each:.3f}" for each in result.flux_ratio or () if each is not None]
+    parts = [f"flux ratio {', '.join(ratios)}" if ratios else "no light above the background"]
+    if fwhms := checks["fwhm"]:
+        parts.append(f"FWHM of {checks['fwhm_of']} from {fwhms[0]:.2f} to {fwhms[1]:.2f} pixels")
+    if checks.get("residual") is not None:
+        parts.append(f"residual {checks['residual']:.2f} times the noise")
+    filled = checks["filled_share"]
+    return ["; ".join([*parts, f"{percent(filled) if filled else 'nothing'} filled in"])]
 
 
 def _small_picture(result: Result) -> str:

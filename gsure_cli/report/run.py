@@ -12,6 +12,7 @@ from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
+    checks_in_words,
     found_blurs,
     listed,
     networks_in_words,
@@ -114,6 +115,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         *(f"found {blur}" for blur in found_blurs(result)),
         *networks_in_words(result),
         *notes(result),
+        *checks_in_words(result),
         *result.warnings,
     ]
     cover, shown = viewer.encoded(before, [after])

@@ -2,6 +2,8 @@
 
 #: The one whose pixels come from a trained network.
 LEARNED = "learned"
+#: Those that multiply light, and so need to know the level of none.
+ON_ZERO_LIGHT = ("curvature", "rl")
 SOLVERS = {
     "ssf": "ssf:Ssf",
     "pcd": "pcd:Pcd",
@@ -9,5 +11,6 @@ SOLVERS = {
     "nonlocal": "non_local:NonLocal",
     "multiscale": "multiscale:Multiscale",
     "curvature": "curvature:Curvature",
+    "rl": "richardson_lucy:RichardsonLucy",
     LEARNED: "learned:Learned",
 }

@@ -52,8 +52,8 @@ class SearchSpace:
 class Solver(ABC):
     """An iteration on one problem, with the derivative of its state along each probe."""
 
-    #: How many spatial axes it restores.
-    ndim: ClassVar[int] = 2
+    #: The numbers of spatial axes that it restores.
+    ndims: ClassVar[tuple[int, ...]] = (2,)
     #: The scenes that it suits. The first stands in where the picture seems to be another.
     scenes: ClassVar[tuple[str, ...]] = SCENES
     #: Whether it parts lights from a smooth ground, and so needs `Problem.sky`.

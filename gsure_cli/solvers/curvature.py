@@ -1,4 +1,4 @@
-"""The solver for volumes: multiplicative steps, each followed by shrinkage of the curvature.
+"""The solver for fluorescence: multiplicative steps, each followed by shrinkage of the curvature.
 
 What is shrunk is the root of the light, whose noise is about even. Darkness is thereby kept flat,
 and that fills in the cone of frequencies which a widefield microscope does not pass.
@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gsure_cli.frames.curvature import shrink_curvature
+from gsure_cli.frames.curvature import shrink_coarse_curvature, shrink_curvature
 from gsure_cli.image.scene import FLUORESCENCE, SKY
-from gsure_cli.runtime.arrays import Real
+from gsure_cli.runtime.arrays import Real, last_axes
 from gsure_cli.runtime.compiled import kernel
 from gsure_cli.runtime.vectors import BLOCK, by_blocks, energy
 from gsure_cli.solvers.base import SearchSpace, SolverSettings
@@ -25,18 +25,18 @@ from gsure_cli.solvers.multiplicative import (
 )
 from gsure_cli.solvers.problem import Problem
 
-_AXES = (1, 2, 3)
 _ITERATIONS = 7
-# The risk sees only what the PSF passes, and would shrink too little for the rest.
-_LEAST_WEIGHT, _MOST_WEIGHT = 2.1, 12.0
+# The risk sees only what the PSF passes, and would shrink too little for the rest. In a plane
+# the rest is less.
+_LEAST_WEIGHTS, _MOST_WEIGHT = {2: 1.4, 3: 2.1}, 12.0
 _WIDEFIELD_NORM, _COMPACT_RELIEF = 0.02, 0.5
+# That of a plane's PSF with a FWHM of about three pixels.
+_SAMPLED_NORM = 0.2
 _MOMENTUM = 0.95
 # After each step. Several small ones keep edges better than one.
 _SHRINKAGES = 2
 # Noise in the first light would outlast many steps.
 _FIRST_BLUR = (1.0, 2.0, 2.0)
-# Without a known black, the floor lies this share of the data's range below it.
-_UNDER_THE_DATA = 0.25
 # In sigmas: the least light to start with and to fall to, and the least that sets a threshold.
 _FIRST_LIGHT, _LEAST_LIGHT, _DIM = 0.1, 1e-4, 0.5
 # Shrinkage leaves at least this share of the root.
@@ -44,7 +44,7 @@ _LEAST_SHARE = np.float32(0.3)
 
 
 class Curvature(Multiplicative):
-    ndim = 3
+    ndims = (2, 3)
     scenes = (FLUORESCENCE, SKY)
     threshold_sigmas = 0.65
     tuning_pixels = 450_000
@@ -52,29 +52,31 @@ class Curvature(Multiplicative):
 
     def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
         super().__init__(problem, probes, settings)
-        if (floor := problem.darkest) is None:
-            seen = problem.extended_data()
-            low, high = seen.min(_AXES, keepdims=True), seen.max(_AXES, keepdims=True)
-            floor = low - _UNDER_THE_DATA * (high - low) - problem.noise.sigma
-        self._floor: Real = floor
+        self._floor, self._axes = problem.floor(), last_axes(problem.operator.ndim)
         # Noise moves the root by half the PSF's norm a step. A compact PSF needs less than that.
         norm = energy(problem.operator.kernel.average.weights) ** 0.5
-        self._noise = norm / 2 * (_WIDEFIELD_NORM / norm) ** _COMPACT_RELIEF
+        # From pixel to pixel an oversampled plane has next to no curvature.
+        self._stride = max(round(_SAMPLED_NORM / norm), 1) if len(self._axes) == 2 else 1
+        self._noise = norm / 2 * (_WIDEFIELD_NORM / (norm * self._stride)) ** _COMPACT_RELIEF
 
     def _start(self) -> tuple[Real, Real]:
         from scipy.ndimage import gaussian_filter
 
         light: Real = gaussian_filter(
-            self.problem.extended_data(), _FIRST_BLUR, axes=_AXES, truncate=2
+            self.problem.extended_data(),
+            _FIRST_BLUR[-len(self._axes) :],
+            axes=self._axes,
+            truncate=2,
         )
         light -= self._floor
         return np.maximum(light, _FIRST_LIGHT * self.problem.noise.sigma, out=light), self._floor
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
+        least = _LEAST_WEIGHTS[problem.operator.ndim]
         return SearchSpace(
-            _LEAST_WEIGHT,
-            _LEAST_WEIGHT,
+            least,
+            least,
             _MOST_WEIGHT,
             _ITERATIONS,
             _ITERATIONS,
@@ -112,7 +114,11 @@ class Curvature(Multiplicative):
             roots = operator.gathered(spare)
             by_blocks(_rooted_step, roots, ahead, wanted, numbers=(0.1 / sigma,))
             for _ in range(_SHRINKAGES):
-                shrink_curvature(roots, thresholds, weight / _SHRINKAGES, aspect, spare)
+                share = weight / _SHRINKAGES
+                if self._stride > 1:
+                    shrink_coarse_curvature(roots, thresholds, share, self._stride, spare)
+                    roots, spare = spare, roots
+                shrink_curvature(roots, thresholds, share, aspect, spare)
                 roots, spare = spare, roots
             numbers = _LEAST_LIGHT * sigma, momentum(steps, _MOMENTUM)
             by_blocks(_squared, roots, light, ahead, numbers=numbers)
@@ -122,7 +128,7 @@ class Curvature(Multiplicative):
         """Shrinking roots loses a little light, so it is scaled back to the data's."""
         operator = self.problem.operator
         predicted, measured = (
-            np.sum(each, _AXES, np.float64, keepdims=True, where=operator.observed)
+            np.sum(each, self._axes, np.float64, keepdims=True, where=operator.observed)
             for each in (operator.blurred(state.light), self._data - state.floor)
         )
         ratio = np.clip(measured / predicted.clip(1e-30), 0, 2).astype(np.float32)

@@ -7,8 +7,11 @@ import numpy as np
 
 from gsure_cli.image.tones import EIGHT_BITS, Tones
 from gsure_cli.operators.blur import Blur
-from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
 from gsure_cli.solvers.noise import Covariance, Noise
+
+# As a share of the data's range.
+_UNDER_THE_DATA = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,14 @@ class Problem:
     def extended_data(self) -> Real:
         """A first guess at every sample."""
         return self.operator.extend(self.data if self.bounds is None else self.data + self.bounds)
+
+    def floor(self) -> Real:
+        """What all light lies on: `darkest`, or else a level well under the data."""
+        if self.darkest is not None:
+            return self.darkest
+        seen, axes = self.extended_data(), last_axes(self.operator.ndim)
+        low, high = seen.min(axes, keepdims=True), seen.max(axes, keepdims=True)
+        return np.asarray(low - _UNDER_THE_DATA * (high - low) - self.noise.sigma, np.float32)
 
     @cached_property
     def data_weights(self) -> Real:

@@ -93,7 +93,7 @@ def find_psf(
 
     choice = choose_blur(clues, options.linear, falls_back=falls_back)
     clues.announce(_CHOSEN)
-    next_best = choice.next_best and choice.next_best.flags
+    next_best = choice.next_best.flags if choice.next_best else None
     if not choice.taken:
         note = f"it does not look sharp, but no blur that was tried would mend it; {_REMEDY}"
         psf = named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)

@@ -1,5 +1,6 @@
 """`--psf stars`, and what the stars say of a PSF that was given."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,9 +28,29 @@ _KEPT_FWHM, _KEPT_SHARES = 1.5, (0.3, 0.8)
 _FEW = 3
 # A given PSF is too wide if the stars have under this share of its width.
 _NARROWER = 0.87
+# Of the FWHM. One PSF serves colours that differ by less.
+_ALIKE_WIDTHS = 0.04
 
 
 def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
+    """Where the colours differ in width, each gets its own."""
+    if not (common := _of_brightness(whole, options)) or len(whole.values) == 1:
+        return common
+    own = [_of_brightness(replace(whole, values=each[None]), options) for each in whole.values]
+    psfs = [each for each in own if each and each.description["count"] >= _FEW]
+    widths = np.array([each.description["fwhm"] for each in psfs])
+    if len(psfs) < len(own) or np.ptp(widths) < _ALIKE_WIDTHS * widths.mean():
+        return common
+    channels = [{k: v for k, v in each.description.items() if k != "pin"} for each in psfs]
+    return replace(
+        common,
+        kernel=Kernel.of_channels([each.kernel for each in psfs]),
+        description=common.description | {"channels": channels},
+        star_fwhm=min(each.star_fwhm for each in psfs),
+    )
+
+
+def _of_brightness(whole: Observation, options: Options) -> Psf | None:
     if (stars := find_stars(whole)) is None:
         return None
     profile = star_profile(stars)
@@ -78,7 +99,9 @@ def _kernel_at(trend: Trend, typical: Kernel, centre: Array) -> Kernel:
     half = np.reshape(typical.origin, (2, 1, 1))
     unwarp = np.linalg.inv(trend.warps(centre[None])[0])
     places = np.tensordot(unwarp, np.indices(typical.shape) - half, 1) + half
-    return place(map_coordinates(typical.weights, places).clip(0))
+    channels = typical.weights.reshape(-1, *typical.shape)
+    kernels = [place(map_coordinates(each, places).clip(0)) for each in channels]
+    return Kernel.of_channels(kernels) if len(kernels) > 1 else kernels[0]
 
 
 def check_against_stars(whole: Observation, kernel: Kernel) -> list[Finding]:

@@ -52,7 +52,7 @@ def _span(windows: Windows) -> np.float32:
 
 def _shares(windows: Windows, values: Real) -> Real:
     """Of white."""
-    return (values - np.float32(windows.black)) / _span(windows)
+    return np.asarray((values - np.float32(windows.black)) / _span(windows))
 
 
 def _deconvolved(windows: Windows, psf: Array) -> Real:

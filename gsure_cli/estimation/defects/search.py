@@ -47,13 +47,16 @@ def find_defects(
     # Only a volume's sensor has defects.
     found = _searched(flat.flattened(), optics, (find_spikes, find_clipping), listener)
     findings = tuple(replace(each, where=back(each.where)) for each in found.findings)
-    return replace(
+    inspected = replace(
         observation,
         seen=back(found.seen),
         saturation=found.saturation,
         floor=found.floor,
         findings=findings,
     )
+    from gsure_cli.estimation.defects.dim_planes import even_out_planes  # slow to import
+
+    return even_out_planes(inspected)
 
 
 def _searched(

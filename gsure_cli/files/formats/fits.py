@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,7 +26,7 @@ except ImportError:
 _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 _MOSAIC_KEYS = ("BAYERPAT", "COLORTYP", "XBAYROFF", "YBAYROFF", "BAYOFFX", "BAYOFFY")
 _PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
-_BLOCK = 2880
+_BLOCK, _CARD = 2880, 72
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,11 @@ def write(file: BinaryIO, picture: Picture, *, in_tiles: bool = False) -> None:
     raster = picture.raster
     source = picture.metadata.fits or Source(fits.Header(), [], [])
     header = _fresh(source.header)
-    header.add_history(f"Processed by gsure {__version__}")
+    text = picture.history or f"Processed by gsure {__version__}"
+    for line in textwrap.wrap(
+        text.encode("unicode_escape").decode(), _CARD, break_on_hyphens=False
+    ):
+        header.add_history(line)
     pixels = np.moveaxis(raster.pixels, [raster.axes.index(axis) for axis in "YX"], [-2, -1])
     pixels = pixels.astype(np.float32) if pixels.dtype == np.float16 else pixels
     before = [unit.stored for unit in source.before]

@@ -80,6 +80,8 @@ def _dialect(picture: Picture, pixels: Array, axes: str) -> dict[str, Any]:
             for key, value in metadata.imagej.items()
             if key not in _IMAGEJ_DERIVED
         }
+        if picture.history:
+            kept["Info"] = "\n".join(filter(None, (kept.get("Info"), picture.history)))
         for key, origin in zip(("yorigin", "xorigin"), picture.enlargement.origin, strict=True):
             if key in kept:
                 kept[key] = kept[key] * picture.enlargement.factor + origin
@@ -127,5 +129,16 @@ def _ome_description(xml: str, picture: Picture) -> bytes:
         # One bare entry says that the pages follow the dimension order.
         after_channels = len(pixels.findall(f"{namespace}Channel"))
         pixels.insert(after_channels, ElementTree.Element(f"{namespace}TiffData"))
+    if picture.history:
+        _add_description(first, namespace, picture.history)
     description: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
     return description
+
+
+def _add_description(image: ElementTree.Element, namespace: str, text: str) -> None:
+    if (entry := image.find(f"{namespace}Description")) is None:
+        # The schema fixes its place.
+        earlier = [f"{namespace}{name}" for name in ("AcquisitionDate", "ExperimenterRef")]
+        entry = ElementTree.Element(f"{namespace}Description")
+        image.insert(sum(each.tag in earlier for each in image), entry)
+    entry.text = "\n".join(filter(None, (entry.text, text)))
