@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsure_cli.estimation.blur.forecast import WEIGHTS, expected, features, reaches
 from gsure_cli.estimation.blur.choice import CLEAR_GAIN
+from gsure_cli.estimation.blur.forecast import WEIGHTS, expected, features, reaches
 from gsure_cli.learned.judge import opinion_of
 from gsure_cli.operators.named_psf import VARYING
 from gsure_cli.runtime.arrays import Array, Mask

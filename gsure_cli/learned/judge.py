@@ -17,6 +17,8 @@ from gsure_cli.runtime.threads import parallel_map
 JUDGE = Network("judge", stride=4, period=16, reach=64, tile_side=512)
 #: Pictures are scaled to this deviation; and the second brings the planes to about 1.
 CONTRAST, GAIN = 0.22, 12.0
+#: It knows PSFs of up to this extent.
+LONG = 45
 # Shading that is smoother than this many pixels is kept from the network.
 _SHADING = 21
 
@@ -57,8 +59,15 @@ def contrast_gain(values: Array, seen: Mask | None) -> float:
     return CONTRAST / (float(grey.std()) or 1) if grey.size else 1.0
 
 
-def opinion_in_tiles(before: Array, after: Array) -> Opinion:
-    """Of two grey images of any size, at that deviation."""
+def halvings(extent: int) -> int:
+    """After how many a PSF is as short as those that the judge knows."""
+    return max(math.ceil(math.log2(extent / LONG)), 0)
+
+
+def opinion_in_tiles(before: Array, after: Array, zoom: int = 1) -> Opinion:
+    """Of two grey images of any size, at that deviation. Its blocks are `zoom` times as wide."""
+    if zoom > 1:
+        before, after = block_means(before, zoom), block_means(after, zoom)
     planes = input_planes(before, after)
     whole = np.empty((len(Opinion._fields), *(-(-n // JUDGE.stride) for n in before.shape)), "f4")
 
@@ -75,7 +84,7 @@ def _blocks(region: Region) -> Region:
     return Region(corner, tuple(-(-n // JUDGE.stride) for n in region.size))
 
 
-def block_means(plane: Array) -> Real:
-    padded = np.pad(plane, [(0, -n % JUDGE.stride) for n in plane.shape], "edge")
-    rows = padded.reshape(-1, JUDGE.stride, padded.shape[1]).mean(axis=1)
-    return np.asarray(rows.reshape(len(rows), -1, JUDGE.stride).mean(axis=2), np.float32)
+def block_means(plane: Array, side: int = JUDGE.stride) -> Real:
+    padded = np.pad(plane, [(0, -n % side) for n in plane.shape], "edge")
+    rows = padded.reshape(-1, side, padded.shape[1]).mean(axis=1)
+    return np.asarray(rows.reshape(len(rows), -1, side).mean(axis=2), np.float32)

@@ -6,7 +6,8 @@ from scipy import ndimage
 from gsure_cli.image.findings import FALLBACK, Finding, Gravity, percent
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region, Tile
-from gsure_cli.learned.judge import JUDGE, contrast_gain, opinion_in_tiles
+from gsure_cli.learned.judge import JUDGE, contrast_gain, halvings, opinion_in_tiles
+from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.resizing import zoomed_part
 from gsure_cli.runtime.arrays import Array
 
@@ -20,7 +21,8 @@ _NOTABLE = 0.25
 class Fallback:
     """It is shown each tile of a plane once."""
 
-    def __init__(self, observation: Observation) -> None:
+    def __init__(self, observation: Observation, kernel: Kernel) -> None:
+        self._zoom = 2 ** halvings(max(kernel.widths))
         self._observation = observation
         self._gain = contrast_gain(observation.values, observation.seen)
         self._changed = self._undone = 0.0
@@ -31,10 +33,12 @@ class Fallback:
         before = np.where(part.seen_mask(), part.values, restored).astype(
             restored.dtype, copy=False
         )
-        greys = (self._gain * each.mean(axis=0) for each in (before, restored))
-        trust = opinion_in_tiles(*greys).trust
+        grey_before, grey_after = (self._gain * each.mean(axis=0) for each in (before, restored))
+        trust = opinion_in_tiles(grey_before, grey_after, self._zoom).trust
         undone = 1 - (ndimage.gaussian_filter(trust, 0.7) / _FULL_TRUST).clip(0, 1)
-        undone = zoomed_part(undone[None], JUDGE.stride, Region.whole(part.size)).clip(0, 1)
+        undone = zoomed_part(undone[None], self._zoom * JUDGE.stride, Region.whole(part.size)).clip(
+            0, 1
+        )
         change, kept = restored - before, tile.kept.within(tile.read).index
         squares = np.square(self._gain * change[kept]).mean(axis=0)
         self._changed += float(squares.sum())

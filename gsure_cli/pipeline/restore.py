@@ -113,7 +113,7 @@ def _fallback(
         return None
     from gsure_cli.pipeline.fallback import Fallback
 
-    return Fallback(observation)
+    return Fallback(observation, degradation.kernel)
 
 
 def _audit(observation: Observation, restored: Array, degradation: Degradation) -> "Audit | None":

@@ -235,7 +235,8 @@ def with_strength(schedule: Schedule, strength: float) -> Schedule:
 
 
 def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> float | None:
-    from gsure_cli.learned.judge import contrast_gain, opinion_in_tiles  # slow to import
+    # SciPy's filters are slow to import.
+    from gsure_cli.learned.judge import contrast_gain, halvings, opinion_in_tiles
 
     problem, after = trials.problem, trials.kept_image(schedule)
     operator = problem.operator
@@ -248,8 +249,8 @@ def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> floa
     if seen.sum() < _FEWEST_JUDGED:
         return None
     before, after = degradation.decode(np.where(seen, before, after)), degradation.decode(after)
-    gain = contrast_gain(before, seen)
-    return opinion_in_tiles(gain * before.mean(axis=0), gain * after.mean(axis=0)).mean_trust
+    gain, zoom = contrast_gain(before, seen), 2 ** halvings(max(operator.kernel.widths))
+    return opinion_in_tiles(gain * before.mean(axis=0), gain * after.mean(axis=0), zoom).mean_trust
 
 
 def _thresholds(

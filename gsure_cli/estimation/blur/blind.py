@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blur.candidates import Candidate, Clues
-from gsure_cli.estimation.blur.choice import choose_blur
+from gsure_cli.estimation.blur.candidates import Clues
+from gsure_cli.estimation.blur.choice import Rated, choose_blur
 from gsure_cli.estimation.blur.families import FamilySearch
 from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
 from gsure_cli.estimation.blur.lettering import may_be_print
@@ -35,9 +35,10 @@ _ROWS_AT_ONCE = 256
 # A kernel must leave this many of its widths of the picture to be measured on; more, if the
 # kind of blur is open.
 _LEAST_KERNEL_WIDTHS, _WIDTHS_UNASKED = 3, 5
-# The least errors of a PSF that `auto` finds. That of a free-form kernel and of a named one; and
-# that of any, by the frame's side, over which a real blur changes.
-_SHAKE_ERROR, _NAMED_ERROR, _TURNING_ERRORS = 0.2, 0.05, ((520, 780), (0, 0.35))
+# The least errors of a PSF that `auto` finds: by the judge's trust in it; that of a free-form
+# kernel; and by the frame's side, over which a real blur changes.
+_ERRORS_BY_TRUST = (0.4, 0.85), (0.5, 0.05)
+_SHAKE_ERROR, _TURNING_ERRORS = 0.2, ((520, 780), (0, 0.35))
 # From this chance of harm on, the result is doubted.
 _MOST_HARM = 0.12
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
@@ -108,17 +109,19 @@ def find_psf(
     return replace(
         psf,
         curve=Srgb(white) if white and blur.is_in_light else None,
-        least_error=_least_error(blur, whole, unknown),
+        least_error=_least_error(choice.taken, whole, unknown),
         findings=(doubt("blur_unsure", unsure),) * (forecast.harm > _MOST_HARM),
         next_best=next_best,
     )
 
 
-def _least_error(blur: Candidate, whole: Observation, unknown: UnknownPsf) -> float:
+def _least_error(taken: Rated, whole: Observation, unknown: UnknownPsf) -> float:
+    blur, forecast = taken
     if blur.kind == VARYING or (blur.name and len(unknown.kinds) == 1):
         return 0.0  # who names the family trusts it
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
-    return max(_NAMED_ERROR if blur.name else _SHAKE_ERROR, turning)
+    distrusted = float(np.interp(forecast.trust, *_ERRORS_BY_TRUST))
+    return max(distrusted, 0 if blur.name else _SHAKE_ERROR, turning)
 
 
 def gather_clues(

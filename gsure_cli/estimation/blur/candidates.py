@@ -10,8 +10,6 @@ from gsure_cli.runtime.arrays import Array
 
 #: About this share of the search goes on proposing paths.
 PATHS_SHARE = 0.6
-#: The judge knows PSFs of up to this extent. Longer ones are tried on halved copies.
-LONG = 45
 
 
 @dataclass(frozen=True)

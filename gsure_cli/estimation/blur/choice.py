@@ -1,17 +1,17 @@
 """Take the candidate that is forecast to gain most over the input, if any will."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gsure_cli.estimation.blur.candidates import LONG, PATHS_SHARE, Candidate, Clues
+from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, forecasts
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
 from gsure_cli.estimation.blur.support import POINT, extent
 from gsure_cli.estimation.blur.trials import try_out
+from gsure_cli.learned.judge import halvings
 from gsure_cli.operators.named_psf import VARYING
 
 #: Each sees what those before it have proposed.
@@ -50,8 +50,7 @@ def propose(clues: Clues) -> dict[int, list[Candidate]]:
     levels: dict[int, list[Candidate]] = {0: []}
     for each in proposed:
         if each.kind in clues.kinds and not is_negligible(each.weights):
-            halvings = max(math.ceil(math.log2(extent(each.weights) / LONG)), 0)
-            levels.setdefault(2 * halvings, []).append(each)
+            levels.setdefault(2 * halvings(extent(each.weights)), []).append(each)
     if VARYING in clues.kinds:
         for level in {0, clues.values.level_of(_OVERVIEW) // 2 * 2}:
             levels.setdefault(level, []).append(Candidate(VARYING, POINT))

@@ -28,6 +28,8 @@ class Forecast(NamedTuple):
     gain: float
     #: The chance that it loses half a decibel or more.
     harm: float
+    #: The share of its change that the judge holds right.
+    trust: float
 
 
 def forecasts(trials: Trials, *, falls_back: bool) -> list[Forecast]:
@@ -38,12 +40,13 @@ def forecasts(trials: Trials, *, falls_back: bool) -> list[Forecast]:
         return Opinion(*np.stack([opinion_of(input_planes(*pair)) for pair in pairs], axis=1))
 
     is_psf = np.array([each.kind != VARYING for each in trials.blurs])
-    rows = features(trials.facts, parallel_map(opinion, trials.sketches), is_psf)
-    return list(map(Forecast, *expected(rows, _weights(), is_psf & falls_back).T.tolist()))
+    opinions = parallel_map(opinion, trials.sketches)
+    table = expected(features(trials.facts, opinions, is_psf), _weights(), is_psf & falls_back)
+    return list(map(Forecast, *table.T.tolist(), (each.mean_trust for each in opinions)))
 
 
 def expected(rows: Array, layers: Sequence[Array], falls_back: Mask) -> Array:
-    """A `Forecast` a row. Falling back would hide a wrong PSF, so its gain counts only in part."""
+    """A gain and a harm a row. Falling back would hide a wrong PSF, so its gain counts only in part."""
     gains, logits = np.hsplit(perceptron(rows, layers), 2)
     shares = np.where(falls_back[:, None], (1 - _WITH_FALLBACK, _WITH_FALLBACK), (1, 0))
     gain = np.sum(gains * reaches(rows) * shares, axis=1)

@@ -11,11 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from gsure_cli.estimation.blur.candidates import LONG, PATHS_SHARE, Candidate, Clues
+from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues
 from gsure_cli.estimation.blur.evidence import cost, price
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
 from gsure_cli.estimation.blur.refit import BOLD, PHOTO, PRINT, Draft, Subject, polished, refitted
 from gsure_cli.estimation.blur.support import POINT, extent, framed, likeness, recentred, rescaled
+from gsure_cli.learned.judge import LONG
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
