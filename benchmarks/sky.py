@@ -56,7 +56,7 @@ def _grid_case(ratio):
 
 
 def _flawed_case(flaw, seed):
-    """A false detection is a peak of five deviations, with no star and no such bump in the truth."""
+    """A false star is a peak of five deviations, where the truth has no bump of one."""
     field = flawed_field(flaw, seed)
     result = gsure_cli.deblur(field.image, scene="sky")
     image = result.image.astype(float)

@@ -152,10 +152,36 @@ def with_highlights(random: Generator, light: Array) -> Array:
     return np.asarray(0.3 * light + camera.smoothed(lamps, random.uniform(0.4, 1.3)))
 
 
-def _single_layer(random: Generator, data: Path, side: int, kind: str) -> Shot:
+def _crisp(random: Generator, values: Array) -> Array:
+    """With what looks like ringing and is none: shiny rods, railings, and a sharpener's halos."""
+    side = len(values)
+    places = np.indices((side, side), "f4")
+    for _ in range(random.integers(2, 14) * (random.random() < 0.8)):
+        angle, width = random.uniform(0, np.pi), log_uniform(random, 2, 9)
+        down, across = places - random.uniform(0, side, (2, 1, 1)).astype("f4")
+        along, aside = (down * np.cos(a) + across * np.sin(a) for a in (angle, angle + np.pi / 2))
+        levels = random.uniform(0, 70, count := random.integers(2, 6))
+        levels[random.integers(2) :: 2] += random.uniform(90, 185)
+        half = width * count / 6
+        cover = (half + 0.5 - abs(aside)).clip(0, 1) * (abs(along) < log_uniform(random, 15, 150))
+        shades = np.interp(aside, np.linspace(-half, half, 2 * count), levels.repeat(2))
+        values = values + cover[..., None] * (shades[..., None] - values)
+    values = camera.smoothed(values.astype("f4"), random.uniform(0.2, 0.7))
+    return processing.unsharp_mask(random, 1.2)(values) if random.random() < 0.5 else values
+
+
+def crisp_shot(random: Generator, data: Path, side: int) -> Shot:
+    kind = str(random.choice(list(_BLURS)))
+    return _stored(random, _single_layer(random, data, side, kind, is_crisp=True))
+
+
+def _single_layer(
+    random: Generator, data: Path, side: int, kind: str, *, is_crisp: bool = False
+) -> Shot:
     psf, is_in_light = drawn_psf(random, kind), random.random() < 0.55
     gamma, reach = np.float32(random.uniform(1.7, 2.5) if is_in_light else 1), len(psf) // 2
-    values = camera.smoothed(scene(random, data, side + 2 * reach), random.uniform(0, 0.9))
+    values = scene(random, data, side + 2 * reach)
+    values = _crisp(random, values) if is_crisp else camera.smoothed(values, random.uniform(0, 0.9))
     light = (values / 255).clip(0) ** gamma
     light = with_highlights(random, light) if is_in_light else light
     blurred = _blurred(random, light, psf, varies=random.random() < _BLURS[kind][1])

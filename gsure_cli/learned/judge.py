@@ -56,7 +56,8 @@ def contrast_gain(values: Array, seen: Mask | None) -> float:
     sparse = np.s_[:: max(round(math.sqrt(values[0].size) / 1000), 1)]
     grey = values[:, sparse, sparse].mean(axis=0, dtype=np.float64)
     grey = grey if seen is None else grey[seen[sparse, sparse]]
-    return CONTRAST / (float(grey.std()) or 1) if grey.size else 1.0
+    span = float(np.ptp(grey)) if grey.size else 0.0
+    return CONTRAST / span / float((grey / span).std()) if span else 1.0
 
 
 def halvings(extent: int) -> int:

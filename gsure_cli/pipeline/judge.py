@@ -140,7 +140,7 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
     if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
         message = (
             "blurring the result again does not give the picture back, so the PSF is wrong or the "
-            "noise was put too low; try another --psf, and leave --sigma out"
+            "residual is more than noise; try another --psf, and leave --sigma out"
         )
         findings.append(doubt("misfit", message))
     return findings

@@ -85,6 +85,8 @@ class Admm(Solver):
             ends_by_itself=True,
             may_end_lowest=is_upscaling,
             ratios=(1.5, 2.3),
+            # Without blur the risk is flat where the true error is not, if sigma is a little off.
+            margin=0.02 * problem.operator.kernel.is_point,
         )
 
     @abstractmethod

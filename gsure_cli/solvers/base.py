@@ -47,6 +47,8 @@ class SearchSpace:
     may_end_highest: bool = False
     #: The global search's first stride, and the bracket that it stops at, as ratios of lambda.
     ratios: tuple[float, float] = (2.0, 1.1)
+    #: The share of the score that it takes to move on from a lambda.
+    margin: float = 0.0
 
 
 class Solver(ABC):

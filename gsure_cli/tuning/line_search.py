@@ -37,17 +37,21 @@ def minimise(
             seen[weight] = value if math.isfinite(value) else math.inf
         return seen[weight]
 
+    def beats(challenger: float, holder: float) -> bool:
+        held = at(holder)
+        return at(challenger) < (held - space.margin * abs(held) if held < math.inf else held)
+
     def bounded(position: float) -> float:
         return min(max(position, math.log(space.lowest)), math.log(space.highest))
 
     best = bounded(math.log(space.guess))
     stride = math.log(first_ratio)
     behind = bounded(best + stride)
-    if at(best) > at(behind):
+    if beats(behind, best):
         best, behind = behind, best
     else:
         stride = -stride
-    while at(ahead := bounded(best + stride)) < at(best):
+    while beats(ahead := bounded(best + stride), best):
         behind, best = best, ahead
         stride *= _GOLDEN
 
@@ -55,7 +59,7 @@ def minimise(
     while 2 * max(high - best, best - low) > math.log(last_ratio):
         far = high if high - best > best - low + 1e-9 else low
         trial = best + (far - best) / _GOLDEN**2
-        if at(trial) < at(best):
+        if beats(trial, best):
             best, trial = trial, best
         low, high = (low, trial) if trial > best else (trial, high)
     return tidy(math.exp(best))

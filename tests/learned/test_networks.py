@@ -25,7 +25,7 @@ def defocused(picture, radius):
 
 def test_the_weights_stay_within_their_budget():
     sizes = {path.stem: path.stat().st_size for path in WEIGHTS.glob("*.onnx")}
-    assert set(sizes) == {"restorer", "upscaler"}
+    assert set(sizes) == {"judge", "restorer", "upscaler"}
     assert sum(sizes.values()) < 8e6
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import gsure_cli
-from gsure_cli.solvers import SOLVERS
+from gsure_cli.solvers import ON_ZERO_LIGHT, SOLVERS
 from tests.helpers import LOPSIDED, colour_scene, gain_db, gaussian, observe, rms, scene
 
 DATA = observe(scene((41, 50)))
-pytestmark = pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"curvature"}))
+pytestmark = pytest.mark.parametrize("solver", sorted(SOLVERS))
 
 
 def restore(image, solver, psf=LOPSIDED, **options):
@@ -17,6 +17,7 @@ def restore(image, solver, psf=LOPSIDED, **options):
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-15, 0), (1e6, 0), (1, 1e7), (1e-100, -1e-98)])
 def test_units_and_offset_do_not_matter(solver, gain, offset):
+    offset *= solver not in ON_ZERO_LIGHT  # to them zero means no light
     changed = restore(DATA * gain + offset, solver, sigma=2 * gain)
     assert rms((changed.image - offset) / gain - restore(DATA, solver).image) < 0.05
 
@@ -32,7 +33,7 @@ def test_type_shape_and_level_are_kept(solver, dtype):
 def test_clipped_pixels_are_counted(solver):
     image = observe(255.0 * (scene() > 128), gaussian(1.0)).clip(0, 255).round().astype(np.uint8)
     floats = restore(image, solver, gaussian(1.0), dtype="float64").image.round()
-    result = restore(image, solver, gaussian(1.0))
+    result = restore(image, solver, gaussian(1.0), dtype="uint8")
     assert result.clipped_pixels == np.sum((floats < 0) | (floats > 255)) > 0
     assert f"{result.clipped_pixels} pixels" in result.findings[-1]["message"]
 

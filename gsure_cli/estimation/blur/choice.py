@@ -12,7 +12,7 @@ from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, 
 from gsure_cli.estimation.blur.support import POINT, extent
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.learned.judge import halvings
-from gsure_cli.operators.named_psf import VARYING
+from gsure_cli.operators.named_psf import SHAKE, VARYING
 
 #: Each sees what those before it have proposed.
 ESTIMATORS: tuple[Callable[[Clues, list[Candidate]], list[Candidate]], ...] = (
@@ -68,7 +68,8 @@ def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choic
         holder = [each.blur for each in ranking[:1]]
         trials = try_out(clues, level, blurs + [each for each in holder if each not in blurs])
         rated = list(map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back)))
-        rated.sort(key=lambda each: -each.forecast.gain)
+        # A name says more than a kernel that only restates it.
+        rated.sort(key=lambda each: CLEAR_GAIN * (each.blur.kind == SHAKE) - each.forecast.gain)
         rated = [each for each in rated if linear in (None, each.blur.is_in_light)] or rated
         held = (e.forecast.gain for e in rated if any(e.blur.weights is h.weights for h in holder))
         if not ranking or rated[0].forecast.gain > max([0, *held]) + CLEAR_GAIN:

@@ -46,7 +46,7 @@ def forecasts(trials: Trials, *, falls_back: bool) -> list[Forecast]:
 
 
 def expected(rows: Array, layers: Sequence[Array], falls_back: Mask) -> Array:
-    """A gain and a harm a row. Falling back would hide a wrong PSF, so its gain counts only in part."""
+    """A gain and a harm a row. Falling back would hide a wrong PSF, so it counts only in part."""
     gains, logits = np.hsplit(perceptron(rows, layers), 2)
     shares = np.where(falls_back[:, None], (1 - _WITH_FALLBACK, _WITH_FALLBACK), (1, 0))
     gain = np.sum(gains * reaches(rows) * shares, axis=1)

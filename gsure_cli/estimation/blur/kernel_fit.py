@@ -15,6 +15,8 @@ _LEAST_EDGE = 1e-4
 # Edges within this share of the kernel's side from untrusted data partly explain a guess.
 _BORDER = 0.3
 _STEPS = 25
+# Of the residual's mean level: added to every direction's, so that none outweighs the others.
+_EVEN = 0.3
 # Up to so many weights, FFTs cost more than they save.
 _MOST_DENSE = 1800
 
@@ -63,7 +65,7 @@ def fit_kernel(
     residual -= 2 * (cross * passed.conj()).real
     levels = np.bincount(sectors.ravel(), (residual * weights).ravel()).clip(0)
     levels /= np.bincount(sectors.ravel()).clip(1)
-    weights /= (levels / (levels.mean() or 1) + 0.01).astype(np.float32)[sectors]
+    weights /= (levels / (levels.mean() or 1) + _EVEN).astype(np.float32)[sectors]
     lags = tuple(2 * n - 1 for n in psf.shape)
     normal = view.correlation(energy * weights, lags)
     return _least_squares(normal, view.correlation(cross * weights, psf.shape), psf, ridge)

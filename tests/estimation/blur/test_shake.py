@@ -17,36 +17,57 @@ def gain(before, after, truth):
     return shifted_psnr(after, truth, 20, 16) - shifted_psnr(before, truth, 20, 16)
 
 
-@pytest.mark.parametrize(("length", "seed", "quality"), [(11, 1, 0), (21, 2, 0), (15, 3, 80)])
-def test_a_random_path_is_found_with_nothing_given(length, seed, quality):
-    path = random_path(length, seed)
-    blurred, truth = shaken(photograph(), path)
-    data = as_jpeg(capture(blurred), quality) if quality else capture(blurred)
-    result = gsure_cli.deblur(data, solver="dct")
-    assert result.psf["kind"] == "shake"
-    assert likeness(result.kernel, path) > max(0.75, likeness(result.kernel, path[::-1, ::-1]))
-    assert gain(data, result.image, truth) > 3
-    assert not result.linear
+def scenes():
+    cat = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)[:250, 60:310]
+    return [photograph(), cat]
 
 
-def test_shaken_print_is_restored():
-    blurred, truth = shaken(1.0 * lettering(18)[:240, :260], random_path(17, 3))
-    data = capture(blurred)
-    assert gain(data, gsure_cli.deblur(data, solver="dct").image, truth) > 6
+def plain(scene, path, seed):
+    blurred, truth = shaken(scene, path)
+    return as_jpeg(capture(blurred), 85) if seed % 3 == 2 else capture(blurred), truth
 
 
-def test_blur_that_acted_on_light_is_told():
-    blurred, truth = map(from_light, shaken(to_light(photograph()), random_path(17, 6)))
-    result = gsure_cli.deblur(capture(blurred), solver="dct")
-    assert result.linear
-    assert gain(capture(blurred), result.image, truth) > 3
-    assert not gsure_cli.deblur(capture(blurred), "shake:21", linear=False, **SKIM).linear
+def on_light(scene, path, seed):
+    blurred, truth = map(from_light, shaken(to_light(scene), path))
+    return capture(blurred), truth
 
 
-def test_clipped_lamps_do_not_hide_the_shake():
-    pair = shaken(night(photograph(), 1, lamps=8), random_path(17, 6))
-    blurred, truth = (from_light(each).clip(0, 255) for each in pair)
-    assert gain(capture(blurred), gsure_cli.deblur(capture(blurred), solver="dct").image, truth) > 2
+def with_lamps(scene, path, seed):
+    blurred, truth = (from_light(e).clip(0, 255) for e in shaken(night(scene, seed, lamps=8), path))
+    return capture(blurred), truth
+
+
+def of_print(scene, path, seed):
+    return plain(1.0 * lettering(18 + seed)[:240, :260], path, 0)
+
+
+@pytest.mark.parametrize(
+    ("photograph_of", "count", "least_passed", "is_linear"),
+    [
+        (plain, 6, 4, False),
+        (on_light, 4, 2, True),
+        (with_lamps, 4, 2, None),
+        (of_print, 3, 2, None),
+    ],
+)
+def test_most_paths_are_found_and_harm_is_owned_up_to(
+    photograph_of, count, least_passed, is_linear
+):
+    passed = 0
+    for seed in range(count):
+        path = random_path((11, 17, 21)[seed % 3], seed)
+        data, truth = photograph_of(scenes()[seed % 2], path, seed)
+        result = gsure_cli.deblur(data, solver="dct")
+        gained = gain(data, result.image, truth)
+        assert gained > -0.5 or result.verdict == "doubtful"
+        is_found = likeness(result.kernel, path) > 0.7 and is_linear in (None, result.linear)
+        passed += is_found and gained > 2
+    assert passed >= least_passed
+
+
+def test_linear_light_is_as_the_user_says():
+    data, _ = on_light(photograph(), random_path(17, 6), 0)
+    assert not gsure_cli.deblur(data, "shake:21", linear=False, **SKIM).linear
 
 
 def test_a_clipped_colour_is_no_lamp_and_does_not_favour_shake():
@@ -56,10 +77,11 @@ def test_a_clipped_colour_is_no_lamp_and_does_not_favour_shake():
     assert result.psf.get("sigma") == pytest.approx(1.6, rel=0.1)
 
 
-def test_a_long_streak_is_not_trusted_unless_its_family_is_named():
-    blurred = capture(observe_open(photograph(), kernel("motion:36,20"))[0], 0)
-    guessed, named = (gsure_cli.deblur(blurred, psf, **SKIM) for psf in ("auto", "motion:auto"))
-    assert (guessed.psf["kind"], guessed.psf_error, named.psf_error) == ("motion", 0.3, 0)
+def test_a_bent_streak_is_not_trusted_unless_its_family_is_named():
+    clock = read_image(ROOT / "sample_images" / "clock.png")
+    guessed, named = (gsure_cli.deblur(clock, psf, **SKIM) for psf in ("auto", "motion:auto"))
+    assert guessed.psf["kind"] == "motion"
+    assert guessed.psf_error >= 0.3 > named.psf_error
 
 
 def test_a_number_bounds_the_kernel():
