@@ -13,7 +13,7 @@ from gsure_cli.runtime.arrays import Array
 
 # From this trust on, the result stays exactly as it is. On scenes 30 to 89 the judge is warier
 # than it need be.
-_FULL_TRUST = 0.7
+_FULL_TRUST = 0.8
 # Of the change that restoring made. From here on, what was taken back is worth a note.
 _NOTABLE = 0.25
 
