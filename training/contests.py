@@ -120,7 +120,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     if is_hard or (not is_crisp and number % 5 < _SEARCHED_OF_FIVE):
         trials = try_out(clues, 0, propose(clues)[0])
     else:
-        trials = Trials(windows, [], [], np.zeros(0))
+        trials = Trials(windows, [], [], np.zeros(0), [])
     afters = [each[0] for each in trials.sketches]
     if not afters:
         afters += [sketched(_given_psf(random, shot), is_refitted=n == 0)[0] for n in range(3)]

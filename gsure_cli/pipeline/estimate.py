@@ -95,25 +95,30 @@ def _channel_psf(
                 "it shows no isolated, unsaturated star or bead; name the blur instead, "
                 "as in --psf moffat:fwhm=3"
             )
+    is_snapshot = _is_snapshot(inputs, options)
     if len(psf.kinds) > 1:
-        psf = replace(psf, kinds=_kinds_to_try(psf, inputs, options))
-    found = find_psf(middle, psf, nominal_white(image), options, listener, falls_back=falls_back)
+        psf = replace(psf, kinds=_kinds_to_try(psf, options, is_snapshot=is_snapshot))
+    white = nominal_white(image) if is_snapshot or options.linear else None
+    found = find_psf(middle, psf, white, options, listener, falls_back=falls_back)
     if not found.is_varying:
         return found
     spread = _survey(inspect(inputs, index, as_varying(options), None), options)
     return replace(found, description=spread.as_psf().description)
 
 
-def _kinds_to_try(psf: UnknownPsf, inputs: Inputs, options: Options) -> tuple[str, ...]:
+def _kinds_to_try(psf: UnknownPsf, options: Options, *, is_snapshot: bool) -> tuple[str, ...]:
     may_vary = options.learned == "auto" and options.scale == 1 and not options.describes_model
     kinds = tuple(each for each in psf.kinds if may_vary or each != VARYING)
-    if _may_be_shaken(inputs, options):
+    if is_snapshot:
         return kinds
-    return (*(each for each in kinds if each not in (SHAKE, "motion")), "moffat")
+    return (*(each for each in kinds if each not in (SHAKE, "motion", "disk")), "moffat")
 
 
-def _may_be_shaken(inputs: Inputs, options: Options) -> bool:
-    """Telescopes and microscopes stand still. A street at night looks alike, but has 8 bits."""
+def _is_snapshot(inputs: Inputs, options: Options) -> bool:
+    """Telescopes and microscopes stand still, are focused, and count light.
+
+    A street at night looks like their pictures, but has 8 bits.
+    """
     if options.scene != PHOTO or options.learned == "auto":
         return options.scene == PHOTO
     if inputs.is_scientific or inputs.microscope.is_known:

@@ -12,18 +12,18 @@ from gsure_cli.estimation.blur import blind
 from gsure_cli.learned.judge import CONTRAST, JUDGE, input_planes, opinion_in_tiles, opinion_of
 from tests.helpers import ROOT, codes, gain_db, observe, rms
 
-CAT = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)[20:221, 60:400]
+CAT = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)[20:221]
 PSF = kernel("motion:13,20")
 # Only the left half moved.
 HALF = np.where(
-    np.arange(340) < 170, *(observe(CAT, e, 1, mode="reflect") for e in (PSF, np.eye(1)))
+    np.arange(300) < 150, *(observe(CAT, e, 1, mode="reflect") for e in (PSF, np.eye(1)))
 )
 OPTIONS = {"psf_error": 0.1, "defects": "off", "solver": "dct"}
 
 
 def test_the_input_comes_back_where_the_psf_does_not_hold():
     judged, plain = (gsure_cli.deblur(HALF, PSF, learned=e, **OPTIONS) for e in ("auto", "off"))
-    left, right = np.s_[:, :140], np.s_[:, 200:]
+    left, right = np.s_[:, :120], np.s_[:, 180:]
     assert rms((judged.image - CAT)[right]) < rms((plain.image - CAT)[right]) / 2
     assert gain_db(HALF[left], judged.image[left], CAT[left]) > 2
     assert [each["name"] for each in judged.learned] == ["judge"]
@@ -37,8 +37,8 @@ def test_an_exact_psf_and_a_measurement_never_fall_back(options):
 
 
 def test_tiles_give_the_opinion_of_the_whole():
-    before = np.tile(HALF, (3, 2))[:, :677] * CONTRAST / HALF.std()
-    after = np.tile(CAT, (3, 2))[:, :677] * CONTRAST / HALF.std()
+    before = np.tile(HALF, (3, 3))[:, :677] * CONTRAST / HALF.std()
+    after = np.tile(CAT, (3, 3))[:, :677] * CONTRAST / HALF.std()
     assert len(JUDGE.tiles(before.shape)) > 1
     whole = opinion_of(input_planes(before, after))
     np.testing.assert_allclose(opinion_in_tiles(before, after).trust, whole.trust, atol=0.05)

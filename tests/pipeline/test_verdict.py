@@ -8,9 +8,11 @@ from PIL import Image
 import gsure_cli
 from benchmarks.common import add_noise, kernel, lettering
 from benchmarks.shake_paths import random_path
+from gsure_cli.estimation.suspicion import Rivals, suspect_psf
 from tests.helpers import SKIM, codes, observe, observe_open, photograph
 
 PATH = random_path(13, 6)
+PLAIN = {"solver": "dct", "defects": "off"}
 
 
 def blurred(psf):
@@ -96,16 +98,18 @@ def test_the_report_draws_findings(gsure):
     assert 'alt="What was found"' in page
 
 
-def test_a_mirrored_path_is_said_to_ring():
-    assert "ringing" in codes(gsure_cli.deblur(blurred(PATH), PATH.T, defects="off"))
+def test_a_streak_at_the_wrong_angle_is_said_to_ring():
+    data = blurred(kernel("motion:15,30"))
+    right, wrong = (gsure_cli.deblur(data, f"motion:15,{e}", **PLAIN) for e in (30, 70))
+    assert right.verdict == "good"
+    assert {"ringing", "psf_too_wide"} & set(codes(wrong))
+    assert "ringing" in [each.code for each in suspect_psf(0.4, Rivals(), 0)]
 
 
 def test_a_psf_that_is_far_off_is_said_to_fit_loosely():
     data = blurred(kernel("motion:9,30"))
-    right, wrong = (
-        gsure_cli.deblur(data, f"motion:{e}", defects="off", **SKIM) for e in ("9,30", "25,120")
-    )
-    assert "psf_loose" in set(codes(wrong)) - set(codes(right))
+    assert "psf_loose" not in codes(gsure_cli.deblur(data, "motion:9,30", **PLAIN))
+    assert "psf_loose" in codes(gsure_cli.deblur(data, "motion:9,30", psf_error=1, **PLAIN))
 
 
 def test_a_blind_run_on_noise_alone_is_doubted():

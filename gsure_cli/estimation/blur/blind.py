@@ -99,7 +99,7 @@ def find_psf(
         note = f"it does not look sharp, but no blur that was tried would mend it; {_REMEDY}"
         psf = named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
         return replace(psf, next_best=next_best)
-    blur, forecast = choice.taken
+    blur, forecast, _ = choice.taken
     if blur.name:
         psf = named(blur.name)
     else:
@@ -116,7 +116,7 @@ def find_psf(
 
 
 def _least_error(taken: Rated, whole: Observation, unknown: UnknownPsf) -> float:
-    blur, forecast = taken
+    blur, forecast, _ = taken
     if blur.kind == VARYING or (blur.name and len(unknown.kinds) == 1):
         return 0.0  # who names the family trusts it
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
@@ -138,9 +138,14 @@ def gather_clues(
     widths = _LEAST_KERNEL_WIDTHS if len(unknown.kinds) == 1 else _WIDTHS_UNASKED
     longest = min(unknown.longest, min(whole.size) // widths)
     values = _pyramid(whole, units, noise, white)
-    trail = common_trail(values, longest) if SHAKE in unknown.kinds else None
-    if trail is not None and white and (unlit := _without_lamps(whole, white)):
-        whole, values = unlit, _pyramid(unlit, units, noise, white)
+    trail = common_trail(values, longest) if white and SHAKE in unknown.kinds else None
+    if trail is not None and white:
+        # Scenes repeat strokes too, so a trail counts only beside lamps.
+        if (lamps := lamp_layer(whole.filled(), white)) is None:
+            trail = None
+        elif hide_the_scene(lamps, rest := whole.filled() - lamps):
+            whole = replace(whole, values=rest)
+            values = _pyramid(whole, units, noise, white)
     return Clues(
         unknown.kinds,
         longest,
@@ -152,14 +157,6 @@ def gather_clues(
         may_be_print(values.windows(0, 1).values),
         lambda done: listener(Progress(FINDING_BLUR, done)),
     )
-
-
-def _without_lamps(whole: Observation, white: float) -> Observation | None:
-    """None unless their trails hide the scene."""
-    if (lamps := lamp_layer(values := whole.filled(), white)) is None:
-        return None
-    rest = values - lamps
-    return replace(whole, values=rest) if hide_the_scene(lamps, rest) else None
 
 
 def _pyramid(

@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gsure_cli.estimation.blur.pyramid import Pyramid
+from gsure_cli.estimation.blur.support import extent
 from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array
 
 #: About this share of the search goes on proposing paths.
 PATHS_SHARE = 0.6
+# As a share of the peak.
+_WINGS = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,11 @@ class Candidate:
     @classmethod
     def named(cls, psf: NamedPsf) -> "Candidate":
         return cls(psf.kind, psf.draw(), psf)
+
+    @property
+    def extent(self) -> int:
+        """Without a named blur's faint wings."""
+        return extent(self.weights > _WINGS * self.weights.max() * bool(self.name))
 
     @property
     def flags(self) -> str:

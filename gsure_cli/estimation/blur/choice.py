@@ -9,10 +9,10 @@ from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, forecasts
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
-from gsure_cli.estimation.blur.support import POINT, extent
+from gsure_cli.estimation.blur.support import POINT
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.learned.judge import halvings
-from gsure_cli.operators.named_psf import SHAKE, VARYING
+from gsure_cli.operators.named_psf import VARYING, NamedPsf
 
 #: Each sees what those before it have proposed.
 ESTIMATORS: tuple[Callable[[Clues, list[Candidate]], list[Candidate]], ...] = (
@@ -24,6 +24,12 @@ _OVERVIEW = 400_000
 # In dB: what the restorer must gain over the input; and what a PSF must, or any candidate over the
 # winner on a finer copy.
 _LEAST_GAIN, CLEAR_GAIN = 0.05, 0.3
+# The forecast cannot tell gains within the first apart, in dB; nor evidence within the second, in
+# nats a pixel.
+_SAME_GAIN, _SAME_EVIDENCE = 0.6, 0.004
+# A kernel can learn a sharp scene's repeats, and fool the judge. So its evidence must exceed this
+# many times the square of the picture's steepness beyond a sharp one's.
+_EVIDENCE_BY_STEEPNESS = 5.0
 # Below this many noise variances a picture shows nothing to judge by.
 _LEAST_SIGNAL = 1.25
 
@@ -31,6 +37,7 @@ _LEAST_SIGNAL = 1.25
 class Rated(NamedTuple):
     blur: Candidate
     forecast: Forecast
+    evidence: float
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ def propose(clues: Clues) -> dict[int, list[Candidate]]:
     levels: dict[int, list[Candidate]] = {0: []}
     for each in proposed:
         if each.kind in clues.kinds and not is_negligible(each.weights):
-            levels.setdefault(2 * halvings(extent(each.weights)), []).append(each)
+            levels.setdefault(2 * halvings(each.extent), []).append(each)
     if VARYING in clues.kinds:
         for level in {0, clues.values.level_of(_OVERVIEW) // 2 * 2}:
             levels.setdefault(level, []).append(Candidate(VARYING, POINT))
@@ -67,20 +74,40 @@ def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choic
         clues.announce((1 + PATHS_SHARE) / 2)
         holder = [each.blur for each in ranking[:1]]
         trials = try_out(clues, level, blurs + [each for each in holder if each not in blurs])
-        rated = list(map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back)))
-        # A name says more than a kernel that only restates it.
-        rated.sort(key=lambda each: CLEAR_GAIN * (each.blur.kind == SHAKE) - each.forecast.gain)
+        rated = list(
+            map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back), trials.evidences)
+        )
+        rated.sort(key=lambda each: -each.forecast.gain)
         rated = [each for each in rated if linear in (None, each.blur.is_in_light)] or rated
         held = (e.forecast.gain for e in rated if any(e.blur.weights is h.weights for h in holder))
         if not ranking or rated[0].forecast.gain > max([0, *held]) + CLEAR_GAIN:
-            ranking = rated
-    looks_sharp = steepness(whole) >= SHARP_STEEPNESS
+            first = _plainest(rated, [each.name for each in blurs])
+            ranking = [first, *(each for each in rated if each is not first)]
+    excess = steepness(whole) - SHARP_STEEPNESS
+    looks_sharp = excess >= 0
     # Who names the family has seen the blur.
     is_vouched = len(clues.kinds) == 1 and not looks_sharp
-    taken = next((each for each in ranking if is_vouched or _is_worthwhile(each)), None)
+    taken = next((each for each in ranking if is_vouched or _is_worthwhile(each, excess)), None)
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
     return Choice(taken, next(others, None), looks_sharp)
 
 
-def _is_worthwhile(rated: Rated) -> bool:
-    return rated.forecast.gain > (_LEAST_GAIN if rated.blur.kind == VARYING else CLEAR_GAIN)
+def _plainest(rated: list[Rated], order: list[NamedPsf | None]) -> Rated:
+    """Among PSFs that are about as good as the first, a named one, in blur-SURE's order."""
+    best = rated[0]
+    least = max(best.forecast.gain - _SAME_GAIN, best.forecast.gain / 2)
+    near = [
+        e for e in rated if e.forecast.gain >= least and e.blur.is_in_light == best.blur.is_in_light
+    ]
+    least = max((each.evidence for each in near), default=0) - _SAME_EVIDENCE
+    named = [e for e in near if e.blur.name in filter(None, order) and e.evidence >= least]
+    if best.blur.kind == VARYING or not named:
+        return best
+    return min(named, key=lambda each: order.index(each.blur.name))
+
+
+def _is_worthwhile(rated: Rated, excess_steepness: float) -> bool:
+    if rated.blur.kind == VARYING:
+        return rated.forecast.gain > _LEAST_GAIN
+    is_evident = rated.evidence > _EVIDENCE_BY_STEEPNESS * excess_steepness**2
+    return rated.forecast.gain > CLEAR_GAIN and (excess_steepness < 0 or is_evident)

@@ -39,7 +39,9 @@ def propose_families(clues: Clues, earlier: Sequence[Candidate]) -> list[Candida
     search = FamilySearch(clues.periodogram, clues.variance, 1, "center")
     found = search.proposals(kinds, [each.weights for each in earlier[:1]])
     found += _every_size(kinds) if clues.may_be_print else []
-    if "disk" in kinds and (rings := find_rings(clues.light or clues.values)):
+    pyramids = [each for each in (clues.values, clues.light) if each and "disk" in kinds]
+    if read := [each for each in parallel_map(find_rings, pyramids) if each]:
+        rings = max(read, key=lambda each: each.fit)
         soft = NamedPsf("disk", rings.disk.parameters | {"edge": _SOFT_EDGE})
         found += [rings.disk, soft] if rings.fit > _LEAST_RING_FIT else []
     return list(map(Candidate.named, found))

@@ -40,6 +40,8 @@ class Trials:
     #: For each blur: the windows, restored; and a row of what else is known of it.
     sketches: list[Real]
     facts: Array
+    #: Less the price of a free-form kernel.
+    evidences: list[float]
 
 
 def try_out(clues: Clues, level: int, blurs: Sequence[Candidate]) -> Trials:
@@ -72,7 +74,10 @@ def try_out(clues: Clues, level: int, blurs: Sequence[Candidate]) -> Trials:
         return sketch(windows, entry.psf, domains[1] if entry.blur.is_in_light else None)
 
     sketches = parallel_map(sketched, entries)
-    return Trials(windows, [each.blur for each in entries], sketches, _facts(windows, entries))
+    paid = [e.evidence - (e.blur.kind == SHAKE) * price(windows, e.psf) for e in entries]
+    return Trials(
+        windows, [e.blur for e in entries], sketches, _facts(windows, entries, paid), paid
+    )
 
 
 def _likeliest(entries: list[_Entry]) -> list[_Entry]:
@@ -84,24 +89,21 @@ def _likeliest(entries: list[_Entry]) -> list[_Entry]:
     return kept[: _NAMED - 1]
 
 
-def _facts(windows: Windows, entries: list[_Entry]) -> Array:
-    def paid(entry: _Entry) -> float:
-        return entry.evidence - (entry.blur.kind == SHAKE) * price(windows, entry.psf)
-
-    leader = max(entries, key=lambda each: (each.blur.kind != VARYING, paid(each)))
+def _facts(windows: Windows, entries: list[_Entry], paid: list[float]) -> Array:
+    first = max(range(len(entries)), key=lambda n: (entries[n].blur.kind != VARYING, paid[n]))
     of_picture = [min(steepness(windows), 1), np.log(windows.sigma + windows.grain + 1e-3)]
 
-    def row(entry: _Entry) -> list[float]:
+    def row(entry: _Entry, own: float) -> list[float]:
         kinds = (entry.blur.kind == each for each in (SHAKE, "disk", "motion", VARYING))
-        gains = [entry.evidence, paid(entry), paid(leader), paid(leader) - paid(entry)]
+        gains = [entry.evidence, own, paid[first], paid[first] - own]
         return [
             *kinds,
             entry.blur.is_in_light,
             *np.log1p(principal_axes(entry.psf)[:2]),
             np.log(np.square(entry.psf).sum()),
-            likeness(entry.psf, leader.psf),
+            likeness(entry.psf, entries[first].psf),
             *np.arcsinh(np.divide(gains, _SMALL_EVIDENCE)),
             *of_picture,
         ]
 
-    return np.array(list(map(row, entries)), np.float32)
+    return np.array(list(map(row, entries, paid)), np.float32)
