@@ -48,12 +48,7 @@ def projections(volume):
     return np.insert(views / np.quantile(views, 0.998), 2 * [volume.shape[1]], 1, axis=0)
 
 
-clock, calming = "clock.png", "--linear"
-panels = {
-    "Before": original(clock),
-    "After, with no options": restored(clock),
-    f"With {calming}": restored(clock, calming),
-}
+panels = {"Before": original("clock.png"), "After, with no options": restored("clock.png")}
 save("photo.png", {label: image[40:260, 60:360] / 255 for label, image in panels.items()})
 
 panels = {

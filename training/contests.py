@@ -31,7 +31,7 @@ from training.fitting import CACHE
 from training.scenes import log_uniform
 
 #: The photos come in this order, up to these numbers: of any kind, for the judge's first course;
-#: more of those; the kinds that are hardest to tell apart; and crisp scenes, which are not searched.
+#: more of those; the kinds that are hardest to tell apart; and crisp scenes, without a search.
 FIRST_COURSE, _ANY, _HARD, _CRISP = 1000, 1560, 1688, 2148
 _HARD_KINDS, _SIDE = ("sharp", "soft", "sharp", "layers"), 320
 # The search and the pipeline are slow, so the other photos only get PSFs as a user gives them.

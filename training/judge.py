@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.learned.judge import JUDGE
-from training.contests import FLOOR, FIRST_COURSE, contests
+from training.contests import FIRST_COURSE, FLOOR, contests
 from training.fitting import CACHE, Lesson, optimise
 from training.network import UNet
 

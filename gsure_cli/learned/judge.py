@@ -14,7 +14,7 @@ from gsure_cli.learned.network import Network
 from gsure_cli.runtime.arrays import Array, Mask, Real
 from gsure_cli.runtime.threads import parallel_map
 
-JUDGE = Network("judge", stride=4, period=16, reach=96, tile_side=512)
+JUDGE = Network("judge", stride=4, period=16, reach=128, tile_side=640)
 #: Pictures are scaled to this deviation; and the second brings the planes to about 1.
 CONTRAST, GAIN = 0.22, 12.0
 #: It knows PSFs of up to this extent.

@@ -99,11 +99,11 @@ def _channel_psf(
     if len(psf.kinds) > 1:
         psf = replace(psf, kinds=_kinds_to_try(psf, options, is_snapshot=is_snapshot))
     white = nominal_white(image) if is_snapshot or options.linear else None
-    found = find_psf(middle, psf, white, options, listener, falls_back=falls_back)
-    if not found.is_varying:
-        return found
-    spread = _survey(inspect(inputs, index, as_varying(options), None), options)
-    return replace(found, description=spread.as_psf().description)
+
+    def survey() -> "Survey":
+        return _survey(inspect(inputs, index, as_varying(options), None), options)
+
+    return find_psf(middle, psf, white, options, listener, falls_back=falls_back, survey=survey)
 
 
 def _kinds_to_try(psf: UnknownPsf, options: Options, *, is_snapshot: bool) -> tuple[str, ...]:

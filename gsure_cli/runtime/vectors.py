@@ -14,6 +14,8 @@ BLOCK = 4096
 
 def by_blocks(task: Callable[..., None], *arrays: Array, numbers: Sequence[float] = ()) -> None:
     """Call the kernel `task(start, stop, *arrays, *numbers)` on the flat arrays' blocks."""
+    if any(each.size != arrays[0].size for each in arrays):  # kernels check no index
+        raise ValueError(f"the shapes {[each.shape for each in arrays]} differ in size")
     flat = (each.reshape(-1, copy=False) for each in arrays)
     in_parallel(
         task, -(-arrays[0].size // BLOCK), arrays[0].size // 2, *flat, *map(np.float32, numbers)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gsure_cli.frames.curvature import shrink_coarse_curvature, shrink_curvature
 from gsure_cli.image.scene import FLUORESCENCE, SKY
-from gsure_cli.runtime.arrays import Real, last_axes
+from gsure_cli.runtime.arrays import Mask, Real, last_axes
 from gsure_cli.runtime.compiled import kernel
 from gsure_cli.runtime.vectors import BLOCK, by_blocks, energy
 from gsure_cli.solvers.base import SearchSpace, SolverSettings
@@ -69,6 +69,8 @@ class Curvature(Multiplicative):
             truncate=2,
         )
         light -= self._floor
+        for axis in self._axes if (scale := self.problem.operator.kernel.scale) > 1 else ():
+            light = light.repeat(scale, axis)
         return np.maximum(light, _FIRST_LIGHT * self.problem.noise.sigma, out=light), self._floor
 
     @classmethod
@@ -86,8 +88,8 @@ class Curvature(Multiplicative):
             ratios=(1.6, 2.8),
         )
 
-    def _terms(self, state: State) -> tuple[Real, Real, Real]:
-        """The weights, `Hᵀ W y`, and each voxel's threshold."""
+    def _terms(self, state: State) -> tuple[Real, Real, Real, Mask]:
+        """The weights, `Hᵀ W y`, each voxel's threshold, and where no data reaches."""
         operator, noise, floor = self.problem.operator, self.problem.noise, state.floor
         if not state.steps:
             weights = self._weights(None, noise.variances)
@@ -99,20 +101,25 @@ class Curvature(Multiplicative):
             )
         wanted = operator.gathered(weights * (self._data - floor))
         seen = operator.gathered((weights > 0).astype(np.float32))
-        wanted *= seen > LEAST_SEEN
+        wanted[unseen := seen <= LEAST_SEEN] = 0
         np.divide(wanted, seen.clip(LEAST_SEEN), out=seen)
         np.maximum(seen, _DIM / self.problem.noise.sigma, out=seen)
-        return weights, wanted, np.asarray(self._noise / np.sqrt(seen, out=seen), np.float32)
+        thresholds = np.asarray(self._noise / np.sqrt(seen, out=seen), np.float32)
+        return weights, wanted, thresholds, unseen
 
     def _iterate(self, state: State, weight: float) -> State:
         operator, sigma = self.problem.operator, self.problem.noise.sigma
-        weights, wanted, thresholds = self._terms(state)
+        weights, wanted, thresholds, unseen = self._terms(state)
         light, ahead, aspect = state.light, state.ahead, operator.kernel.aspect
         for steps in range(state.steps, state.steps + STEPS):
             spare = operator.blurred(ahead)
             spare *= weights
             roots = operator.gathered(spare)
+            spare = spare if spare.shape == roots.shape else np.empty_like(roots)
             by_blocks(_rooted_step, roots, ahead, wanted, numbers=(0.1 / sigma,))
+            if operator.ndim == 2:
+                # Were it to fade, the frame's edge would brighten to make up for it.
+                roots[unseen] = np.sqrt(ahead[unseen].clip(0))
             for _ in range(_SHRINKAGES):
                 share = weight / _SHRINKAGES
                 if self._stride > 1:

@@ -1,5 +1,6 @@
 """Turn `--psf auto` and its kin into a definite PSF, and say how far to trust it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from gsure_cli.estimation.blur.lettering import may_be_print
 from gsure_cli.estimation.blur.light_trails import common_trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.support import centred, storable
+from gsure_cli.estimation.blur.varying import Survey
 from gsure_cli.estimation.lamps import hide_the_scene, lamp_layer
 from gsure_cli.estimation.noise.measure import measure_noise
 from gsure_cli.estimation.sample import take_sample
@@ -41,6 +43,8 @@ _ERRORS_BY_TRUST = (0.4, 0.85), (0.5, 0.05)
 _SHAKE_ERROR, _TURNING_ERRORS = 0.2, ((520, 780), (0, 0.35))
 # From this chance of harm on, the result is doubted.
 _MOST_HARM = 0.12
+# With less of its edges blurred, a picture that looks sharp has at most a soft background.
+_BLURRED_SUBJECT = 0.15
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
 
 
@@ -61,6 +65,7 @@ def find_psf(
     listener: Listener,
     *,
     falls_back: bool,
+    survey: Callable[[], Survey],
 ) -> Psf:
     """`white` is the value of white, if the picture may be sRGB.
 
@@ -100,7 +105,12 @@ def find_psf(
         psf = named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
         return replace(psf, next_best=next_best)
     blur, forecast, _ = choice.taken
-    if blur.name:
+    if blur.kind == VARYING:
+        spread = survey()
+        if choice.looks_sharp and spread.blurred_share < _BLURRED_SUBJECT:
+            return named(SHARP)
+        psf = spread.as_psf()
+    elif blur.name:
         psf = named(blur.name)
     else:
         weights = storable(centred(blur.weights, unknown.bound))
