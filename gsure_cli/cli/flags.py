@@ -12,6 +12,7 @@ from gsure_cli.options.job import JobOptions
 from gsure_cli.options.restoration import EVERYDAY, FILES, MACHINE, METHOD, MODEL
 from gsure_cli.options.types import Flag
 from gsure_cli.options.validation import public_name
+from gsure_cli.runtime.memory import require_addresses
 
 Flags = dict[str, Any]
 #: Takes the arguments and the flags that were given; returns whether all inputs succeeded.
@@ -28,6 +29,7 @@ def as_command(command: Command) -> Callable[..., None]:
         }
         messages.quiet = False
         try:
+            require_addresses()
             status = 0 if command(inputs, given) else FAILED
         except GsureError as error:
             print_error(str(error))

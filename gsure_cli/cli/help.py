@@ -14,7 +14,10 @@ _NAME_WIDTH, _WIDEST = 25, 100
 class Command(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _print_head(f"gsure {self.name} INPUT... [OPTIONS]", self.help)
-        _print_section("Arguments", [("INPUT", "Images, folders, patterns or YAML specs.")])
+        _print_section(
+            "Arguments",
+            [("INPUT", "Images, folders, patterns, YAML specs, or - for standard input.")],
+        )
         _print_options(self, ctx)
         _print_section("Examples", [])
         for line in (self.epilog or "").splitlines():

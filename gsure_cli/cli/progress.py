@@ -14,7 +14,7 @@ from rich.text import Text
 from gsure_cli.cli.console import COLUMNS, messages, print_warnings, printable
 from gsure_cli.jobs.plan import Job
 from gsure_cli.runtime import code_cache
-from gsure_cli.runtime.compiled import when_compiling
+from gsure_cli.runtime.compiled import loader_faults, when_compiling
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -48,6 +48,14 @@ def _watching_the_compiler() -> Iterator[None]:
         yield
     if code_cache.faults:
         _announce_lost_cache()
+    if loader_faults:
+        _announce_plain_numba()
+
+
+@cache
+def _announce_plain_numba() -> None:
+    remedy = "so every run compiles it again; install an earlier numba, or a later gsure"
+    print_warnings([f"compiled code could not be loaded ({loader_faults[0]}), {remedy}"])
 
 
 @cache

@@ -15,7 +15,7 @@ from gsure_cli.files.names import as_argument, command_line
 from gsure_cli.jobs.attempt import Finished
 from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
-from gsure_cli.jobs.repeat import is_pinned_by_flags
+from gsure_cli.jobs.repeat import file_flags, is_pinned_by_flags
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
@@ -41,7 +41,7 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
         for text in in_words(result):
             print_line(label, text)
     first, *others = map(str, (*written, *kernel_files(result)))
-    print_verbatim("Wrote:", first)
+    print_verbatim("Wrote:", "standard output" if job.is_piped else first)
     for page in (each for each in others if each.endswith(".html")):
         print_verbatim("Report:", page)
     _print_data_and_warnings(job, result)
@@ -78,7 +78,9 @@ def print_finished(command: str, finished: Finished, count: str) -> None:
         _print_repeat(job, result)
         if result.next_best:
             words = ["gsure", command, as_argument(job.namesake), *result.next_best.split()]
-            print_verbatim("Try:", command_line([*words, "-o", as_argument(result.output)]))
+            print_verbatim(
+                "Try:", command_line([*words, *file_flags(job), "-o", as_argument(result.output)])
+            )
 
 
 def _print_data_and_warnings(job: Job, result: Result) -> None:

@@ -19,6 +19,7 @@ from gsure_cli.image.tones import EIGHT_BITS, Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
+from gsure_cli.operators.windowed import nearest_seen
 from gsure_cli.runtime.arrays import Array, Real
 
 # Of the picture's deviation.
@@ -116,7 +117,7 @@ class Degradation:
 
     def sensor_variances(self, part: Observation) -> Array:
         """The part of them that an exact model would have too."""
-        level = np.asarray(part.filled(), np.float64)
+        level = np.asarray(_bridged(part), np.float64)
         level = local_level(level) if self.noise.gain or self.curve else level
         magnification = self.curve.slope(level) ** 2 if self.curve else 1
         variances = self.noise.variances(level, self.units.unit)
@@ -126,5 +127,14 @@ class Degradation:
 
     def error_variances(self, part: Observation) -> Array:
         """The rest."""
-        contrast = squared_contrast(self.encode(part.filled()), reaches_far=not self.has_ground)
+        contrast = squared_contrast(self.encode(_bridged(part)), reaches_far=not self.has_ground)
         return self.noise.psf_error**2 * contrast
+
+
+def _bridged(part: Observation) -> Array:
+    """Holes take the nearest value, so that they add no edges and shift no level."""
+    if part.seen is None or not part.seen.any():
+        return part.filled()
+    values = part.values.copy()
+    values[:, ~part.seen] = values[:, *nearest_seen(part.seen)]
+    return values

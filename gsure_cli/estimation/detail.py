@@ -18,6 +18,8 @@ _SPARSE_KURTOSIS = 12
 _POWER, (_ERROR, _THRESHOLD), _LEAST_SIGMAS = 0.6, (10, 11), 1.5
 # Below this squared frequency there are too few samples, and lighting dominates.
 _LOWEST = 0.001
+# Times the share of the samples that are seen.
+_HIGHEST_SEEN = 0.12
 
 
 def detail_threshold(operator: Blur, data: Real, noise: Noise) -> float:
@@ -41,7 +43,10 @@ def wiener_error(operator: Blur, data: Real, noise: Noise) -> float:
     half = np.s_[:, : power.shape[1]]
     model = fold(passed, scale)[half]
     noises = noise.sigma**2 * noise.spectrum.on(operator.data_shape, len(data)).marginal(len(data))
-    usable = squared_frequencies(operator.data_shape)[half] > _LOWEST
+    squared = squared_frequencies(operator.data_shape)[half]
+    usable = squared > _LOWEST
+    if operator.is_riddled:  # the finer ones show the fill
+        usable &= squared < _HIGHEST_SEEN * np.mean(operator.crop(operator.observed))
     # Where the noise is weak, what the model misses must not pass for a strong scene.
     floor = np.maximum(noises, noise.sigma**2)
     level = fit_levels(power[usable], model[usable], floor[usable])[0] if usable.any() else 1.0

@@ -1,4 +1,4 @@
-"""What a file says of its noise: a JPEG's tables; FITS constants, variances and masks."""
+"""What a file says of its samples: gaps; a JPEG's tables; FITS constants, variances and masks."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gsure_cli.errors import GsureError
 from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.picture import Picture
 from gsure_cli.image.camera import Camera
@@ -44,13 +45,40 @@ def is_noise(name: str) -> bool:
 
 
 def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
+    inputs = _with_extensions(inputs, picture)
+    if not (picture.no_data and picture.no_data.where.any()):
+        return inputs
+    image, mask = inputs.image, inputs.mask
+    if picture.no_data.where.all():
+        raise GsureError("every pixel has the value that stands for no data; give another image")
+    gaps = image.with_pixels(picture.no_data.where.copy())
+    if (
+        mask
+        and mask.size == image.size[-len(mask.size) :]
+        and mask.plane_count in (1, image.plane_count)
+    ):
+        for index, plane in enumerate(gaps.planes()):
+            plane |= mask.plane(index % mask.plane_count)[: mask.channels].any(axis=0)
+    elif mask:
+        return inputs  # it will be refused
+    return replace(inputs, mask=gaps)
+
+
+def _with_extensions(inputs: Inputs, picture: Picture) -> Inputs:
     if not (source := picture.metadata.fits):
-        return replace(inputs, camera=Camera(quantisation=picture.quantisation))
+        return replace(
+            inputs, camera=Camera(saturation=_full(inputs), quantisation=picture.quantisation)
+        )
     headers = [source.header, *(unit.header for unit in source.before[:1])]
     inputs = replace(inputs, camera=_camera(headers))
+
+    def is_its_own(unit: Any) -> bool:
+        return bool(unit.header.get("EXTVER", 1) == source.header.get("EXTVER", 1))
+
+    last_first = [*source.before, *source.after][::-1]
     units = {
         _BY_UNCERTAINTY_TYPE.get(unit.header.get("UTYPE"), unit.name): unit
-        for unit in reversed([*source.before, *source.after])
+        for unit in sorted(last_first, key=is_its_own)
         if unit.data is not None and unit.data.shape == inputs.image.pixels.shape
     }
     for name, unit in units.items():
@@ -69,6 +97,12 @@ def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
                     variances = convert(as_numbers(unit.data).astype(np.float64))
                 inputs = replace(inputs, variances=inputs.image.with_pixels(variances))
     return inputs
+
+
+def _full(inputs: Inputs) -> float | None:
+    """The sensor's largest value, unless the image was processed and exceeds it."""
+    bits = inputs.microscope.bits
+    return 2.0**bits - 1 if bits and inputs.image.pixels.max() < 2**bits else None
 
 
 def _camera(headers: list[Any]) -> Camera:

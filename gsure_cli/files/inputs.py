@@ -14,9 +14,8 @@ from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.files.optics import stated_optics
 from gsure_cli.files.picture import Metadata
 from gsure_cli.files.pixel_size import MICRON, PixelSize, pixel_size
-from gsure_cli.files.psf import psf_pixel_size, read_psfs
+from gsure_cli.files.psf import psf_sampling, read_psfs
 from gsure_cli.files.reading import read_picture
-from gsure_cli.image.microscope import Microscope
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.image.selection import Selection
 from gsure_cli.operators.named_psf import is_psf_name, parse_named
@@ -37,10 +36,10 @@ _SPECTRAL = "WAV|AWAV|LAMBDA|FREQ|ENER|VRAD|VOPT|VEL|FELO|ZOPT|STOKES|BAND|FILTE
 def read_inputs(image: Raster, options: Options, metadata: Metadata | None = None) -> Inputs:
     """`metadata` is that of the image's file."""
     size = _size(options.voxel, pixel_size(metadata or Metadata(), image.pixels.shape))
-    microscope = Microscope(
-        size.steps if size and size.unit == MICRON else None,
-        stated_optics(metadata) if metadata else [],
-    )
+    microscope = stated_optics(metadata or Metadata())
+    if image.channels == 1 or len(microscope.channels) > 1:
+        microscope = microscope.matched_to(image.channel_count)
+    microscope = replace(microscope, voxel=size.steps if size and size.unit == MICRON else None)
     psfs = tuple(psf for source in options.psfs for psf in _load_psfs(source))
     reference, mask = (_load_raster(each, options) for each in (options.reference, options.mask))
     reference = reference and reference.with_axes(options.axes)
@@ -56,39 +55,56 @@ def read_inputs(image: Raster, options: Options, metadata: Metadata | None = Non
         is_spectral=bool(fits and re.match(_SPECTRAL, str(fits.header.get("CTYPE3")).upper())),
     )
     inputs = arranged(inputs, options)
+    if size and size.is_depth_assumed and inputs.image.is_volume:
+        inputs = replace(inputs, warnings=[f"input: {_assumed_depth(size)} --voxel"])
     return replace(inputs, selection=_load_selection(options, inputs.image.size))
 
 
 def on_its_grid(inputs: Inputs, options: Options, metadata: Metadata | None = None) -> Inputs:
     """With the zoom that each PSF needs, where its pixels and the image's have known sizes."""
-    if not (
-        size := _size(options.voxel, pixel_size(metadata or Metadata(), inputs.image.pixels.shape))
-    ):
-        return inputs
-    return replace(inputs, psfs=tuple(_zoomed(psf, size, options) for psf in inputs.psfs))
+    size = _size(options.voxel, pixel_size(metadata or Metadata(), inputs.image.pixels.shape))
+    warnings = list(inputs.warnings)
+    psfs = tuple(_zoomed(psf, size, options, warnings) for psf in inputs.psfs)
+    return replace(inputs, psfs=psfs, warnings=list(dict.fromkeys(warnings)))
 
 
 def _size(given: tuple[float, ...] | None, stated: PixelSize | None) -> PixelSize | None:
     if not given:
         return stated
-    planes = stated.steps[:-2] if stated and stated.unit == MICRON and len(given) == 2 else ()
-    return PixelSize((*planes, *given), MICRON)
+    if stated and stated.unit == MICRON and len(given) == 2:
+        return replace(stated, steps=(*stated.steps[:-2], *given))
+    return PixelSize(given, MICRON)
 
 
-def _zoomed(psf: AnyPsf, size: PixelSize, options: Options) -> AnyPsf:
+def _assumed_depth(size: PixelSize) -> str:
+    return (
+        f"it states no spacing of its planes, which to ImageJ means {size.steps[0]:g} µm; "
+        "if that is wrong, give"
+    )
+
+
+def _zoomed(psf: AnyPsf, size: PixelSize | None, options: Options, warnings: list[str]) -> AnyPsf:
     if not isinstance(psf, MeasuredPsf):
         return psf
-    own = _size(options.psf_voxel, psf_pixel_size(Path(psf.path)) if psf.path else None)
-    if own is None or own.unit != size.unit:
+    stated, finer = psf_sampling(Path(psf.path)) if psf.path else (None, None)
+    own, ndim = _size(options.psf_voxel, stated), max(psf.weights.ndim, 2)
+    if own and size and own.unit == size.unit:
+        ratios = [a / b for a, b in zip(own.steps[::-1], size.steps[::-1], strict=False)]
+        note = f"its pixels measure {own.describe(ndim)} and the image's {size.describe(ndim)}"
+        if own.is_depth_assumed and ndim == len(ratios) == 3:
+            warnings.append(f"PSF {psf.path}: {_assumed_depth(own)} --psf-voxel")
+    elif finer:
+        ratios, note = [1 / finer] * 2, f"its header says that it is oversampled {finer:g} times"
+    else:
+        if own and size:
+            warnings.append(
+                f"the PSF's pixels measure {own.describe(2)} and the image's {size.describe(2)}, "
+                "which cannot be compared; they were taken to be the same"
+            )
         return psf
-    ndim = max(psf.weights.ndim, 2)
-    ratios = [
-        a / b * options.scale for a, b in zip(own.steps[::-1], size.steps[::-1], strict=False)
-    ]
-    zoom = tuple([*ratios, 1.0][:ndim][::-1])
+    zoom = tuple([*(each * options.scale for each in ratios), 1.0][:ndim][::-1])
     if all(abs(each - 1) < _SAME_SIZE for each in zoom):
         return psf
-    note = f"its pixels measure {own.describe(ndim)} and the image's {size.describe(ndim)}"
     if max(zoom) * max(psf.weights.shape) > MAX_PSF_SIDE or min(zoom) < 1 / _MOST_SHRINKING:
         raise GsureError(
             f"PSF {psf.path or 'array'}: {note}; correct the pixel size of one of them"

@@ -7,13 +7,25 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-_ENDING = re.compile(r"(?<=.)(?:\.ome\.tiff?|\.(?:fits?|fts)\.(?:gz|fz)|\.[^.]*)$", re.IGNORECASE)
+_ENDING = re.compile(
+    r"(?<=.)(?:\.ome\.(?:tiff?|zarr)|\.(?:fits?|fts)\.(?:gz|bz2|fz)|\.[^.]*)\Z", re.I | re.DOTALL
+)
+_STORE_MARKS = (".zgroup", "zarr.json")
 
 
 def split_name(path: Path) -> tuple[str, str]:
     """The stem, and the ending in lower case, which may have two parts."""
     ending = _ENDING.search(path.name)
     return (path.name[: ending.start()], ending[0].lower()) if ending else (path.name, "")
+
+
+def is_store(path: Path) -> bool:
+    """Whether it is a folder that holds one Zarr dataset."""
+    return any(os.path.isfile(path / mark) for mark in _STORE_MARKS)
+
+
+def names_store(path: Path) -> bool:
+    return path.suffix.lower() == ".zarr"
 
 
 def relative_to(folder: Path, path: object) -> str:
@@ -60,4 +72,4 @@ def command_line(words: Sequence[str], system: str = os.name) -> str:
 
 def as_argument(path: object) -> str:
     """So that it cannot be taken for a flag."""
-    return os.path.join(os.curdir, str(path)) if str(path).startswith("-") else str(path)
+    return os.path.join(os.curdir, str(path)) if re.match("-.", str(path), re.S) else str(path)

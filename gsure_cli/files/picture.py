@@ -1,13 +1,15 @@
 """An image as a file holds it: pixels, and everything that should survive with them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
-from gsure_cli.errors import TooManyPixelsError
+from gsure_cli.errors import GsureError, TooManyPixelsError
 from gsure_cli.image.raster import Raster
-from gsure_cli.runtime.arrays import Array, Shape
+from gsure_cli.runtime.arrays import Array, Mask, Shape
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class TiffTag(NamedTuple):
 @dataclass(frozen=True)
 class Metadata:
     icc: bytes | None = field(default=None, metadata={"label": "ICC profile"})
+    #: Primaries, transfer curve, matrix and range, in the codes of ITU-T H.273.
+    cicp: bytes | None = field(default=None, metadata={"label": "wide or HDR colour space"})
     exif: bytes | None = field(default=None, metadata={"label": "EXIF data"})
     xmp: bytes | None = field(default=None, metadata={"label": "XMP data"})
     resolution: Resolution | None = field(default=None, metadata={"label": "pixel size"})
@@ -75,6 +79,13 @@ class Metadata:
         return replace(self, **{name: getattr(empty, name) for name in names})
 
 
+class NoData(NamedTuple):
+    """The value that stands for a missing sample, and where it stood."""
+
+    value: float
+    where: Mask
+
+
 @dataclass(frozen=True)
 class Picture:
     raster: Raster
@@ -91,6 +102,9 @@ class Picture:
     is_interleaved: bool = False
     #: A JPEG's steps for each DCT coefficient, a table a component.
     quantisation: tuple[Array, ...] = ()
+    no_data: NoData | None = None
+    #: How many images its file holds.
+    series_count: int = 1
     #: Not yet applied to `metadata`: each format rescales its own kinds on writing.
     enlargement: Enlargement = Enlargement()
     #: What a JPEG is to be written with, if the user has said.
@@ -118,3 +132,12 @@ def require_within_limit(shape: Shape, max_pixels: float) -> None:
             f"it has {count / 1e6:,.6g} megapixels, and the limit is {max_pixels / 1e6:,.6g}; "
             "raise it with --max-pixels"
         )
+
+
+def chosen(images: Sequence[T], series: int) -> T:
+    if not images:
+        raise GsureError("it holds no image; give a file with one")
+    if series >= len(images):
+        numbers = f"0 to {len(images) - 1}" if len(images) > 1 else "0"
+        raise GsureError(f"it has no series {series}; give --series {numbers}")
+    return images[series]

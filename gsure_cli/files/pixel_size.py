@@ -7,25 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from gsure_cli.files import ome
+from gsure_cli.files.lengths import microns
 from gsure_cli.files.picture import Metadata, Picture, Resolution
 from gsure_cli.image.raster import Raster
 from gsure_cli.runtime.arrays import Shape
 
-MICRONS = {
-    "nm": 1e-3,
-    "um": 1.0,
-    "µm": 1.0,
-    "μm": 1.0,
-    "\\u00B5m": 1.0,
-    "micron": 1.0,
-    "microns": 1.0,
-    "mm": 1e3,
-}
 # No printer has more dots a centimetre, so a finer resolution is a microscope's.
 _FINEST_PRINT = 2000
-_ARCSECONDS_KEYS = ("PIXSCALE", "PIXSCAL1", "SECPIX", "SECPIX1")
-
-
+_ARCSECONDS = {"deg": 3600, "degree": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3, "rad": 206264.8}
+# The cards of STPSF and POPPY, Tiny Tim, GalSim, TIPTOP and cameras, with their units.
+_SCALE_KEYS = dict.fromkeys(
+    ("PIXELSCL", "PIXSCALE", "GS_SCALE", "PIXSCAL1", "SECPIX", "SECPIX1"), 1.0
+)
+_SCALE_KEYS["PIX_MAS"] = 1e-3
+# STPSF's and POPPY's first. They give the second to a step of their own computation.
+_OVERSAMPLING_KEYS = ("DET_SAMP", "OVERSAMP", "OVERSMPL")
 MICRON = "µm"
 
 
@@ -35,6 +32,8 @@ class PixelSize:
     steps: tuple[float, ...]
     #: `MICRON` or "arcsec".
     unit: str
+    #: Whether the step from plane to plane is only the format's default.
+    is_depth_assumed: bool = False
 
     def describe(self, ndim: int) -> str:
         steps = self.steps if ndim == 3 else self.steps[-1:]
@@ -50,6 +49,12 @@ def pixel_size(metadata: Metadata, shape: Shape = ()) -> PixelSize | None:
     return size if size and all(0 < each < math.inf for each in size.steps) else None
 
 
+def oversampling(metadata: Metadata) -> float | None:
+    """How many of a simulated PSF's pixels lie along one of the detector's."""
+    header = metadata.fits.header if metadata.fits else {}
+    return next((ome.positive(header[key]) for key in _OVERSAMPLING_KEYS if key in header), None)
+
+
 def with_voxel(picture: Picture, image: Raster, voxel: tuple[float, ...]) -> Picture:
     """In µm, in place of what the file states. `image` is its raster, with the axes settled."""
     metadata, sizes = picture.metadata, dict(zip("XYZ", voxel[::-1], strict=False))
@@ -62,11 +67,7 @@ def with_voxel(picture: Picture, image: Raster, voxel: tuple[float, ...]) -> Pic
         )
     changes: dict[str, Any] = {"resolution": Resolution(1 / sizes["X"], 1 / sizes["Y"], None)}
     if metadata.ome:
-        stale = rf'\sPhysicalSize[{"".join(sizes)}](?:Unit)?="[^"]*"'
-        stated = "".join(f' PhysicalSize{axis}="{size!r}"' for axis, size in sizes.items())
-        changes = {
-            "ome": re.sub(r"<(\w+:)?Pixels\b", rf"\g<0>{stated}", re.sub(stale, "", metadata.ome))
-        }
+        changes = {"ome": ome.with_sizes(metadata.ome, sizes)}
     else:
         kept = {k: v for k, v in (metadata.imagej or {}).items() if k not in ("yunit", "zunit")}
         changes["imagej"] = (
@@ -78,12 +79,10 @@ def with_voxel(picture: Picture, image: Raster, voxel: tuple[float, ...]) -> Pic
 
 
 def _of_tiff(metadata: Metadata, shape: Shape) -> PixelSize | None:
-    stated = dict(re.findall(r'PhysicalSize([XYZ](?:Unit)?)="([^"]*)"', metadata.ome or "")[::-1])
-    if "X" in stated and "Y" in stated:
-        steps = (
-            float(stated[a]) * MICRONS[stated.get(f"{a}Unit", MICRON)] for a in "ZYX" if a in stated
-        )
-        return PixelSize(tuple(steps), MICRON)
+    pixels = ome.first(ome.parse(metadata.ome), "Image", "Pixels")
+    depth, height, width = (ome.length(pixels, f"PhysicalSize{axis}") for axis in "ZYX")
+    if height and width:
+        return PixelSize((depth, height, width) if depth else (height, width), MICRON)
     # Amira's and Priism's: the centres of the first and last voxels, from X to Z.
     if len(shape) == 3 and (
         box := re.match(r"BoundingBox((?: \S+){6})", metadata.description or "")
@@ -93,19 +92,20 @@ def _of_tiff(metadata: Metadata, shape: Shape) -> PixelSize | None:
     if not (resolution := metadata.resolution):
         return None
     imagej = metadata.imagej or {}
-    microns = MICRONS.get(imagej.get("unit", ""))
-    planes = (
-        [float(imagej["spacing"]) * MICRONS.get(imagej.get("zunit", ""), microns)]
-        if microns and imagej.get("spacing")
-        else []
-    )
+    across = microns(imagej.get("unit"))
     if resolution.unit == "cm" and resolution.x > _FINEST_PRINT:
-        microns = microns or 1e4
-    return (
-        PixelSize((*planes, microns / resolution.y, microns / resolution.x), MICRON)
-        if microns
-        else None
-    )
+        across = across or 1e4
+    elif not across or across >= 1e4:  # ImageJ keeps a print size in cm or inches
+        return None
+    down, deep = (microns(imagej[k]) if k in imagej else across for k in ("yunit", "zunit"))
+    steps = (down or across) / resolution.y, across / resolution.x
+    if not deep or not (
+        imagej.get("spacing") or ("unit" in imagej and imagej.get("slices", 1) > 1)
+    ):
+        return PixelSize(steps, MICRON)
+    # ImageJ leaves out a spacing of 1.
+    spacing = abs(float(imagej.get("spacing", 1))) * deep
+    return PixelSize((spacing, *steps), MICRON, "spacing" not in imagej)
 
 
 def _of_fits(header: Any) -> PixelSize | None:
@@ -118,8 +118,18 @@ def _of_fits(header: Any) -> PixelSize | None:
         )
         return math.hypot(*column)
 
+    if "XVOXEL" in header:
+        return PixelSize(
+            tuple(float(header[f"{a}VOXEL"]) for a in "ZYX" if f"{a}VOXEL" in header), MICRON
+        )
     is_celestial = re.match(r"RA--|DEC-|.LON|.LAT", str(header.get("CTYPE1", "")))
-    if is_celestial and header.get("CUNIT1", "deg").strip() == "deg":
-        return PixelSize((3600 * step(2), 3600 * step(1)), "arcsec")
-    stated = next((float(header[key]) for key in _ARCSECONDS_KEYS if key in header), None)
-    return PixelSize((stated, stated), "arcsec") if stated else None
+    unit = str(header.get("CUNIT1") or ("deg" if is_celestial else "")).strip().lower()
+    if unit in _ARCSECONDS and {"CD1_1", "CD1_2", "CDELT1"} & set(header):
+        return PixelSize((_ARCSECONDS[unit] * step(2), _ARCSECONDS[unit] * step(1)), "arcsec")
+    for key, usual in _SCALE_KEYS.items():
+        if key in header:
+            named = re.search(r"\b(?:mas|deg|arcmin)\b", header.comments[key].lower())
+            return PixelSize(
+                (header[key] * (_ARCSECONDS[named[0]] if named else usual),) * 2, "arcsec"
+            )
+    return None

@@ -1,8 +1,10 @@
 """Open any supported image by its content, whatever its name."""
 
+import bz2
 import gzip
 import logging
 import re
+import threading
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -12,38 +14,73 @@ from pathlib import Path
 
 from gsure_cli.errors import GsureError
 from gsure_cli.files.exif import upright
-from gsure_cli.files.formats import FITS, FORMATS, OTHER, RAW, TIFF, Format
+from gsure_cli.files.formats import (
+    FITS,
+    FORMATS,
+    JPEG_2000,
+    MRC,
+    ND2,
+    OTHER,
+    RAW,
+    TIFF,
+    ZARR,
+    Format,
+)
+from gsure_cli.files.names import is_store
 from gsure_cli.files.picture import Picture
+from gsure_cli.files.streams import on_disk
 
-_START = 40
-_DECODER_LOGS = ("tifffile", "imagecodecs")
+# MRC's mark lies farthest in.
+_START = 212
+_DECODER_LOGS = ("tifffile", "imagecodecs", "liffile", "czifile")
+# Filters of warnings, and Pillow's limit, belong to the whole process.
+_one_at_a_time = threading.RLock()
 
 
-def read_picture(path: Path, max_pixels: float) -> Picture:
-    format = detect_format(path)
-    if format is None:
-        names = ", ".join(known.name for known in FORMATS if known.writer)
-        raise GsureError(
-            f"{path}: it is not an image that gsure reads; convert it to one of {names}"
-        )
+def read_picture(path: Path, max_pixels: float, series: int | None = None) -> Picture:
+    format = _known_format(path)
     with decoding(path, format):
-        picture = upright(format.read(path, max_pixels))
+        picture = upright(format.read(on_disk(path), max_pixels, series or 0))
         if picture.raster.pixels.size == 0:
             raise GsureError("it has no pixels; give an image with some")
+    if series is None and (count := picture.series_count) > 1:
+        picture = picture.noting(
+            f"of its {count} images only the first was read; --series picks one of 0 to "
+            f"{count - 1}, or all"
+        )
     return replace(picture, source=format.name)
 
 
+def count_series(path: Path) -> int:
+    format = _known_format(path)
+    with decoding(path, format):
+        return format.count_series(on_disk(path))
+
+
+def _known_format(path: Path) -> Format:
+    if format := detect_format(path):
+        return format
+    names = ", ".join(known.name for known in FORMATS if known.writer)
+    raise GsureError(f"{path}: it is not an image that gsure reads; convert it to one of {names}")
+
+
 def detect_format(path: Path) -> Format | None:
+    if is_store(path):
+        return ZARR
+    path = on_disk(path)
     start, suffix = read_bytes(path, _START), path.suffix.lower()
-    if start.startswith(b"\x1f\x8b"):
-        with suppress(OSError, EOFError, zlib.error), gzip.open(path) as file:
+    if start.startswith((b"\x1f\x8b", b"BZh")):
+        unpacked = bz2.open if start.startswith(b"B") else gzip.open
+        with suppress(OSError, EOFError, zlib.error), unpacked(path) as file:
             return FITS if re.match(FITS.signature, file.read(_START)) else None
     format = next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
     if format is TIFF:
         from gsure_cli.files.formats.tiff_reader import is_raw
 
         return RAW if suffix in RAW.suffixes or is_raw(path) else TIFF
-    return OTHER if format is None and suffix == ".tga" else format
+    if format is JPEG_2000 and suffix in ND2.suffixes:  # as the oldest ones are inside
+        return ND2
+    return format or (MRC if suffix in MRC.suffixes else OTHER if suffix == ".tga" else None)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -66,6 +103,8 @@ class _Complaints(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.grave: list[str] = []
+        thread = threading.get_ident()
+        self.addFilter(lambda _: threading.get_ident() == thread)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
@@ -82,7 +121,7 @@ def decoding(path: Path, format: Format) -> Iterator[None]:
     for logger in loggers:
         logger.addHandler(complaints)
     try:
-        with warnings.catch_warnings():
+        with _one_at_a_time, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             warnings.filterwarnings("error", "File may have been truncated")
             yield

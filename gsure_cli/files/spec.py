@@ -44,7 +44,7 @@ def read_spec(path: Path) -> Spec:
 def parse_spec(text: str, path: Path) -> Spec:
     try:
         # Events come lazily and nothing is constructed, so the limits act before any cost.
-        builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), path)
+        builder = _Builder(yaml.parse(text, _loader(text)), path)
         values = builder.document()
     except yaml.YAMLError as error:
         mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
@@ -62,10 +62,19 @@ def parse_spec(text: str, path: Path) -> Spec:
     return spec
 
 
+def _loader(text: str) -> Any:
+    """The quick one refuses the escapes that stand for a file name's stray bytes."""
+    return yaml.SafeLoader if "\\uDC" in text else getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
 def format_spec(values: dict[str, Any], heading: str) -> str:
     document = {"spec_version": SPEC_VERSION, **values}
     lines = (
-        yaml.safe_dump({key: value}, allow_unicode=True, default_flow_style=_flow_style(value))
+        yaml.safe_dump(
+            {key: value},
+            allow_unicode="\\" not in repr(value),
+            default_flow_style=_flow_style(value),
+        )
         for key, value in document.items()
     )
     return f"# {heading}\n{''.join(lines)}"

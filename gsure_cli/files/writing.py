@@ -19,14 +19,19 @@ from gsure_cli.files.formats import (
     NETPBM,
     NPY,
     OTHER,
+    PFM,
     PNG,
+    PSD,
     RAW,
     TIFF,
     WEBP,
+    ZARR,
     Format,
 )
 from gsure_cli.files.names import split_name
-from gsure_cli.files.picture import Metadata, Picture
+from gsure_cli.files.no_data import can_hold, written_back
+from gsure_cli.files.picture import Metadata, NoData, Picture
+from gsure_cli.files.pixel_size import pixel_size
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.storage import Storage, nominal_white
 from gsure_cli.runtime.arrays import Array, Shape
@@ -43,7 +48,9 @@ def format_for(path: Path) -> Format:
 
 def lossless_suffix(path: Path, source: Format | None, dtype: str | None) -> str:
     """The default output's ending: the input's own, if that loses nothing."""
-    if source in (RAW, JPEG_2000, OTHER):
+    if source and source.is_microscopes:
+        return ".ome.tif"
+    if source in (RAW, JPEG_2000, PSD, PFM, OTHER):
         source = TIFF
     if source is None or source.is_lossy or source is WEBP or not source.writer:
         source = PNG
@@ -64,7 +71,7 @@ class OutputPlan:
     picture: Picture
 
     def write(self, file: BinaryIO, pixels: Array) -> None:
-        picture = self.picture.with_pixels(pixels)
+        picture = _with_no_data(self.picture, pixels, self.format)
         if not self.format.holds_stacks:
             picture = _as_single_image(picture, self.format)
         try:
@@ -111,9 +118,11 @@ class OutputPlan:
         return replace(without(refused), warnings=[*self.warnings, note])
 
 
-def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) -> OutputPlan:
-    """`size` is the output's, and the picture has its enlargement."""
-    format, raster = format_for(path), picture.raster
+def plan_output(
+    picture: Picture, size: Shape, path: Path, dtype: str | None, format: Format | None = None
+) -> OutputPlan:
+    """`size` is the output's, and the picture has its enlargement. `path` may name the format."""
+    format, raster = format or format_for(path), picture.raster
     name = format.name
     format.load_writer()  # a missing extra shows now
     if raster.plane_count > (4 if picture.is_cmyk else 1) and not format.holds_stacks:
@@ -142,6 +151,14 @@ def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) ->
 
         if not picture.metadata.ome and not fits_imagej(storage.dtype, raster.axes):
             lost.append(f"ImageJ metadata with {storage.dtype} values")
+    if format is ZARR and pixel_size(picture.metadata):  # which it takes from these
+        lost = [label for label in lost if label != labels.get("resolution")]
+        kept = picture.metadata
+        metadata = replace(metadata, resolution=kept.resolution, imagej=kept.imagej)
+    if (gaps := picture.no_data) and gaps.where.any() and not _marks_gaps(gaps, storage, format):
+        lost.append(f"no-data value, {gaps.value:g}")
+        warnings.append("the pixels without data were filled in")
+        picture = replace(picture, no_data=None)
     if lost:
         warnings.append(f"{name} cannot hold the input's {', '.join(lost)}: left out")
     if picture.is_cmyk and not format.holds_cmyk:
@@ -155,6 +172,17 @@ def plan_output(picture: Picture, size: Shape, path: Path, dtype: str | None) ->
         warnings.append("WebP has no grey type, so the result is written as RGB")
     plan = OutputPlan(format, storage, warnings, replace(picture, metadata=metadata))
     return plan.without_refused()
+
+
+def _marks_gaps(gaps: NoData, storage: Storage, format: Format) -> bool:
+    is_float = format.name == FITS.name and storage.dtype.kind == "f"
+    return is_float or can_hold(storage.dtype, gaps.value)
+
+
+def _with_no_data(picture: Picture, pixels: Array, format: Format) -> Picture:
+    if picture.no_data and format.name == FITS.name and pixels.dtype.kind == "f":
+        picture = replace(picture, no_data=picture.no_data._replace(value=np.nan))
+    return picture.with_pixels(written_back(pixels, picture))
 
 
 def _with_fits_rescaled(

@@ -100,10 +100,15 @@ class Raster:
             np.unravel_index(index, list(outer.values()))[list(outer).index(self.axes.index("C"))]
         )
 
-    def middle_of(self, channel: int) -> int:
-        """The index of a channel's middle plane."""
-        own = [index for index in range(self.plane_count) if self.channel_of(index) == channel]
-        return own[len(own) // 2]
+    def middle_of(self, channel: int | None = None) -> int:
+        """The index of the middle plane, or a channel's; if that is blank, of the nearest other."""
+        own = [n for n in range(self.plane_count) if channel in (None, self.channel_of(n))]
+        nearest = sorted(own, key=lambda index: abs(index - own[len(own) // 2]))
+        return next((n for n in nearest if len(own) == 1 or not self.is_blank(n)), nearest[0])
+
+    def is_blank(self, index: int) -> bool:
+        values = self.plane(index)[: self.channels]
+        return not any(np.fmin.reduce(each, None) < np.fmax.reduce(each, None) for each in values)
 
     @property
     def samples(self) -> int:

@@ -16,3 +16,8 @@ def divided_by_alpha(pixels: Array, white: int | None) -> Array:
     colours = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
     pixels[..., :-1] = colours if pixels.dtype.kind == "f" else np.minimum(colours.round(), full)
     return pixels
+
+
+def stretched(pixels: Array, bits: int) -> Array:
+    """From so many bits to 16, so that white stays white."""
+    return np.asarray(np.rint(pixels * (65535 / (2**bits - 1))), np.uint16)

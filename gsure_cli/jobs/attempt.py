@@ -1,14 +1,16 @@
 """One job of a batch, wherever it runs, and how it ended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.errors import GsureError, UsageError, first_line
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restore_file, restored_files
 from gsure_cli.pipeline.result import Result
+from gsure_cli.runtime.memory import Budget, sharing
 from gsure_cli.runtime.progress import Listener, ignore
 from gsure_cli.runtime.threads import limit_threads
 from gsure_cli.tuning.scoreboard import Row
@@ -26,6 +28,8 @@ class Finished:
     error: str | None = None
     #: Whether its files were written by a process that was then lost.
     is_unreported: bool = False
+    #: What was wrong with the options, if that was the error.
+    misuse: str | None = None
 
     def row(self) -> Row:
         log = self.result.to_log() if self.result else {}
@@ -42,6 +46,7 @@ class Finished:
             "warnings": " | ".join(log.get("warnings", ())),
             "error": self.error,
             "verdict": log.get("verdict"),
+            "series": self.job.options.series,
         }
 
 
@@ -70,13 +75,36 @@ def on_loss(job: Job) -> Callable[[str], Finished]:
     return outcome
 
 
-def attempt(job: Job, listener: Listener = ignore, threads: int | None = None) -> Finished:
-    """A fault of the input is an outcome. One of the options is raised, as it would hit all."""
-    try:
-        with limit_threads(job.options.threads or threads):
-            result = restore_file(job, listener)
-    except UsageError:
-        raise
-    except GsureError as error:
+def failure(job: Job, error: Exception) -> Finished:
+    """In a batch, whatever goes wrong with one file is its outcome alone."""
+    if isinstance(error, UsageError):
+        return Finished(job, error=f"{job.source}: {error}", misuse=str(error))
+    if isinstance(error, GsureError):
         return Finished(job, error=str(error))
-    return Finished(job, replace(result, image=np.empty(0), places={}))
+    if not job.in_batch:
+        raise error
+    cause = f"gsure itself failed ({first_line(error)}); run it alone to see where"
+    return Finished(job, error=f"{job.source}: {cause}")
+
+
+def unless_all_misused(outcomes: Iterable[Finished]) -> Iterator[Finished]:
+    """Options that suit no input are wrong usage, which is said once."""
+    held, outcomes = list[Finished](), iter(outcomes)
+    for each in outcomes:
+        if not each.misuse:
+            yield from chain(held, [each], outcomes)
+            return
+        held.append(each)
+    if held:
+        raise UsageError(held[0].misuse)
+
+
+def attempt(
+    job: Job, listener: Listener = ignore, threads: int | None = None, budget: Budget | None = None
+) -> Finished:
+    try:
+        with limit_threads(job.options.threads or threads), sharing(budget):
+            result = restore_file(job, listener)
+    except Exception as error:
+        return failure(job, error)
+    return Finished(job, replace(result, image=np.empty(0), residual=None, places={}))

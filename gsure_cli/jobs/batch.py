@@ -9,14 +9,18 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager
 from multiprocessing import active_children, get_context, parent_process
 
-from gsure_cli.jobs.attempt import Finished, attempt, on_loss
+from gsure_cli.files.streams import STANDARD
+from gsure_cli.jobs.attempt import Finished, attempt, on_loss, unless_all_misused
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
-from gsure_cli.runtime.limits import available_cores
+from gsure_cli.runtime.limits import available_cores, memory_limit
+from gsure_cli.runtime.memory import FIXED_BYTES, Budget
 from gsure_cli.runtime.progress import Listener
 
 #: Opens a display for one job's progress.
 Watcher = Callable[[Job], AbstractContextManager[Listener]]
+# In a process of a pool, the one that it shares with the others.
+_budgets: list[Budget] = []
 
 
 def run_batch(
@@ -25,18 +29,30 @@ def run_batch(
     """Yields in the order that the jobs finish. `remote_watcher` runs in other processes."""
     due = []
     for job in jobs:
-        if job.options.skip_existing and all(map(os.path.exists, restored_files(job))):
+        if (
+            job.options.skip_existing
+            and not job.is_piped
+            and all(map(os.path.exists, restored_files(job)))
+        ):
             yield Finished(job)
         else:
             due.append(job)
-    if not due:
-        return
+    if due:
+        yield from unless_all_misused(_run(due, watcher, remote_watcher, warn))
+
+
+def _run(
+    due: Sequence[Job], watcher: Watcher, remote_watcher: Watcher, warn: Callable[[str], None]
+) -> Iterator[Finished]:
     options = due[0].options
+    # Idle processes may take half of the memory.
+    most = min(available_cores(), int(memory_limit() / (2 * FIXED_BYTES)))
+    is_shareable = all(job.source != STANDARD for job in due)
     if options.scheduler:
         from gsure_cli.jobs.cluster import run_on_cluster
 
         yield from run_on_cluster(due, options.scheduler, warn)
-    elif (processes := min(options.jobs, len(due), available_cores())) > 1:
+    elif is_shareable and (processes := min(options.jobs, len(due), most)) > 1:
         yield from _run_in_processes(due, processes, remote_watcher)
     else:
         for job in due:
@@ -45,13 +61,15 @@ def run_batch(
 
 def _watched(job: Job, watcher: Watcher, threads: int | None = None) -> Finished:
     with watcher(job) as listener:
-        return attempt(job, listener, threads)
+        return attempt(job, listener, threads, next(iter(_budgets), None))
 
 
 def _run_in_processes(jobs: Sequence[Job], processes: int, watcher: Watcher) -> Iterator[Finished]:
     """If a process dies, the unfinished jobs are run one a process, to find the culprit."""
     threads = max(available_cores() // processes, 1)
-    pool = ProcessPoolExecutor(processes, get_context("spawn"), _follow_parent)
+    context = get_context("spawn")
+    budget = Budget(memory_limit(), processes, context.Condition(), context.RawValue("q"))
+    pool = ProcessPoolExecutor(processes, context, _follow_parent, (budget,))
     orphans, losses = [], {id(job): on_loss(job) for job in jobs}
     try:
         futures = {pool.submit(_watched, job, watcher, threads): job for job in jobs}
@@ -71,8 +89,9 @@ def _run_in_processes(jobs: Sequence[Job], processes: int, watcher: Watcher) -> 
         yield from _run_in_processes([job], 1, watcher) if lost.error and len(jobs) > 1 else [lost]
 
 
-def _follow_parent() -> None:
+def _follow_parent(budget: Budget) -> None:
     """Leave interruptions to it, and end with it however it ends."""
+    _budgets.append(budget)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def wait() -> None:

@@ -10,34 +10,37 @@ from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.log import format_csv, parse_cell
 from gsure_cli.files.names import identity
 from gsure_cli.jobs.attempt import Finished
-from gsure_cli.jobs.plan import SUMMARY_STEM, Job
+from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restored_files
+from gsure_cli.jobs.sources import SUMMARY_STEM
 from gsure_cli.tuning.scoreboard import Row
 
 
 def summary_path(jobs: Sequence[Job]) -> Path | None:
     """Numbered, if a job reads or writes a file of the usual name."""
-    if not jobs[0].in_batch:
+    if not jobs[0].in_batch or jobs[0].is_piped:
         return None
     taken = {identity(path) for job in jobs for path in (*job.files_read(), *restored_files(job))}
     names = (f"{SUMMARY_STEM}{f'_{number}' * (number > 1)}.csv" for number in count(1))
-    return next(
-        path
-        for path in map(restored_files(jobs[0])[0].with_name, names)
-        if identity(path) not in taken
-    )
+    folder = restored_files(jobs[0])[0].parents[len(jobs[0].subfolder.parts)]
+    return next(path for path in map(folder.joinpath, names) if identity(path) not in taken)
 
 
 def write_summary(path: Path, finished: Sequence[Finished]) -> None:
     """A resumed batch keeps the rows of the run before."""
-    rows = {each.row()["input"]: each.row() for each in finished}
+    rows = {_key(each.row()): each.row() for each in finished}
     columns = list(finished[0].row())
     for earlier in _earlier_rows(path) if finished[0].job.options.skip_existing else ():
-        status = rows.get(earlier["input"], earlier).get("status")
-        if earlier["input"] not in rows or (status == "skipped" and not earlier.get("error")):
-            rows[earlier["input"]] = {key: earlier.get(key) for key in columns} | {"status": status}
+        status = rows.get(key := _key(earlier), earlier).get("status")
+        if key not in rows or (status == "skipped" and not earlier.get("error")):
+            rows[key] = {column: earlier.get(column) for column in columns} | {"status": status}
     require_writable([path])
     write_files({path: text_writer(format_csv([rows[name] for name in sorted(rows)]))})
+
+
+def _key(row: Row) -> tuple[str, int]:
+    series = str(row.get("series"))
+    return str(row["input"]), int(series) if series.isdecimal() else -1
 
 
 def _earlier_rows(path: Path) -> list[Row]:

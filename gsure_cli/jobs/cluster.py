@@ -1,16 +1,21 @@
 """Run a batch on an existing Dask cluster whose workers see the same files."""
 
 import logging
+import math
 import os
+import threading
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
 
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError, MissingExtraError
 from gsure_cli.jobs.attempt import Finished, attempt, on_loss
 from gsure_cli.jobs.plan import Job
+from gsure_cli.runtime.memory import Budget
 
 try:
     import distributed
@@ -97,4 +102,11 @@ def _attempt_on_worker(job: Job, version: str) -> Finished:
     if version != __version__:
         raise GsureError(f"a worker has gsure {__version__}, not {version}; install the same one")
     # Dask already runs one task for each core that a worker was given.
-    return attempt(job, threads=1)
+    limit = distributed.get_worker().memory_manager.memory_limit
+    return attempt(job, threads=1, budget=_budget(limit or math.inf))
+
+
+@cache
+def _budget(limit: float) -> Budget:
+    """A worker's threads share it."""
+    return Budget(limit, 1, threading.Condition(), SimpleNamespace(value=0))

@@ -9,6 +9,7 @@ from gsure_cli.image.storage import nominal_white
 from gsure_cli.jobs.inputs import naming_file, read_problem
 from gsure_cli.jobs.outputs import display_name, stem
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.sources import COMPARED_MARK
 from gsure_cli.pipeline.compare import compare
 from gsure_cli.pipeline.comparison import Comparison, joined
 from gsure_cli.report.comparison import FILE_NAMES, render_comparison
@@ -17,13 +18,13 @@ from gsure_cli.runtime.progress import Listener, Progress
 
 def compared_files(job: Job) -> list[Path]:
     """The table, the page and the figures. `-o` names their folder, or the table itself."""
-    given, name = job.options.output, f"{stem(job)}_compare"
+    given, name = job.options.output, f"{stem(job)}{COMPARED_MARK}"
     if given is None:
         table = job.namesake.with_name(name) / "compare.csv"
     elif given.lower().endswith(".csv") and not job.in_batch:
         table = Path(given)
     else:
-        table = Path(given, name if job.in_batch else "", "compare.csv")
+        table = Path(given, job.subfolder, name if job.in_batch else "", "compare.csv")
     return [table, *map(table.with_name, FILE_NAMES)]
 
 

@@ -7,7 +7,7 @@ from gsure_cli.files.atomic import require_writable, write_files
 from gsure_cli.files.picture import Enlargement
 from gsure_cli.files.writing import plan_output
 from gsure_cli.jobs.inputs import naming_file, read_source, simulation_options
-from gsure_cli.jobs.outputs import image_destination
+from gsure_cli.jobs.outputs import image_destination, output_format
 from gsure_cli.jobs.plan import Job
 from gsure_cli.pipeline.degrade import degrade
 
@@ -24,7 +24,8 @@ def degrade_file(job: Job) -> list[str]:
         picture, inputs = read_source(job, options)
         size = tuple(n // options.whole_scale for n in picture.raster.size)
         reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
-        plan = plan_output(replace(picture, enlargement=reduction), size, output, job.options.dtype)
+        picture, format = replace(picture, enlargement=reduction), output_format(job, output)
+        plan = plan_output(picture, size, output, job.options.dtype, format)
         require_writable([output])
         observed, warnings = degrade(inputs, options, plan.storage)
         write_files({output: lambda file: plan.write(file, observed.pixels)})

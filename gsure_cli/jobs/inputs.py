@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsure_cli.errors import GsureError, UsageError, describe_fault
+from gsure_cli.errors import GsureError, UsageError, describe_fault, is_out_of_memory
 from gsure_cli.files.calibration import with_calibration
 from gsure_cli.files.inputs import on_its_grid, read_inputs
 from gsure_cli.files.picture import Picture
@@ -25,25 +25,26 @@ def naming_file(job: Job) -> Iterator[None]:
     """Make sure that a failure says which input it belongs to."""
     try:
         yield
-    except MemoryError:
-        raise GsureError(f"{job.source}: memory ran out; crop the image or free some") from None
-    except OSError as error:
-        raise GsureError(f"{job.source}: {describe_fault(error)}") from None
-    except GsureError as error:
-        if isinstance(error, UsageError) or str(error).startswith(f"{job.source}:"):
+    except Exception as error:
+        cause = str(error)
+        if is_out_of_memory(error):
+            cause = "memory ran out; crop the image or free some"
+        elif isinstance(error, OSError):
+            cause = describe_fault(error)
+        elif isinstance(error, UsageError) or not isinstance(error, GsureError):
             raise
-        raise GsureError(f"{job.source}: {error}") from None
+        raise GsureError(f"{job.source}: {cause.removeprefix(f'{job.source}: ')}") from None
 
 
 def read_source(job: Job, options: Options) -> tuple[Picture, Inputs]:
-    picture = read_picture(job.source, job.options.max_pixels)
+    picture = read_picture(job.source, job.options.max_pixels, job.options.one_series)
     # A spec that pins three planes of a FITS cube does not take them for colours.
     is_cube = picture.raster.axes == "SYX" and len(options.planes or ()) == 3
     picture = replace(
         picture, raster=picture.raster.with_axes(job.options.axes or ("QYX" if is_cube else None))
     )
     inputs = read_inputs(picture.raster, options.for_size(picture.raster.size), picture.metadata)
-    warnings = [f"input: {note}" for note in picture.notes]
+    warnings = [*(f"input: {note}" for note in picture.notes), *inputs.warnings]
     return picture, replace(inputs, warnings=warnings, is_true_light=picture.is_developed)
 
 

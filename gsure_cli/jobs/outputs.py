@@ -7,21 +7,23 @@ from pathlib import Path
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.atomic import Writer
-from gsure_cli.files.formats import JPEG, TIFF
+from gsure_cli.files.formats import BY_SUFFIX, JPEG, TIFF, ZARR, Format
 from gsure_cli.files.formats.pillow import is_cmyk
-from gsure_cli.files.names import identity, split_name
+from gsure_cli.files.names import identity, names_store, split_name
 from gsure_cli.files.psf import psf_writer
 from gsure_cli.files.reading import detect_format
-from gsure_cli.files.writing import lossless_suffix
+from gsure_cli.files.streams import STANDARD, on_disk
+from gsure_cli.files.writing import format_for, lossless_suffix
 from gsure_cli.jobs.plan import Job
-from gsure_cli.operators.named_psf import SHAKE, STARS
+from gsure_cli.operators.named_psf import SHAKE, STARS, is_psf_name
 from gsure_cli.options.geometry import whole_scale
 from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.pipeline.result import Result
 
 
 def stem(job: Job) -> str:
-    return split_name(job.namesake)[0]
+    name = "stdin" if job.namesake == STANDARD else split_name(job.namesake.absolute())[0]
+    return name if job.options.series is None else f"{name}_s{job.options.series}"
 
 
 def display_name(job: Job) -> str:
@@ -32,27 +34,55 @@ def display_name(job: Job) -> str:
 def destination(job: Job, default_name: str) -> Path:
     """`-o` is a folder in a batch, or if it looks like one; else it is the file itself."""
     given = job.options.output
+    if job.is_piped:
+        return STANDARD
     if given is None:
-        return job.namesake.with_name(default_name)
+        return (job.namesake.parent if job.namesake.name else Path(os.pardir)) / default_name
     path = Path(given)
-    if given.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix:
-        return path / default_name
+    is_folder = given.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
+    if is_folder and not names_store(path):
+        return path / job.subfolder / default_name
     if job.in_batch:
         raise UsageError(f"{given}: several inputs cannot share one output file; give a folder")
     return path
 
 
 def image_destination(job: Job, mark: str) -> Path:
+    path = destination(job, stem(job) + mark + _ending(job))
+    if job.options.format and not job.is_piped and format_for(path) is not _unnamed_format(job):
+        raise UsageError(f"{path}: --format names another format than this ending; drop one")
+    return path
+
+
+def output_format(job: Job, output: Path) -> Format:
+    if not job.is_piped:
+        return format_for(output)
+    if (format := _unnamed_format(job)) is ZARR:
+        raise UsageError("OME-Zarr is a folder, which no pipe can take; give --format ome.tif")
+    return format
+
+
+def _unnamed_format(job: Job) -> Format:
+    return BY_SUFFIX[_ending(job)]
+
+
+def _ending(job: Job) -> str:
+    """Of an output that `-o` does not name."""
+    if name := job.options.format:
+        ending = f".{name.lstrip('.')}"
+        if not (known := BY_SUFFIX.get(ending)) or not known.writer:
+            endings = dict.fromkeys(e.suffixes[0][1:] for e in BY_SUFFIX.values() if e.writer)
+            raise UsageError(f"--format: should be one of {', '.join(endings)}, not '{name}'")
+        return ending
+    if job.options.quality:
+        return JPEG.suffixes[0]
     try:
         format = detect_format(job.source)
     except GsureError:
         format = None  # reported when the job runs, so that the rest of a batch goes on
-    if format is JPEG and is_cmyk(job.source):
+    if format is JPEG and is_cmyk(on_disk(job.source)):
         format = TIFF
-    suffix = lossless_suffix(job.source, format, job.options.dtype)
-    return destination(
-        job, stem(job) + mark + (JPEG.suffixes[0] if job.options.quality else suffix)
-    )
+    return lossless_suffix(job.source, format, job.options.dtype)
 
 
 def psf_files(job: Job) -> list[Path]:
@@ -66,12 +96,14 @@ def with_kernel_named(result: Result, output: Path) -> Result:
     """A kernel that no name describes gets a file beside the output, to be pinned by."""
     if not _has_kernel_file(result):
         return result
-    suffix = "npy" if result.is_volume else "txt"
-    return replace(result, psf=result.psf | {"pin": f"{output}.psf.{suffix}"})
+    if output == STANDARD:
+        return result
+    name = f"{output}.psf.{'npy' if result.is_volume else 'txt'}"
+    return replace(result, psf=result.psf | {"pin": f"./{name}" if is_psf_name(name) else name})
 
 
 def kernel_files(result: Result) -> list[Path]:
-    return [Path(result.psf["pin"])] if _has_kernel_file(result) else []
+    return [Path(result.psf["pin"])] if _has_kernel_file(result) and "pin" in result.psf else []
 
 
 def _has_kernel_file(result: Result) -> bool:
@@ -97,10 +129,10 @@ def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
 
 def require_separate(jobs: Sequence[Job], written: Callable[[Job], Iterable[Path]]) -> None:
     """No output may replace an input, or belong to two jobs."""
-    inputs = {identity(path) for job in jobs for path in job.files_read() if os.path.isfile(path)}
+    inputs = {identity(path) for job in jobs for path in job.files_read() if os.path.exists(path)}
     owners: dict[object, Job] = {}
     for job in jobs:
-        for path in written(job):
+        for path in (each for each in written(job) if each != STANDARD):
             same = identity(path)
             if same in inputs:
                 raise UsageError(

@@ -1,17 +1,16 @@
 """From a command line's arguments and specs to one job an image."""
 
-import glob
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.files.formats import BY_SUFFIX
-from gsure_cli.files.names import split_name
+from gsure_cli.files.reading import count_series
 from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
+from gsure_cli.files.streams import DASH, STANDARD
+from gsure_cli.jobs.sources import find_sources
 from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.job import JobOptions
@@ -20,7 +19,6 @@ from gsure_cli.options.types import RESTORING, Channels
 from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
 
-RESTORED_MARK, SUMMARY_STEM = "_restored", "gsure_summary"
 _WRITTEN_KEYS = ("output", "save_psf", "save_residual")
 _PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", *_WRITTEN_KEYS)
 # A flag also overrides the spec's other ways of saying the same.
@@ -37,8 +35,15 @@ class Job:
     in_batch: bool = False
     #: For `compare`: the options that list several choices.
     varied: dict[str, list[Any]] = field(default_factory=dict)
-    #: The files of its folder or pattern that are no images. Only the first job lists them.
+    #: What its folder or pattern holds besides images. Only the first job lists that.
     passed_over: tuple[Path, ...] = ()
+    #: Where it lies within the folder that was named.
+    subfolder: Path = Path()
+
+    @property
+    def is_piped(self) -> bool:
+        """Whether the result goes to standard output."""
+        return self.options.output == DASH or (self.source == STANDARD and not self.options.output)
 
     @property
     def is_simulated(self) -> bool:
@@ -91,7 +96,43 @@ def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) 
         for spec in specs or [None]
         for job in _jobs(command, spec, images, flags, len(specs) > 1)
     ]
-    return list({(os.path.realpath(job.source), job.spec): job for job in jobs}.values())
+    distinct = {(os.path.realpath(job.source), job.spec): job for job in jobs}.values()
+    jobs = [each for job in distinct for each in _by_series(job)]
+    _require_sound_pipes(command, jobs)
+    return jobs
+
+
+def _by_series(job: Job) -> list[Job]:
+    if job.options.series != "all":
+        return [job]
+    try:
+        count = max(count_series(job.source), 1)
+    except GsureError:
+        count = 1  # reported when the job runs, so that the rest of a batch goes on
+    return [
+        replace(
+            job,
+            options=job.options.model_copy(update={"series": series}),
+            in_batch=job.in_batch or count > 1,
+            passed_over=() if series else job.passed_over,
+        )
+        for series in range(count)
+    ]
+
+
+def _require_sound_pipes(command: str, jobs: list[Job]) -> None:
+    for job in (each for each in jobs if each.is_piped or each.source == STANDARD):
+        options = job.options
+        if job.is_piped and command == "compare":
+            raise UsageError("compare writes several files; name a folder with -o")
+        if job.is_piped and len(jobs) > 1:
+            raise UsageError("standard output takes one image; name a folder with -o")
+        if options.scheduler:
+            raise UsageError("a cluster cannot share standard input or output; drop --scheduler")
+        if job.is_piped and options.json_:
+            raise UsageError("the result and --json cannot share standard output; give -o a file")
+        if job.is_piped and options.report is True:
+            raise UsageError("the report has no file to lie beside; give --report NAME.html")
 
 
 def _is_spec(argument: str) -> bool:
@@ -105,7 +146,9 @@ def _jobs(
     if images:
         # These belong to the spec's own image, not to the ones that it is applied to.
         own = (
-            ("clean", "degrade", "reference", "output") if {"input", "clean"} & set(values) else ()
+            ("clean", "degrade", "reference", "output", "series")
+            if {"input", "clean"} & set(values)
+            else ()
         )
         values = {key: value for key, value in values.items() if key not in own} | {"input": images}
     if command not in RESTORING:
@@ -145,19 +188,14 @@ def _jobs(
         )
         if each
     }
-    expanded = [_expand(name, aids) for name in named]
-    sources, others = ([path for pair in expanded for path in pair[side]] for side in (0, 1))
-    in_batch = has_peers or len(named) > 1 or sources != [Path(named[0])]
+    found = [find_sources(name, aids, options) for name in named]
+    sources = [source for each in found for source in each.images.items()]
+    others = tuple(path for each in found for path in each.passed_over)
+    in_batch = has_peers or len(named) > 1 or found[0].is_listing
+    path = spec.path if spec else None
     return (
-        Job(
-            source,
-            options,
-            spec.path if spec else None,
-            in_batch,
-            varied,
-            () if index else tuple(others),
-        )
-        for index, source in enumerate(sources)
+        Job(source, options, path, in_batch, varied, () if index else others, subfolder)
+        for index, (source, subfolder) in enumerate(sources)
     )
 
 
@@ -175,6 +213,7 @@ def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
             key not in _PATH_KEYS
             or not isinstance(value, str)
             or (key == "psf" and is_psf_name(value))
+            or (key == "output" and value == DASH)
             or (key == "region" and is_rectangle(value))
         ):
             return value
@@ -196,28 +235,3 @@ def _take_lists(
                 getattr(validate(JobOptions, {key: one}, describe), key) for one in listed
             ]
     return varied
-
-
-def _expand(name: str, aids: set[str]) -> tuple[list[Path], list[Path]]:
-    """The images that a name, folder or pattern stands for, and the other files that it holds."""
-    path = Path(name)
-    if os.path.isdir(path):
-        try:
-            found = list(path.iterdir())
-        except OSError as error:
-            raise GsureError(f"{name}: {error.strerror}; check the folder's permissions") from None
-    elif os.path.lexists(path) or not set("*?") & set(name):
-        return [path], []
-    else:
-        found = [Path(match) for match in glob.glob(name, recursive=True)]
-    fresh = sorted(each for each in found if _is_fresh(each) and os.path.realpath(each) not in aids)
-    images = [each for each in fresh if split_name(each)[1] in BY_SUFFIX]
-    if not images:
-        raise GsureError(f"{name}: no images are there; check the path")
-    return images, [each for each in fresh if split_name(each)[1] not in BY_SUFFIX]
-
-
-def _is_fresh(path: Path) -> bool:
-    """Neither hidden, nor left by an earlier run."""
-    is_output = re.search(rf"^\.|^{SUMMARY_STEM}|{RESTORED_MARK}\.|\.psf\.(npy|txt)$", path.name)
-    return not is_output and os.path.isfile(path)

@@ -24,7 +24,13 @@ def repeat_command(job: Job, result: Result) -> str:
         words[-1:] = [as_argument(job.namesake), *_flags(job, result)]
     elif job.options.planes is None:
         words[-1:] = [as_argument(job.namesake), *_as_flags(_given(job))]
-    return command_line([*words, "-o", as_argument(result.output)])
+    return command_line([*words, *file_flags(job), "-o", as_argument(result.output)])
+
+
+def file_flags(job: Job) -> list[str]:
+    """What a command needs to find the same image, and to write the same format."""
+    stated = {"series": job.options.series, "format": job.options.format if job.is_piped else None}
+    return _as_flags({key: value for key, value in stated.items() if value is not None})
 
 
 def history(job: Job, result: Result) -> str:

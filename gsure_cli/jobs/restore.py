@@ -17,13 +17,15 @@ from gsure_cli.jobs.inputs import naming_file, read_problem
 from gsure_cli.jobs.outputs import (
     display_name,
     image_destination,
+    output_format,
     psf_files,
     psf_writers,
     require_psf_savable,
     with_kernel_named,
 )
-from gsure_cli.jobs.plan import RESTORED_MARK, Job
+from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.repeat import history, repeat_command
+from gsure_cli.jobs.sources import RESTORED_MARK
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import HISTORY_COLUMNS, Result
 from gsure_cli.runtime.progress import Listener, Progress
@@ -39,12 +41,18 @@ def restored_files(job: Job) -> list[Path]:
     output = image_destination(job, RESTORED_MARK)
     report = [_report_path(job, output)] if job.options.report else []
     residual = [Path(job.options.save_residual)] if job.options.save_residual else []
-    return [output, *log_paths(output), *report, *psf_files(job), *residual]
+    return [
+        output,
+        *([] if job.is_piped else log_paths(output)),
+        *report,
+        *psf_files(job),
+        *residual,
+    ]
 
 
 def restore_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
-        output, log_path, history_path, *_ = files = restored_files(job)
+        output, *_ = files = restored_files(job)
         picture, inputs, options = read_problem(job)
         if options.voxel and inputs.microscope.voxel:
             picture = with_voxel(picture, inputs.image, inputs.microscope.voxel)
@@ -54,7 +62,8 @@ def restore_file(job: Job, listener: Listener) -> Result:
             picture = replace(
                 picture, enlargement=Enlargement.for_scale(options.scale, options.phase)
             )
-        plan = plan_output(picture, inputs.output_size(options.scale), output, options.dtype)
+        size, format = inputs.output_size(options.scale), output_format(job, output)
+        plan = plan_output(picture, size, output, options.dtype, format)
         require_writable(files)
         require_psf_savable(job, inputs)
         result = restore(
@@ -65,6 +74,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
             warnings.append(_NO_RESIDUAL)
         result = with_kernel_named(result, output)
         result = replace(result, input=str(job.source), output=str(output), warnings=warnings)
+        result = replace(result, series=options.one_series)
         result = replace(result, repeat=repeat_command(job, result))
         if result.scene != PHOTO or inputs.is_scientific or picture.metadata.imagej:
             plan = replace(plan, picture=replace(plan.picture, history=history(job, result)))
@@ -77,15 +87,12 @@ def restore_file(job: Job, listener: Listener) -> Result:
             page = _report(job, result, inputs.image, picture, plan.storage.gain)
             extras[_report_path(job, output)] = text_writer(page)
         listener(Progress("writing"))
+        if not job.is_piped:
+            log_path, history_path = log_paths(output)
+            extras[history_path] = text_writer(format_csv(result.history, HISTORY_COLUMNS))
+            extras[log_path] = text_writer(format_json(result.to_log(), indent=1))
         # The image comes last: where it exists, the job was finished.
-        write_files(
-            {
-                **extras,
-                history_path: text_writer(format_csv(result.history, HISTORY_COLUMNS)),
-                log_path: text_writer(format_json(result.to_log(), indent=1)),
-                output: lambda file: plan.write(file, result.image),
-            }
-        )
+        write_files({**extras, output: lambda file: plan.write(file, result.image)})
     return result
 
 
@@ -94,7 +101,7 @@ def _residual_plan(job: Job, picture: Picture) -> OutputPlan | None:
         return None
     if format_for(Path(name)).dtypes:
         raise UsageError(f"{name}: a residual has fractions and signs; write a .tif, .fits or .npy")
-    return plan_output(picture, picture.raster.size, Path(name), "float32")
+    return plan_output(replace(picture, no_data=None), picture.raster.size, Path(name), "float32")
 
 
 def _report_path(job: Job, output: Path) -> Path:
@@ -105,7 +112,7 @@ def _report_path(job: Job, output: Path) -> Path:
 def _report(job: Job, result: Result, observed: Raster, picture: Picture, gain: float) -> str:
     from gsure_cli.report.run import render_run  # Matplotlib is slow to import
 
-    middle, channels = observed.plane_count // 2, observed.channels
+    middle, channels = observed.middle_of(), observed.channels
     before, after = (
         each.plane(middle)[:channels] for each in (observed, observed.with_pixels(result.image))
     )

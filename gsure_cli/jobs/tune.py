@@ -1,7 +1,7 @@
 """`tune` on one file: a spec with every choice pinned."""
 
+import re
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
 from gsure_cli.files.names import relative_to
 from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
+from gsure_cli.files.streams import STANDARD
 from gsure_cli.image.storage import Storage
 from gsure_cli.jobs.inputs import naming_file, read_problem, simulation_options
 from gsure_cli.jobs.outputs import (
@@ -45,7 +46,7 @@ _NOT_CARRIED |= {
 def tuned_files(job: Job) -> list[Path]:
     """The spec; then any extras."""
     path = destination(job, f"{stem(job)}_tuned.yaml")
-    if path.suffix.lower() not in SPEC_SUFFIXES:
+    if not job.is_piped and path.suffix.lower() not in SPEC_SUFFIXES:
         raise UsageError(f"{path}: tune writes a spec; end the name with .yaml")
     return [path, *psf_files(job)]
 
@@ -103,9 +104,10 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     ]
     if options.tune_once:
         # One entry a channel fits a series of any length.
-        del values["tune_once"]
+        pairs = list(zip(result.plane_channels, planes, strict=True))
         planes = [
-            planes[result.plane_channels.index(c)] for c in sorted(set(result.plane_channels))
+            max((pins for own, pins in pairs if own == channel), key=lambda e: "iterations" in e)
+            for channel in sorted(set(result.plane_channels))
         ]
     return values | (planes[0] if len(planes) == 1 else {"planes": planes})
 
@@ -122,17 +124,22 @@ def _pinned_psf(options: Options, result: Result) -> Any:
 
 
 def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
-    relative = partial(relative_to, folder)
+    def relative(path: object) -> str:
+        """So that it cannot be taken for a shape, a rectangle, a home folder or no value."""
+        name = relative_to(folder, path)
+        is_unclear = is_psf_name(name) or is_rectangle(name) or re.match("(?i)~|null$|-$", name)
+        return f"./{name}" if is_unclear else name
 
     def portable(psf: Any) -> Any:
         if isinstance(psf, list):
             return list(map(portable, psf))
-        if is_psf_name(psf):
-            return psf
-        return f"./{relative(psf)}" if is_psf_name(relative(psf)) else relative(psf)
+        return psf if is_psf_name(psf) else relative(psf)
 
-    values = {"clean" if job.is_simulated else "input": relative(job.source)}
-    pinned = values | pinned_options(job.options, result)
+    values: dict[str, Any] = {"clean" if job.is_simulated else "input": relative(job.source)}
+    pinned = {} if job.source == STANDARD else values
+    if job.options.series is not None:
+        pinned["series"] = job.options.series
+    pinned |= pinned_options(job.options, result)
     pinned["psf"] = portable(pinned["psf"])
     for key in ("reference", "mask", "region"):
         if (path := getattr(job.options, key)) and not (key == "region" and is_rectangle(path)):

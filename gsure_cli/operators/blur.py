@@ -19,6 +19,9 @@ class Blur:
     low-resolution convolution on each. Before the spatial axes come channels, then batch axes.
     """
 
+    #: Whether a large part of the frame is unseen.
+    is_riddled = False
+
     def __init__(self, kernel: Kernel, data_shape: Shape) -> None:
         self.kernel = kernel
         self.scale = kernel.scale

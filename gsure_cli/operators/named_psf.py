@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.errors import UsageError
+from gsure_cli.image.microscope import CONFOCAL, WIDEFIELD
 from gsure_cli.operators.kernel import FWHM_PER_SIGMA
 from gsure_cli.operators.shapes import FAMILIES, MAX_PSF_SIDE, Grid
 from gsure_cli.runtime.arrays import Array
@@ -38,9 +39,6 @@ class NamedPsf:
             )
         weights = family.draw(Grid(scale, phase), **self.parameters)
         return weights / float(weights.sum())
-
-
-WIDEFIELD, CONFOCAL = "widefield", "confocal"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere, places_of
 
+# Of the frame's pixels.
+_MANY_HOLES = 0.3
+
 
 class WindowedBlur(Blur):
     """Circular blur and decimation, then zero wherever nothing was observed.
@@ -29,6 +32,7 @@ class WindowedBlur(Blur):
         self.observed = self.pad(seen if clipped is None else seen & ~clipped)
         self._holes = places_of(~seen)
         self._nearest = nearest_seen(seen)
+        self.is_riddled = bool(seen.mean() < 1 - _MANY_HOLES)
 
     @cached_property
     def _window(self) -> Real:

@@ -1,11 +1,12 @@
 """The options that only make sense with files, on top of those of a restoration."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from gsure_cli.options.restoration import EVERYDAY, FILES, MACHINE, Declaration, Options
 from gsure_cli.options.types import (
+    ANY_CASE,
     EVERY_COMMAND,
     RESTORING,
     TUNING,
@@ -35,12 +36,37 @@ class JobOptions(Options):
         str | None,
         Flag(
             EVERYDAY,
-            "A file, or a folder for several inputs. Default: beside the input.",
+            "A file, or a folder for several inputs, or - for standard output. "
+            "Default: beside the input.",
             "PATH",
             EVERY_COMMAND,
             "-o",
         ),
     ] = None
+    format: Annotated[
+        Annotated[str, Field(pattern=r"^[a-z0-9.]+$")] | None,
+        ANY_CASE,
+        Flag(
+            FILES,
+            "The ending of outputs that -o does not name, such as png. Default: a lossless one.",
+            "ENDING",
+            (*RESTORING, "degrade"),
+        ),
+    ] = None
+    series: Annotated[
+        Annotated[Whole, Field(ge=0)] | Literal["all"] | None,
+        ANY_CASE,
+        Flag(
+            FILES,
+            "Which image of a file that holds several, counted from 0; or all. Default: the first.",
+            "N",
+            EVERY_COMMAND,
+        ),
+    ] = None
+    recursive: Annotated[
+        bool,
+        Flag(MACHINE, "Take subfolders too, and mirror them in the output.", "", EVERY_COMMAND),
+    ] = False
     save_psf: Annotated[
         str | None,
         Flag(
@@ -111,6 +137,11 @@ class JobOptions(Options):
         if not all(isinstance(each, str | None) for each in (list(value) if is_list else [value])):
             raise ValueError("should be a name or a path")
         return value
+
+    @property
+    def one_series(self) -> int | None:
+        """Once `all` has become a job for each."""
+        return self.series if isinstance(self.series, int) else None
 
     @field_validator("region")
     @classmethod

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.estimation.blur.from_optics import stated_psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
 from gsure_cli.operators.named_psf import STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
+from gsure_cli.operators.windowed import nearest_seen
 from gsure_cli.options.method import Method, choose_method, require_fitting_psfs, solver_class
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
@@ -24,7 +26,10 @@ _OUT_OF_FOCUS, _ALIKE_SUMS = 0.2, 0.05
 
 
 def arranged(inputs: Inputs, options: Options) -> Inputs:
+    inputs = _with_stated_optics(inputs, options)
     image = _with_bands(inputs, options)
+    if options.scale > 1 and image.has_alpha:
+        image = _without_hidden_colour(image)
     psfs = tuple(part for psf in inputs.psfs for part in _by_channel(psf, image))
     depths = {_is_deep(psf, image, options) for psf in psfs}
     if len(depths) > 1:
@@ -111,11 +116,7 @@ def _apparent_scene(inputs: Inputs) -> str:
         return FLUORESCENCE
     if UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field:
         return SKY
-    return (
-        FLUORESCENCE
-        if any(each.get("wavelength") for each in inputs.microscope.channels)
-        else PHOTO
-    )
+    return FLUORESCENCE if inputs.microscope.sees_fluorescence else PHOTO
 
 
 def _usual_solver(inputs: Inputs, options: Options, scene: str) -> str:
@@ -129,6 +130,26 @@ def _usual_solver(inputs: Inputs, options: Options, scene: str) -> str:
         return "multiscale"
     is_plain = options.scale == 1 and not (options.steers_iteration or options.psf_is(NO_PSF))
     return "curvature" if scene == FLUORESCENCE and is_plain and not options.linear else "nonlocal"
+
+
+def _with_stated_optics(inputs: Inputs, options: Options) -> Inputs:
+    """A microscope that describes itself needs no search for its blur."""
+    is_open = options.psf_is("auto") and options.solver == "auto" and not options.steers_iteration
+    if not is_open or options.scale > 1 or options.scene not in ("auto", FLUORESCENCE):
+        return inputs
+    psf = stated_psf(inputs.microscope, 3 if inputs.image.as_volume() else 2)
+    return replace(inputs, psfs=(psf,)) if psf else inputs
+
+
+def _without_hidden_colour(image: Raster) -> Raster:
+    """What lies under zero alpha takes the nearest colour that shows."""
+    if not any((plane[-1] == 0).any() for plane in image.planes()):
+        return image
+    image = image.with_pixels(image.pixels.copy())
+    for plane in image.planes():
+        shown = plane[-1] != 0
+        plane[:-1, ~shown] = plane[:-1, *nearest_seen(shown)] if shown.any() else 0
+    return image
 
 
 def _with_bands(inputs: Inputs, options: Options) -> Raster:

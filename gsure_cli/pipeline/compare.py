@@ -37,7 +37,7 @@ def compare(
     inputs.check(options)
     variants, warnings = _variants(options, varied, inputs)
     methods = list(variants)
-    options, index = variants[methods[0]], inputs.image.plane_count // 2
+    options, index = variants[methods[0]], inputs.image.middle_of()
     # Only where nothing else is compared may `auto` end without a PSF.
     finding = options.model_copy(update={"learned": "off"}) if len(methods) > 1 else options
     psfs = estimate_blur(inputs, finding, listener)

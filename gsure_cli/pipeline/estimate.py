@@ -13,6 +13,7 @@ from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
 from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.estimation.sky.ground import flat_ground
+from gsure_cli.image.microscope import TRANSMITTED
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
 from gsure_cli.image.scene import PHOTO, SKY
@@ -23,6 +24,7 @@ from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import (
     SHAKE,
+    SHARP,
     STARS,
     VARYING,
     NamedPsf,
@@ -78,7 +80,7 @@ def _channel_psf(
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.blur.blind import find_psf
 
-    index = image.middle_of(channel) if len(inputs.psfs) > 1 else image.plane_count // 2
+    index = image.middle_of(channel if len(inputs.psfs) > 1 else None)
     middle = inspect(inputs, index, options, None, listener)
     if options.psf_is(VARYING):
         listener(Progress(FINDING_BLUR))
@@ -150,6 +152,13 @@ def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) ->
         psf = replace(psf, kind="area")
     if not isinstance(psf, OpticalPsf):
         return prepare_psf(psf, options, size)
+    if (
+        inputs.microscope.of_channel(channel).mode == TRANSMITTED
+        and options.scale == 1
+        and "wavelength" not in psf.parameters
+    ):
+        note = f"channel {channel} shows transmitted light, so it was left as it is"
+        return Psf(place(np.ones([1] * len(size))), {"kind": SHARP.kind}, [note])
     weights, description, warnings = draw_optics(
         psf, inputs.microscope, channel, size, options.whole_scale
     )

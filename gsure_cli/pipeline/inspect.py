@@ -64,7 +64,7 @@ class Inputs:
     def is_star_field(self) -> bool:
         if self.image.is_volume:
             return False
-        index = self.image.plane_count // 2
+        index = self.image.middle_of()
         values = self.image.plane(index)[: self.image.channels]
         seen = _seen(self, values, index)
         return is_star_field(values, seen) or (self.is_fits and has_stars(values, seen))

@@ -169,7 +169,7 @@ def summarise(
     risks = np.sum([plane.tuning.risks for plane in planes], axis=0)
     errors = [plane.errors for plane in planes if plane.errors]
     before, after = np.mean(errors, axis=0).tolist() if errors else (None, None)
-    middle, peak = planes[len(planes) // 2], inputs.peak
+    middle, peak = planes[inputs.image.middle_of()], inputs.peak
     choices, network = middle.choices(), solver_class(method.solver).network(options.scale)
     is_drawn = not psf.is_nil and not all(plane.degradation.is_flat for plane in planes)
     networks = [network] if network and is_drawn else []

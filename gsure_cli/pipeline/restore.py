@@ -17,6 +17,7 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.storage import Output, Piece, Storage
+from gsure_cli.operators.kernel import place
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.arrange import may_fall_back, settled
 from gsure_cli.pipeline.estimate import as_varying, estimate_blur, estimate_degradation
@@ -52,19 +53,25 @@ def restore(
     if options.scene != PHOTO:
         storage = storage.for_measuring(is_type_free=not options.dtype)
 
+    kept = None if tune_only else storage
+    # What fails with the smallest PSF is refused before any search for one.
+    require_memory(image, place(np.ones([1] * len(image.size)), options.whole_scale), options, kept)
     psfs = estimate_blur(inputs, options, listener, falls_back=falls_back)
     if psfs[0].is_varying:
         options, method = settled(inputs, as_varying(options))
-    require_memory(image, Psf.of_channels(psfs).kernel, options, None if tune_only else storage)
+    require_memory(image, Psf.of_channels(psfs).kernel, options, kept)
     output = None if tune_only else Output(image, inputs.output_size(options.scale), storage)
     has_model = not options.is_blind and options.scale == options.whole_scale
     residual = blank_residual(image) if keeps_residual and has_model else None
     leaders, planes = _leaders(image, options), dict[int, Judgement]()
+    shown = image.middle_of()
     for count, index in enumerate(sorted(leaders, key=lambda index: leaders[index] != index)):
         psf, pins = psfs[image.channel_of(index) % len(psfs)], options.for_plane(index, image)
         progress = for_plane(listener, count, image.plane_count, image.is_volume)
         observation = inspect(inputs, index, pins, psf, progress)
-        if (leader := planes.get(leaders[index])) and not leader.degradation.is_flat:
+        if (leader := planes.get(leaders[index])) and not (
+            leader.degradation.is_flat or image.is_blank(index)
+        ):
             degradation, tuning = leader.applied_to(observation)
         else:
             degradation, tuning = estimate_degradation(observation, psf, pins, progress), UNTUNED
@@ -91,7 +98,7 @@ def restore(
                         residual.plane(index)[: image.channels],
                         inputs.selection,
                     )
-        is_shown = index == image.plane_count // 2
+        is_shown = index == shown
         planes[index] = judge(
             observation, degradation, tuning, scored, noted, audited, keeps_places=is_shown
         )

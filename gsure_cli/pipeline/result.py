@@ -39,6 +39,8 @@ class Result:
     #: The command that gives this result again. None in Python.
     repeat: str | None = None
     input: str | None = None
+    #: Which of its file's images it is, if that was said.
+    series: int | None = None
     output: str | None = None
     psf: dict[str, Any]
     star_fwhm: float = 0.0

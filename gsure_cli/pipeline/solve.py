@@ -6,7 +6,6 @@ from itertools import count
 
 import numpy as np
 
-from gsure_cli.errors import GsureError
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
@@ -21,7 +20,7 @@ from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.pose import in_file_values, pose
 from gsure_cli.pipeline.tune import Tuning, fits_whole, regional_size, with_strength
 from gsure_cli.runtime.arrays import Array
-from gsure_cli.runtime.limits import memory_limit
+from gsure_cli.runtime.memory import reserve
 from gsure_cli.runtime.progress import RESTORING, Listener, Progress
 from gsure_cli.runtime.threads import in_batches, thread_count
 from gsure_cli.solvers.base import Solver, SolverSettings, run
@@ -35,8 +34,6 @@ _OVERLAP, _OVERLAP_PSF_WIDTHS = 12, 2
 _REGION_OVERLAP = 24
 # Of a volume's tile: its whole grid, its planes, and the least and most overlap.
 _TILE_VOXELS, _DEEPEST_TILE, _VOLUME_OVERLAPS = 24_000_000, 160, (12, 24)
-# The interpreter, its libraries and the compiler.
-_FIXED_BYTES = 300 << 20
 
 
 def solve(
@@ -130,17 +127,13 @@ def require_memory(
     grid = _largest(tiles) + unseen_reach(kernel.shape, kernel.scale)
     samples = math.prod(grid.tolist()) * block * image.channels
     tuned = min(samples, 2 * kind.tuning_pixels * image.channels) * (1 + options.probes)
-    needed = _FIXED_BYTES + image.pixels.nbytes + tuned * kind.bytes_per_sample
+    needed = image.pixels.nbytes + tuned * kind.bytes_per_sample
     if storage:
         # The output counts twice, since encoders copy it.
         written = image.pixels.size * round(options.scale**kernel.ndim)
         needed += 2 * written * (storage.fallback or storage.dtype).itemsize
         needed += samples * together * kind.bytes_per_sample
-    if needed > (limit := memory_limit()):
-        raise GsureError(
-            f"restoring it needs about {needed / 2**30:.1f} GiB of memory, and "
-            f"{limit / 2**30:.1f} GiB are allowed here; crop it, or use a larger machine"
-        )
+    reserve(needed)
 
 
 def _tiling(plane: Observation, kernel: Kernel, kind: type[Solver]) -> tuple[list[Tile], int]:

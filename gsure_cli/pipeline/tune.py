@@ -236,6 +236,8 @@ def with_strength(schedule: Schedule, strength: float) -> Schedule:
 
 def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> float | None:
     # SciPy's filters are slow to import.
+    from scipy.ndimage import minimum_filter
+
     from gsure_cli.learned.judge import contrast_gain, halvings, opinion_in_tiles
 
     problem, after = trials.problem, trials.kept_image(schedule)
@@ -246,7 +248,8 @@ def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> floa
     seen = np.asarray(
         operator.crop(np.broadcast_to(operator.observed, problem.data.shape)).all(axis=0)
     )
-    if seen.sum() < _FEWEST_JUDGED:
+    # Among dense holes the judge has no input to compare with.
+    if seen.sum() < _FEWEST_JUDGED or 2 * minimum_filter(seen, 3).sum() < seen.sum():
         return None
     before, after = degradation.decode(np.where(seen, before, after)), degradation.decode(after)
     gain, zoom = contrast_gain(before, seen), 2 ** halvings(max(operator.kernel.widths))

@@ -6,13 +6,12 @@ import numpy as np
 
 from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.image.findings import percent
+from gsure_cli.image.microscope import CONFOCAL, WIDEFIELD
 from gsure_cli.operators.named_psf import (
-    CONFOCAL,
     SHAKE,
     SHARP,
     STARS,
     VARYING,
-    WIDEFIELD,
     NamedPsf,
 )
 from gsure_cli.operators.shapes import FAMILIES

@@ -1,7 +1,8 @@
 """How the hot loops are declared and called.
 
 Numba only compiles them, once (`compiler.py`). Later runs load the machine code and never import
-it, which would take longer than restoring a small image.
+it, which would take longer than restoring a small image. That rests on Numba's private names, so
+where it fails, Numba runs them itself (`jit.py`).
 """
 
 import ctypes
@@ -19,7 +20,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gsure_cli.runtime import code_cache, machine
+from gsure_cli.errors import GsureError, first_line
+from gsure_cli.runtime import code_cache, interrupts, jit, machine
 from gsure_cli.runtime.arrays import Array, Real, Shape
 from gsure_cli.runtime.kernel_parts import Helper, Kind, fingerprint
 
@@ -34,6 +36,8 @@ _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctyp
 _Result = ctypes.c_double * 1
 _lock = threading.Lock()
 _watchers: list[Callable[[], None]] = []
+#: Why kernels were left to plain Numba, if any were.
+loader_faults: list[str] = []
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,8 @@ class Kernel:
     def __init__(self, function: FunctionType) -> None:
         self.function = function
         self._has_result = function.__annotations__.get("return") is not None
-        #: For each set of arguments so far, the code and how they are packed for it.
-        self.versions: dict[tuple[Kind, ...], tuple[Any, struct.Struct]] = {}
+        #: For each set of arguments so far, the code and how they are packed, if they are.
+        self.versions: dict[tuple[Kind, ...], tuple[Any, struct.Struct | None]] = {}
 
     def __call__(self, *arguments: Any) -> float | None:
         kinds, words, held = [], list[Any](), []
@@ -92,20 +96,47 @@ class Kernel:
             else:
                 kinds.append((each.dtype, each.ndim))
                 words += (_address(each), *each.shape) if each.ndim else (each,)
-        entry, packing = self.versions.get(tuple(kinds)) or self._prepare(tuple(kinds))
+        entry, packing = self.versions.get(tuple(kinds)) or self._prepare(tuple(kinds), arguments)
+        if packing is None:
+            answer = entry(*map(_as_value, arguments))
+            return float(answer) if self._has_result else None
         result = _Result()
         if entry(result, _Result(), packing.pack(*words)) > 0:
             raise RuntimeError(f"{self.function.__name__} failed")
         return result[0] if self._has_result else None
 
-    def _prepare(self, kinds: tuple[Kind, ...]) -> tuple[Any, struct.Struct]:
-        with _lock:
+    def _prepare(
+        self, kinds: tuple[Kind, ...], arguments: tuple[Any, ...]
+    ) -> tuple[Any, struct.Struct | None]:
+        with _lock, interrupts.held_back():
             if kinds not in self.versions:
-                # Eight bytes for each number, and for an array's address and each of its lengths.
-                fields = (f"Q{axes}q" if axes else _FIELDS[dtype.name] for dtype, axes in kinds)
-                entry = _ENTRY(machine.load(self._machine_code(kinds)))
-                self.versions[kinds] = entry, struct.Struct("=" + "".join(fields))
+                machine.require_executable_memory()
+                self.versions[kinds] = self._loaded(kinds) or (self._plain(arguments), None)
         return self.versions[kinds]
+
+    def _loaded(self, kinds: tuple[Kind, ...]) -> tuple[Any, struct.Struct] | None:
+        try:
+            entry = _ENTRY(machine.load(self._machine_code(kinds)))
+        except MemoryError:
+            raise
+        except Exception as error:  # whatever another release of Numba or LLVM may raise
+            loader_faults.append(first_line(error))
+            return None
+        # Eight bytes for each number, and for an array's address and each of its lengths.
+        fields = (f"Q{axes}q" if axes else _FIELDS[dtype.name] for dtype, axes in kinds)
+        return entry, struct.Struct("=" + "".join(fields))
+
+    def _plain(self, arguments: tuple[Any, ...]) -> Any:
+        try:
+            with jit.default_settings():
+                return jit.plain_kernel(self.function, list(map(_as_value, arguments)))
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise GsureError(
+                f"Numba cannot compile gsure's code ({first_line(error)}); install numba and "
+                "llvmlite again"
+            ) from error
 
     def _machine_code(self, kinds: tuple[Kind, ...]) -> bytes:
         origin = repr((_toolchain(), fingerprint(self.function), kinds))
@@ -113,10 +144,19 @@ class Kernel:
         if (code := code_cache.read(name)) is None:
             for notify in _watchers:
                 notify()
-            from gsure_cli.runtime.compiler import compile_kernel
+            with jit.default_settings():
+                from gsure_cli.runtime.compiler import compile_kernel
 
-            code_cache.write(name, code := machine.emit(compile_kernel(self.function, kinds)))
+                code = machine.emit(compile_kernel(self.function, kinds))
+            code_cache.write(name, code)
         return code
+
+
+def _as_value(argument: Any) -> Any:
+    """As plain Numba takes it."""
+    if isinstance(argument, _Scratch):
+        return np.zeros(argument.shape, _SINGLE)
+    return int(argument) if isinstance(argument, bool) else argument
 
 
 def _address(array: Array) -> int:
@@ -130,5 +170,7 @@ def _address(array: Array) -> int:
 
 @cache
 def _toolchain() -> tuple[Any, ...]:
-    sources = (Path(__file__).with_name(f"{name}.py") for name in ("compiler", "instructions"))
+    sources = (
+        Path(__file__).with_name(f"{name}.py") for name in ("compiler", "instructions", "jit")
+    )
     return machine.describe(), *(hashlib.sha256(each.read_bytes()).digest() for each in sources)

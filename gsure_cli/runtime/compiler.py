@@ -1,7 +1,6 @@
 """From a kernel's Python to an LLVM module that needs nothing of Numba to run."""
 
 from collections.abc import Sequence
-from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -11,24 +10,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gsure_cli.runtime import instructions
-from gsure_cli.runtime.kernel_parts import Helper, Instruction, Kind, used_globals
+from gsure_cli.runtime.jit import SETTINGS, jitted
+from gsure_cli.runtime.kernel_parts import Kind
 from gsure_cli.runtime.machine import ENTRY
 
-_SETTINGS: dict[str, Any] = {
-    "fastmath": True,
-    # It drops the division checks that would keep loops from vectorising.
-    "error_model": "numpy",
-    # No allocation and no calls from Python, both of which need Numba's run time.
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+# No allocation and no calls from Python, both of which need Numba's run time.
+_ALONE = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compile_kernel(function: FunctionType, kinds: Sequence[Kind]) -> Any:
-    body, unpack = _jitted(function, True), _unpacker(kinds)
-    entry = numba.njit(**_SETTINGS)(lambda packed: body(*unpack(packed)))
+    body, unpack = jitted(function, True, *_ALONE.items()), _unpacker(kinds)
+    entry = numba.njit(**SETTINGS, **_ALONE)(lambda packed: body(*unpack(packed)))
     entry.compile(signature := (types.CPointer(types.int64),))
     module = binding.parse_assembly(entry.inspect_llvm(signature))
     module.get_function(entry.overloads[signature].fndesc.mangled_name).name = ENTRY
@@ -36,18 +28,6 @@ def compile_kernel(function: FunctionType, kinds: Sequence[Kind]) -> Any:
         if each.is_declaration and not each.name.startswith("llvm."):
             raise TypeError(f"{function.__name__} calls {each.name}, which later runs would lack")
     return module
-
-
-@cache
-def _jitted(function: FunctionType, is_inlined: bool) -> Any:
-    names = used_globals(function)
-    for name, value in names.items():
-        if isinstance(value, Helper):
-            names[name] = _jitted(value.function, value.is_inlined)
-        elif isinstance(value, Instruction):
-            names[name] = getattr(instructions, value.name)
-    twin = FunctionType(function.__code__, names | {"__name__": function.__module__})
-    return numba.njit(forceinline=is_inlined, **_SETTINGS)(twin)
 
 
 def _unpacker(kinds: Sequence[Kind]) -> Any:

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cache
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,12 @@ class Instruction:
 
 def used_globals(function: FunctionType) -> dict[str, Any]:
     known = function.__globals__
-    return {name: known[name] for name in function.__code__.co_names if name in known}
+    return {name: known[name] for name in _names(function.__code__) if name in known}
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each))
+    return [*code.co_names, *inner]
 
 
 @cache
@@ -37,8 +42,14 @@ def fingerprint(function: FunctionType) -> str:
     def describe(value: Any) -> Any:
         if isinstance(value, Helper):
             return value.is_inlined, fingerprint(value.function)
-        return value if isinstance(value, int | float | tuple | np.generic | Instruction) else None
+        if isinstance(value, np.ndarray):
+            return value.dtype.str, value.shape, value.tobytes()
+        if isinstance(value, tuple):
+            return tuple(map(describe, value))
+        if isinstance(value, CodeType):
+            return value.co_code, value.co_names, describe(value.co_consts)
+        is_plain = isinstance(value, int | float | complex | str | type | np.generic | Instruction)
+        return value if is_plain else None
 
-    code, values = function.__code__, used_globals(function).values()
-    text = repr((code.co_code, code.co_consts, code.co_names, *map(describe, values)))
+    text = repr(describe((function.__code__, *used_globals(function).values())))
     return hashlib.sha256(text.encode()).hexdigest()

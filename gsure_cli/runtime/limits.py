@@ -10,6 +10,7 @@ from pathlib import Path
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # Slurm's, Grid Engine's, PBS's and LSF's.
 _CORE_VARIABLES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")
+_SLURM_NAMES = ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE", "JOB_CPUS_PER_NODE", "CPUS_PER_TASK")
 
 
 @cache
@@ -28,20 +29,25 @@ def available_cores() -> int:
 
 def memory_limit() -> float:
     """In bytes."""
-    slurm = (_number(os.environ.get(f"SLURM_MEM_PER_{each}", "")) for each in ("NODE", "CPU"))
-    limits = [
-        mebibytes * 2**20 * count
-        for mebibytes, count in zip(slurm, (1, available_cores()), strict=True)
-    ]
+    node, each, *counts = (_number(os.environ.get(f"SLURM_{name}", "")) for name in _SLURM_NAMES)
+    # What is granted for each CPU is pooled over all that the job has on this node.
+    cpus = next((count for count in counts if count < math.inf), available_cores())
+    limits = [node * 2**20, each * cpus * 2**20]
     with suppress(AttributeError, ValueError):  # not on Windows
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for group in _groups("memory"):
         limits += [_number(_text(group / name)) for name in ("memory.max", "memory.limit_in_bytes")]
-    with suppress(ImportError):
+    return min(limits)
+
+
+def address_limit() -> float:
+    """That of `ulimit -v`, which holds for each process alone."""
+    with suppress(ImportError):  # on Windows
         import resource
 
-        limits += [soft for soft in resource.getrlimit(resource.RLIMIT_AS)[:1] if soft > 0]
-    return min(limits)
+        if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            return soft
+    return math.inf
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -1,7 +1,12 @@
 """Machine code for this processor, made and loaded by LLVM."""
 
+import ctypes
+import mmap
+import os
 from functools import cache
 from typing import Any
+
+from gsure_cli.errors import GsureError
 
 #: The name of the function that a piece of code is entered by.
 ENTRY = "gsure_entry"
@@ -51,4 +56,22 @@ def load(code: bytes) -> int:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    return int(engine.get_function_address(ENTRY))
+    if not (address := int(engine.get_function_address(ENTRY))):
+        raise LookupError(f"the code has no {ENTRY}")
+    return address
+
+
+@cache
+def require_executable_memory() -> None:
+    """LLVM would go on without it, and crash."""
+    if os.name != "posix":
+        return
+    with mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE) as page:
+        address = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(page)))
+        size = ctypes.c_size_t(mmap.PAGESIZE)
+        is_refused = ctypes.CDLL(None).mprotect(address, size, mmap.PROT_READ | mmap.PROT_EXEC)
+    if is_refused:
+        raise GsureError(
+            "this system forbids running compiled code from memory; lift systemd's "
+            "MemoryDenyWriteExecute, or allow execmem in SELinux"
+        )

@@ -19,6 +19,8 @@ from gsure_cli.solvers.problem import Problem
 
 # A pass stops refining the data step at moves of this many sigmas.
 _PASS_TOLERANCE = 0.1
+# Where much is unseen, its fill takes up to so many rounds to keep up.
+_ROUNDS_FOR_HOLES = 12
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Admm(Solver):
         image = interpolate(data, operator.kernel, "bilinear", periodic=True)
         self._fit = DataStep(problem)
         self._rounds = 1 if self._fit.is_plain else self.hard_rounds
+        self._is_riddled = operator.is_riddled and self._fit.is_plain
+        self._rounds = _ROUNDS_FOR_HOLES if self._is_riddled else self._rounds
         is_whole = problem.sample_count == len(data) * math.prod(operator.frame_shape)
         self._passes_a_round = self.margin_passes if self._fit.is_plain and is_whole else 1
         rho = self.usual_weight / (problem.threshold * self.thresholds[0]) ** 2
@@ -150,6 +154,7 @@ class Admm(Solver):
             weight / threshold**2,
             self._rounds if (state.passes + 1) % self._passes_a_round == 0 else 0,
             _PASS_TOLERANCE * problem.noise.sigma,
+            precondition=self._is_riddled,
         )
         add_scaled(noisy, 1, state.shrunk)
         ndim = problem.operator.ndim

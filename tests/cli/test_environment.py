@@ -11,7 +11,7 @@ import pytest
 
 from gsure_cli.errors import GsureError
 from gsure_cli.files import names
-from gsure_cli.files.psf import parse_matrix
+from gsure_cli.files.matrix import parse_matrix
 from gsure_cli.runtime import limits
 from tests.helpers import scene
 

@@ -62,3 +62,24 @@ def test_a_psf_is_resampled_to_the_images_pixels(gsure, image, psf, size, sigma)
     assert np.sqrt(profile @ distances**2) == pytest.approx(sigma, rel=0.04)
     assert profile @ distances == pytest.approx(0, abs=1e-6)
     assert ("resampled" in said) == (sigma != 2.5)
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"PIXELSCL": 0.1},
+        {"GS_SCALE": 0.1},
+        {"PIX_MAS": 100},
+        {"PIXSCALE": (100, "[mas] per pixel")},
+        {"CDELT1": 100, "CDELT2": 100, "CUNIT1": "mas"},
+        {"DET_SAMP": 2, "OVERSAMP": 4},
+    ],
+)
+def test_the_cards_of_psf_simulators_are_read(gsure, cards):
+    unit = fits.PrimaryHDU(gaussian(2.5, 12))
+    unit.header.update(cards)
+    unit.writeto("psf.fits")
+    gsure(f"deblur {sky('in', scene(), 0.2)} --psf psf.fits", QUICK)
+    profile = np.loadtxt("used.txt").sum(axis=0)
+    distances = np.arange(len(profile)) - len(profile) // 2
+    assert np.sqrt(profile @ distances**2) == pytest.approx(1.25, rel=0.04)

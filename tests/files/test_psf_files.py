@@ -33,7 +33,7 @@ def test_text_matrices_as_people_save_them(tmp_path, text, encoding):
         ("1 2\n3", ":2: this row has 1"),
         ("a,b\n1,2", ":1: 'a' is not a number"),
         ("1,#N/A", "not a number"),
-        ("1,,2", "not a number"),
+        ("1,?,2", "not a number"),
         ("0,5 0,5", "decimal mark"),
         ("# nothing", "empty"),
     ],

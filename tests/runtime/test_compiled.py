@@ -1,13 +1,16 @@
 """Kernels, and the cache of their machine code."""
 
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
-from gsure_cli.runtime import code_cache
+from gsure_cli.errors import GsureError
+from gsure_cli.runtime import code_cache, compiled, jit, machine
 from gsure_cli.runtime.compiled import kernel, scratch
 
 PROGRAM = """
@@ -24,9 +27,9 @@ print(twice(0.5), "numba" in sys.modules)
 """
 
 
-def run(folder, step=1, **settings):
+def run(folder, step=1, program=PROGRAM, **settings):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder), **settings}
-    command = [sys.executable, "-c", PROGRAM.format(step=step)]
+    command = [sys.executable, "-c", program.format(step=step)]
     return subprocess.check_output(command, env=environment, text=True).strip()
 
 
@@ -79,3 +82,64 @@ def test_a_warm_command_does_without_numba(tmp_path):
     for _ in range(2):
         ran = subprocess.run([*command, "--psf", "ker4"], cwd=tmp_path, capture_output=True)
     assert (ran.returncode, b" numba" in ran.stderr) == (0, False)
+
+
+def test_a_changed_constant_array_is_compiled_again(tmp_path):
+    program = PROGRAM.replace(
+        "STEP = {step}", "import numpy\nSTEP = (numpy.full(2000, 0.0),)\nSTEP[0][999] = {step}"
+    )
+    program = program.replace("x + STEP", "x + STEP[0][999]")
+    assert [run(tmp_path, step, program) for step in (1, 2)] == ["2.5 True", "4.5 True"]
+
+
+@pytest.mark.parametrize("name", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK", "NUMBA_DUMP_IR"])
+def test_numbas_settings_do_no_harm(tmp_path, name):
+    assert [run(tmp_path, **{name: "1"}) for _ in range(2)] == ["2.5 True", "2.5 False"]
+
+
+def test_plain_numba_takes_over_when_the_loader_fails(tmp_path):
+    program = """
+import sys, numpy as np, gsure_cli
+from gsure_cli.runtime import compiled, machine
+if sys.argv[1] == "plain":
+    del machine.load
+image = np.arange(37) // 11 + np.random.default_rng(0).random((30, 37))
+options = dict(solver="dct", sigma=0.3, lambda_=4, iterations=2, defects="off")
+np.save(sys.argv[1], gsure_cli.deblur(image, "ker4", **options).image)
+print(bool(compiled.loader_faults))
+"""
+    for way in ("plain", "own"):
+        said = subprocess.check_output(
+            [sys.executable, "-c", program, way], cwd=tmp_path, text=True
+        )
+        assert said.strip() == str(way == "plain")
+    np.testing.assert_allclose(
+        *(np.load(tmp_path / f"{e}.npy") for e in ("plain", "own")), atol=1e-3
+    )
+
+
+def test_without_any_compiler_one_line_says_why(monkeypatch):
+    def doubled(number: int) -> float:
+        return number * 2.0
+
+    monkeypatch.delattr(machine, "load")
+    monkeypatch.delattr(jit, "plain_kernel")
+    monkeypatch.setattr(compiled, "loader_faults", [])
+    with pytest.raises(GsureError, match="Numba cannot compile"):
+        kernel(doubled)(3)
+
+
+def test_an_interrupt_inside_the_compiler_takes_effect_after_it(monkeypatch):
+    def tripled(number: int) -> float:
+        return number * 3.0
+
+    load = machine.load
+
+    def deaf(code):
+        with suppress(KeyboardInterrupt):  # as a callback from LLVM does
+            signal.raise_signal(signal.SIGINT)
+        return load(code)
+
+    monkeypatch.setattr(machine, "load", deaf)
+    with pytest.raises(KeyboardInterrupt):
+        kernel(tripled)(3)

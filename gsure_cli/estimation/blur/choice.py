@@ -100,7 +100,7 @@ def _plainest(rated: list[Rated], order: list[NamedPsf | None]) -> Rated:
         e for e in rated if e.forecast.gain >= least and e.blur.is_in_light == best.blur.is_in_light
     ]
     least = max((each.evidence for each in near), default=0) - _SAME_EVIDENCE
-    named = [e for e in near if e.blur.name in filter(None, order) and e.evidence >= least]
+    named = [e for e in near if e.blur.name and e.blur.name in order and e.evidence >= least]
     if best.blur.kind == VARYING or not named:
         return best
     return min(named, key=lambda each: order.index(each.blur.name))

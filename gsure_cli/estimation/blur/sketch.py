@@ -43,7 +43,7 @@ def sketch(windows: Windows, psf: Array, light: Windows | None = None) -> Real:
 
 def varying_sketch(windows: Windows) -> Real:
     details = [read(each[None]).detail[0] for each in _shares(windows, windows.values)]
-    return windows.values + _span(windows) * np.stack(details)
+    return np.asarray(windows.values + _span(windows) * np.stack(details))
 
 
 def _span(windows: Windows) -> np.float32:

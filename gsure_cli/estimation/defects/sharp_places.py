@@ -30,6 +30,8 @@ _SECOND_FLOOR = 0.55
 # Of a star's height.
 _ERROR_BY_HEIGHT = 0.02
 _BORDER = 5
+# Of a neighbourhood's pixels.
+_RIDDLED = 0.2
 # A stroke of an overlay bends by this many noise floors, and is blended this far.
 _STROKE, _BLENDED = 6.0, 2
 
@@ -47,13 +49,14 @@ def sharp_places(part: Observation, optics: Optics, floor: float) -> Places | No
     # Most pictures fit everywhere, which is quick to show.
     spectrum = model.spectrum(filled=False)
     misfit = _around(_energy(model, spectrum, model.expected - 1, _CONTRASTS[0])) / (2 * _FAR_OFF)
-    if _inner(np.maximum(misfit, _odds_by_shape(model, spectrum)), model.seen).max(initial=0) < 1:
+    seen, is_riddled = model.seen, _riddled(model.seen)
+    odds = np.maximum(misfit, _odds_by_shape(model, spectrum)) * ~is_riddled
+    if _inner(odds, seen).max(initial=0) < 1:
         return None
-    seen = model.seen
 
     def look_past(lights: Mask) -> tuple[Whitening, Mask, Mask]:
         model = Whitening.of(replace(part, seen=seen & ~lights), optics.psf, floor)
-        is_free = seen & ~_with_flanks(lights)
+        is_free = seen & ~is_riddled & ~_with_flanks(lights)
         return model, is_free, _spread(_odds(model) * is_free, 1.0)
 
     lights = seen & ~without_burnt(part, optics.psf, floor).seen_mask()
@@ -75,6 +78,16 @@ def sharp_places(part: Observation, optics: Optics, floor: float) -> Places | No
     areas |= _spread(faint * (is_free & ~ndimage.maximum_filter(strokes, NEIGHBOURHOOD)), _SECOND)
     areas = ndimage.minimum_filter(ndimage.maximum_filter(areas, NEIGHBOURHOOD + 4), NEIGHBOURHOOD)
     return Places(strokes, areas & model.seen & ~strokes, suspect)
+
+
+def _riddled(seen: Mask) -> Mask:
+    """Where so many pixels are missing that their fill would pass for sharp detail."""
+    if seen.all():
+        return ~seen
+    small_holes = ndimage.binary_closing(seen, np.ones((5, 5)), border_value=1) & ~seen
+    return np.asarray(
+        ndimage.maximum_filter(_around(small_holes.astype(np.float32)) > _RIDDLED, NEIGHBOURHOOD)
+    )
 
 
 def _with_flanks(lights: Mask) -> Mask:

@@ -73,8 +73,7 @@ def measure_noise(sample: Sample, kernel: Kernel | None, *, is_lights: bool) -> 
     """`kernel` is None if the blur is unknown. Under lights, it is the dark ground's noise."""
     least, channels = sample.least_variance, len(sample.channels)
     if sample.blocks.count < FEWEST:
-        sigmas = np.array([_from_differences(each, sample) for each in sample.channels])
-        return MeasuredNoise(sigmas.clip(least**0.5))
+        return MeasuredNoise(_without_blocks(sample).clip(least**0.5))
     features = np.r_[picture_features(sample, is_lights=is_lights), blur_features(sample, kernel)]
     outputs = regress(features, _layers())
     reference = reference_variance(sample)
@@ -127,6 +126,15 @@ def regress(inputs: Array, layers: list[Array]) -> Array:
 def _layers() -> list[Array]:
     with np.load(WEIGHTS) as file:
         return [file[name].astype(np.float64) for name in file.files]
+
+
+def _without_blocks(sample: Sample) -> Array:
+    if sample.seen is not None:
+        from gsure_cli.estimation.noise.scattered import scattered_sigmas  # slow to import
+
+        if (sigmas := scattered_sigmas(sample.channels, sample.seen)) is not None:
+            return sigmas
+    return np.array([_from_differences(each, sample) for each in sample.channels])
 
 
 def _from_differences(channel: Array, sample: Sample) -> float:

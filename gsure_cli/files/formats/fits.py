@@ -1,9 +1,10 @@
 """FITS. Rows stay in their stored order, for images and PSFs alike."""
 
+import bz2
 import gzip
 import io
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,7 +13,8 @@ import numpy as np
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError, MissingExtraError
 from gsure_cli.files.calibration import TABLES, is_mask, is_noise
-from gsure_cli.files.picture import Metadata, Picture, require_within_limit
+from gsure_cli.files.no_data import can_hold, with_no_data
+from gsure_cli.files.picture import Metadata, Picture, chosen, require_within_limit
 from gsure_cli.image.mosaic import demosaiced
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.runtime.arrays import Array
@@ -55,21 +57,33 @@ class Source:
     after: list[Unit]
 
 
-def read(path: Path, max_pixels: float) -> Picture:
+def count(path: Path) -> int:
+    with fits.open(path, memmap=False) as units:
+        return len(_series(units))
+
+
+def _images(units: Any) -> list[int]:
+    return [index for index, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2]
+
+
+def _series(units: Any) -> list[int]:
+    """Masks and error maps are no images of their own."""
+    if not (images := _images(units)):
+        raise GsureError("it holds no image, only tables or headers; give a FITS image")
+    names = ((index, units[index].name) for index in images[1:])
+    return [images[0], *(i for i, n in names if not (is_mask(n) or is_noise(n) or n in TABLES))]
+
+
+def read(path: Path, max_pixels: float, series: int) -> Picture:
     with path.open("rb") as plain:
-        is_zipped = plain.read(2) == b"\x1f\x8b"
-    with (
-        fits.open(path, memmap=False) as units,
-        (gzip.open if is_zipped else open)(path, "rb") as stream,
-    ):
-        images = [i for i, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2]
-        if not images:
-            raise GsureError("it holds no image, only tables or headers; give a FITS image")
+        opened: Any = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}.get(plain.read(2), open)
+    with fits.open(path, memmap=False, ignore_blank=True) as units, opened(path, "rb") as stream:
+        images, every = _images(units), _series(units)
         require_within_limit(
             (sum(np.prod(units[i].shape, dtype=float) for i in images),), max_pixels
         )
-        first, names = images[0], (units[index].name for index in images[1:])
-        count = 1 + sum(not (is_mask(n) or is_noise(n) or n in TABLES) for n in names)
+        first = chosen(every, series)
+        blank = _blank(units[first].header)
 
         def carried(index: int) -> Unit:
             unit, place = units[index], units.fileinfo(index)
@@ -88,8 +102,27 @@ def read(path: Path, max_pixels: float) -> Picture:
         pixels = as_numbers(units[first].data)
         source = Source(units[first].header.copy(), others[:first], others[first:])
     raster, notes = _interpreted(pixels, source.header)
-    notes += [f"of its {count} images only the first is restored"] * (count > 1)
-    return Picture(raster, Metadata(fits=source), notes=tuple(notes))
+    picture = Picture(raster, Metadata(fits=source), notes=tuple(notes))
+    if raster.pixels is pixels and (blank is not None or pixels.dtype.kind == "f"):
+        picture = _with_blanks(picture, blank)
+    return replace(picture, series_count=len(every))
+
+
+def _blank(header: Any) -> tuple[float, float] | None:
+    """Its value once scaled, and the step between values. Ask before the data is read."""
+    if header["BITPIX"] < 0 or not isinstance(stored := header.get("BLANK"), int):
+        return None
+    step = header.get("BSCALE", 1)
+    return stored * step + header.get("BZERO", 0), abs(step)
+
+
+def _with_blanks(picture: Picture, blank: tuple[float, float] | None) -> Picture:
+    pixels = picture.raster.pixels
+    if blank and pixels.dtype.kind != "f":
+        return with_no_data(picture, blank[0])
+    if blank:
+        pixels[abs(pixels - blank[0]) < blank[1] / 2] = np.nan
+    return with_no_data(picture, np.nan) if np.isnan(pixels).any() else picture
 
 
 def _interpreted(pixels: Array, header: Any) -> tuple[Raster, list[str]]:
@@ -139,6 +172,12 @@ def write(file: BinaryIO, picture: Picture, *, in_tiles: bool = False) -> None:
         before = before or [_serialised(fits.PrimaryHDU())]
     else:
         image = (fits.ImageHDU if before else fits.PrimaryHDU)(pixels, header)
+    if (
+        (gaps := picture.no_data)
+        and pixels.dtype.kind != "f"
+        and can_hold(pixels.dtype, gaps.value)
+    ):
+        image.header["BLANK"] = int(gaps.value) - int(image.header.get("BZERO", 0))
     if source.after and not before:
         image.header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
     own = _serialised(image, checksum="CHECKSUM" in source.header)
@@ -148,6 +187,11 @@ def write(file: BinaryIO, picture: Picture, *, in_tiles: bool = False) -> None:
 
 def write_zipped(file: BinaryIO, picture: Picture) -> None:
     with gzip.GzipFile("", "wb", 6, file, mtime=0) as zipped:
+        write(zipped, picture)  # type: ignore[arg-type]
+
+
+def write_bzipped(file: BinaryIO, picture: Picture) -> None:
+    with bz2.BZ2File(file, "wb") as zipped:
         write(zipped, picture)  # type: ignore[arg-type]
 
 

@@ -1,13 +1,23 @@
 """GeoTIFF's tags, and how they follow a scale (OGC GeoTIFF 1.1)."""
 
+from typing import Any
+
 import numpy as np
 
 from gsure_cli.files.picture import Enlargement, TiffTag
 
 _PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS = 33550, 33922, 34264, 34735
+_NO_DATA = 42113
 #: With the keys' numbers and texts, and GDAL's metadata and its value for no data.
-TAGS = (_PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, 34736, 34737, 42112, 42113)
+TAGS = (_PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _KEYS, 34736, 34737, 42112, _NO_DATA)
 _RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
+
+
+def no_data_value(tags: Any) -> float | None:
+    try:
+        return float(str(tags.valueof(_NO_DATA)).replace(",", "."))
+    except ValueError:
+        return None
 
 
 def followed(tags: tuple[TiffTag, ...], enlargement: Enlargement) -> list[TiffTag]:

@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 
 from gsure_cli.files.exif import EXIF_PREFIX
+from gsure_cli.files.formats.colour_spaces import with_bmp_colour
 from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
 from gsure_cli.image.raster import Raster
 
@@ -39,7 +40,8 @@ def read(path: Path, max_pixels: float) -> Picture:
         is_cmyk, info = image.mode == "CMYK", image.info
         tables = tuple(map(np.array, getattr(image, "quantization", {}).values()))
     raster = Raster(pixels, "YXC" if is_cmyk else "YXS"[: pixels.ndim])
-    return Picture(raster, metadata_of(info), is_cmyk, tuple(notes), quantisation=tables)
+    picture = Picture(raster, metadata_of(info), is_cmyk, tuple(notes), quantisation=tables)
+    return with_bmp_colour(picture, path.read_bytes()) if image.format == "BMP" else picture
 
 
 def metadata_of(info: Mapping[Any, Any]) -> Metadata:

@@ -1,61 +1,59 @@
-"""The formats that need no special care, through imageio."""
+"""The formats that are only read, through Pillow."""
 
 import re
+import struct
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import imagecodecs
-import imageio.v3 as iio
 import numpy as np
+from PIL import Image
 
+from gsure_cli.files.formats.colour_spaces import boxed_colour, gif_profile
 from gsure_cli.files.formats.pillow import metadata_of, own_pixel_limit
 from gsure_cli.files.picture import Picture, require_within_limit
 from gsure_cli.image.raster import Raster, as_numbers
+from gsure_cli.image.transparency import stretched
 from gsure_cli.runtime.arrays import Array
 
 _KEPT_MODES = r"L|LA|RGB|RGBA|CMYK|I|F|I;16.?"
+# sRGB's primaries with linear values, as a cICP chunk states them.
+_LINEAR = bytes([1, 8, 0, 1])
 
 
 def read(path: Path, max_pixels: float) -> Picture:
-    # Given a name, imageio would look for addresses and archives in it.
-    with (
-        own_pixel_limit(),
-        path.open("rb") as stream,
-        iio.imopen(stream, "r", plugin="pillow") as file,
-    ):
-        info = file.metadata(index=0, exclude_applied=False)
-        require_within_limit(info["shape"], max_pixels)
-        mode, notes = info["mode"], []
+    with own_pixel_limit(), path.open("rb") as stream, Image.open(stream) as image:
+        require_within_limit(image.size, max_pixels)
+        mode, notes = image.mode, []
         if not re.fullmatch(_KEPT_MODES, mode):
-            mode = (
-                "L" if mode == "1" else "RGBA" if "transparency" in info or "A" in mode else "RGB"
-            )
+            mode = "L" if mode == "1" else "RGBA" if image.has_transparency_data else "RGB"
             notes.append("its colours were expanded to 8 bits a channel")
-        conversion: dict[str, Any] = {} if mode == info["mode"] else {"mode": mode}
-        pixels = file.read(index=0, **conversion)
-        try:
-            file.metadata(index=1)
+        pixels = np.asarray(image if mode == image.mode else image.convert(mode))
+        metadata = metadata_of(image.info)
+        if getattr(image, "n_frames", 1) > 1 and image.format != "PSD":
             notes.append("it holds several frames, and only the first was read")
-        except EOFError:
-            pass
+        stream.seek(0)
+        if image.format == "GIF":
+            metadata = replace(metadata, icc=gif_profile(stream.read()))
+        elif image.format == "QOI" and struct.unpack("13x?", stream.read(14))[0]:
+            metadata = replace(metadata, cicp=_LINEAR)
     raster = Raster(as_numbers(pixels), "YXC" if mode == "CMYK" else "YXS"[: pixels.ndim])
-    return Picture(raster, metadata_of(info), mode == "CMYK", tuple(notes))
+    return Picture(raster, metadata, mode == "CMYK", tuple(notes))
 
 
 def read_avif(path: Path, max_pixels: float) -> Picture:
     """Pillow keeps only 8 of its bits."""
-    picture, data = read(path, max_pixels), path.read_bytes()
+    picture = boxed_colour(read(path, max_pixels), data := path.read_bytes())
     stated = re.search(rb"pixi\0{4}[\x01-\x04](.)", data, re.DOTALL)
     if not stated or (bits := stated[1][0]) <= 8:
         return picture
-    pixels = np.rint(_first(imagecodecs.avif_decode(data), picture) * (65535 / (2**bits - 1)))
-    deep = picture.with_pixels(pixels.astype(np.uint16))
+    deep = picture.with_pixels(stretched(_first(imagecodecs.avif_decode(data), picture), bits))
     return deep.noting(f"its {bits}-bit values were stretched to 16 bits")
 
 
 def read_jpeg_2000(path: Path, max_pixels: float) -> Picture:
     """Pillow keeps only 8 bits of its colour, and shifts its grey."""
-    picture, data = read(path, max_pixels), path.read_bytes()
+    picture = boxed_colour(read(path, max_pixels), data := path.read_bytes())
     size = re.search(rb"\xff\x4f\xff\x51.{38}(.)", data, re.DOTALL)
     if not size or size[1][0] <= 7:
         return picture

@@ -13,7 +13,7 @@ from gsure_cli.files.picture import Metadata, Picture, Resolution, require_withi
 from gsure_cli.image.raster import Raster
 
 _HEADER_END = 33
-_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"tEXt", b"zTXt", b"iTXt")
 _XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
 _LARGEST_PROFILE = 1 << 26
 _PALETTE = 3
@@ -38,6 +38,7 @@ def read(path: Path, max_pixels: float) -> Picture:
     xmp = [body for name, body in chunks if name == b"iTXt" and body.startswith(_XMP_START)]
     metadata = Metadata(
         icc=_profile(by_name.get(b"iCCP")),
+        cicp=by_name.get(b"cICP"),
         exif=by_name.get(b"eXIf", b"").removeprefix(EXIF_PREFIX),
         xmp=xmp[0].removeprefix(_XMP_START) if xmp else None,
         resolution=_resolution(by_name.get(b"pHYs")),
@@ -53,6 +54,8 @@ def write(file: BinaryIO, picture: Picture) -> None:
     chunks = list(metadata.png_chunks or ())
     if metadata.icc:
         chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
+    if metadata.cicp:
+        chunks.insert(0, (b"cICP", metadata.cicp))
     if metadata.exif:
         chunks.append((b"eXIf", metadata.exif))
     if metadata.xmp:

@@ -10,10 +10,19 @@ import tifffile
 from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from gsure_cli.errors import GsureError
+from gsure_cli.files import ome
 from gsure_cli.files.formats import geotiff
 from gsure_cli.files.formats.tiff_exif import CARRIED, read_exif
 from gsure_cli.files.formats.ycbcr import as_rgb, subsampled_as_rgb
-from gsure_cli.files.picture import Metadata, Picture, Resolution, TiffTag, require_within_limit
+from gsure_cli.files.no_data import with_no_data
+from gsure_cli.files.picture import (
+    Metadata,
+    Picture,
+    Resolution,
+    TiffTag,
+    chosen,
+    require_within_limit,
+)
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.image.transparency import divided_by_alpha, full_scale
 from gsure_cli.runtime.arrays import Array
@@ -50,9 +59,14 @@ def is_raw(path: Path) -> bool:
     return False
 
 
-def read(path: Path, max_pixels: float) -> Picture:
+def count(path: Path) -> int:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
-        series = tiff.series[0]
+        return len(tiff.series)
+
+
+def read(path: Path, max_pixels: float, index: int) -> Picture:
+    with tifffile.TiffFile(path, _multifile=False) as tiff:
+        series = chosen(tiff.series, index)
         page = series.keyframe
         # Samples beyond a colour and its alpha are restored as planes.
         is_one = page.samplesperpixel <= _COLOURS.get(page.photometric, 1) + 1
@@ -63,10 +77,14 @@ def read(path: Path, max_pixels: float) -> Picture:
         _require_whole(series, tiff.filehandle.size)
         has_lut = (tiff.is_imagej or tiff.is_ome) and page.colormap is not None
         picture = _interpret(*_decoded(series), page, has_lut)
-        if len(tiff.series) > 1 or len(series.levels) > 1:
-            picture = picture.noting("it holds other images or sizes; only the first was read")
+        if len(series.levels) > 1:
+            picture = picture.noting("it holds smaller copies too; only the first was read")
+        if (value := geotiff.no_data_value(page.tags)) is not None:
+            picture = with_no_data(picture, value)
         metadata, notes = _metadata(path, tiff, page, has_lut)
-        return replace(picture, metadata=metadata).noting(*notes)
+        if metadata.ome:
+            metadata = replace(metadata, ome=ome.only_image(metadata.ome, index))
+        return replace(picture, metadata=metadata, series_count=len(tiff.series)).noting(*notes)
 
 
 def _decoded(series: Any) -> tuple[Array, str]:

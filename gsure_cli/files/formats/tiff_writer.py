@@ -2,11 +2,11 @@
 
 import re
 from typing import Any, BinaryIO
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
+from gsure_cli.files import ome
 from gsure_cli.files.formats import geotiff
 from gsure_cli.files.formats.tiff_exif import append_directories, extra_tags
 from gsure_cli.files.formats.tiff_reader import RESOLUTION_UNITS
@@ -17,7 +17,6 @@ _LARGEST_CLASSIC = 2**32 - 2**25
 _XMP_TAG = 700
 # tifffile derives these from the array.
 _IMAGEJ_DERIVED = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_OME_TYPES = {"float32": "float", "float64": "double"}
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
@@ -70,7 +69,7 @@ def _dialect(picture: Picture, pixels: Array, axes: str) -> dict[str, Any]:
     metadata = picture.metadata
     if metadata.ome:
         return {
-            "description": _ome_description(metadata.ome, picture),
+            "description": ome.for_output(metadata.ome, picture, "TiffData"),
             "metadata": None,
             "ome": False,
         }
@@ -103,42 +102,3 @@ def fits_imagej(dtype: np.dtype[Any], axes: str) -> bool:
     types = ("uint8",) if "S" in axes else ("uint8", "uint16", "int16", "float32")
     planes = axes.strip("YXS").replace("I", "Z")
     return dtype.name in types and planes == "".join(axis for axis in "TZC" if axis in planes)
-
-
-def _ome_description(xml: str, picture: Picture) -> bytes:
-    """The first image's description, with its size, type and pixel size brought up to date."""
-    root = ElementTree.fromstring(xml)
-    namespace = root.tag.removesuffix("OME")
-    ElementTree.register_namespace("", namespace.strip("{}"))
-    first, *others = root.findall(f"{namespace}Image")
-    for image in others:
-        root.remove(image)
-    root.attrib.pop("UUID", None)
-    for pixels in first.findall(f"{namespace}Pixels"):
-        dtype = picture.raster.pixels.dtype.name
-        pixels.attrib |= {"Type": _OME_TYPES.get(dtype, dtype), "BigEndian": "false"}
-        pixels.attrib.pop("SignificantBits", None)
-        if any(each.get("SamplesPerPixel", "1") != "1" for each in pixels):
-            pixels.set("Interleaved", "true")
-        for axis, length in zip("YX", picture.raster.size, strict=True):
-            pixels.set(f"Size{axis}", str(length))
-            if size := pixels.get(f"PhysicalSize{axis}"):
-                pixels.set(f"PhysicalSize{axis}", repr(float(size) / picture.enlargement.factor))
-        for mapping in pixels.findall(f"{namespace}TiffData"):
-            pixels.remove(mapping)
-        # One bare entry says that the pages follow the dimension order.
-        after_channels = len(pixels.findall(f"{namespace}Channel"))
-        pixels.insert(after_channels, ElementTree.Element(f"{namespace}TiffData"))
-    if picture.history:
-        _add_description(first, namespace, picture.history)
-    description: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
-    return description
-
-
-def _add_description(image: ElementTree.Element, namespace: str, text: str) -> None:
-    if (entry := image.find(f"{namespace}Description")) is None:
-        # The schema fixes its place.
-        earlier = [f"{namespace}{name}" for name in ("AcquisitionDate", "ExperimenterRef")]
-        entry = ElementTree.Element(f"{namespace}Description")
-        image.insert(sum(each.tag in earlier for each in image), entry)
-    entry.text = "\n".join(filter(None, (entry.text, text)))

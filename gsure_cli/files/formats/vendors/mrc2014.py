@@ -1,0 +1,36 @@
+"""MRC, as electron microscopes and IMOD write it. Rows stay in their stored order."""
+
+from pathlib import Path
+
+from gsure_cli.errors import MissingExtraError
+from gsure_cli.files.acquisition import Acquisition, acquired
+from gsure_cli.files.picture import Picture, require_within_limit
+
+try:
+    import mrcfile
+except ImportError:
+    raise MissingExtraError("MRC", "mrcfile", "microscopy") from None
+
+_ANGSTROM = 1e-4
+_IMOD_STAMP, _SIGNED_BYTES = 1146047817, 1
+
+
+def read(path: Path, max_pixels: float) -> Picture:
+    # Files from before 2014 lack the marks that it would insist on.
+    with mrcfile.mmap(path, permissive=True) as file:
+        header = file.header
+        if file.data is None:
+            raise EOFError("its header does not fit its data")
+        require_within_limit(file.data.shape, max_pixels)
+        pixels = file.data.astype("f4" if header.mode == 12 else file.data.dtype, subok=False)
+        stamp, flags = file.header.tobytes()[152:156], file.header.tobytes()[156]
+        sizes = [float(file.voxel_size[axis]) for axis in "xyz"]
+        order = [int(header.maps), int(header.mapr), int(header.mapc)]
+    if header.mode == 0 and int.from_bytes(stamp, "little") == _IMOD_STAMP:
+        pixels = pixels if flags & _SIGNED_BYTES else pixels.view("u1")
+    axes = ["XYZ"[each - 1] for each in order] if sorted(order) == [1, 2, 3] else list("ZYX")
+    # Writers that know no size leave 1 Å.
+    steps: dict[str, object] = {
+        axis: size * _ANGSTROM for axis, size in zip("XYZ", sizes, strict=True) if sizes[0] != 1
+    }
+    return acquired(pixels, ["T", *axes][-pixels.ndim :], Acquisition(steps))

@@ -1,0 +1,73 @@
+"""Nikon's ND2. Each stage position is a series."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gsure_cli.errors import MissingExtraError
+from gsure_cli.files.acquisition import Acquisition, Detection, acquired
+from gsure_cli.files.picture import Picture, chosen, require_within_limit
+from gsure_cli.image.microscope import CONFOCAL, TRANSMITTED, WIDEFIELD
+
+try:
+    import nd2
+except ImportError:
+    raise MissingExtraError("ND2", "nd2", "microscopy") from None
+
+# These scanners state the pinhole in the objective's own image plane.
+_UNMAGNIFIED = r"Nikon (?:A1|C[12])"
+_UNMODELLED = {"multiPhoton", "TIRF", "SIM", "iSIM", "SORA", "liveSR", "lightSheet"}
+
+
+def count(path: Path) -> int:
+    with path.open("rb") as stream, nd2.ND2File(stream) as file:
+        return int(file.sizes.get("P", 1))
+
+
+def read(path: Path, max_pixels: float, series: int) -> Picture:
+    with path.open("rb") as stream, nd2.ND2File(stream) as file:
+        sizes = dict(file.sizes)
+        positions = range(sizes.get("P", 1))
+        position = chosen(positions, series)
+        require_within_limit(tuple(n for a, n in sizes.items() if a not in "PS"), max_pixels)
+        pixels = file.asarray(position if "P" in sizes else None)
+        picture = acquired(pixels, list(sizes), _acquisition(file))
+    return replace(picture, series_count=len(positions))
+
+
+def _acquisition(file: Any) -> Acquisition:
+    # Files from before 2007 state no optics.
+    channels = getattr(file.metadata, "channels", None)
+    if not channels:
+        return Acquisition()
+    lens, volume = channels[0].microscope, channels[0].volume
+    calibrations = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+    steps = {axis: step for axis, step, is_known in calibrations if is_known}
+    for loop in file.experiment:
+        if loop.type == "TimeLoop":
+            steps["T"] = loop.parameters.periodMs / 1000
+    is_unmagnified = bool(re.search(_UNMAGNIFIED, " ".join(file.text_info.values())))
+    return Acquisition(
+        steps,
+        [_detection(each, is_unmagnified) for each in channels],
+        lens.objectiveNumericalAperture,
+        lens.immersionRefractiveIndex,
+        lens.objectiveMagnification,
+        file.attributes.bitsPerComponentSignificant,
+    )
+
+
+def _detection(entry: Any, is_unmagnified: bool) -> Detection:
+    channel, lens, pinhole = entry.channel, entry.microscope, None
+    emission, size = channel.emissionLambdaNm, lens.pinholeDiameterUm
+    with suppress(TypeError, ZeroDivisionError):  # a value is missing
+        airy = 1.22e-3 * emission / lens.objectiveNumericalAperture * lens.objectiveMagnification
+        pinhole = size / airy if is_unmagnified else None
+    flags, mode = set(lens.modalityFlags), None
+    if flags & {"brightfield", "phaseContrast", "diContrast", "transmitDetector"}:
+        mode = TRANSMITTED
+    elif "fluorescence" in flags and not flags & _UNMODELLED:
+        mode = CONFOCAL if any("Confocal" in each for each in flags) else WIDEFIELD
+    return Detection(channel.name, emission, channel.excitationLambdaNm, pinhole, size, mode)
