@@ -62,7 +62,7 @@ out/%.png: $(IN)/%.png | $(INSTALLED)
 	$(GSURE) deblur $< --psf $(PSF) --threads 1 --quiet -o $@
 
 pictures: $(INSTALLED)
-	$(BIN)/python docs/make_pictures.py
+	PYTHONPATH=. $(BIN)/python docs/make_pictures.py
 
 samples: $(PEERS)
 	PYTHONPATH=. $(BIN)/python sample_images/make.py

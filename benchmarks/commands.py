@@ -20,7 +20,7 @@ from benchmarks.shake_paths import random_path
 from benchmarks.stacks import VOXEL, random_stack
 from gsure_cli.operators.microscope import Optics, draw
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "fe89ecd"
+ROOT, LAST_RELEASE = Path(__file__).parents[1], "252803f"
 _CLIPPED_SHARE = 0.005
 # Rows, columns, and how often each version runs.
 _PHOTOS = {
@@ -69,9 +69,9 @@ def save_exposed(light, path):
 
 def photos(folder):
     """The two versions take turns, so that a busy machine slows both."""
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "gsure_cli"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", LAST_RELEASE, "gsure_cli"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(first := folder / "first", filter="data")
+        files.extractall(earlier := folder / "earlier", filter="data")
     scene, rows = samples.astronaut().astype("f4"), []
     blurred = np.dstack(
         [periodic_observation(scene[..., c], kernel("ker1"), 2, c) for c in range(3)]
@@ -80,12 +80,12 @@ def photos(folder):
         part = blurred[80:, 190:] if height < len(blurred) else blurred
         save_exposed(tiled(part.astype("f4"), height, width), path := folder / "photo.tif")
         runs = [
-            [gsure("deblur", path, "--psf", "ker1", code=code) for code in (ROOT, first)]
+            [gsure("deblur", path, "--psf", "ker1", code=code) for code in (ROOT, earlier)]
             for _ in range(repeats + (repeats > 1))
         ]
         (now, peak), (then, _) = np.median(runs[-repeats:], axis=0)
         rows.append([name, now, then, then / now, peak])
-    header = ["Size", "Seconds", f"At `{FIRST_RELEASE}`", "Ratio", "Peak (GiB)"]
+    header = ["Size", "Seconds", "Last release", "Ratio", "Peak (GiB)"]
     print_table("8-bit colour photos, PSF given", header, rows)
 
 

@@ -11,7 +11,6 @@ from benchmarks.common import (
     as_jpeg,
     classic,
     each,
-    gain_db,
     kernel,
     open_observation,
     print_table,
@@ -93,12 +92,6 @@ def risk(data):
     print_table("Correlated noise on colour scenes, PSF given (dB)", header, rows)
 
 
-def _denoised_case(path):
-    image, truth = read_image(path.with_stem(path.stem.removesuffix("_truth"))), read_image(path)
-    result = gsure_cli.denoise(image)
-    return gain_db(*(1.0 * each[_BORDER] for each in (image, result.image, truth))), result.verdict
-
-
 def _clean_case(data, number):
     image = read_image(data / f"scenes/{number:02}.webp")
     change = np.mean(np.square(gsure_cli.denoise(image).image - 1.0 * image))
@@ -106,10 +99,6 @@ def _clean_case(data, number):
 
 
 def denoising(data):
-    paths = sorted((data / "pairs" / "noisy").glob("*_truth.*"))
-    gains, verdicts = zip(*each(_denoised_case, [(path,) for path in paths]), strict=True)
-    row = [len(gains), np.mean(gains), min(gains), verdicts.count("doubtful")]
-    print_table("Real cameras' noise: gain (dB)", ["Photos", "Mean", "worst", "Doubted"], [row])
     kept = each(_clean_case, product([data], REPORTED))
     row = [len(kept), float(np.median(kept)), min(kept)]
     print_table("Clean pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])

@@ -1,46 +1,70 @@
-"""Photos with nothing given: small ones from the web, and real pairs with blur that varies."""
+"""Photos with nothing given: real pairs, simulated ones, and small ones from the web."""
 
 from itertools import product
 
 import numpy as np
 from PIL import Image
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
 import gsure_cli
-from benchmarks.common import as_jpeg, each, gain_db, print_table, read_image
+from benchmarks.common import add_noise, as_jpeg, each, gain_db, kernel, print_table, read_image
 from benchmarks.scenes import LUMA
+from benchmarks.shake_paths import random_path
+from gsure_cli.image.transfer_curve import Srgb
 
 #: The scenes that no design was chosen on.
 REPORTED = range(30)
 _FILTERS = [Image.Resampling[name] for name in ("BOX", "BILINEAR", "BICUBIC", "LANCZOS")]
-_INNER, _HARMED = np.s_[20:-20, 20:-20], -0.5
+_BLURRED_PAIRS = ("defocus", "motion", "soft")
+# In dB, what counts as no change. The truth keeps the softness of its lens, in pixels.
+_INNER, _SAME, _LENS = np.s_[20:-20, 20:-20], 0.5, 0.6
 
 
 def _resized(image, size, method):
     return np.asarray(Image.fromarray(image).resize(size[1::-1], method))
 
 
-def _counts(gains):
-    gains = np.array(gains)
-    return [len(gains), gains.mean(), gains.min(), int(np.sum(gains < _HARMED))]
+def _print_outcomes(title, outcomes):
+    """For each set of pictures, its gains and whether each was called good."""
+    rows = []
+    for name, cases in outcomes.items():
+        gains, good = np.transpose(cases)
+        better, worse = gains > _SAME, gains < -_SAME
+        counts = [better, ~better & ~worse, worse, np.where(good, ~worse, ~better), worse * good]
+        rows.append([name, gains.mean(), gains.min(), *(int(each.sum()) for each in counts)])
+    header = [
+        "Pictures",
+        "Mean",
+        "Worst",
+        "Better",
+        "Same",
+        "Worse",
+        "Verdict right",
+        "Worse, yet good",
+    ]
+    print_table(title, header, rows)
+
+
+def _scene(data, number):
+    return read_image(data / f"scenes/{number:02}.webp")
 
 
 def _web_case(data, number, scale):
-    truth, generator = read_image(data / f"scenes/{number:02}.webp"), np.random.default_rng(number)
+    truth, generator = _scene(data, number), np.random.default_rng(number)
     small = _resized(truth, [n // scale for n in truth.shape[:2]], _FILTERS[number % 4])
     small = as_jpeg(small, int(generator.integers(55, 96))).astype(np.uint8)
-    result = gsure_cli.upscale(small, scale).image
+    result = gsure_cli.upscale(small, scale)
     plain = _resized(small, truth.shape[:2], Image.Resampling.LANCZOS)
-    return gain_db(*(1.0 * image[_INNER] for image in (plain, result, truth)))
+    gain = gain_db(*(1.0 * image[_INNER] for image in (plain, result.image, truth)))
+    return gain, result.verdict == "good"
 
 
 def web(data):
-    rows = [
-        [f"{scale}×", *_counts(each(_web_case, product([data], REPORTED, [scale])))]
+    outcomes = {
+        f"Small JPEGs, {scale}×": each(_web_case, product([data], REPORTED, [scale]))
         for scale in (2, 4)
-    ]
-    header = ["Scale", "Pictures", "Mean", "worst", "Harmed"]
-    print_table("Small JPEGs, nothing given: gain over Lanczos (dB)", header, rows)
+    }
+    _print_outcomes("Upscaling, nothing given: gain over Lanczos (dB)", outcomes)
 
 
 def _bicubic_case(path, scale):
@@ -85,35 +109,65 @@ def _aligned_error(image, truth):
     return error(spectrum, best, truth)
 
 
-def _pair_case(path, psf):
-    photo, truth = read_image(path.with_stem(path.stem.removesuffix("_truth"))), read_image(path)
-    result = gsure_cli.deblur(photo, psf)
+def _outcome(result, photo, truth):
     gain = 10 * np.log10(_aligned_error(photo, truth) / _aligned_error(result.image, truth))
     return gain, result.verdict == "good"
 
 
-def _pairs(data, psf):
-    rows = []
-    for name in ("defocus", "soft", "motion"):
-        paths = sorted(data.glob(f"pairs/{name}/*_truth.*"))
-        gains, good = np.transpose(each(_pair_case, product(paths, [psf])))
-        rows.append([name, *_counts(gains), int(np.sum((gains < _HARMED) * good))])
-    header = ["Pairs", "Photos", "Mean", "worst", "Harmed", "yet good"]
-    print_table(f"Real pairs, `--psf {psf}`: gain (dB)", header, rows)
+def _pair_case(path, psf):
+    photo, truth = read_image(path.with_stem(path.stem.removesuffix("_truth"))), read_image(path)
+    result = gsure_cli.deblur(photo, psf) if psf else gsure_cli.denoise(photo)
+    return _outcome(result, photo, truth)
+
+
+def _pairs(data, psfs):
+    outcomes = {
+        name: each(_pair_case, product(sorted(data.glob(f"pairs/{name}/*_truth.*")), [psf]))
+        for name, psf in psfs.items()
+    }
+    _print_outcomes(f"Real pairs, `--psf {psfs['defocus']}`: gain (dB)", outcomes)
 
 
 def pairs(data):
-    _pairs(data, "auto")
+    _pairs(data, dict.fromkeys(_BLURRED_PAIRS, "auto") | {"noisy": None})
+
+
+def _simulated_case(data, number, blur):
+    """The scene's number sets the blur's size, and whether it acts on light and is compressed."""
+    generator, rank = np.random.default_rng([1, number]), number / REPORTED[-1]
+    is_shake = blur == "shake"
+    psf = (
+        random_path(round(13 + 14 * rank), 900 + number)
+        if is_shake
+        else kernel(f"disk:radius={2 * 5**rank},edge=1.5")
+    )
+    truth = ndimage.gaussian_filter(1.0 * _scene(data, number), _LENS, axes=(0, 1))
+    curve = Srgb(255) if number % 2 else None
+    blurred = signal.oaconvolve(curve.to_light(truth) if curve else truth, psf[..., None], "same")
+    photo = curve.from_light(blurred.clip(0)) if curve else blurred
+    photo = add_noise(photo, generator.uniform(0.5, 2.5), number)
+    inside = np.s_[len(psf) // 2 : -(len(psf) // 2)]
+    photo = photo[inside, inside].round().clip(0, 255)
+    photo = (as_jpeg(photo, 90) if number % 4 > 1 else photo).astype(np.uint8)
+    return _outcome(gsure_cli.deblur(photo), photo, truth[inside, inside])
+
+
+def simulated(data):
+    outcomes = {
+        blur: each(_simulated_case, product([data], REPORTED, [blur]))
+        for blur in ("shake", "defocus")
+    }
+    _print_outcomes("Simulated photos, nothing given: gain (dB)", outcomes)
 
 
 def _scene_case(data, number):
-    image = read_image(data / f"scenes/{number:02}.webp")
+    image = _scene(data, number)
     change = np.mean(np.square(gsure_cli.deblur(image, "varying").image - 1.0 * image))
     return 10 * np.log10(255**2 / max(change, 1e-3))
 
 
 def varying(data):
-    _pairs(data, "varying")
+    _pairs(data, dict.fromkeys(_BLURRED_PAIRS, "varying"))
     kept = each(_scene_case, product([data], REPORTED))
     row = [len(kept), float(np.median(kept)), min(kept)]
     print_table("Ordinary pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])

@@ -13,13 +13,14 @@ from benchmarks import (
     shake,
     sky,
     synthetic,
-    unseen,
     upscaling,
     volumes,
 )
 
 SECTIONS = {
-    "unseen": unseen.unseen,
+    "pairs": photos.pairs,
+    "simulated": photos.simulated,
+    "web": photos.web,
     "literature": synthetic.literature,
     "tuning": synthetic.tuning,
     "open": synthetic.open_borders,
@@ -33,9 +34,7 @@ SECTIONS = {
     "risk": correlated.risk,
     "denoising": correlated.denoising,
     "upscaling": upscaling.upscaling,
-    "web": photos.web,
     "bicubic": photos.bicubic,
-    "pairs": photos.pairs,
     "varying": photos.varying,
     "blind": blind.blind,
     "poisson": photons.poisson,

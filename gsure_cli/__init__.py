@@ -5,9 +5,18 @@ from typing import TYPE_CHECKING, Any
 from gsure_cli.errors import GsureError, UsageError
 
 if TYPE_CHECKING:
-    from gsure_cli._api import Result, deblur, denoise, upscale
+    from gsure_cli._api import Progress, Result, deblur, denoise, upscale
 
-__all__ = ["GsureError", "Result", "UsageError", "__version__", "deblur", "denoise", "upscale"]
+__all__ = [
+    "GsureError",
+    "Progress",
+    "Result",
+    "UsageError",
+    "__version__",
+    "deblur",
+    "denoise",
+    "upscale",
+]
 __version__ = "0.1.0"
 
 
@@ -18,3 +27,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(_api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

@@ -84,7 +84,12 @@ def _restored(random: Generator, shot: shots.Shot, found: list[Candidate]) -> Ar
     if found and random.random() < 0.7:
         blur = found[0 if random.random() < 0.5 else random.integers(len(found))]
         psf, is_linear = centred(blur.weights), blur.is_in_light
-    options = {"scene": "photo", "learned": "off", "defects": "off", "iterations": 4}
+    options: dict[str, Any] = {
+        "scene": "photo",
+        "learned": "off",
+        "defects": "off",
+        "iterations": 4,
+    }
     options |= {"psf_error": (None, 0.1, 0.25)[random.integers(3)], "linear": is_linear}
     weight = NonLocal.usual_weight * log_uniform(random, 0.6, 2)
     return gsure_cli.deblur(shot.photo, psf, lambda_=weight, **options).image

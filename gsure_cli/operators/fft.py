@@ -1,6 +1,6 @@
 """Float32 FFTs of sixteen lines at a time, one line a lane, for lengths of factors 2, 3 and 5.
 
-They take about a quarter of the time of NumPy's and SciPy's, which are built for narrower vectors.
+They are quicker than NumPy's and SciPy's, which are built for narrower vectors.
 A line's numbers meet the same instructions in any lane, so no split changes a result. An inverse
 is the forward transform with real and imaginary parts exchanged before and after.
 """

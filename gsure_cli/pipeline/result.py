@@ -27,10 +27,34 @@ _ARRAYS = ("image", "kernel", "residual", "places")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """The restored image and the fields of its log (docs/options.md). `lambda` is `lambda_`."""
+    """The restored image, and the fields of its log (docs/options.md has them all).
+
+    Attributes:
+        image: In the input's units and layout.
+        kernel: The PSF that was used, with sum 1, in the result's pixels.
+        verdict: "good", or "doubtful" if it may be worse than the input.
+        findings: What was noticed, each with a `code`, a `message` and a `gravity`.
+        warnings: The messages that ask for attention.
+        psf: Its `kind` and its parameters, with widths in pixels.
+        sigma: The noise's standard deviation in the input's units, or one a colour.
+        lambda_: The weight of smoothing that was chosen, or one an iteration.
+        iterations: The steps that the solver took.
+        learned: The networks that touched the pixels, or None.
+        estimated_isnr_db: The gain over the input in decibels, estimated without the truth.
+        isnr_db: The true gain, if a reference was given.
+        flux_ratio: For each channel, the result's light over the input's. None for a photo.
+        seconds: The time that it took.
+
+    Example:
+        >>> import numpy as np
+        >>> from gsure_cli import deblur
+        >>> image = np.random.default_rng(0).normal(100, 2, (32, 40))
+        >>> result = deblur(image, "box:3", sigma=2, lambda_=4, iterations=2)
+        >>> result.iterations, result.to_log()["lambda"], result.kernel.shape
+        (2, 4.0, (3, 3))
+    """
 
     image: Array = field(repr=False)
-    #: The PSF that was used, normalised.
     kernel: Array = field(repr=False)
     #: The input less the result blurred again, if that was asked for.
     residual: Array | None = field(default=None, repr=False)
@@ -60,7 +84,6 @@ class Result:
     psf_error: float = 0.0
     linear: bool = False
     solver: str
-    #: The name and hash of each network that touched the pixels.
     learned: list[dict[str, str]] | None = None
     strategy: str
     criterion: str
@@ -74,7 +97,6 @@ class Result:
     isnr_db: float | None
     estimated_isnr_db: float | None
     estimate_note: str = field(default=ESTIMATE_NOTE, repr=False)
-    #: For each channel, its light above the background over the input's. None for a photo.
     flux_ratio: list[float | None] | None = None
     #: What the middle plane was checked for. None for a photo.
     checks: Row | None = None

@@ -22,10 +22,16 @@ _TRUSTED = 0.8
 
 @dataclass(frozen=True)
 class Progress:
+    """Where a restoration has got to.
+
+    Attributes:
+        stage: In words for a user, such as "finding the blur". They may change between releases.
+        done: The finished share of the stage, from 0 to 1, where that is known.
+        detail: More on the stage, or nothing.
+    """
+
     stage: str
-    #: The finished share of the stage, where that is known.
     done: float | None = None
-    #: Where the stage has got to.
     detail: str = ""
 
 

@@ -21,6 +21,9 @@ from gsure_cli.solvers.problem import Problem
 _PASS_TOLERANCE = 0.1
 # Where much is unseen, its fill takes up to so many rounds to keep up.
 _ROUNDS_FOR_HOLES = 12
+# Without blur the risk is flat, and on few pixels chance tilts it. By their number, the fall of
+# the risk that the search moves on for.
+_MARGINS = (20_000, 60_000), (0.02, 0)
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class Admm(Solver):
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
         guess, is_upscaling = cls.usual_weight, problem.operator.scale > 1
+        margin = float(np.interp(problem.sample_count / len(problem.data), *_MARGINS))
         return SearchSpace(
             guess,
             # The risk cannot see what a small lambda does between the samples.
@@ -89,8 +93,7 @@ class Admm(Solver):
             ends_by_itself=True,
             may_end_lowest=is_upscaling,
             ratios=(1.5, 2.3),
-            # Without blur the risk is flat where the true error is not, if sigma is a little off.
-            margin=0.02 * problem.operator.kernel.is_point,
+            margin=margin * problem.operator.kernel.is_point,
         )
 
     @abstractmethod

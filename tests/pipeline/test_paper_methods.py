@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import gsure_cli
+from benchmarks.common import kernel
 from gsure_cli.tuning.criteria import CRITERIA
-from tests.helpers import gain_db, gaussian, observe, scene
+from tests.helpers import gain_db, gaussian, observe, photograph, scene
 
 TRUTH = scene((96, 101))
 PSF = gaussian(1.2)
 DATA = observe(TRUTH, PSF, 3.0)
-# In dB, of the oracle's 4.8. The paper too finds the last three well behind.
+# In dB, of the oracle's 4.8. The others lean on a natural picture, and are bounded on one below.
 ALLOWED_LOSS = {"oracle": 0.01, "weighted": 0.2, "projected": 0.4, "gcv": 0.4}
-ALLOWED_LOSS |= {"gsure": 1.9, "discrepancy": 2.6, "lcurve": 3.6}
 
 
 @cache
@@ -29,7 +29,30 @@ def test_every_criterion_settles_what_is_not_pinned(criterion, pinned):
     assert len(result.history) == result.iterations
     assert result.isnr_db == pytest.approx(gain_db(DATA, result.image, TRUTH))
     best = restore(criterion="oracle", strategy="global", max_iterations=60, **pinned)
-    assert best.isnr_db - ALLOWED_LOSS[criterion] < result.isnr_db < best.isnr_db + 0.02
+    assert result.isnr_db < best.isnr_db + 0.02
+    if criterion in ALLOWED_LOSS:
+        assert result.isnr_db > best.isnr_db - ALLOWED_LOSS[criterion]
+
+
+@pytest.mark.parametrize(
+    ("pinned", "losses"),
+    [
+        ({"lambda_": 0.065}, {"lcurve": 0.15, "gsure": 0.15, "discrepancy": 1.6}),
+        ({"iterations": 43}, {"lcurve": 1.8, "gsure": 0.2, "discrepancy": 0.5}),
+    ],
+)
+def test_the_rivals_lose_about_what_they_do_in_the_paper(pinned, losses):
+    """Of the oracle's 8.8 dB. There the L-curve loses 0.03 for K, and 1.35 for lambda."""
+    truth = photograph()[40:168, 80:219]
+    data = observe(truth, kernel("ker1"), 2**0.5)
+    settings = {"solver": "pcd", "boundary": "periodic", "variance": 2, "max_iterations": 100}
+
+    def gain(criterion):
+        options = settings | pinned | {"criterion": criterion, "reference": truth}
+        return gsure_cli.deblur(data, "ker1", **options).isnr_db
+
+    best = gain("oracle")
+    assert [name for name, loss in losses.items() if gain(name) < best - loss] == []
 
 
 def test_discrepancy_stops_at_the_first_residual_below_the_noise():

@@ -170,7 +170,7 @@ def test_a_lossy_codec_counts_as_noise(coding):
     file = io.BytesIO()
     Image.fromarray(DATA.astype(np.uint8)).save(file, **coding)
     decoded = np.asarray(Image.open(file).convert("L"))
-    assert gain_db(decoded, restore(decoded).image, TRUTH) > 0.2
+    assert gain_db(decoded, restore(decoded).image, TRUTH) > 2
 
 
 def test_the_papers_runs_are_not_inspected():
