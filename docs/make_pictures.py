@@ -85,7 +85,7 @@ save("photo.png", {label: image[40:260, 60:360] / 255 for label, image in panels
 
 small = np.array(Image.open(SAMPLES / "camera.png").reduce(2), float)
 columns = {
-    "Camera shake": (before_and_after(blurred(original("cat.png"), random_path(21, 1))), (30, 10)),
+    "Camera shake": (before_and_after(blurred(original("cat.png"), random_path(21, 1))), (30, 0)),
     "Defocus": (before_and_after(blurred(lettering(20), kernel("disk:5"))), (40, 40)),
     "A small JPEG, enlarged": (
         before_and_after(as_jpeg(small, 60), "--scale 2", "upscale"),

@@ -70,8 +70,8 @@ def reserve(size: int) -> None:
     for needed, allowed in needs:
         if needed > allowed:
             raise GsureError(
-                f"restoring it needs about {needed / 2**30:.2g} GiB of memory, and "
-                f"{allowed / 2**30:.2g} GiB are allowed here; crop it, or use a larger machine"
+                f"restoring it needs about {needed / 2**30:.1f} GiB of memory, and "
+                f"{allowed / 2**30:.1f} GiB are allowed here; crop it, or use a larger machine"
             )
     if claim:
         claim.change(size)

@@ -3,6 +3,7 @@ import pytest
 
 import gsure_cli
 from gsure_cli.pipeline import solve, tune
+from gsure_cli.runtime import memory
 from tests.helpers import colour_scene, gaussian, observe, rms, scene
 
 PSF = gaussian(1.4)
@@ -49,6 +50,6 @@ def test_threads_do_not_change_the_pixels(solver):
 
 
 def test_what_cannot_fit_is_refused_at_the_start(monkeypatch):
-    monkeypatch.setattr(solve, "memory_limit", lambda: 2**30)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**30)
     with pytest.raises(gsure_cli.GsureError, match=r"needs about \d+\.\d GiB.*1\.0 GiB"):
         gsure_cli.upscale(np.broadcast_to(np.uint8(0), (20_000, 20_000)), 4)

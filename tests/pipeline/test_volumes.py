@@ -14,6 +14,7 @@ import gsure_cli
 from benchmarks.stacks import VOXEL, filaments, random_stack, richardson_lucy
 from gsure_cli.operators.microscope import Optics, draw
 from gsure_cli.pipeline import solve, tune
+from gsure_cli.runtime import memory
 from tests.helpers import SKIM, colour_scene, gain_db, gaussian, observe, rms
 
 PINNED = {"lambda_": 2, "iterations": 2, "gain": 1, "sigma": 0}
@@ -114,7 +115,7 @@ def test_volumes_are_not_upscaled_and_flat_psfs_get_a_hint():
 
 
 def test_too_large_a_volume_is_refused_at_the_start(monkeypatch):
-    monkeypatch.setattr(solve, "memory_limit", lambda: 1 << 30)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1 << 30)
     with pytest.raises(gsure_cli.GsureError, match="GiB of memory"):
         gsure_cli.deblur(np.broadcast_to(np.uint8(1), (60, 2000, 2000)), BLUR)
 
