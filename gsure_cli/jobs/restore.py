@@ -70,6 +70,10 @@ def restore_file(job: Job, listener: Listener) -> Result:
             inputs, options, plan.storage, listener, keeps_residual=bool(residual_plan)
         )
         warnings = result.warnings + plan.warnings
+        if plan.picture.no_data and plan.picture.no_data.where.any():
+            warnings.append(
+                "the pixels that the file marks as holding no data are written back unfilled"
+            )
         if residual_plan and result.residual is None:
             warnings.append(_NO_RESIDUAL)
         result = with_kernel_named(result, output)

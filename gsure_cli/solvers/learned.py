@@ -45,6 +45,8 @@ class Learned(Solver):
         super().__init__(problem, probes, settings)
         self._data = problem.extended_data()
         self._image: Real | None = None
+        # An iteration does not depend on those before, so the same lambda gives the same image.
+        self._last: tuple[float, Real] | None = None
 
     @classmethod
     def network(cls, scale: float) -> Network:
@@ -89,7 +91,11 @@ class Learned(Solver):
         return interpolate(self._data, self.problem.operator.kernel, "bilinear", periodic=True)
 
     def _restored(self, weight: float) -> Real:
-        """It does not depend on the iterations before."""
+        if not self._last or self._last[0] != weight:
+            self._last = weight, self._computed(weight)
+        return self._last[1]
+
+    def _computed(self, weight: float) -> Real:
         problem = self.problem
         if problem.is_blind:
             return self._blind(weight)

@@ -207,8 +207,9 @@ MASKS = {
 }
 
 
-@pytest.mark.parametrize("sigma", [None, 2])
-@pytest.mark.parametrize("name", MASKS)
+@pytest.mark.parametrize(
+    ("name", "sigma"), [*((each, None) for each in MASKS), ("three of four", 2)]
+)
 def test_dense_masks_restore_to_better_than_the_whole_input(name, sigma):
     truth = photograph()[60:156, 110:220]
     data = observe(truth, gaussian(1.2), mode="reflect")

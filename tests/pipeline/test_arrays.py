@@ -15,6 +15,11 @@ def restore(image, solver, psf=LOPSIDED, **options):
     return gsure_cli.deblur(image, psf, solver=solver, **({"sigma": 2, "iterations": 5} | options))
 
 
+def restore_untuned(image, solver, psf=LOPSIDED, **options):
+    """Several times quicker, where the search is not the subject."""
+    return restore(image, solver, psf, lambda_=0.3 if solver in ("ssf", "pcd") else 2.2, **options)
+
+
 @pytest.mark.parametrize(("gain", "offset"), [(1e-15, 0), (1e6, 0), (1, 1e7), (1e-100, -1e-98)])
 def test_units_and_offset_do_not_matter(solver, gain, offset):
     offset *= solver not in ON_ZERO_LIGHT  # to them zero means no light
@@ -25,15 +30,15 @@ def test_units_and_offset_do_not_matter(solver, gain, offset):
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "int64", "float32", "float64"])
 def test_type_shape_and_level_are_kept(solver, dtype):
     image = DATA.round().astype(dtype)
-    result = restore(image, solver)
+    result = restore_untuned(image, solver)
     assert (result.image.dtype, result.image.shape) == (image.dtype, image.shape)
     assert result.image.mean() == pytest.approx(image.mean(), abs=0.5)
 
 
 def test_clipped_pixels_are_counted(solver):
     image = observe(255.0 * (scene() > 128), gaussian(1.0)).clip(0, 255).round().astype(np.uint8)
-    floats = restore(image, solver, gaussian(1.0), dtype="float64").image.round()
-    result = restore(image, solver, gaussian(1.0), dtype="uint8")
+    floats = restore_untuned(image, solver, gaussian(1.0), dtype="float64").image.round()
+    result = restore_untuned(image, solver, gaussian(1.0), dtype="uint8")
     assert result.clipped_pixels == np.sum((floats < 0) | (floats > 255)) > 0
     assert f"{result.clipped_pixels} pixels" in result.findings[-1]["message"]
 
@@ -77,10 +82,10 @@ def test_grey_stored_as_colour_is_restored_as_grey(solver):
 
 def test_three_planes_are_not_rgb(solver):
     stack = np.stack([DATA, DATA[::-1] * 3, DATA + 9])
-    result = restore(stack, solver)
+    result = restore_untuned(stack, solver)
     assert "plane by plane" in result.warnings[0]
-    np.testing.assert_array_equal(result.image[1], restore(stack[1], solver).image)
-    last = restore(np.moveaxis(stack, 0, -1), solver, axes="YXZ")
+    np.testing.assert_array_equal(result.image[1], restore_untuned(stack[1], solver).image)
+    last = restore_untuned(np.moveaxis(stack, 0, -1), solver, axes="YXZ")
     np.testing.assert_allclose(np.moveaxis(last.image, -1, 0), result.image, atol=0.05)
 
 
@@ -103,5 +108,5 @@ def test_deblurring_does_not_shift_an_impulse(solver, size):
     image = np.zeros((31, 34))
     image[14, 19] = 100
     psf = 1 + np.random.default_rng(0).random(size)
-    result = restore(observe(image, psf, 0), solver, psf, sigma=0.01, iterations=12).image
+    result = restore_untuned(observe(image, psf, 0), solver, psf, sigma=0.01, iterations=12).image
     assert np.unravel_index(result.argmax(), image.shape) == (14, 19)

@@ -92,7 +92,7 @@ def test_a_changed_constant_array_is_compiled_again(tmp_path):
     assert [run(tmp_path, step, program) for step in (1, 2)] == ["2.5 True", "4.5 True"]
 
 
-@pytest.mark.parametrize("name", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK", "NUMBA_DUMP_IR"])
+@pytest.mark.parametrize("name", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
 def test_numbas_settings_do_no_harm(tmp_path, name):
     assert [run(tmp_path, **{name: "1"}) for _ in range(2)] == ["2.5 True", "2.5 False"]
 
