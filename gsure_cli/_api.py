@@ -154,7 +154,7 @@ def deblur(
 
     Reference:
         Giryes, Elad and Eldar, "The projected GSURE for automatic parameter tuning in iterative
-        shrinkage methods", Applied and Computational Harmonic Analysis 30 (2011).
+        shrinkage methods".
     """
     return _restore("deblur", **locals())
 

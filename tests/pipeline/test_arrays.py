@@ -17,7 +17,8 @@ def restore(image, solver, psf=LOPSIDED, **options):
 
 def restore_untuned(image, solver, psf=LOPSIDED, **options):
     """Several times quicker, where the search is not the subject."""
-    return restore(image, solver, psf, lambda_=0.3 if solver in ("ssf", "pcd") else 2.2, **options)
+    weight = 0.15 * options.get("sigma", 2) if solver in ("ssf", "pcd") else 2.2
+    return restore(image, solver, psf, lambda_=weight, **options)
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-15, 0), (1e6, 0), (1, 1e7), (1e-100, -1e-98)])
