@@ -12,6 +12,8 @@ from scipy import ndimage, signal
 from gsure_cli.operators.named_psf import parse_psf
 from gsure_cli.runtime.threads import limit_threads
 
+#: The scenes that no design was chosen on.
+REPORTED = range(30)
 _SENTENCE = "Pack my box with five dozen liquor jugs, and ship it before the 29th."
 
 

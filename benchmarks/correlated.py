@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import (
+    REPORTED,
     add_noise,
     as_jpeg,
     classic,
@@ -16,7 +17,6 @@ from benchmarks.common import (
     print_table,
     read_image,
 )
-from benchmarks.photos import REPORTED
 from benchmarks.shake_paths import shaken
 
 _BLURS = ("gaussian:1.2", "disk:3", "motion:13,60")

@@ -7,13 +7,20 @@ from PIL import Image
 from scipy import fft, ndimage, signal
 
 import gsure_cli
-from benchmarks.common import add_noise, as_jpeg, each, gain_db, kernel, print_table, read_image
+from benchmarks.common import (
+    REPORTED,
+    add_noise,
+    as_jpeg,
+    each,
+    gain_db,
+    kernel,
+    print_table,
+    read_image,
+)
 from benchmarks.scenes import LUMA
 from benchmarks.shake_paths import random_path
 from gsure_cli.image.transfer_curve import Srgb
 
-#: The scenes that no design was chosen on.
-REPORTED = range(30)
 _FILTERS = [Image.Resampling[name] for name in ("BOX", "BILINEAR", "BICUBIC", "LANCZOS")]
 _BLURRED_PAIRS = ("defocus", "motion", "soft")
 # In dB, what counts as no change. The truth keeps the softness of its lens, in pixels.
