@@ -9,6 +9,8 @@ _CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.0013, 0.03
 _LARGE_ERROR = 0.4
 # Where less than half of a change is right, all of it does more harm than none.
 _LEAST_TRUST = 0.5
+# Where a narrower PSF fits better too, less distrust is enough.
+_TRUST_DESPITE_RIVAL = 0.75
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,8 @@ class Rivals:
 def suspect_psf(trust: float, rivals: Rivals, psf_error: float) -> list[Finding]:
     """None or one, with the likeliest remedy."""
     # What too wide a PSF cannot explain passes for a large error of it, which calms the ringing.
-    is_suspect = trust < _LEAST_TRUST or (rivals.narrower > _CHANCE and psf_error > _LARGE_ERROR)
+    is_loose = psf_error > _LARGE_ERROR or trust < _TRUST_DESPITE_RIVAL
+    is_suspect = trust < _LEAST_TRUST or (rivals.narrower > _CHANCE and is_loose)
     if rivals.turned > max(0 if is_suspect else _CLEARLY_TURNED, rivals.narrower):
         message = "the PSF fits better when turned by 180°; turn it, or use --psf auto"
         return [doubt("psf_turned", message)]

@@ -9,7 +9,7 @@ from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, forecasts
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
-from gsure_cli.estimation.blur.support import POINT
+from gsure_cli.estimation.blur.support import POINT, is_connected
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.learned.judge import halvings
 from gsure_cli.operators.named_psf import VARYING, NamedPsf
@@ -56,6 +56,9 @@ def propose(clues: Clues) -> dict[int, list[Candidate]]:
         proposed += estimator(clues, proposed)
     levels: dict[int, list[Candidate]] = {0: []}
     for each in proposed:
+        # Lines of print repeat, and a kernel in several pieces has learnt that. A path is one.
+        if clues.may_be_print and not each.name and not is_connected(each.weights):
+            continue
         if each.kind in clues.kinds and not is_negligible(each.weights):
             levels.setdefault(2 * halvings(each.extent), []).append(each)
     if VARYING in clues.kinds:

@@ -100,3 +100,10 @@ def storable(psf: Array) -> Array:
     counts = np.rint(psf / psf.sum() * _STEPS)
     counts.flat[counts.argmax()] += _STEPS - counts.sum()
     return np.asarray(counts / _STEPS, np.float64)
+
+
+def is_connected(weights: Array, gap: int = 3, share: float = 0.9) -> bool:
+    """Whether that share of its weight is one piece, once such gaps are bridged."""
+    pieces, _ = ndimage.label(ndimage.maximum_filter(weights > 0.05 * weights.max(), gap + 1))
+    masses = np.bincount(pieces.ravel(), weights.ravel())[1:]
+    return bool(masses.max() >= share * masses.sum())

@@ -6,7 +6,7 @@ import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel, lettering, read_image
 from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
 from gsure_cli.estimation.blur.support import likeness
-from tests.helpers import ROOT, SKIM, observe_open, photograph, scene
+from tests.helpers import ROOT, SKIM, observe, observe_open, photograph, scene
 
 
 def capture(blurred, sigma=1.5):
@@ -145,3 +145,9 @@ def test_the_kernel_is_saved_and_the_run_repeats(gsure):
     gsure("deblur specs/tuned.yaml -o pinned.png")
     for name in ("repeated.png", "pinned.png"):
         np.testing.assert_array_equal(read_image(name), read_image("out.png"))
+
+
+def test_lines_that_repeat_are_not_taken_for_shake():
+    page = np.tile(lettering(13)[4:21, :220], (13, 1))
+    data = observe(page, kernel("disk:3"), 2, mode="reflect").round().clip(0, 255)
+    assert gsure_cli.deblur(data.astype(np.uint8), **SKIM).psf["kind"] == "disk"
