@@ -19,7 +19,7 @@ from gsure_cli.image.tones import EIGHT_BITS, Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
-from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.runtime.arrays import Array, Real
 
 # Of the picture's deviation.
@@ -136,5 +136,5 @@ def _bridged(part: Observation) -> Array:
     if part.seen is None or not part.seen.any():
         return part.filled()
     values = part.values.copy()
-    values[:, ~part.seen] = values[:, *nearest_seen(part.seen)]
+    fill_from_nearest(values, part.seen)
     return values

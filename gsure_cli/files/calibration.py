@@ -52,11 +52,7 @@ def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
     if picture.no_data.where.all():
         raise GsureError("every pixel has the value that stands for no data; give another image")
     gaps = image.with_pixels(picture.no_data.where.copy())
-    if (
-        mask
-        and mask.size == image.size[-len(mask.size) :]
-        and mask.plane_count in (1, image.plane_count)
-    ):
+    if mask and inputs.fits(mask):
         for index, plane in enumerate(gaps.planes()):
             plane |= mask.plane(index % mask.plane_count)[: mask.channels].any(axis=0)
     elif mask:

@@ -94,9 +94,7 @@ def psf_files(job: Job) -> list[Path]:
 
 def with_kernel_named(result: Result, output: Path) -> Result:
     """A kernel that no name describes gets a file beside the output, to be pinned by."""
-    if not _has_kernel_file(result):
-        return result
-    if output == STANDARD:
+    if output == STANDARD or not _has_kernel_file(result):
         return result
     name = f"{output}.psf.{'npy' if result.is_volume else 'txt'}"
     return replace(result, psf=result.psf | {"pin": f"./{name}" if is_psf_name(name) else name})

@@ -77,8 +77,13 @@ def restore_file(job: Job, listener: Listener) -> Result:
         if residual_plan and result.residual is None:
             warnings.append(_NO_RESIDUAL)
         result = with_kernel_named(result, output)
-        result = replace(result, input=str(job.source), output=str(output), warnings=warnings)
-        result = replace(result, series=options.one_series)
+        result = replace(
+            result,
+            input=str(job.source),
+            series=options.one_series,
+            output=str(output),
+            warnings=warnings,
+        )
         result = replace(result, repeat=repeat_command(job, result))
         if result.scene != PHOTO or inputs.is_scientific or picture.metadata.imagej:
             plan = replace(plan, picture=replace(plan.picture, history=history(job, result)))

@@ -74,6 +74,11 @@ def nearest_seen(seen: Mask) -> Array:
     return np.asarray(indices[:, ~seen])
 
 
+def fill_from_nearest(values: Array, seen: Mask) -> None:
+    """In place, each unseen pixel takes the nearest seen one's value, in all channels."""
+    values[..., ~seen] = values[..., *nearest_seen(seen)]
+
+
 def make_operator(
     kernel: Kernel,
     frame: Shape,

@@ -11,7 +11,7 @@ from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
 from gsure_cli.operators.named_psf import STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
-from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.options.method import Method, choose_method, require_fitting_psfs, solver_class
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inspect import AnyPsf, Inputs
@@ -148,7 +148,8 @@ def _without_hidden_colour(image: Raster) -> Raster:
     image = image.with_pixels(image.pixels.copy())
     for plane in image.planes():
         shown = plane[-1] != 0
-        plane[:-1, ~shown] = plane[:-1, *nearest_seen(shown)] if shown.any() else 0
+        plane[:-1, ~shown] = 0  # in case none does
+        fill_from_nearest(plane[:-1], shown)
     return image
 
 

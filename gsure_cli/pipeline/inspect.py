@@ -84,12 +84,12 @@ class Inputs:
         frame = Region.whole(self.output_size(scale))
         return np.asarray(self.reference.plane(index)[: self.image.channels][frame.index])
 
+    def fits(self, mask: Raster) -> bool:
+        is_same_size = mask.size == self.image.size[-len(mask.size) :]
+        return is_same_size and mask.plane_count in (1, self.image.plane_count)
+
     def check(self, options: Options) -> None:
-        mask = self.mask
-        if mask and (
-            mask.size != self.image.size[-len(mask.size) :]
-            or mask.plane_count not in (1, self.image.plane_count)
-        ):
+        if (mask := self.mask) and not self.fits(mask):
             raise GsureError(
                 f"the mask is {_describe(mask.size, mask.plane_count, 1)}, but the image is "
                 f"{_describe(self.image.size, self.image.plane_count, 1)}; give one that matches"

@@ -26,7 +26,7 @@ from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import SHAKE, SHARP, VARYING, NamedPsf, UnknownPsf
-from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.progress import FINDING_BLUR, Listener, Progress, ignore
 
@@ -188,7 +188,7 @@ def _pyramid(
         grey[rows] = normalised.sum(axis=0) / len(values) ** 0.5
     trusted = None
     if whole.seen is not None:
-        grey[~whole.seen] = grey[tuple(nearest_seen(whole.seen))]
+        fill_from_nearest(grey, whole.seen)
         # A hole's neighbours stand in for it well enough, unless it is large.
         trusted = ~binary_opening(~whole.seen, np.ones((3, 3)))
     ends = [

@@ -13,7 +13,7 @@ from gsure_cli.image.tones import Tones
 from gsure_cli.learned.levels import Source, assembled, halved, lost_detail
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import VARYING
-from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Real
 
@@ -51,7 +51,7 @@ def source_of(observation: Observation, tones: Tones) -> Source:
         part = observation.within(region)
         shown = tones.shown(part.filled())
         if part.seen is not None:
-            shown[:, ~part.seen] = shown[:, *nearest_seen(part.seen)]
+            fill_from_nearest(shown, part.seen)
         return np.nan_to_num(shown, copy=False)
 
     return source

@@ -15,7 +15,7 @@ from gsure_cli.estimation.scene_fit import fit_levels, scene_prior
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region, Tile, cover
 from gsure_cli.image.units import Units
-from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.runtime.arrays import Array, Mask, Real, Spectrum
 
 # The scene's level is read up to this squared frequency, in radians a pixel. Defects lie beyond.
@@ -68,7 +68,8 @@ class Whitening:
     def of(cls, part: Observation, psf: Array, floor: float) -> "Whitening":
         seen = part.seen_mask()
         grey = brightness(part.values)
-        grey[~seen] = grey[tuple(nearest_seen(seen))] if seen.any() else 0
+        grey[~seen] = 0  # in case none is seen
+        fill_from_nearest(grey, seen)
         return cls((grey - grey.mean()) / np.float32(floor), seen, psf)
 
     @cached_property

@@ -11,7 +11,7 @@ from gsure_cli.estimation.sky.shapes import Lights, measure_lights
 from gsure_cli.estimation.sky.trend import Trend, fit_trend
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.kernel import FWHM_PER_SIGMA
-from gsure_cli.operators.windowed import nearest_seen
+from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.runtime.arrays import Array, Mask
 
 # Peaks are sought on copies binned by these, until one shows so many of such significance.
@@ -102,7 +102,7 @@ def _first_look(grey: Array, places: Array, binning: int) -> tuple[Lights, float
 def _brightness(whole: Observation) -> tuple[Array, Mask]:
     """Scaled to the size of its ground, and where it cannot be trusted."""
     grey, seen = whole.filled().mean(axis=0, dtype=np.float64), whole.seen_mask()
-    grey[~seen] = grey[*nearest_seen(seen)]
+    fill_from_nearest(grey, seen)
     grey -= np.median(grey[::3, ::3])
     grey /= np.abs(grey).max() or 1
     spoilt = ~seen
