@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.cartoon import cartoon
@@ -14,8 +15,6 @@ from gsure_cli.runtime.arrays import Array, Real
 # The cartoon's weight rises by this many noise variances, so that no grain counts as an edge.
 _WEIGHT_OF_NOISE = 2.0
 _POLISHING_WEIGHT = 5e-4
-# Thinner things than this mislead in a photo. Print has nothing else.
-_THINNEST = 7
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,14 @@ class Subject:
     weight: float
     polish: Manner
     polishing_rounds: int
+    #: In pixels. Thinner things mislead in a photo, and print has nothing else.
+    thinnest: int
 
 
 _EXACT = Manner(plenty=0.5, ridge=0.005, damping=0.05, cut=0.028, stray=2, lens=0.5)
-PHOTO = Subject(False, 1.0, _EXACT, 4)
+PHOTO = Subject(False, 1.0, _EXACT, 4, 7)
 #: Letters vanish from reduced copies, which leaves most of the work to the last rounds.
-PRINT = Subject(True, 0.5, Manner(0.75, ridge=0.05, damping=0.05, cut=0.05, stray=2), 16)
+PRINT = Subject(True, 0.5, Manner(0.75, ridge=0.05, damping=0.05, cut=0.05, stray=2), 16, 1)
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,17 @@ def refitted(draft: Draft, weight: float, manner: Manner, subject: Subject) -> D
     view, psf = draft.view, draft.psf
     weight += _WEIGHT_OF_NOISE * view.windows.sigma**2
     image, data = cartoon(view, draft.data, psf, weight, is_print=subject.is_print)
-    thinnest = 1 if subject.is_print else _THINNEST
-    edges = strong_edges(view, image, psf.shape, manner.plenty, thinnest)
-    fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping, manner.lens)
-    if manner.stray:
-        fitted = fitted * ndimage.binary_dilation(psf > 0, iterations=manner.stray)
+    edges = strong_edges(view, image, psf.shape, manner.plenty, subject.thinnest)
+    fitted = fitted_to(view, data, edges, psf, manner)
     return replace(draft, data=data, psf=pruned(fitted, manner.cut) if fitted.any() else psf)
+
+
+def fitted_to(view: View, data: Real, edges: Real, psf: Array, manner: Manner) -> Array:
+    """Neither pruned nor normalised, and perhaps empty."""
+    fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping, manner.lens)
+    if not manner.stray:
+        return fitted
+    return np.asarray(fitted * ndimage.binary_dilation(psf > 0, iterations=manner.stray))
 
 
 def polished(windows: Windows, psf: Array, subject: Subject = PHOTO) -> Array:

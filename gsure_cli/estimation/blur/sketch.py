@@ -35,8 +35,8 @@ class _Quick(Dct):
 def sketch(windows: Windows, psf: Array, light: Windows | None = None) -> Real:
     """With `light`, the same windows in linear light, the blur is undone there."""
     if light is None:
-        return _deconvolved(windows, psf)
-    pair = (light.values, _deconvolved(light, psf))
+        return deconvolved(windows, psf)
+    pair = (light.values, deconvolved(light, psf))
     shown = (Srgb(1).from_light(_shares(light, each)) for each in pair)
     return np.asarray(windows.values - _span(windows) * np.subtract(*shown), np.float32)
 
@@ -55,13 +55,13 @@ def _shares(windows: Windows, values: Real) -> Real:
     return np.asarray((values - np.float32(windows.black)) / _span(windows))
 
 
-def _deconvolved(windows: Windows, psf: Array) -> Real:
+def deconvolved(windows: Windows, psf: Array, error: float = _ERROR) -> Real:
     kernel = place(psf / psf.sum())
     schedule = [_Quick.usual_weight] * _Quick.iterations
     darkest = min(windows.black, windows.values.min())
 
     def restored(values: Real, seen: Mask) -> Real:
-        stray = _ERROR**2 * float(squared_contrast(values[None], reaches_far=False).mean())
+        stray = error**2 * float(squared_contrast(values[None], reaches_far=False).mean())
         sigma = math.sqrt(windows.sigma**2 + windows.grain**2 + stray) / _UNIT
         burnt = (_shares(windows, values[None]) > _BURNT) & (windows.white is not None)
         clipped = burnt if 0 < burnt.mean() < 1 else None
