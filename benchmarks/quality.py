@@ -41,6 +41,7 @@ SECTIONS = {
     "clipping": photons.clipping,
     "sky": sky.sky,
     "flawed": sky.flawed,
+    "fields": sky.fields,
     "planes": volumes.planes,
     "volumes": volumes.simulated,
     "bars": volumes.bars,

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from astropy.io import fits
 from photutils.aperture import CircularAperture, aperture_photometry
 from photutils.centroids import centroid_com, centroid_sources
 from photutils.detection import find_peaks
@@ -12,10 +13,18 @@ from scipy.spatial import KDTree
 
 import gsure_cli
 from benchmarks.common import each, print_table
-from benchmarks.sky_fields import FLAWS, best_richardson_lucy, flawed_field, random_field, star_grid
+from benchmarks.sky_fields import (
+    FLAWS,
+    best_richardson_lucy,
+    blurred_further,
+    flawed_field,
+    random_field,
+    star_grid,
+)
 
 # The constants were fitted on lower ones.
 _SEEDS = range(100, 124)
+_REAL = ("sdss_r", "ic3478rss_256", "spitzer", "m13_second", "m67", "horsehead")
 _APERTURE, _MATCHED = 6, 2.5
 _FALSE_DETECTIONS = (2, 4, 8)
 
@@ -77,6 +86,21 @@ def flawed(_):
         )
     header = ["Field", "Over Richardson-Lucy", "worst", "Flux error (%)", "False stars", "Doubted"]
     print_table("Star fields with a flaw, six each (dB)", header, rows)
+
+
+def _real_case(path, noise):
+    field = blurred_further(fits.getdata(path).astype(float), noise)
+    peer = best_richardson_lucy(field.image, field.psf, field.score)
+    return peer, field.score(gsure_cli.deblur(field.image, field.psf, scene="sky").image) - peer
+
+
+def fields(data):
+    rows = []
+    for name in _REAL:
+        figures = each(_real_case, product([data / f"astronomy/{name}.fits"], (1, 0.2)))
+        rows.append([name, *np.ravel(figures)])
+    header = ["Frame", "Richardson-Lucy, noisy", "Over it", "Richardson-Lucy, clean", "Over it"]
+    print_table("Real frames, blurred further: gain under an asinh stretch (dB)", header, rows)
 
 
 def sky(_):

@@ -117,6 +117,18 @@ def random_field(seed, side=192, narrowing=1, has_nebula=False):
     return observe(scene, psf, sky, stars, generator, gain)
 
 
+def blurred_further(frame, noise, fwhm=3.5, side=192):
+    """The middle of a real frame is the truth. It gets more blur, and this share of its noise again."""
+    reach = min(side + 2 * _MARGIN, *frame.shape)
+    frame = frame[*(slice((n - reach) // 2, (n + reach) // 2) for n in frame.shape)]
+    sky = np.nanmedian(frame)
+    frame, psf, inner = np.nan_to_num(frame, nan=sky), moffat(fwhm), np.s_[_MARGIN:-_MARGIN]
+    sigma = 1.48 * float(np.median(abs(frame[3:] - frame[:-3]))) / 2**0.5
+    image = signal.fftconvolve(frame - sky, psf, "same")[inner, inner] + sky
+    image += np.random.default_rng(0).normal(0, noise * sigma, image.shape)
+    return Field(image.astype("f4"), frame[inner, inner], psf, sky, sigma, np.zeros((0, 3)))
+
+
 def star_grid(seed, ratio, fwhm=3.5, count=12, spacing=32):
     """Isolated stars of one signal-to-noise ratio, and four bright ones in the corners."""
     generator = np.random.default_rng([seed, 14])

@@ -28,6 +28,7 @@ from gsure_cli.solvers.multiplicative import (
 )
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.solvers.sky_floor import levelled, smooth_step
+from gsure_cli.solvers.sky_shapes import hollow_share, own_share, spread
 
 # The risk hardly sees the last of the sharpening, which an asinh stretch shows.
 _FEWEST_ITERATIONS, _ITERATIONS = 6, 9
@@ -44,6 +45,9 @@ _KNOT_PRICE = 0.8
 # In deviations, after shrinkage. A compact light gets its flux back from about the first on, and
 # stays sharp from the second.
 _REAL, _SURE = 1.5, 3.3
+# Of the PSF's: the Gaussians that blur fainter points, and hollow stars. Its own wings would take
+# their light out of an aperture.
+_FAINT_WIDTH, _RING_WIDTH = 1.1, 0.8
 # A light collects the residual from as far as it outshines this many sigmas.
 _APERTURE = 0.15
 # From this iteration on, what the fit overshoots by is the PSF's error, and counts as noise.
@@ -65,8 +69,8 @@ class Multiscale(Multiplicative):
         super().__init__(problem, probes, settings)
         assert problem.sky is not None
         operator, self._sigma = problem.operator, problem.noise.sigma
-        psf = operator.kernel
-        self._layers = layers = Layers.under(psf.average.weights, problem.sky.psf_sigma)
+        psf, self._width = operator.kernel, problem.sky.psf_sigma
+        self._layers = layers = Layers.under(psf.average.weights, self._width)
         # Correlated noise feigns light more readily in some layers than in others.
         self._colouring = np.sqrt(
             [
@@ -167,7 +171,7 @@ class Multiscale(Multiplicative):
     def _image(self, state: State) -> Real:
         """With the flux that shrinkage took given back, and doubtful points blurred again."""
         operator, layers = self.problem.operator, self._layers
-        image = layers.synthesise(state.light) + state.floor
+        image = (light := layers.synthesise(state.light)) + state.floor
         if not state.steps:
             return image
         weights, noise = state.memory
@@ -175,17 +179,20 @@ class Multiscale(Multiplicative):
         def significance(light: Real) -> Real:
             return np.asarray(operator.gathered(weights * operator.blurred(light)) / noise)
 
-        compact = layers.synthesise(state.light[: layers.like_psf + 2])
-        compact *= smooth_step(significance(compact) / _REAL)
+        narrow = layers.synthesise(state.light[: layers.like_psf + 2])
+        compact = narrow * smooth_step(significance(narrow) / _REAL)
         residual = operator.observed * (self._data - operator.blurred(image))
         shares = residual / (operator.blurred(compact).clip(0) + _APERTURE * self._sigma)
         returned = (operator.block * operator.gathered(shares)).clip(-0.5, 2)
         image += compact * returned
 
         points = layers.synthesise(state.light[: layers.like_psf + 1])
-        doubt = 1 - smooth_step(np.square(significance(points).clip(0) / _SURE))
-        points *= doubt * (1 + returned * smooth_step(significance(points) / _REAL))
-        image += operator.block * operator.gathered(operator.blurred(points)) - points
+        heights, width = significance(points).clip(0), self._width
+        points *= 1 + returned * smooth_step(heights / _REAL)
+        faint = points * (1 - smooth_step(np.square(heights * own_share(narrow, width) / _SURE)))
+        rings = (points - faint) * hollow_share(light, width, self._sigma)
+        for part, share in ((faint, _FAINT_WIDTH), (rings, _RING_WIDTH)):
+            image += spread(part, share * width) - part
 
         calm = np.minimum(weights * self._sigma**2, 1)
         residual = calm * (self._data - operator.blurred(image))

@@ -9,7 +9,7 @@ from gsure_cli.solvers.problem import Problem
 # Absorption counts half from this many deviations on.
 _SURE_DIP = 6.0
 # The floor sinks further than the blurred data shows. The layers fill in what is too much.
-_OVERSHOOT = 2.0
+_OVERSHOOT = 1.3
 # Of a full sky's weight. Where less is left, the floor hardly moves.
 _LEAST_WEIGHT = 0.01
 
@@ -26,7 +26,8 @@ def levelled(
     move = pulls[-1] / masses[-1]
     # A dip is judged together with what the floor has sunk already, or it would stall half way.
     deepest, floors = np.zeros_like(move), layers.beyond(floor)
-    for layer in range(layers.like_psf, layers.count):
+    # Dips as narrow as a star would break a dark lane into beads.
+    for layer in range(layers.like_psf + 1, layers.count):
         depth = (pulls[layer] / masses[layer] - move).clip(None, 0)
         sunk = (floors[layer] - floors[-1]).clip(None, 0)
         dip = np.square(depth + sunk) * masses[layer] / (_SURE_DIP * layers.norms[layer]) ** 2

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from astropy.io import fits
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import gsure_cli
 from benchmarks.common import kernel
@@ -201,3 +201,27 @@ class TestFiles:
         np.testing.assert_array_equal(fits.getdata("b.fits"), fits.getdata("c.fits"))
         with open("b.fits.html") as page:
             assert "asinh stretch" in page.read()
+
+
+def test_a_filament_is_no_row_of_beads_and_a_star_beside_it_is_sharpened():
+    rows, columns = np.indices((71, 120))
+    light = 70 * np.exp(-((rows - 20 - 0.25 * columns) ** 2) / 3)
+    light[55, 30] = 3000
+    psf = kernel("moffat:4")
+    frame = 500 + signal.fftconvolve(light, psf, "same")
+    frame += np.random.default_rng(0).normal(0, 10, frame.shape)
+    image = gsure_cli.deblur(frame, psf, scene="sky", lambda_=1.6, iterations=6).image - 500
+    crest = np.where(abs(rows - 20 - 0.25 * columns) < 4, image, 0).max(axis=0)[10:-10]
+    assert crest.std() < 0.25 * crest.mean()
+    assert image[55, 30] > 3 * (frame[55, 30] - 500)
+
+
+def test_a_flat_topped_star_does_not_become_a_ring():
+    light = np.zeros((61, 80))
+    light[30, 25], light[20, 60] = 1e6, 8e3
+    psf = kernel("moffat:4")
+    frame = 500 + 3000 * np.tanh(signal.fftconvolve(light, psf, "same") / 3000)
+    frame += np.random.default_rng(0).normal(0, 10, frame.shape)
+    image = gsure_cli.deblur(frame, psf, scene="sky", lambda_=1.6, iterations=6).image - 500
+    assert image[30, 25] > 0.75 * image[18:43, 13:38].max()
+    assert image[20, 60] > 3 * (frame[20, 60] - 500)
