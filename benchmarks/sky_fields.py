@@ -118,7 +118,7 @@ def random_field(seed, side=192, narrowing=1, has_nebula=False):
 
 
 def blurred_further(frame, noise, fwhm=3.5, side=192):
-    """The middle of a real frame is the truth. It gets more blur, and this share of its noise again."""
+    """The middle of a real frame is the truth. `noise` is a share of its own."""
     reach = min(side + 2 * _MARGIN, *frame.shape)
     frame = frame[*(slice((n - reach) // 2, (n + reach) // 2) for n in frame.shape)]
     sky = np.nanmedian(frame)

@@ -31,12 +31,10 @@ from training import shots
 from training.fitting import CACHE
 from training.scenes import log_uniform
 
-#: The photos come in this order, up to these numbers: of any kind, for the judge's first course;
-#: more of those; the kinds that are hardest to tell apart; and crisp scenes, without a search.
-FIRST_COURSE, _ANY, _HARD, _CRISP = 1000, 1560, 1688, 2148
-_HARD_KINDS, _SIDE = ("sharp", "soft", "sharp", "layers"), 320
-# The search and the pipeline are slow, so the other photos only get PSFs as a user gives them.
-_SEARCHED_OF_FIVE, _RESTORED_SHARE = 2, 0.3
+_PHOTOS, _SIDE = 1800, 320
+# The search and the pipeline are slow. So of the photos that have one PSF, the others only get
+# PSFs as a user gives them.
+_SEARCHED_OF_THREE, _RESTORED_SHARE = 2, 0.35
 _MOST_SHIFT = 10
 #: Squared errors under this do not show.
 FLOOR = (GAIN * 0.006) ** 2
@@ -98,12 +96,8 @@ def _restored(random: Generator, shot: shots.Shot, found: list[Candidate]) -> Ar
 
 def contest(data: Path, number: int) -> dict[str, Array] | None:
     """The search's own candidates come first, one for each row of `facts`."""
-    random = np.random.default_rng([3, number])
-    is_hard, is_crisp = _ANY <= number < _HARD, number >= _HARD
-    kind = _HARD_KINDS[number % len(_HARD_KINDS)] if is_hard else None
-    shot = (
-        shots.crisp_shot(random, data, _SIDE) if is_crisp else shots.shot(random, data, _SIDE, kind)
-    )
+    random = np.random.default_rng([5, number])
+    shot = shots.shot(random, data, _SIDE)
     kinds = _KINDS + ("moffat",) * (shot.kind == "soft" and random.random() < 0.5)
     observation = Observation(shot.photo.transpose(2, 0, 1))
     if shot.photo.std((0, 1)).max() < 4:
@@ -123,7 +117,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
         psf = centred(polished(seen, pruned(psf, 0.03))) if is_refitted else psf
         return sketch(windows, psf, light if seen is light else None)
 
-    if is_hard or (not is_crisp and number % 5 < _SEARCHED_OF_FIVE):
+    if shot.psf is None or number % 3 < _SEARCHED_OF_THREE:
         trials = try_out(clues, 0, propose(clues)[0])
     else:
         trials = Trials(windows, [], [], np.zeros(0), [])
@@ -131,7 +125,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     if not afters:
         afters += [sketched(_given_psf(random, shot), is_refitted=n == 0)[0] for n in range(3)]
         afters += [varying_sketch(windows)[0]] * (shot.psf is None or random.random() < 0.3)
-    if not is_hard and random.random() < _RESTORED_SHARE:
+    if random.random() < _RESTORED_SHARE:
         found = [each for each in trials.blurs if each.kind != VARYING]
         afters.append(beside(_restored(random, shot, found)))
     truth, planes = beside(shot.truth), [input_planes(before, each) for each in afters]
@@ -155,7 +149,7 @@ def _save(data: Path, path: Path) -> None:
 def contests(data: Path, cache: Path = CACHE) -> list[Path]:
     """Those that are missing are made first, on all cores."""
     (folder := cache / "contests").mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{number}.npz" for number in range(_CRISP)]
+    paths = [folder / f"{number}.npz" for number in range(_PHOTOS)]
     with get_context("spawn").Pool(os.cpu_count()) as pool:
         pool.starmap(_save, ((data, path) for path in paths), 1)
     return [path for path in paths if path.exists()]

@@ -4,6 +4,7 @@ Images are `(rows, columns, 3)` from 0 to 255. The truth keeps the lens's own so
 """
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +16,10 @@ from scipy import ndimage
 from gsure_cli.operators.named_psf import parse_psf
 from gsure_cli.operators.resizing import resized
 from gsure_cli.runtime.arrays import Array
-from training import blurs, camera, optics, processing
+from training import blurs, camera, optics, processing, travel
 from training.drawings import lettering, line_art
 from training.scenes import clouds, lights, log_uniform, page, photographs
+from training.subjects import subject
 
 
 class Shot(NamedTuple):
@@ -52,10 +54,27 @@ def _cells(random: Generator, side: int) -> Array:
     return np.asarray(8 + 230 * (values / np.quantile(values, 0.998)).clip(0, 1.05))
 
 
+def _patterned(random: Generator, values: Array) -> Array:
+    """With cloth, a fence or brickwork in a part. They repeat, as ringing and echoes do."""
+    size = values.shape[:2]
+    places, angle = np.indices(size), random.uniform(0, np.pi)
+    folds = random.choice([0, log_uniform(random, 1, 12)]) * clouds(random, size, 6)
+    period, hardness = log_uniform(random, 2.6, 28), log_uniform(random, 0.5, 5)
+    stripes = (
+        np.tanh(hardness * np.sin(2 * np.pi * (folds + np.tensordot(way, places, 1)) / period))
+        for way in ((np.cos(angle), np.sin(angle)), (-np.sin(angle), np.cos(angle)))
+    )
+    pattern = np.tensordot([1, random.choice([0, 0, 1])], list(stripes), 1)
+    cover = (4 * (clouds(random, size, 5) - random.normal(0.2, 0.7))).clip(0, 1)
+    depth = log_uniform(random, 0.1, 0.6) * cover * pattern
+    return np.asarray(values * (1 + depth[..., None])).clip(0, 255)
+
+
 def scene(random: Generator, data: Path, side: int) -> Array:
     size = (side, side)
     makers: dict[Callable[[], Array], float] = {
-        lambda: _photograph(random, data, side): 0.84,
+        lambda: _photograph(random, data, side): 0.72,
+        lambda: _patterned(random, _photograph(random, data, side)): 0.12,
         lambda: lettering(random, size): 0.05,
         lambda: page(random, size, 26): 0.04,
         lambda: line_art(random, size): 0.02,
@@ -105,7 +124,10 @@ _BLURS = {
     "defocus": (_defocus, 0.25),
     "soft": (_softness, 0.1),
 }
-KINDS = {"shake": 0.26, "streak": 0.11, "defocus": 0.22, "soft": 0.09, "layers": 0.2, "sharp": 0.12}
+KINDS = {
+    "shake": 0.2, "streak": 0.06, "travel": 0.17, "defocus": 0.17, "soft": 0.06, "layers": 0.12,
+    "enlarged": 0.11, "sharp": 0.11,
+}  # fmt: skip
 
 
 def warped(random: Generator, psf: Array, amount: float) -> Array:
@@ -170,17 +192,11 @@ def _crisp(random: Generator, values: Array) -> Array:
     return processing.unsharp_mask(random, 1.2)(values) if random.random() < 0.5 else values
 
 
-def crisp_shot(random: Generator, data: Path, side: int) -> Shot:
-    kind = str(random.choice(list(_BLURS)))
-    return _stored(random, _single_layer(random, data, side, kind, is_crisp=True))
-
-
-def _single_layer(
-    random: Generator, data: Path, side: int, kind: str, *, is_crisp: bool = False
-) -> Shot:
+def _single_layer(random: Generator, data: Path, side: int, kind: str) -> Shot:
     psf, is_in_light = drawn_psf(random, kind), random.random() < 0.55
     gamma, reach = np.float32(random.uniform(1.7, 2.5) if is_in_light else 1), len(psf) // 2
     values = scene(random, data, side + 2 * reach)
+    is_crisp = random.random() < 0.15
     values = _crisp(random, values) if is_crisp else camera.smoothed(values, random.uniform(0, 0.9))
     light = (values / 255).clip(0) ** gamma
     light = with_highlights(random, light) if is_in_light else light
@@ -197,25 +213,46 @@ def _halftone(random: Generator, scene: Array) -> Array:
     return camera.smoothed(20 + 215 * (0.5 + 6 * (scene / 255 - 0.5 - screen)).clip(0, 1), 0.6)
 
 
+def _enlarged(random: Generator, data: Path, side: int) -> Shot:
+    """Or zoomed digitally. It looks soft, but a camera's sharpening has left little to restore."""
+    sharp = (scene if random.random() < 0.4 else subject)(random, data, side)
+    sharp = camera.smoothed(sharp, random.uniform(0, 0.7))
+    zoom = random.uniform(1.3, 3.6)
+    soft = camera.smoothed(sharp, zoom * random.uniform(0, 0.5)).transpose(2, 0, 1)
+    small = resized(soft, (round(side / zoom),) * 2).transpose(1, 2, 0)
+    if random.random() < 0.75:
+        small = processing.unsharp_mask(random, 1.6)(small)
+    small = camera.coded(random, small)[0] if random.random() < 0.5 else small
+    method = Image.Resampling[random.choice(["BILINEAR", "BICUBIC", "BICUBIC", "LANCZOS"])]
+    large = resized(small.transpose(2, 0, 1), (side, side), method).transpose(1, 2, 0)
+    return Shot("enlarged", large.clip(0, 255), sharp, None, False)
+
+
 def _sharp(random: Generator, data: Path, side: int) -> Shot:
-    """Or enlarged, where the truth is the picture before it was made small."""
-    sharp, choice = scene(random, data, side), random.random()
-    if choice < 0.2:
-        small = (round(side / random.uniform(1.3, 3.5)),) * 2
-        method = Image.Resampling[random.choice(["BILINEAR", "BICUBIC", "LANCZOS"])]
-        reduced = camera.coded(random, resized(sharp.transpose(2, 0, 1), small).transpose(1, 2, 0))
-        large = resized(reduced[0].transpose(2, 0, 1), (side, side), method).transpose(1, 2, 0)
-        return Shot("enlarged", large, sharp, None, False)
-    sharp = _halftone(random, sharp) if choice < 0.3 else sharp
-    sharp = camera.smoothed(sharp, random.choice([0, random.uniform(0.3, 0.75)]))
+    sharp = scene(random, data, side)
+    sharp = _halftone(random, sharp) if random.random() < 0.12 else sharp
+    sharp = camera.smoothed(sharp, random.choice([0, random.uniform(0.3, 0.8)]))
     return Shot("sharp", sharp, sharp, None, False)
+
+
+def _travel(random: Generator, data: Path, side: int) -> Shot:
+    softness = random.uniform(0.2, 1)
+    photo, truth = travel.exposure(
+        random, lambda whole: camera.smoothed(subject(random, data, whole), softness), side
+    )
+    return Shot("travel", photo, truth, None, False)
+
+
+def _layers(random: Generator, data: Path, side: int) -> Shot:
+    blurred, sharp, _ = optics.exposure(random, data, side, is_plain=False, is_whole=True)
+    return Shot("layers", blurred, sharp, None, True)
 
 
 def _stored(random: Generator, shot: Shot) -> Shot:
     photo, truth = shot.photo, shot.truth
     for chance, step in (
         (0.1, processing.noise_reduction(random)),
-        (0.15, processing.unsharp_mask(random, 0.8)),
+        (0.25, processing.unsharp_mask(random, 0.9)),
     ):
         if random.random() < chance:
             photo, truth = step(photo), step(truth)
@@ -233,9 +270,6 @@ def _stored(random: Generator, shot: Shot) -> Shot:
 
 def shot(random: Generator, data: Path, side: int, kind: str | None = None) -> Shot:
     kind = kind or str(random.choice(list(KINDS), p=list(KINDS.values())))
-    if kind == "layers":
-        blurred, sharp, _ = optics.exposure(random, data, side, is_plain=False, is_whole=True)
-        return _stored(random, Shot(kind, blurred, sharp, None, True))
-    if kind == "sharp":
-        return _stored(random, _sharp(random, data, side))
-    return _stored(random, _single_layer(random, data, side, kind))
+    makers = {"layers": _layers, "travel": _travel, "enlarged": _enlarged, "sharp": _sharp}
+    maker = makers.get(kind, partial(_single_layer, kind=kind))
+    return _stored(random, maker(random, data, side))

@@ -16,7 +16,7 @@ from gsure_cli.solvers.sky_floor import smooth_step
 # A ridge goes on for this far each way, which a pair of stars does not.
 _RIDGE, _DIRECTIONS = 3.8, 8
 # Beads make a ridge uneven, and the directions are few. So this share stands for all of it.
-_ALL_SHARED = 0.85
+_ALL_SHARED = 0.75
 # A crowd is all ridges, and yet the data vouches for its bright stars.
 _LEAST_OWN = 0.09
 # A ring has at most this radius, and is higher than its middle by this share.
