@@ -62,7 +62,7 @@ def hollow_share(light: Real, width: float, sigma: float) -> Real:
 
 
 def _offsets(angle: float, distances: Array) -> Array:
-    return np.rint(np.outer(distances, (np.cos(angle), np.sin(angle)))).astype(int)
+    return np.asarray(np.outer(distances, (np.cos(angle), np.sin(angle))).round(), int)
 
 
 def _shifted(image: Real, offsets: Array) -> Iterable[Real]:
