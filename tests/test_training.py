@@ -7,10 +7,12 @@ import pytest
 from scipy import ndimage
 
 from gsure_cli.estimation.noise.measure import WEIGHTS
+from gsure_cli.learned.judge import GAIN
 from gsure_cli.learned.restorer import RESTORER
 from gsure_cli.learned.upscaler import UPSCALER
 from tests.helpers import ROOT
-from training import optics, restorer, upscaler
+from training import optics, restorer, shots, upscaler
+from training.contests import error_moments
 from training.noise import report
 from training.noise_examples import SNAPSHOTS_FROM, examples, ring_spectra
 
@@ -63,3 +65,31 @@ def test_the_networks_gain_on_fresh_examples(data, course, network, factor):
         before, after = np.square(errors).mean(axis=(1, 2, 3)) + 0.01
         gains.append(10 * np.log10(before / after))
     assert np.mean(gains) > 0.3
+
+
+@pytest.mark.parametrize("kind", sorted(set(shots.KINDS) - {"sharp"}))
+def test_a_shot_is_a_softer_copy_of_its_truth(data, kind):
+    likenesses, kept = [], []
+    for seed in range(6):
+        shot = shots.shot(np.random.default_rng(seed), data, 96, kind)
+        pair = [each.mean(axis=2) for each in (shot.photo, shot.truth)]
+        likenesses.append(np.corrcoef(*map(np.ravel, pair))[0, 1])
+        finest, true = map(ndimage.laplace, pair)
+        kept.append(np.vdot(finest, true) / np.vdot(true, true))
+    assert np.median(likenesses) > 0.6
+    assert np.median(kept) < 0.7
+
+
+@pytest.mark.parametrize("share", [0, 0.4, 1])
+def test_the_moments_give_the_error_of_any_share_of_a_change(share):
+    generator = np.random.default_rng(0)
+    scene = ndimage.gaussian_filter(generator.normal(size=(96, 112)), 1.5)
+    before = ndimage.gaussian_filter(scene, 1.5)
+    after = scene + generator.normal(0, 0.02, scene.shape)
+    # A blind result may lie anywhere, so the truth is given elsewhere.
+    lost, agreed, change = error_moments(before, after, np.roll(scene, (2, -3), (0, 1)))
+    errors = (lost - 2 * share * agreed + share**2 * change)[3:-3, 3:-3]
+    expected = GAIN * (before + share * (after - before) - scene)[12:-12, 12:-12]
+    assert errors.mean() == pytest.approx(
+        np.square(expected).mean(), abs=0.01 * lost.mean(dtype=float)
+    )

@@ -57,7 +57,7 @@ def _aligned(truth: Array, image: Array) -> Array:
     return np.asarray(fft.irfft2(moved)[20:-20, 20:-20], "f4")
 
 
-def _moments(before: Array, after: Array, truth: Array) -> Array:
+def error_moments(before: Array, after: Array, truth: Array) -> Array:
     """For each block, m: with the share t of the change, the error is m0 - 2 t m1 + t² m2."""
     lost, change = GAIN * (_aligned(truth, after) - before), GAIN * (after - before)
     return np.stack([block_means(each) for each in (lost**2, lost * change, change**2)])
@@ -131,8 +131,8 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     truth, planes = beside(shot.truth), [input_planes(before, each) for each in afters]
     return {
         "planes": np.array([planes[0][0], *(each[1] for each in planes)], "f2"),
-        "moments": np.array([_moments(before, each, truth) for each in afters], "f2"),
-        "lost": _moments(before, before, truth)[0],
+        "moments": np.array([error_moments(before, each, truth) for each in afters], "f2"),
+        "lost": error_moments(before, before, truth)[0],
         "facts": trials.facts,
         "kinds": np.array([each.kind for each in trials.blurs]),
         "kind": np.array(shot.kind),

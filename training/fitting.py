@@ -1,4 +1,7 @@
-"""Train a network on one core: seeded, and resumed from its checkpoint if it was stopped."""
+"""Train a network on one core: seeded, and resumed from its checkpoint if it was stopped.
+
+It goes on from the shipped weights, or starts from nothing if their file is removed.
+"""
 
 import time
 from collections import deque
@@ -13,7 +16,7 @@ from numpy.random import Generator
 
 from gsure_cli.learned.network import WEIGHTS
 from gsure_cli.runtime.arrays import Array
-from training.network import TorchLayers, UNet, export
+from training.network import TorchLayers, UNet, export, imported
 
 CACHE = Path("out/training")
 #: A batch of inputs; and from their outputs to what is minimised, and the gains to print.
@@ -22,6 +25,8 @@ _RATE, _DECAY, _MOMENTUM, _WARM_UP = 1.6e-3, 0.1, 0.95, 100
 # Simulating costs as much as learning, so each example is used a few times from a pool.
 _NEW_A_STEP, _POOL = 3, 3000
 _CHECKPOINT_EVERY = 500
+# Going on takes this share of the steps, and of the rate.
+_GOING_ON = 0.5
 # A channel that is active at fewer places is dormant. It is renewed until this share of the run.
 _DORMANT, _RENEWED_UNTIL = 0.005, 0.8
 
@@ -89,7 +94,7 @@ def train(course: Course, data: Path, cache: Path = CACHE) -> None:
     pool, made = deque[list[Array]](maxlen=_POOL), 0
 
     def example(number: int) -> list[Array]:
-        share = number / (_NEW_A_STEP * course.steps)
+        share = 1 if _shipped(course.name).exists() else number / (_NEW_A_STEP * course.steps)
         planes = course.example(np.random.default_rng([1, number]), data, share)
         return [np.ascontiguousarray(np.moveaxis(each, 0, -1), np.float16) for each in planes]
 
@@ -107,6 +112,10 @@ def train(course: Course, data: Path, cache: Path = CACHE) -> None:
     optimise(course.name, course.network, lesson, course.steps, cache)
 
 
+def _shipped(name: str) -> Path:
+    return WEIGHTS / f"{name}.onnx"
+
+
 def optimise(
     name: str, network: UNet, lesson: Callable[[int], Lesson], steps: int, cache: Path
 ) -> None:
@@ -116,7 +125,11 @@ def optimise(
     torch.set_num_threads(1)
     torch.manual_seed(0)
     network(layers := TorchLayers(), torch.zeros(1, network.inputs, 32, 32))
-    weights = layers.weights
+    weights, highest_rate = layers.weights, _RATE
+    if _shipped(name).exists():
+        steps, highest_rate = round(_GOING_ON * steps), _GOING_ON * _RATE
+        for layer, values in imported(_shipped(name)).items():
+            weights[layer].data.copy_(torch.from_numpy(values))
     inner = [n for n, each in weights.items() if each.ndim > 1 and n not in ("first", "last")]
     momenta = {n: torch.zeros_like(weights[n]) for n in inner}
     adam = torch.optim.Adam([weights[n] for n in weights if n not in inner], betas=(0.9, 0.99))
@@ -144,7 +157,7 @@ def optimise(
         loss.backward()
         gains.append(gain.detach().numpy())
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
-        rate = _RATE * min(step / _WARM_UP, 1 - step / steps)
+        rate = highest_rate * min(step / _WARM_UP, 1 - step / steps)
         adam.param_groups[0]["lr"] = rate / 2
         adam.step()
         for layer in inner:

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.learned.judge import JUDGE
-from training.contests import FIRST_COURSE, FLOOR, contests
+from training.contests import FLOOR, contests
 from training.fitting import CACHE, Lesson, optimise
 from training.network import UNet
 
-_SIDE, _BATCH = 128, 12
-# At the end of each course. The second goes on from the first, on the other photos.
-_STEPS = 11_000, 14_000
+_SIDE, _BATCH, _STEPS = 128, 12, 24_000
 # Errors are predicted for means over this many blocks a side.
 _AROUND, _ERROR_WEIGHT = 3, 0.25
 _NETWORK = UNet(2, 3, JUDGE.stride, ((32, 1, 1), (48, 1, 1), (64, 2, 0)))
@@ -38,15 +36,9 @@ def loss(outputs: Any, moments: Any) -> tuple[Any, Any]:
 
 
 def train(data: Path, cache: Path = CACHE) -> None:
-    paths = contests(data, cache)
-    for course, steps in zip((paths[:FIRST_COURSE], paths[FIRST_COURSE:]), _STEPS, strict=True):
-        _take_course(course, steps, cache)
-
-
-def _take_course(paths: list[Path], steps: int, cache: Path) -> None:
     import torch
 
-    cases = [(each["planes"], each["moments"]) for each in map(np.load, paths)]
+    cases = [(each["planes"], each["moments"]) for each in map(np.load, contests(data, cache))]
     # Of a photo's many candidates most are plainly wrong, so the better ones are drawn more often.
     sums = (moments.sum((2, 3), "f4") for _, moments in cases)
     chances = [0.15 + (each[:, 1] / each[:, 2].clip(1e-6)).clip(0, 1) for each in sums]
@@ -68,7 +60,7 @@ def _take_course(paths: list[Path], steps: int, cache: Path) -> None:
         batch, moments = (torch.from_numpy(np.stack(each)) for each in (inputs, targets))
         return batch.contiguous(memory_format=torch.channels_last), lambda out: loss(out, moments)
 
-    optimise(JUDGE.name, _NETWORK, lesson, steps, cache)
+    optimise(JUDGE.name, _NETWORK, lesson, _STEPS, cache)
 
 
 if __name__ == "__main__":

@@ -121,3 +121,11 @@ def export(network: UNet, weights: dict[str, Array], path: Path) -> None:
     graph = helper.make_graph(layers.nodes, path.stem, *ends, stored)
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
     path.write_bytes(model.SerializeToString())
+
+
+def imported(path: Path) -> dict[str, Array]:
+    """The weights that `export` stored."""
+    from onnx import load, numpy_helper
+
+    stored = load(path).graph.initializer
+    return {each.name: numpy_helper.to_array(each).astype(np.float32) for each in stored}

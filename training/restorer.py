@@ -13,11 +13,11 @@ from numpy.random import Generator
 
 from gsure_cli.learned.planes import DETAIL, GAIN, NOISE, WIDTH, input_planes, opponent
 from gsure_cli.runtime.arrays import Array
-from training import camera, processing
+from training import camera, enlargement, optics, processing, travel
 from training.fitting import Course, train
 from training.network import UNet
-from training.optics import exposure
 from training.scenes import log_uniform
+from training.subjects import subject
 
 _SIDE = 96
 # Of the squared errors of detail and of noise, with white at 1. Better crops hardly count.
@@ -47,9 +47,18 @@ def _developed(random: Generator, blurred: Array, sharp: Array) -> list[Array]:
     return [processing.shifted(lambda each: _stored(random, each), random, photo), blurred, sharp]
 
 
+def _exposure(random: Generator, data: Path, *, is_plain: bool) -> optics.Exposure:
+    choice = 1 if is_plain else random.random()
+    if choice < 0.14:
+        return enlargement.exposure(random, subject(random, data, _SIDE))
+    if choice < 0.32:
+        return travel.exposure(random, data, _SIDE, longest=18)
+    return optics.exposure(random, data, _SIDE, is_plain=is_plain)
+
+
 def example(random: Generator, data: Path, finished: float = 1) -> tuple[Array, Array]:
     is_plain = random.random() < float(np.interp(finished, *_PLAIN_SHARES))
-    blurred, sharp, sizes = exposure(random, data, _SIDE, is_plain=is_plain)
+    blurred, sharp, sizes = _exposure(random, data, is_plain=is_plain)
     if is_plain:
         noise = camera.white_noise(random, blurred.shape) * log_uniform(random, 0.3, 2.5)
         photo = camera.eight_bits(blurred + noise)

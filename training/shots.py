@@ -14,9 +14,8 @@ from PIL import Image
 from scipy import ndimage
 
 from gsure_cli.operators.named_psf import parse_psf
-from gsure_cli.operators.resizing import resized
 from gsure_cli.runtime.arrays import Array
-from training import blurs, camera, optics, processing, travel
+from training import blurs, camera, enlargement, optics, processing, travel
 from training.drawings import lettering, line_art
 from training.scenes import clouds, lights, log_uniform, page, photographs
 from training.subjects import subject
@@ -214,18 +213,9 @@ def _halftone(random: Generator, scene: Array) -> Array:
 
 
 def _enlarged(random: Generator, data: Path, side: int) -> Shot:
-    """Or zoomed digitally. It looks soft, but a camera's sharpening has left little to restore."""
     sharp = (scene if random.random() < 0.4 else subject)(random, data, side)
-    sharp = camera.smoothed(sharp, random.uniform(0, 0.7))
-    zoom = random.uniform(1.3, 3.6)
-    soft = camera.smoothed(sharp, zoom * random.uniform(0, 0.5)).transpose(2, 0, 1)
-    small = resized(soft, (round(side / zoom),) * 2).transpose(1, 2, 0)
-    if random.random() < 0.75:
-        small = processing.unsharp_mask(random, 1.6)(small)
-    small = camera.coded(random, small)[0] if random.random() < 0.5 else small
-    method = Image.Resampling[random.choice(["BILINEAR", "BICUBIC", "BICUBIC", "LANCZOS"])]
-    large = resized(small.transpose(2, 0, 1), (side, side), method).transpose(1, 2, 0)
-    return Shot("enlarged", large.clip(0, 255), sharp, None, False)
+    photo, truth, _ = enlargement.exposure(random, sharp)
+    return Shot("enlarged", photo, truth, None, False)
 
 
 def _sharp(random: Generator, data: Path, side: int) -> Shot:
@@ -236,10 +226,7 @@ def _sharp(random: Generator, data: Path, side: int) -> Shot:
 
 
 def _travel(random: Generator, data: Path, side: int) -> Shot:
-    softness = random.uniform(0.2, 1)
-    photo, truth = travel.exposure(
-        random, lambda whole: camera.smoothed(subject(random, data, whole), softness), side
-    )
+    photo, truth, _ = travel.exposure(random, data, side, longest=30)
     return Shot("travel", photo, truth, None, False)
 
 

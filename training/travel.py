@@ -3,7 +3,7 @@
 The photo is the mean of a few dozen instants, and its truth is the middle one.
 """
 
-from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -11,10 +11,15 @@ from PIL import Image
 from scipy import ndimage
 
 from gsure_cli.runtime.arrays import Array
+from training.camera import smoothed
+from training.optics import Exposure
 from training.scenes import clouds, log_uniform
+from training.subjects import subject
 
 #: So much of a scene's border may come into view.
 MARGIN = 24
+# Depth, and the path that a roll leaves, change over about so many pixels.
+_FRAME = 320
 
 
 def _path(random: Generator, count: int) -> Array:
@@ -36,21 +41,25 @@ def _outline(random: Generator, side: int) -> Array:
     return np.asarray((places + random.integers(side)) % (side // 2) < log_uniform(random, 6, 40))
 
 
-def exposure(random: Generator, scene: Callable[[int], Array], side: int) -> tuple[Array, Array]:
-    """The photo and its truth. `scene` draws a sharp square of a given side."""
-    whole, length = side + 2 * MARGIN, log_uniform(random, 4, 30)
+def exposure(random: Generator, data: Path, side: int, *, longest: float) -> Exposure:
+    """`longest` bounds the path of each of the camera's movements, in pixels."""
+    whole, softness = side + 2 * MARGIN, random.uniform(0.2, 1)
+    length, sizes = log_uniform(random, 4, longest), np.zeros((side, side))
     # Frames of a film that were averaged leave steps.
     count = 2 * int(np.clip(length * random.uniform(0.3, 0.7), 3, 12)) + 1
     turn, travel = (length * random.uniform(0.1, 1) * _path(random, count) for _ in range(2))
-    roll = length * random.normal(0, 0.2) / side * _path(random, count)[:, 0]
+    roll = length * random.normal(0, 0.2) / _FRAME * _path(random, count)[:, 0]
     layers, nearness = [], random.uniform(0, 0.6)
     for number in range(random.choice([1, 2, 3], p=(0.3, 0.4, 0.3))):
         cover = _outline(random, whole) if number else np.ones((whole, whole))
-        pixels = np.dstack([scene(whole), 255 * cover]).round().clip(0, 255).astype("u1")
+        scene = smoothed(subject(random, data, whole), softness)
+        pixels = np.dstack([scene, 255 * cover]).round().clip(0, 255).astype("u1")
         # A subject may move by itself; and the ground, or a wall, comes nearer along the frame.
         own = length * _path(random, count) * (number and random.random() < 0.3)
-        slope = random.normal(0, 0.5, 2) / side
-        layers.append((Image.fromarray(pixels), turn + nearness * travel + own, slope))
+        slope = random.normal(0, 0.5, 2) / _FRAME
+        layers.append((Image.fromarray(pixels), offsets := turn + nearness * travel + own, slope))
+        size = np.hypot(*np.ptp(offsets, axis=0)) / 2
+        sizes += (size - sizes) * cover[MARGIN:-MARGIN, MARGIN:-MARGIN]
         nearness += random.uniform(0.2, 1)
 
     def instant(now: int) -> Array:
@@ -70,4 +79,4 @@ def exposure(random: Generator, scene: Callable[[int], Array], side: int) -> tup
     light = ((np.arange(256) / 255) ** gamma).astype("f4")
     frames = [instant(now) for now in range(count)]
     photo = 255 * (sum(light[frame] for frame in frames) / count) ** (1 / gamma)
-    return np.asarray(photo, "f4"), frames[count // 2].astype("f4")
+    return Exposure(np.asarray(photo, "f4"), frames[count // 2].astype("f4"), sizes)
