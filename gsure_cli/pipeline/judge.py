@@ -8,7 +8,7 @@ import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.degradation import Degradation
-from gsure_cli.estimation.lamps import LAMP_SHARE
+from gsure_cli.estimation.highlights.bounds import is_white_by_nature
 from gsure_cli.estimation.suspicion import suspect_psf
 from gsure_cli.image.findings import FALLBACK, Finding, Gravity, doubt, percent, warning
 from gsure_cli.image.observation import Observation
@@ -114,7 +114,7 @@ def judge(
             f"of the pixels are saturated at {observation.saturation:g}: true values may be higher"
         )
         gravity = Gravity.WARNING if share >= _MUCH_SATURATION else Gravity.NOTE
-        if _is_paper_or_sky(observation):
+        if is_white_by_nature(observation):
             what = "of the pixels are pure white, as paper or the sky often is"
             gravity = Gravity.DETAIL
         where = np.asarray(observation.at_least(observation.saturation or 0.0).any(axis=0))
@@ -126,11 +126,6 @@ def judge(
     if not keeps_places:
         findings = [replace(finding, where=None) for finding in findings]
     return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings, audit)
-
-
-def _is_paper_or_sky(observation: Observation) -> bool:
-    is_snapshot = observation.values.dtype == np.uint8 and not observation.is_lights
-    return is_snapshot and observation.saturated_share(in_all=True) > LAMP_SHARE
 
 
 def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:

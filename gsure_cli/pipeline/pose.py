@@ -5,24 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.estimation.degradation import Degradation
-from gsure_cli.estimation.lamps import LAMP_SHARE, lamp_layer
+from gsure_cli.estimation.highlights.bounds import bound_sides
+from gsure_cli.estimation.highlights.lamps import lamps_apart
 from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.estimation.noise.psf_error import ERROR_SPECTRUM
 from gsure_cli.estimation.sky.ground import first_sky
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.windowed import make_operator
-from gsure_cli.runtime.arrays import Array, Mask, Real, along_channels
+from gsure_cli.runtime.arrays import Array, Real, along_channels
 from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.problem import Problem, Sky
 from gsure_cli.solvers.richardson_lucy import gather_lights
 
-# Beside a lamp, values from this share of its level on are too steep, and often too softly
-# clipped, to be trusted.
-_FLANK = 1 / 3
-# Between these errors of the PSF, lamps move over into a layer of their own.
-_ERRORS_FOR_LAMPS = (0.3, 0.5)
-# In that layer, errors under this share of the brightest lamp hardly count.
+# In the layer of lamps, errors under this share of the brightest hardly count.
 _GLOW = 1 / 255
 
 
@@ -31,7 +27,8 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if (lamps := _lamps(observation, degradation)) is not None:
         observation = replace(observation, values=observation.values - lamps)
     values, unit = observation.filled(), degradation.units.unit
-    sides = _clipped_sides(observation, degradation)
+    is_blurred = not degradation.kernel.is_point
+    sides = bound_sides(observation, degradation.saturated_share, is_blurred=is_blurred)
     clipped = None if sides is None else sides != 0
     operator = make_operator(
         degradation.kernel, observation.size, observation.boundary, observation.seen, clipped
@@ -64,37 +61,7 @@ def in_file_values(answer: Real, observation: Observation, degradation: Degradat
 
 
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
-    """Under an inexact PSF a clipped light rings far and wide, so it is restored apart."""
-    share = np.interp(degradation.noise.psf_error, _ERRORS_FOR_LAMPS, (0, 1))
-    is_photo = observation.ndim == 2 and observation.scale == 1 and not degradation.has_ground
-    if not (share and is_photo) or observation.saturation is None:
-        return None
-    lamps = lamp_layer(observation.filled(), observation.saturation)
-    return None if lamps is None else lamps * np.float32(share)
-
-
-def _clipped_sides(observation: Observation, degradation: Degradation) -> Array | None:
-    """See `Problem.bound_sides`."""
-    saturated = _saturated(observation, degradation)
-    sides = None if saturated is None else saturated.astype(np.int8)
-    if observation.floor is None:
-        return sides
-    black = replace(observation, saturation=None).clipped().astype(np.int8)
-    return np.asarray(-black if sides is None else sides - black) if black.any() else sides
-
-
-def _saturated(observation: Observation, degradation: Degradation) -> Mask | None:
-    level, plane_share = observation.saturation, degradation.saturated_share
-    if level is None or not 0 < plane_share < 1:
-        return None
-    if not (saturated := observation.at_least(level)).any():
-        return None
-    if plane_share > LAMP_SHARE or observation.ndim == 3 or degradation.kernel.is_point:
-        return saturated
-    from scipy.ndimage import maximum_filter
-
-    beside = maximum_filter(saturated, 3, axes=range(1, saturated.ndim))
-    return np.asarray(saturated | (beside & observation.at_least(_FLANK * level)))
+    return None if degradation.has_ground else lamps_apart(observation, degradation.noise.psf_error)
 
 
 def _noise(degradation: Degradation, operator: Blur, observation: Observation) -> Noise:

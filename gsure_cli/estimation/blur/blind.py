@@ -17,7 +17,7 @@ from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.shake import final_weights
 from gsure_cli.estimation.blur.support import centred, storable
 from gsure_cli.estimation.blur.varying import Survey
-from gsure_cli.estimation.lamps import hide_the_scene, lamp_layer
+from gsure_cli.estimation.highlights.lamps import hide_the_scene, lamp_layer
 from gsure_cli.estimation.noise.measure import measure_noise
 from gsure_cli.estimation.sample import take_sample
 from gsure_cli.estimation.spectra import measure_spectrum

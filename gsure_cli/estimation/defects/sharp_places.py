@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics
-from gsure_cli.estimation.defects.lights import without_burnt
 from gsure_cli.estimation.defects.whitening import Whitening
+from gsure_cli.estimation.highlights.shapes import without_burnt
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.box_mean import box_mean
 from gsure_cli.runtime.arrays import Mask, Real, Spectrum

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, set_aside
-from gsure_cli.estimation.defects.lights import shows_trails
 from gsure_cli.estimation.defects.sharp_places import NEIGHBOURHOOD, Places, sharp_places
 from gsure_cli.estimation.defects.spikes import with_bad_pixels, without_bad_pixels
 from gsure_cli.estimation.defects.whitening import noise_floor, tiles_of
+from gsure_cli.estimation.highlights.shapes import shows_trails
 from gsure_cli.image.findings import OVERLAY, UNBLURRED, Finding, Gravity
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile

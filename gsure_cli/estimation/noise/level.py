@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.estimation.blur.given import GIVEN, Psf
-from gsure_cli.estimation.lamps import LAMP_SHARE
+from gsure_cli.estimation.highlights.bounds import are_areas
 from gsure_cli.estimation.noise.counts import grows_with_signal, with_photons
 from gsure_cli.estimation.noise.measure import MeasuredNoise, measure_noise
 from gsure_cli.estimation.noise.model import ESTIMATED, EXTENSION, STATED, NoiseModel, per_channel
@@ -158,7 +158,7 @@ def _psf_error(
         return 0.0
     is_shake = psf.origin == SHAKE
     # The edges of burnt-out or crushed areas fill the zeros too, but the solvers allow for those.
-    is_burnt = not is_shake and (whole.floor is not None or sample.burnt_share > LAMP_SHARE)
+    is_burnt = not is_shake and (whole.floor is not None or are_areas(sample.burnt_share))
     sigma = _typical_sigma(model, sample, is_lights=False) * (
         _HIDDEN_BY_CLIPPING if is_burnt else 1
     )

@@ -10,7 +10,7 @@ from gsure_cli.estimation.blur.kernel_fit import _MOST_DENSE, fit_kernel, strong
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.support import POINT, centred, rescaled
 from gsure_cli.estimation.blur.view import View, Windows
-from gsure_cli.estimation.lamps import lamp_layer
+from gsure_cli.estimation.highlights.lamps import lamp_layer
 from tests.helpers import LOPSIDED, photograph, scene
 
 

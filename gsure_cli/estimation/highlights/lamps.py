@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array, Real
 
-#: Up to this share of saturated pixels they are taken for lights, and beyond it for paper or sky.
-LAMP_SHARE = 0.03
 _WIDEST = 11
 # As shares of white: how far all of a trail stands above its background; and how far and how
 # bright its core does, which blurred lettering does not.
@@ -15,6 +14,8 @@ _GLOW, _FADE = 3, 1.5
 # Their deviation over the scene's. Under the first they hardly matter; beyond the second, or this
 # share of the area, they are the subject: stars, say, or light print.
 _HIDING, _MOST_AREA = (0.3, 3.0), 0.15
+# Between these errors of the PSF, lamps move over into a layer of their own.
+_ERRORS_FOR_LAMPS = (0.3, 0.5)
 # Large pictures go in strips, which overlap by as far as the filters reach.
 _ROWS_AT_ONCE, _OVERLAP = 512, 24
 
@@ -28,6 +29,15 @@ def lamp_layer(values: Array, white: float) -> Real | None:
             layer = np.zeros(values.shape, np.float32) if layer is None else layer
             layer[:, start:stop] = strip[:, start - first : stop - first]
     return layer
+
+
+def lamps_apart(observation: Observation, psf_error: float) -> Real | None:
+    """Under an inexact PSF a clipped light rings far and wide, so it is restored by itself."""
+    share = np.interp(psf_error, _ERRORS_FOR_LAMPS, (0, 1))
+    if not share or observation.ndim == 3 or observation.scale > 1 or not observation.saturation:
+        return None
+    lamps = lamp_layer(observation.filled(), observation.saturation)
+    return None if lamps is None else lamps * np.float32(share)
 
 
 def hide_the_scene(lamps: Real, rest: Array) -> bool:

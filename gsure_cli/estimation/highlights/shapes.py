@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import brightness
-from gsure_cli.estimation.lamps import lamp_layer
+from gsure_cli.estimation.highlights.lamps import lamp_layer
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.kernel import principal_axes
 from gsure_cli.runtime.arrays import Array, Mask
