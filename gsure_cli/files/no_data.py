@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.files.picture import NoData, Picture
+from gsure_cli.operators.resizing import from_nearest
 from gsure_cli.runtime.arrays import Array, Mask
 
 
@@ -30,10 +31,7 @@ def written_back(pixels: Array, picture: Picture) -> Array:
     """A result of that picture, at any scale. Data that lands on the value moves off it."""
     if not (no_data := picture.no_data) or not can_hold(pixels.dtype, no_data.value):
         return pixels
-    where, value = no_data.where, _as_stored(no_data.value, pixels)
-    for axis, (old, new) in enumerate(zip(where.shape, pixels.shape, strict=True)):
-        if old != new:
-            where = where.take(((np.arange(new) + 0.5) * old / new).astype(int), axis)
+    where, value = from_nearest(no_data.where, pixels.shape), _as_stored(no_data.value, pixels)
     if pixels.dtype.kind == "f":
         beside = np.nextafter(value, pixels.dtype.type(0 if value else 1))
     else:

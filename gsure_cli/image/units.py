@@ -10,6 +10,8 @@ from gsure_cli.runtime.vectors import energy
 
 #: The standard deviation that data is scaled to: that of a typical 8-bit photograph.
 SPREAD = 50.0
+#: The median absolute deviation of Gaussian noise.
+MAD_PER_SIGMA = 0.6745
 _GROUND_SHARE = 0.9
 _AT_ONCE = 1 << 18
 

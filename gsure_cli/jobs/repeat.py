@@ -7,6 +7,7 @@ from gsure_cli.files.names import as_argument, command_line
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.tune import command_of, pinned_options
 from gsure_cli.options.restoration import Options
+from gsure_cli.options.validation import public_name
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.wording import listed
 
@@ -50,7 +51,7 @@ def _flags(job: Job, result: Result) -> list[str]:
 
 def _given(job: Job) -> dict[str, Any]:
     given = job.options.model_dump(include=set(Options.model_fields), exclude_defaults=True)
-    given = {key.rstrip("_"): value for key, value in given.items()}
+    given = {public_name(key): value for key, value in given.items()}
     return {key: list(v) if isinstance(v, tuple) else v for key, v in given.items()}
 
 

@@ -43,3 +43,11 @@ def zoomed_part(planes: Array, zoom: float, wanted: Region, corner: Shape = (0, 
     low = np.float64(part.min())
     span = np.float64(part.max()) - low or np.float64(1)
     return low + span * resized((part - low) / span, wanted.size, box=(left, top, right, bottom))
+
+
+def from_nearest(values: Array, size: Shape) -> Array:
+    """With its last axes at that size. Each new pixel takes the old one that its centre lies in."""
+    for axis, new in enumerate(size, start=-len(size)):
+        if (old := values.shape[axis]) != new:
+            values = values.take(((np.arange(new) + 0.5) * old / new).astype(int), axis)
+    return values

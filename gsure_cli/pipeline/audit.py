@@ -15,6 +15,7 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.sampling import busiest_region
 from gsure_cli.image.scene import SKY
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.pipeline.residual import reblurred
 from gsure_cli.runtime.arrays import Array, Mask
 
@@ -127,7 +128,7 @@ class _Plane:
             "objects_changed": self._changed(),
             "peaks": peaks,
             "peaks_unsupported": unsupported,
-            "residual": round(float(np.median(ratios)) / 0.6745, 2) if ratios.size else None,
+            "residual": round(float(np.median(ratios)) / MAD_PER_SIGMA, 2) if ratios.size else None,
             "residual_structure": float(np.mean((excess > _PEAK) & self._inner)),
         }
 

@@ -4,9 +4,11 @@ import numpy as np
 
 from gsure_cli.image.scene import SKY
 from gsure_cli.image.transfer_curve import Srgb
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.operators.kernel import narrowed, place
 from gsure_cli.operators.named_psf import VARYING
 from gsure_cli.operators.noise_spectrum import NoiseSpectrum
+from gsure_cli.operators.resizing import from_nearest
 from gsure_cli.options.geometry import whole_scale
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.degrade import observe
@@ -24,7 +26,7 @@ from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, findings_map, heat_map
 from gsure_cli.report.views import side_by_side
-from gsure_cli.runtime.arrays import Array, Shape
+from gsure_cli.runtime.arrays import Array
 
 # For each key of the log: its name here, and what it means.
 _FACTS = {
@@ -68,8 +70,8 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     is_blind = result.learned and result.psf["kind"] in (VARYING, UNKNOWN_REDUCTION)
     has_model = scale == result.scale and not is_blind
     if scale != result.scale:
-        before, scale = _repeated(before, after.shape[1:]), 1
-        places = {code: _repeated(where, after.shape[1:]) for code, where in places.items()}
+        before, scale = from_nearest(before, after.shape[1:]), 1
+        places = {code: from_nearest(where, after.shape[1:]) for code, where in places.items()}
     if result.is_volume:
         aspect = place(kernel).on_voxels(result.voxel).aspect
         masks = [where[None] for where in places.values()]
@@ -136,14 +138,6 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
     return html.page(f"gsure: {name}", pieces)
 
 
-def _repeated(values: Array, size: Shape) -> Array:
-    """At that size, from the nearest pixels."""
-    for axis, length in enumerate(size, start=-2):
-        places = (np.arange(length) + 0.5) * values.shape[axis] / length
-        values = values.take(places.astype(int), axis)
-    return values
-
-
 def _spectrum_text(amplitudes: list[float] | None) -> str:
     if amplitudes is None:
         return "white"
@@ -158,7 +152,7 @@ def _residual_map(residuals: Array, places: dict[str, Array]) -> bytes:
     residual = np.nan_to_num(residuals).mean(axis=0)
     for where in places.values():
         residual[where] = 0
-    limit = 4 * float(np.median(np.abs(residual))) / 0.6745 or 1.0
+    limit = 4 * float(np.median(np.abs(residual))) / MAD_PER_SIGMA or 1.0
     return heat_map(residual, "Residual: input less the blurred result", limit)
 
 

@@ -32,8 +32,8 @@ class State:
 
     passes: int
     shrunk: Real
-    #: The same less the dual: what the next fit is pulled towards.
-    anchor: Real
+    #: z - u: the same less the dual, which the next data step is held to.
+    prior_mean: Real
     fill: Fill
     #: Whatever `_shrink` wants to see again.
     memory: Any = None
@@ -153,7 +153,7 @@ class Admm(Solver):
         threshold = problem.threshold * first * (last / first) ** progress
         noisy, fill = self._fit(
             state.fill,
-            state.anchor,
+            state.prior_mean,
             weight / threshold**2,
             self._rounds if (state.passes + 1) % self._passes_a_round == 0 else 0,
             _PASS_TOLERANCE * problem.noise.sigma,
@@ -165,7 +165,7 @@ class Admm(Solver):
         noisy, shrunk = from_opponent(noisy, ndim), from_opponent(shrunk, ndim)
         if problem.darkest is not None:
             np.maximum(shrunk, problem.darkest, out=shrunk)
-        by_blocks(_next_anchor, noisy, shrunk, numbers=[self.dual_memory])
+        by_blocks(_next_prior_mean, noisy, shrunk, numbers=[self.dual_memory])
         return State(state.passes + 1, shrunk, noisy, fill, memory)
 
     def _estimate(self, state: State) -> Estimate:
@@ -176,7 +176,7 @@ class Admm(Solver):
 
 
 @kernel
-def _next_anchor(start: int, stop: int, noisy: Real, shrunk: Real, memory: np.float32) -> None:
+def _next_prior_mean(start: int, stop: int, noisy: Real, shrunk: Real, memory: np.float32) -> None:
     """In place of `noisy`. The dual is what shrinkage removed, times `memory`."""
     for block in range(start, stop):
         part = slice(block * BLOCK, (block + 1) * BLOCK)

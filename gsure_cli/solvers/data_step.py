@@ -1,7 +1,7 @@
-"""The least-squares half of ADMM: `argmin (H x - y)ᵀ C⁻¹ (H x - y) + m |x - b|²`.
+"""The least-squares half of ADMM: `argmin (H x - y)ᵀ C⁻¹ (H x - y) + rho |x - b|²`.
 
 With every sample observed and C circulant, the answer is `b + Hᵀ w` with
-`w = (H Hᵀ + m C)⁻¹ (y - H b)`, which is diagonal in frequency. Everything else is put into that
+`w = (H Hᵀ + rho C)⁻¹ (y - H b)`, which is diagonal in frequency. Everything else is put into that
 form by letting y move: freely where it is unobserved, outward where it is clipped, and at a price
 where it is noisier than the quietest sample. That excess counts as white. Conjugate gradients seek
 the move. It changes little from one pass to the next, so a round or two keep up.
@@ -71,28 +71,30 @@ class DataStep:
     def start(self, data: Real) -> Fill:
         return Fill(self._fourier.spectrum(data), np.zeros(self._count, np.float32))
 
-    def settle(self, data: Real, anchor: Real, rho: float) -> Fill:
+    def settle(self, data: Real, prior_mean: Real, rho: float) -> Fill:
         """The first fill, from a rough guess. Preconditioning pays here, if the noise is even."""
         is_even = self._precisions is None
         tolerance = self._sigma * (_SETTLED if is_even else _SETTLED_SLOWLY)
-        return self(self.start(data), anchor, rho, _MOST_ROUNDS, tolerance, precondition=is_even)[1]
+        return self(
+            self.start(data), prior_mean, rho, _MOST_ROUNDS, tolerance, precondition=is_even
+        )[1]
 
     def __call__(
         self,
         fill: Fill,
-        anchor: Real,
+        prior_mean: Real,
         rho: float,
         rounds: int,
         tolerance: float = 0,
         *,
         precondition: bool = False,
     ) -> tuple[Real, Fill]:
-        """x - b for b = `anchor` and m = `rho`. Ends as rounds move under `tolerance`."""
+        """x - b, where b is `prior_mean`. It ends once rounds move under `tolerance`."""
         operator, lamps = self._operator, self._lamps
         gain = self._circulant.mapped(
             lambda power: np.reciprocal(operator.power32 + np.float32(rho) * power)
         )
-        predicted = Blur.forward(operator, anchor)
+        predicted = Blur.forward(operator, prior_mean)
         misfit = fill.spectrum - predicted
         if self._count:
             move = fill.move.copy()

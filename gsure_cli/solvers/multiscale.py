@@ -196,8 +196,8 @@ class Multiscale(Multiplicative):
 
         calm = np.minimum(weights * self._sigma**2, 1)
         residual = calm * (self._data - operator.blurred(image))
-        pull, mass = (layers.beyond(operator.gathered(each))[-1] for each in (residual, calm))
-        return np.asarray(image + pull / (mass.clip(0) + 0.01), np.float32)
+        left, mass = (layers.beyond(operator.gathered(each))[-1] for each in (residual, calm))
+        return np.asarray(image + left / (mass.clip(0) + 0.01), np.float32)
 
 
 @kernel

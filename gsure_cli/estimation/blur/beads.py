@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.sky.ground import highest_peaks
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.operators.kernel import fwhms
 from gsure_cli.runtime.arrays import Array, Mask
 
@@ -152,4 +153,4 @@ def _noise(line: Array) -> float:
 
 
 def _sigma(values: Array) -> float:
-    return float(np.median(np.abs(values - np.median(values)))) / 0.6745
+    return float(np.median(np.abs(values - np.median(values)))) / MAD_PER_SIGMA

@@ -10,12 +10,12 @@ from gsure_cli.estimation.blur.view import View, power
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import kernel, scratch
 
-# The pull towards the kept gradients rises by this factor a pass, up to this.
-_STIFFENING, _STIFFEST = 3.2, 10.0
+# The splitting's penalty rises by this factor a pass, up to this.
+_GROWTH, _LAST_PENALTY = 3.2, 10.0
 # The passes after which untrusted data is replaced by its prediction. Later ones barely move it.
 _REFILLS = (1,)
-# Relative to the gradients': the pull towards bare paper, and the weight of an inked pixel.
-_PAPER_PULL, _INK = 1.5, 6.0
+# Relative to the gradients': the penalty for leaving the paper, and the weight of an inked pixel.
+_PAPER_PENALTY, _INK = 1.5, 6.0
 # The quantile of a light page that is taken for its paper.
 _PAPER_QUANTILE = 0.7
 
@@ -27,19 +27,19 @@ def cartoon(
     transfer = view.transfer(psf)
     passed = power(transfer)
     fit = view.spectrum(data) * transfer.conj()
-    stiffness = view.laplacian + np.float32(_PAPER_PULL * is_print)
-    image, pulled, pull, count = data, np.empty_like(data), 2 * weight, 0
+    penalised = view.laplacian + np.float32(_PAPER_PENALTY * is_print)
+    image, kept, penalty, count = data, np.empty_like(data), 2 * weight, 0
     lines = scratch(4, data.shape[-1] + 1)
-    while pull < _STIFFEST:
-        _pull_of_edges(image, np.float32(weight / pull), np.float32(pull), pulled, lines)
+    while penalty < _LAST_PENALTY:
+        _kept_gradients(image, np.float32(weight / penalty), np.float32(penalty), kept, lines)
         if is_print:
-            stiff = _PAPER_PULL * pull
-            pulled += np.float32(stiff) * _on_paper(view, image, _INK * weight / stiff)
-        spectrum = view.spectrum(pulled)
+            of_paper = _PAPER_PENALTY * penalty
+            kept += np.float32(of_paper) * _on_paper(view, image, _INK * weight / of_paper)
+        spectrum = view.spectrum(kept)
         spectrum += fit
-        spectrum *= np.reciprocal(passed + np.float32(pull) * stiffness)
-        pull *= _STIFFENING
-        if count in _REFILLS or pull >= _STIFFEST:
+        spectrum *= np.reciprocal(passed + np.float32(penalty) * penalised)
+        penalty *= _GROWTH
+        if count in _REFILLS or penalty >= _LAST_PENALTY:
             data = np.where(view.trusted, data, view.image(spectrum * transfer))
         if count in _REFILLS:
             fit = view.spectrum(data) * transfer.conj()
@@ -57,10 +57,10 @@ def _on_paper(view: View, image: Real, least: float) -> Real:
 
 
 @kernel
-def _pull_of_edges(
-    images: Real, least: np.float32, pull: np.float32, out: Real, lines: Real
+def _kept_gradients(
+    images: Real, least: np.float32, penalty: np.float32, out: Real, lines: Real
 ) -> None:
-    """`pull` times the adjoint of the gradient, on the gradients whose square exceeds `least`."""
+    """`penalty` times the adjoint of the gradient, on those whose square exceeds `least`."""
     count, rows, columns = images.shape
     line, across, down, above = lines[0], lines[1], lines[2], lines[3]
     for index in range(count):
@@ -73,7 +73,7 @@ def _pull_of_edges(
             down, above = above, down
             for i in range(columns):
                 right, lower = line[i + 1] - line[i], below[i] - line[i]
-                kept = pull * np.float32(right * right + lower * lower > least)
+                kept = penalty * np.float32(right * right + lower * lower > least)
                 across[i + 1], down[i] = right * kept, lower * kept
             across[0] = across[columns]
             target = out[index, row]

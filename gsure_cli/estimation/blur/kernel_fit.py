@@ -21,10 +21,11 @@ _EVEN = 0.3
 _MOST_DENSE = 1800
 
 
-def strong_edges(view: View, image: Real, shape: Shape, plenty: float, thinnest: int) -> Real:
+def strong_edges(view: View, image: Real, shape: Shape, edge_factor: float, thinnest: int) -> Real:
     """Gradients down and across, zero but for enough of the best in each of four directions.
 
-    Edges that cancel within `thinnest` pixels count for less (Xu and Jia, 2010).
+    Each direction gets `edge_factor` times the geometric mean of the kernel's and the picture's
+    pixels. Edges that cancel within `thinnest` pixels count for less (Xu and Jia, 2010).
     """
     gradients = np.stack([np.roll(image, -1, axis) - image for axis in (1, 2)])
     strength = np.square(gradients).sum(axis=0)
@@ -38,7 +39,7 @@ def strong_edges(view: View, image: Real, shape: Shape, plenty: float, thinnest:
     merit = strength.take(places) * agreement**2
     down, across = (part.take(places) for part in gradients)
     directions = np.rint(np.arctan2(down, across) / (np.pi / 4)) % 4
-    count = math.ceil(plenty * math.sqrt(math.prod(shape) * view.windows.values.size))
+    count = math.ceil(edge_factor * math.sqrt(math.prod(shape) * view.windows.values.size))
     ranked = (np.sort(merit[directions == each])[-count:] for each in range(4))
     least = min((best[0] for best in ranked if len(best)), default=0.0)
     chosen = np.zeros(image.shape, np.float32)

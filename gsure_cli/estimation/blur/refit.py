@@ -18,19 +18,19 @@ _POLISHING_WEIGHT = 5e-4
 
 
 @dataclass(frozen=True)
-class Manner:
+class FitSettings:
     #: See `strong_edges`, `fit_kernel` and `pruned`.
-    plenty: float
+    edge_factor: float
     ridge: float
     damping: float
-    cut: float
+    threshold: float
     #: How far from the last round's path the new one may lie; None for anywhere.
-    stray: int | None = None
+    reach: int | None = None
     lens: float = 0.0
 
 
 #: Few edges and a strong ridge push a kernel outwards, away from no blur, and leave it thick.
-BOLD = Manner(plenty=0.35, ridge=0.25, damping=0.2, cut=0.06)
+BOLD = FitSettings(edge_factor=0.35, ridge=0.25, damping=0.2, threshold=0.06)
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,18 @@ class Subject:
     is_print: bool
     #: A factor on the cartoon's weight.
     weight: float
-    polish: Manner
+    polish: FitSettings
     polishing_rounds: int
     #: In pixels. Thinner things mislead in a photo, and print has nothing else.
     thinnest: int
 
 
-_EXACT = Manner(plenty=0.5, ridge=0.005, damping=0.05, cut=0.028, stray=2, lens=0.5)
+_EXACT = FitSettings(edge_factor=0.5, ridge=0.005, damping=0.05, threshold=0.028, reach=2, lens=0.5)
 PHOTO = Subject(False, 1.0, _EXACT, 4, 7)
 #: Letters vanish from reduced copies, which leaves most of the work to the last rounds.
-PRINT = Subject(True, 0.5, Manner(0.75, ridge=0.05, damping=0.05, cut=0.05, stray=2), 16, 1)
+PRINT = Subject(
+    True, 0.5, FitSettings(0.75, ridge=0.05, damping=0.05, threshold=0.05, reach=2), 16, 1
+)
 
 
 @dataclass(frozen=True)
@@ -65,21 +67,23 @@ class Draft:
         return cls(view, view.data, psf)
 
 
-def refitted(draft: Draft, weight: float, manner: Manner, subject: Subject) -> Draft:
+def refitted(draft: Draft, weight: float, settings: FitSettings, subject: Subject) -> Draft:
     view, psf = draft.view, draft.psf
     weight += _WEIGHT_OF_NOISE * view.windows.sigma**2
     image, data = cartoon(view, draft.data, psf, weight, is_print=subject.is_print)
-    edges = strong_edges(view, image, psf.shape, manner.plenty, subject.thinnest)
-    fitted = fitted_to(view, data, edges, psf, manner)
-    return replace(draft, data=data, psf=pruned(fitted, manner.cut) if fitted.any() else psf)
+    edges = strong_edges(view, image, psf.shape, settings.edge_factor, subject.thinnest)
+    fitted = fitted_to(view, data, edges, psf, settings)
+    return replace(
+        draft, data=data, psf=pruned(fitted, settings.threshold) if fitted.any() else psf
+    )
 
 
-def fitted_to(view: View, data: Real, edges: Real, psf: Array, manner: Manner) -> Array:
+def fitted_to(view: View, data: Real, edges: Real, psf: Array, settings: FitSettings) -> Array:
     """Neither pruned nor normalised, and perhaps empty."""
-    fitted = fit_kernel(view, data, edges, psf, manner.ridge, manner.damping, manner.lens)
-    if not manner.stray:
+    fitted = fit_kernel(view, data, edges, psf, settings.ridge, settings.damping, settings.lens)
+    if not settings.reach:
         return fitted
-    return np.asarray(fitted * ndimage.binary_dilation(psf > 0, iterations=manner.stray))
+    return np.asarray(fitted * ndimage.binary_dilation(psf > 0, iterations=settings.reach))
 
 
 def polished(windows: Windows, psf: Array, subject: Subject = PHOTO) -> Array:

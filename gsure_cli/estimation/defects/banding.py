@@ -12,6 +12,7 @@ from scipy import fft
 from gsure_cli.estimation.defects.base import Optics, brightness, rough_sigma
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.runtime.arrays import Array
 
 _MOST_SAMPLES, _TAPER = 400, 12
@@ -76,7 +77,7 @@ def _offsets(lines: Array, is_seen: Array, psf: Array, sigma: float) -> Array | 
     is_low = (frequencies > 0) & (frequencies < _SCENE_BAND) & ~is_stopped
     scene = shape * np.mean((whole**2 / shape.clip(1e-30))[is_low]) if is_low.any() else 0 * shape
     # A median, since a fence or lines of print have a few strong harmonics there.
-    power = float(np.median(np.abs(whole[is_stopped])) / 0.6745) ** 2
+    power = float(np.median(np.abs(whole[is_stopped])) / MAD_PER_SIGMA) ** 2
     shared = float(np.mean((left * right)[is_stopped]))
     apart = float(np.mean((left**2 + right**2)[is_stopped])) / 2
     expected = sigma**2 / length + float(scene[is_stopped].mean())

@@ -8,6 +8,7 @@ import numpy as np
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.transfer_curve import Srgb
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.operators.kernel import Kernel, resampled
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array, Mask, Real
@@ -105,4 +106,4 @@ def rough_sigma(observation: Observation) -> float:
     bends = np.diff(np.diff(lines, 2, axis=0)[0], 2)
     varies = np.diff(lines[1])[:, 1:] != 0
     bends = np.abs(bends[np.isfinite(bends) & varies])
-    return float(np.median(bends)) / (6 * 0.6745) if len(bends) else 0.0
+    return float(np.median(bends)) / (6 * MAD_PER_SIGMA) if len(bends) else 0.0

@@ -17,6 +17,7 @@ from gsure_cli.estimation.sky.ground import SKIRT, has_skirt
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.runtime.arrays import Array, Mask, Real, places_of
 from gsure_cli.runtime.threads import parallel_map
 
@@ -145,7 +146,7 @@ def _heights(image: Array, places: Array, ratios: Array, floor: float) -> Array:
     around = sliding_window_view(image, (2 * _AROUND + 1,) * 2)[*places - _AROUND]
     # Photon noise grows with the level, and a codec's with the contrast. Quantiles skip the spike.
     fine = np.abs(np.nan_to_num(np.diff(np.diff(around, axis=1), axis=2)))
-    noise = np.maximum(np.median(fine, axis=(1, 2)) / (2 * 0.6745), floor)
+    noise = np.maximum(np.median(fine, axis=(1, 2)) / (2 * MAD_PER_SIGMA), floor)
     ranked = np.sort(np.nan_to_num(around - around[:, :1, :1]).reshape(len(around), -1))
     contrast = ranked[:, -ranked.shape[1] // 4] - ranked[:, ranked.shape[1] // 4]
     least = _SIGMAS * noise + _CONTRAST_SHARE * contrast

@@ -18,7 +18,7 @@ from gsure_cli.estimation.noise.features import (
     reference_variance,
 )
 from gsure_cli.estimation.sample import Sample
-from gsure_cli.image.units import SPREAD
+from gsure_cli.image.units import MAD_PER_SIGMA, SPREAD
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.noise_spectrum import KNOTS, WHITE, NoiseSpectrum, power_at
 from gsure_cli.runtime.arrays import Array
@@ -40,7 +40,6 @@ _TEXTURE_CONTRAST = 3
 _MOST_REDUCED_NOISE = 0.14
 # In cycles a pixel.
 _MIDDLE = 0.25
-_MEDIAN_OF_NORMAL = 0.6745
 
 
 @dataclass(frozen=True)
@@ -142,4 +141,4 @@ def _from_differences(channel: Array, sample: Sample) -> float:
     values = channel if sample.usable is None else np.where(sample.usable, channel, np.nan)
     steps = np.concatenate([np.diff(values, axis=axis).ravel() for axis in (0, 1)])
     steps = np.abs(steps[np.isfinite(steps)])
-    return float(np.median(steps)) / (_MEDIAN_OF_NORMAL * 2**0.5) if len(steps) else 0.0
+    return float(np.median(steps)) / (MAD_PER_SIGMA * 2**0.5) if len(steps) else 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gsure_cli.estimation.sky.ground import binned, highest_peaks
+from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.runtime.arrays import Array, Mask
 
 # It is looked at in squares of these sides, so that wide and faint stars show too.
@@ -64,7 +65,7 @@ def has_stars(values: Array, seen: Mask | None) -> bool:
         if min(grey.shape) < 2 * _SHORTEST * factor:
             break
         smooth = ndimage.gaussian_filter(binned(grey, factor), 1.2)
-        noise = np.median(abs(smooth - ndimage.gaussian_filter(smooth, 3))) / 0.6745
+        noise = np.median(abs(smooth - ndimage.gaussian_filter(smooth, 3))) / MAD_PER_SIGMA
         rises = (each - ndimage.maximum_filter(each, footprint=ring) for each in (smooth, -smooth))
         peaks, pits = (ndimage.label(each > _STANDS_OUT * noise + 1e-4)[1] for each in rises)
         if peaks >= _FEWEST_STARS + _STARS_A_PIT * pits:
@@ -84,7 +85,7 @@ def _white_sigma(grey: Array) -> float:
     """At least that of rounding."""
     steps = np.abs(np.diff(grey[::4]))
     rounding = steps.min(initial=1, where=steps > 0) / 12**0.5
-    return float(max(np.median(steps) / (0.6745 * 2**0.5), rounding))
+    return float(max(np.median(steps) / (MAD_PER_SIGMA * 2**0.5), rounding))
 
 
 def _judge(grey: Array, sigma: float) -> bool | None:

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from benchmarks.common import add_noise, kernel
 from benchmarks.shake_paths import random_path, shaken
-from gsure_cli.estimation.blur.cartoon import _pull_of_edges
+from gsure_cli.estimation.blur.cartoon import _kept_gradients
 from gsure_cli.estimation.blur.evidence import cost
 from gsure_cli.estimation.blur.kernel_fit import _MOST_DENSE, fit_kernel, strong_edges
 from gsure_cli.estimation.blur.pyramid import Pyramid
@@ -52,10 +52,10 @@ def test_the_pull_is_the_adjoint_gradient_of_the_kept_edges():
     images = np.random.default_rng(0).normal(size=(2, 7, 11)).astype(np.float32)
     gradients = np.stack([np.roll(images, -1, axis) - images for axis in (1, 2)])
     down, across = gradients * (np.square(gradients).sum(axis=0) > 2)
-    pulled = np.empty_like(images)
-    _pull_of_edges(images, np.float32(2), np.float32(3), pulled, np.zeros((4, 12), "f4"))
+    kept = np.empty_like(images)
+    _kept_gradients(images, np.float32(2), np.float32(3), kept, np.zeros((4, 12), "f4"))
     expected = 3 * (np.roll(down, 1, 1) - down + np.roll(across, 1, 2) - across)
-    np.testing.assert_allclose(pulled, expected, atol=1e-5)
+    np.testing.assert_allclose(kept, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(3))
