@@ -45,9 +45,11 @@ _KNOT_PRICE = 0.8
 # In deviations, after shrinkage. A compact light gets its flux back from about the first on, and
 # stays sharp from the second.
 _REAL, _SURE = 1.5, 3.3
-# Of the PSF's: the Gaussians that blur fainter points, and hollow stars. Its own wings would take
-# their light out of an aperture.
-_FAINT_WIDTH, _RING_WIDTH = 1.1, 0.8
+# Of the PSF's: the Gaussian that blurs doubtful points. A wider one, or the PSF's own wings, would
+# take their light out of an aperture.
+_DOUBTFUL_WIDTH = 0.8
+# Under so many deviations a point is mostly noise, and is spread this widely to leave no speck.
+_SPECK, _SPECK_WIDTH = 2.0, 2.5
 # A light collects the residual from as far as it outshines this many sigmas.
 _APERTURE = 0.15
 # From this iteration on, what the fit overshoots by is the PSF's error, and counts as noise.
@@ -189,9 +191,10 @@ class Multiscale(Multiplicative):
         points = layers.synthesise(state.light[: layers.like_psf + 1])
         heights, width = significance(points).clip(0), self._width
         points *= 1 + returned * smooth_step(heights / _REAL)
-        faint = points * (1 - smooth_step(np.square(heights * own_share(narrow, width) / _SURE)))
-        rings = (points - faint) * hollow_share(light, width, self._sigma)
-        for part, share in ((faint, _FAINT_WIDTH), (rings, _RING_WIDTH)):
+        sure = smooth_step(np.square(heights * own_share(narrow, width) / _SURE))
+        points *= 1 - sure * (1 - hollow_share(light, width, self._sigma))
+        specks = points * (1 - smooth_step(np.square(heights / _SPECK)))
+        for part, share in ((points - specks, _DOUBTFUL_WIDTH), (specks, _SPECK_WIDTH)):
             image += spread(part, share * width) - part
 
         calm = np.minimum(weights * self._sigma**2, 1)
