@@ -118,6 +118,21 @@ def test_each_region_gets_its_own_psf():
     assert cores.min() > 0.8 * 5e4
 
 
+@pytest.mark.parametrize(("count", "verdict"), [(1, "doubtful"), (2, "good")])
+def test_a_psf_from_few_lights_is_right_and_from_a_lone_one_doubted(count, verdict):
+    image = counted(sky([5e4] * count + [0] * (12 - count)) + 200, gaussian(1.5))
+    result = gsure_cli.deblur(image, "stars", **PINNED)
+    assert result.psf["fwhm"] == pytest.approx(2.355 * np.hypot(1.5, 0.76), rel=0.05)
+    assert "few_stars" in codes(result)
+    assert result.verdict == verdict
+
+
+def test_noise_leaves_few_specks_on_the_empty_sky():
+    truth = sky([5e4] * 4 + [0] * 8) + 200
+    image = gsure_cli.deblur(counted(truth, moffat(3.2)), moffat(3.2), **PINNED).image[35:]
+    assert image.std() < 0.1 * 200**0.5
+
+
 def test_a_picture_without_stars_is_refused():
     with pytest.raises(gsure_cli.GsureError, match="no isolated, unsaturated star"):
         gsure_cli.deblur(np.random.default_rng(0).normal(0, 1, (60, 60)), "stars")

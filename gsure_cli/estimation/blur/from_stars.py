@@ -61,7 +61,8 @@ def _of_brightness(whole: Observation, options: Options) -> Psf | None:
             f"the PSF rests on {len(stars.lights)} light(s) only, which may be no single stars; "
             "check it with --save-psf, or name one with --psf"
         )
-        findings.append(warning("few_stars", note))
+        # A lone light has none to agree with, and may well be a galaxy.
+        findings.append((doubt if len(stars.lights) == 1 else warning)("few_stars", note))
     varies = stars.trend.varies and scale == 1
     if varies:
         low, high = np.quantile(stars.lights.fwhms, (0.05, 0.95))

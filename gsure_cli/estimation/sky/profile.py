@@ -15,6 +15,8 @@ _HALF_SIDES, _MOST_SHARE = (7, 64), 0.3
 _UNLIKENESS = 0.02
 # Beyond this many deviations, light in a stamp is a neighbour's.
 _NEIGHBOUR = 2.5
+# Of the peak: where a star's core ends.
+_OUTSKIRTS = 0.01
 _ROUNDS = 5
 # Of Moffat's beta: its bounds, what it is where the stars do not tell, and its spread as a log.
 _BETAS, _USUAL_BETA, _BETA_SPREAD = (1.1, 50.0), 3.5, 0.5
@@ -100,6 +102,8 @@ def _stacked(stamps: Array, profile: Array, stars: Stars) -> tuple[Array, Array]
         )
         own = misses - (common * heights / np.sqrt(variances) if len(stamps) > 2 else 0)
         own = ndimage.maximum_filter(ndimage.uniform_filter(own, 3, axes=(1, 2)), 3, axes=(1, 2))
+        if len(stamps) <= 2:  # with none to compare, its own core would pass for a neighbour
+            own *= profile < _OUTSKIRTS
         weights = seen / variances / (1 + (own.clip(0) / _NEIGHBOUR) ** 4) ** 2
         w, p, pp, s, sp = (
             np.sum(weights * each, axis=(1, 2), keepdims=True)
