@@ -46,12 +46,16 @@ def is_printed(shown, lines):
 
 def examples():
     """Each block of gsure commands, with what the manual says that it prints."""
-    for page in ("README.md", "docs/getting-started.md"):
+    known = set()
+    for page in ("docs/getting-started.md", "README.md"):
         text = (ROOT / page).read_text(encoding="utf-8")
         for block, shown in re.findall(
             r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.DOTALL
         ):
-            if commands := re.findall(r"^gsure (.* -o .*)", block, re.MULTILINE):
+            commands = re.findall(r"^gsure (.* -o .*)", block, re.MULTILINE)
+            plain = {each.replace(" --report", "") for each in commands}
+            if commands and (shown or plain - known):
+                known |= plain
                 yield pytest.param(commands, shown.splitlines(), id=f"{page}: {commands[0][:40]}")
 
 
