@@ -25,8 +25,8 @@ _RATE, _DECAY, _MOMENTUM, _WARM_UP = 1.6e-3, 0.1, 0.95, 100
 # Simulating costs as much as learning, so each example is used a few times from a pool.
 _NEW_A_STEP, _POOL = 3, 3000
 _CHECKPOINT_EVERY = 500
-# Going on takes this share of the steps, and of the rate.
-_GOING_ON = 0.5
+# Going on takes these shares of the steps and of the rate.
+_STEPS_GOING_ON, _RATE_GOING_ON = 0.2, 0.4
 # A channel that is active at fewer places is dormant. It is renewed until this share of the run.
 _DORMANT, _RENEWED_UNTIL = 0.005, 0.8
 
@@ -127,7 +127,7 @@ def optimise(
     network(layers := TorchLayers(), torch.zeros(1, network.inputs, 32, 32))
     weights, highest_rate = layers.weights, _RATE
     if _shipped(name).exists():
-        steps, highest_rate = round(_GOING_ON * steps), _GOING_ON * _RATE
+        steps, highest_rate = round(_STEPS_GOING_ON * steps), _RATE_GOING_ON * _RATE
         for layer, values in imported(_shipped(name)).items():
             weights[layer].data.copy_(torch.from_numpy(values))
     inner = [n for n, each in weights.items() if each.ndim > 1 and n not in ("first", "last")]
