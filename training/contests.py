@@ -31,7 +31,7 @@ from training import shots
 from training.fitting import CACHE
 from training.scenes import log_uniform
 
-_PHOTOS, _SIDE = 1800, 320
+_PHOTOS, _SIDE = 720, 320
 # The search and the pipeline are slow. So of the photos that have one PSF, the others only get
 # PSFs as a user gives them.
 _SEARCHED_OF_THREE, _RESTORED_SHARE = 2, 0.35
