@@ -9,7 +9,7 @@ from gsure_cli.solvers.problem import Problem
 # Absorption counts half from this many deviations on.
 _SURE_DIP = 6.0
 # The floor sinks further than the blurred data shows. The layers fill in what is too much.
-_OVERSHOOT = 1.3
+_OVERSHOOT = 2.0
 # Of a full sky's weight. Where less is left, the floor hardly moves.
 _LEAST_WEIGHT = 0.01
 
