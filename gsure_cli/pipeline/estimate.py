@@ -119,14 +119,15 @@ def _kinds_to_try(psf: UnknownPsf, options: Options, *, is_snapshot: bool) -> tu
 def _is_snapshot(inputs: Inputs, options: Options) -> bool:
     """Telescopes and microscopes stand still, are focused, and count light.
 
-    A street at night looks like their pictures, but has 8 bits.
+    A street at night looks like their pictures, and a burst like their stacks, but has 8 bits.
     """
     if options.scene != PHOTO or options.learned == "auto":
         return options.scene == PHOTO
     if inputs.is_scientific or inputs.microscope.is_known:
         return False
     values = inputs.image.plane(0)[: inputs.image.channels]
-    return values.dtype == np.uint8 or may_be_photograph(values, _BLACK_GROUND)
+    is_single = inputs.image.plane_count == 1
+    return values.dtype == np.uint8 or (is_single and may_be_photograph(values, _BLACK_GROUND))
 
 
 def as_varying(options: Options) -> Options:

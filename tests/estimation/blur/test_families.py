@@ -1,5 +1,8 @@
+import json
+
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import gsure_cli
@@ -51,3 +54,12 @@ def test_only_a_photo_is_given_a_streak_unasked(scene):
     kind = gsure_cli.deblur(data, scene=scene, **SKIM).psf["kind"]
     assert (kind in ("shake", "motion")) == (scene == "photo")
     assert gsure_cli.deblur(data, "motion:auto", scene=scene, **SKIM).psf["kind"] == "motion"
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_deep_stack_is_given_no_streak_unasked(gsure, dtype):
+    data, _ = observe_open(photograph(), kernel("motion:13,125"), 1)
+    planes = np.array([data, data]).clip(0, 255) * (np.iinfo(dtype).max // 255)
+    tifffile.imwrite("stack.tif", planes.astype(dtype), metadata=None)
+    log = json.loads(gsure("deblur stack.tif --solver dct --iterations 1 --json").stdout)
+    assert (log["psf"]["kind"] in ("shake", "motion")) == (dtype == np.uint8)
