@@ -1,7 +1,9 @@
 """What was noticed about an image."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import groupby
 from typing import Any
 
 from gsure_cli.runtime.arrays import Mask
@@ -53,3 +55,10 @@ def warning(code: str, message: str) -> Finding:
 
 def percent(share: float) -> str:
     return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
+
+
+def as_ranges(numbers: Iterable[int]) -> str:
+    """As in "3, 5, 10-40"."""
+    steps = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    runs = ([number for _, number in run] for _, run in steps)
+    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)

@@ -10,7 +10,7 @@ from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.highlights.bounds import is_white_by_nature
 from gsure_cli.estimation.suspicion import suspect_psf
-from gsure_cli.image.findings import FALLBACK, Finding, Gravity, doubt, percent, warning
+from gsure_cli.image.findings import FALLBACK, Finding, Gravity, as_ranges, doubt, percent, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
@@ -250,7 +250,7 @@ def _by_plane(planes: list[Judgement], image: Raster, is_denoised: bool) -> list
     return [
         Finding("stack", stack, Gravity.DETAIL if image.is_volume else Gravity.WARNING),
         *(
-            replace(finding, message=f"{name} {', '.join(map(str, where))}: {finding.message}")
+            replace(finding, message=f"{name} {as_ranges(where)}: {finding.message}")
             for finding, where in numbers.items()
         ),
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gsure_cli.estimation.sky.ground import binned
-from gsure_cli.image.findings import Finding
+from gsure_cli.image.findings import Finding, as_ranges
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array
 
@@ -42,7 +42,7 @@ def even_out_planes(volume: Observation) -> Observation:
             mended.add(index + 1)
     if values is None:
         return volume
-    numbers = ", ".join(map(str, sorted(mended)))
+    numbers = as_ranges(mended)
     message = f"plane(s) {numbers} were dimmer than their neighbours, and were brightened to match"
     was_rounded = volume.was_rounded or volume.values.dtype.kind != "f"
     return replace(volume, values=values, was_rounded=was_rounded).noting(
