@@ -31,10 +31,10 @@ from training import shots
 from training.fitting import CACHE
 from training.scenes import log_uniform
 
-_PHOTOS, _SIDE = 720, 320
-# The search and the pipeline are slow. So of the photos that have one PSF, the others only get
-# PSFs as a user gives them.
-_SEARCHED_OF_THREE, _RESTORED_SHARE = 2, 0.35
+_PHOTOS, _SIDE = 1900, 320
+# The search is slow, and most of its candidates are wrong, which alone would make the judge too
+# wary. So only the first photos are searched, and the others get PSFs as a user gives them.
+_SEARCHED, _RESTORED_SHARE = 720, 0.35
 _MOST_SHIFT = 10
 #: Squared errors under this do not show.
 FLOOR = (GAIN * 0.006) ** 2
@@ -97,7 +97,8 @@ def _restored(random: Generator, shot: shots.Shot, found: list[Candidate]) -> Ar
 def contest(data: Path, number: int) -> dict[str, Array] | None:
     """The search's own candidates come first, one for each row of `facts`."""
     random = np.random.default_rng([5, number])
-    shot = shots.shot(random, data, _SIDE)
+    is_searched = number < _SEARCHED
+    shot = (shots.shot if is_searched else shots.shot_with_one_psf)(random, data, _SIDE)
     kinds = _KINDS + ("moffat",) * (shot.kind == "soft" and random.random() < 0.5)
     observation = Observation(shot.photo.transpose(2, 0, 1))
     if shot.photo.std((0, 1)).max() < 4:
@@ -117,7 +118,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
         psf = centred(polished(seen, pruned(psf, 0.03))) if is_refitted else psf
         return sketch(windows, psf, light if seen is light else None)
 
-    if shot.psf is None or number % 3 < _SEARCHED_OF_THREE:
+    if is_searched:
         trials = try_out(clues, 0, propose(clues)[0])
     else:
         trials = Trials(windows, [], [], np.zeros(0), [])

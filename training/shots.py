@@ -191,11 +191,13 @@ def _crisp(random: Generator, values: Array) -> Array:
     return processing.unsharp_mask(random, 1.2)(values) if random.random() < 0.5 else values
 
 
-def _single_layer(random: Generator, data: Path, side: int, kind: str) -> Shot:
+def _single_layer(
+    random: Generator, data: Path, side: int, kind: str, crisp_share: float = 0.15
+) -> Shot:
     psf, is_in_light = drawn_psf(random, kind), random.random() < 0.55
     gamma, reach = np.float32(random.uniform(1.7, 2.5) if is_in_light else 1), len(psf) // 2
     values = scene(random, data, side + 2 * reach)
-    is_crisp = random.random() < 0.15
+    is_crisp = random.random() < crisp_share
     values = _crisp(random, values) if is_crisp else camera.smoothed(values, random.uniform(0, 0.9))
     light = (values / 255).clip(0) ** gamma
     light = with_highlights(random, light) if is_in_light else light
@@ -260,3 +262,9 @@ def shot(random: Generator, data: Path, side: int, kind: str | None = None) -> S
     makers = {"layers": _layers, "travel": _travel, "enlarged": _enlarged, "sharp": _sharp}
     maker = makers.get(kind, partial(_single_layer, kind=kind))
     return _stored(random, maker(random, data, side))
+
+
+def shot_with_one_psf(random: Generator, data: Path, side: int) -> Shot:
+    """Half are crisp, since those are the hardest to tell from ringing."""
+    kind = str(random.choice(list(_BLURS)))
+    return _stored(random, _single_layer(random, data, side, kind, crisp_share=0.5))
