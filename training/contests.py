@@ -31,10 +31,13 @@ from training import shots
 from training.fitting import CACHE
 from training.scenes import log_uniform
 
-_PHOTOS, _SIDE = 1900, 320
-# The search is slow, and most of its candidates are wrong, which alone would make the judge too
-# wary. So only the first photos are searched, and the others get PSFs as a user gives them.
-_SEARCHED, _RESTORED_SHARE = 720, 0.35
+#: The photos come in three runs, up to these numbers. The first are searched. Most candidates are
+#: wrong, which alone would make the judge too wary, so the second get PSFs as a user gives them.
+#: The third are searched for the forecast alone, which thus meets photos that are new to the judge.
+_SEARCHED, JUDGED, _PHOTOS = 720, 1900, 2400
+# Those of the third run: where candidates are hardest to tell apart.
+_HARD_KINDS = ("soft", "sharp", "soft", "defocus", "shake")
+_SIDE, _RESTORED_SHARE = 320, 0.35
 _MOST_SHIFT = 10
 #: Squared errors under this do not show.
 FLOOR = (GAIN * 0.006) ** 2
@@ -97,8 +100,11 @@ def _restored(random: Generator, shot: shots.Shot, found: list[Candidate]) -> Ar
 def contest(data: Path, number: int) -> dict[str, Array] | None:
     """The search's own candidates come first, one for each row of `facts`."""
     random = np.random.default_rng([5, number])
-    is_searched = number < _SEARCHED
-    shot = (shots.shot if is_searched else shots.shot_with_one_psf)(random, data, _SIDE)
+    if is_searched := not _SEARCHED <= number < JUDGED:
+        kind = _HARD_KINDS[number % len(_HARD_KINDS)] if number >= JUDGED else None
+        shot = shots.shot(random, data, _SIDE, kind)
+    else:
+        shot = shots.shot_with_one_psf(random, data, _SIDE)
     kinds = _KINDS + ("moffat",) * (shot.kind == "soft" and random.random() < 0.5)
     observation = Observation(shot.photo.transpose(2, 0, 1))
     if shot.photo.std((0, 1)).max() < 4:
@@ -126,7 +132,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     if not afters:
         afters += [sketched(_given_psf(random, shot), is_refitted=n == 0)[0] for n in range(3)]
         afters += [varying_sketch(windows)[0]] * (shot.psf is None or random.random() < 0.3)
-    if random.random() < _RESTORED_SHARE:
+    if number < JUDGED and random.random() < _RESTORED_SHARE:
         found = [each for each in trials.blurs if each.kind != VARYING]
         afters.append(beside(_restored(random, shot, found)))
     truth, planes = beside(shot.truth), [input_planes(before, each) for each in afters]
@@ -147,10 +153,10 @@ def _save(data: Path, path: Path) -> None:
             partly.rename(path)
 
 
-def contests(data: Path, cache: Path = CACHE) -> list[Path]:
+def contests(data: Path, cache: Path = CACHE, count: int = _PHOTOS) -> list[Path]:
     """Those that are missing are made first, on all cores."""
     (folder := cache / "contests").mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{number}.npz" for number in range(_PHOTOS)]
+    paths = [folder / f"{number}.npz" for number in range(count)]
     with get_context("spawn").Pool(os.cpu_count()) as pool:
         pool.starmap(_save, ((data, path) for path in paths), 1)
     return [path for path in paths if path.exists()]

@@ -104,8 +104,7 @@ def report(cases: list[Contest], layers: list[Array]) -> None:
 
 def train(data: Path, cache: Path = CACHE) -> None:
     cases = [each for each in parallel_map(_contest, contests(data, cache)) if each]
-    cut = 3 * len(cases) // 4
-    report(cases[cut:], fitted(cases[:cut]))
+    report(cases[::4], fitted([each for number, each in enumerate(cases) if number % 4]))
     np.savez(WEIGHTS, *fitted(cases))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.learned.judge import JUDGE
-from training.contests import FLOOR, contests
+from training.contests import FLOOR, JUDGED, contests
 from training.fitting import CACHE, Lesson, optimise
 from training.network import UNet
 
@@ -38,7 +38,8 @@ def loss(outputs: Any, moments: Any) -> tuple[Any, Any]:
 def train(data: Path, cache: Path = CACHE) -> None:
     import torch
 
-    cases = [(each["planes"], each["moments"]) for each in map(np.load, contests(data, cache))]
+    stored = map(np.load, contests(data, cache, JUDGED))
+    cases = [(each["planes"], each["moments"]) for each in stored]
     # Of a photo's many candidates most are plainly wrong, so the better ones are drawn more often.
     sums = (moments.sum((2, 3), "f4") for _, moments in cases)
     chances = [0.15 + (each[:, 1] / each[:, 2].clip(1e-6)).clip(0, 1) for each in sums]
