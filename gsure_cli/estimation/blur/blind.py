@@ -42,8 +42,6 @@ _LEAST_KERNEL_WIDTHS, _WIDTHS_UNASKED = 3, 5
 # kernel; and by the frame's side, over which a real blur changes.
 _ERRORS_BY_TRUST = (0.4, 0.85), (0.5, 0.05)
 _SHAKE_ERROR, _TURNING_ERRORS = 0.2, ((520, 780), (0, 0.35))
-# From this chance of harm on, the result is doubted.
-_MOST_HARM = 0.12
 # With less of its edges blurred, a picture that looks sharp has at most a soft background.
 _BLURRED_SUBJECT = 0.15
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
@@ -121,7 +119,7 @@ def find_psf(
         psf,
         curve=Srgb(white) if white and blur.is_in_light else None,
         least_error=_least_error(choice.taken, whole, unknown),
-        findings=(doubt("blur_unsure", unsure),) * (forecast.harm > _MOST_HARM),
+        findings=(doubt("blur_unsure", unsure),) * forecast.is_doubtful,
         next_best=next_best,
     )
 

@@ -96,17 +96,17 @@ def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choic
 
 
 def _plainest(rated: list[Rated], order: list[NamedPsf | None]) -> Rated:
-    """Among PSFs that are about as good as the first, a named one, in blur-SURE's order."""
+    """Among those that are about as good as the first, a named PSF, in blur-SURE's order."""
     best = rated[0]
     least = max(best.forecast.gain - _SAME_GAIN, best.forecast.gain / 2)
-    near = [
-        e for e in rated if e.forecast.gain >= least and e.blur.is_in_light == best.blur.is_in_light
-    ]
+    near = [each for each in rated if each.forecast.gain >= least]
+    if best.blur.kind == VARYING:
+        # A PSF draws nothing, but is not worth a doubt.
+        near = [each for each in near if each.blur.name and not each.forecast.is_doubtful]
+    near = [each for each in near if each.blur.is_in_light == near[0].blur.is_in_light]
     least = max((each.evidence for each in near), default=0) - _SAME_EVIDENCE
     named = [e for e in near if e.blur.name and e.blur.name in order and e.evidence >= least]
-    if best.blur.kind == VARYING or not named:
-        return best
-    return min(named, key=lambda each: order.index(each.blur.name))
+    return min(named, key=lambda each: order.index(each.blur.name), default=best)
 
 
 def _is_worthwhile(rated: Rated, excess_steepness: float) -> bool:

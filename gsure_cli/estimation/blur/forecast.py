@@ -19,6 +19,8 @@ from gsure_cli.runtime.threads import parallel_map
 
 WEIGHTS = Path(__file__).with_name("forecast.npz")
 _WITH_FALLBACK = 0.7
+# Beyond this chance of harm, a result is doubted.
+_MOST_HARM = 0.12
 # Blocks along a window's border are left out.
 _INNER = np.s_[..., 2:-2, 2:-2]
 
@@ -30,6 +32,10 @@ class Forecast(NamedTuple):
     harm: float
     #: The share of its change that the judge holds right.
     trust: float
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.harm > _MOST_HARM
 
 
 def forecasts(trials: Trials, *, falls_back: bool) -> list[Forecast]:
