@@ -153,7 +153,7 @@ def _save(data: Path, path: Path) -> None:
             partly.rename(path)
 
 
-def contests(data: Path, cache: Path = CACHE, count: int = _PHOTOS) -> list[Path]:
+def contests(data: Path, cache: Path = CACHE, *, count: int = _PHOTOS) -> list[Path]:
     """Those that are missing are made first, on all cores."""
     (folder := cache / "contests").mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{number}.npz" for number in range(count)]

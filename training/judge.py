@@ -38,7 +38,7 @@ def loss(outputs: Any, moments: Any) -> tuple[Any, Any]:
 def train(data: Path, cache: Path = CACHE) -> None:
     import torch
 
-    stored = map(np.load, contests(data, cache, JUDGED))
+    stored = map(np.load, contests(data, cache, count=JUDGED))
     cases = [(each["planes"], each["moments"]) for each in stored]
     # Of a photo's many candidates most are plainly wrong, so the better ones are drawn more often.
     sums = (moments.sum((2, 3), "f4") for _, moments in cases)

@@ -8,7 +8,7 @@ import pytest
 
 import gsure_cli
 from benchmarks.common import kernel, read_image
-from gsure_cli.estimation.blur import blind
+from gsure_cli.estimation.blur import forecast
 from gsure_cli.learned.judge import CONTRAST, JUDGE, input_planes, opinion_in_tiles, opinion_of
 from tests.helpers import ROOT, codes, gain_db, observe, rms
 
@@ -45,7 +45,7 @@ def test_tiles_give_the_opinion_of_the_whole():
 
 
 def test_a_doubtful_search_names_a_command_that_runs(gsure, monkeypatch):
-    monkeypatch.setattr(blind, "_MOST_HARM", 0)
+    monkeypatch.setattr(forecast, "_MOST_HARM", 0)
     np.save("a.npy", observe(CAT[:140, :160], kernel("disk:3"), 1, mode="reflect"))
     said = gsure("deblur a.npy -o b.npy --json")
     log, words = json.loads(said.stdout), shlex.split(said.stderr.partition("Try: gsure")[2])
