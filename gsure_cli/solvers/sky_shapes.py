@@ -18,7 +18,7 @@ _RIDGE, _DIRECTIONS = 3.8, 8
 # Beads make a ridge uneven, and the directions are few. So this share stands for all of it.
 _ALL_SHARED = 0.75
 # A crowd is all ridges, and yet the data vouches for its bright stars.
-_LEAST_OWN = 0.09
+_LEAST_OWN = 0.11
 # A ring has at most this radius, and is higher than its middle by this share.
 _RING, _HOLLOW = 2.2, 0.1
 # A summit of the data has this share of the highest value near it.
