@@ -131,7 +131,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     afters = [each[0] for each in trials.sketches]
     if not afters:
         afters += [sketched(_given_psf(random, shot), is_refitted=n == 0)[0] for n in range(3)]
-        afters += [varying_sketch(windows)[0]] * (shot.psf is None or random.random() < 0.3)
+        afters += [varying_sketch(windows)[0]] * (random.random() < 0.3)
     if number < JUDGED and random.random() < _RESTORED_SHARE:
         found = [each for each in trials.blurs if each.kind != VARYING]
         afters.append(beside(_restored(random, shot, found)))

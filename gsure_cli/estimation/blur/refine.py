@@ -15,8 +15,6 @@ from gsure_cli.estimation.blur.view import Windows, power, transfer
 from gsure_cli.estimation.spectra import squared_frequencies
 from gsure_cli.runtime.arrays import Array
 
-#: In pixels. The constants were set on kernels up to this extent, and they harm far longer ones.
-LONGEST_REFINED = 45
 _CARTOONS, _CARTOON_WEIGHT = 4, 7e-4
 _ON_CARTOONS = FitSettings(
     edge_factor=0.5, ridge=0.005, damping=0.008, threshold=0.04, reach=2, lens=0.5

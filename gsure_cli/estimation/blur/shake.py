@@ -14,7 +14,7 @@ import numpy as np
 from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues
 from gsure_cli.estimation.blur.evidence import cost, price
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
-from gsure_cli.estimation.blur.refine import LONGEST_REFINED, refined
+from gsure_cli.estimation.blur.refine import refined
 from gsure_cli.estimation.blur.refit import BOLD, PHOTO, PRINT, Draft, Subject, polished, refitted
 from gsure_cli.estimation.blur.support import POINT, extent, framed, likeness, recentred, rescaled
 from gsure_cli.learned.judge import LONG
@@ -70,7 +70,8 @@ def propose_paths(clues: Clues, _: list[Candidate]) -> list[Candidate]:
 
 def final_weights(clues: Clues, path: Candidate) -> Array:
     """Of the one that was chosen. Print has had its many rounds, and lamps drew a trail exactly."""
-    if clues.may_be_print or path.weights is clues.trail or path.extent > LONGEST_REFINED:
+    # The fit's constants were set on short kernels, and harm long ones.
+    if clues.may_be_print or path.weights is clues.trail or path.extent > LONG:
         return path.weights
     windows = clues.pyramid(path.is_in_light).windows(0, path.extent, _FINE_PIXELS)
     return framed(refined(windows, path.weights), 0, clues.longest)
