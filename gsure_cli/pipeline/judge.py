@@ -141,6 +141,12 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
     return findings
 
 
+def is_doubted(degradation: Degradation, tuning: Tuning) -> bool:
+    """Whether the model is, before anything is solved."""
+    findings = [*degradation.noise.findings, *tuning_findings(tuning, degradation)]
+    return any(each.gravity is Gravity.DOUBT for each in findings)
+
+
 def summarise(
     inputs: Inputs,
     options: Options,

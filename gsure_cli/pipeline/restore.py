@@ -6,7 +6,7 @@ Reading and writing files is the caller's part.
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,11 +18,12 @@ from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.storage import Output, Piece, Storage
 from gsure_cli.operators.kernel import place
+from gsure_cli.options.method import Method
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.arrange import may_fall_back, settled
 from gsure_cli.pipeline.estimate import as_varying, estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inspect import Inputs, inspect
-from gsure_cli.pipeline.judge import Judgement, Scored, judge, summarise
+from gsure_cli.pipeline.judge import Judgement, Scored, is_doubted, judge, summarise
 from gsure_cli.pipeline.residual import blank_residual, store_residual
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.solve import carry_alpha, require_memory, solve
@@ -57,10 +58,31 @@ def restore(
     # What fails with the smallest PSF is refused before any search for one.
     require_memory(image, place(np.ones([1] * len(image.size)), options.whole_scale), options, kept)
     psfs = estimate_blur(inputs, options, listener, falls_back=falls_back)
+    attempt = partial(_restored, inputs, options, method, kept, listener)
+    while isinstance(
+        result := attempt(psfs, falls_back=falls_back, keeps_residual=keeps_residual), Psf
+    ):
+        psfs = [result]
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def _restored(
+    inputs: Inputs,
+    options: Options,
+    method: Method,
+    storage: Storage | None,
+    listener: Listener,
+    psfs: list[Psf],
+    *,
+    falls_back: bool,
+    keeps_residual: bool,
+) -> Result | Psf:
+    """Or the stand-in for a PSF that was found, if tuning casts doubt on it."""
+    image = inputs.image
     if psfs[0].is_varying:
         options, method = settled(inputs, as_varying(options))
-    require_memory(image, Psf.of_channels(psfs).kernel, options, kept)
-    output = None if tune_only else Output(image, inputs.output_size(options.scale), storage)
+    require_memory(image, Psf.of_channels(psfs).kernel, options, storage)
+    output = Output(image, inputs.output_size(options.scale), storage) if storage else None
     has_model = not options.is_blind and options.scale == options.whole_scale
     residual = blank_residual(image) if keeps_residual and has_model else None
     leaders, planes = _leaders(image, options), dict[int, Judgement]()
@@ -77,6 +99,8 @@ def restore(
             degradation, tuning = estimate_degradation(observation, psf, pins, progress), UNTUNED
             if not (degradation.is_flat or psf.is_nil or psf.is_varying):
                 tuning = tune(observation, degradation, method, pins, inputs.peak, progress)
+        if psf.stand_in and is_doubted(degradation, tuning):
+            return psf.stand_in()
         scored, noted, audited = None, [], None
         if output:
             fallback = _fallback(observation, degradation, tuning) if falls_back else None
@@ -105,11 +129,7 @@ def restore(
 
     judged = [planes[index] for index in range(image.plane_count)]
     result = summarise(inputs, options, method, Psf.of_channels(psfs), judged, output)
-    return replace(
-        result,
-        residual=residual.pixels if residual else None,
-        seconds=time.perf_counter() - started,
-    )
+    return replace(result, residual=residual.pixels if residual else None)
 
 
 def _fallback(

@@ -8,6 +8,7 @@ import pytest
 
 import gsure_cli
 from benchmarks.common import kernel, read_image
+from gsure_cli.estimation import suspicion
 from gsure_cli.estimation.blur import forecast
 from gsure_cli.learned.judge import CONTRAST, JUDGE, input_planes, opinion_in_tiles, opinion_of
 from tests.helpers import ROOT, codes, gain_db, observe, rms
@@ -54,3 +55,20 @@ def test_a_doubtful_search_names_a_command_that_runs(gsure, monkeypatch):
     assert (
         json.loads(gsure(shlex.join(words), "--json").stdout)["psf"]["kind"] != log["psf"]["kind"]
     )
+
+
+@pytest.mark.parametrize(
+    ("module", "bound", "value", "code"),
+    [(forecast, "_MOST_HARM", 0, "blur_unsure"), (suspicion, "_LEAST_TRUST", 2, "ringing")],
+)
+def test_a_doubted_psf_gives_way_to_the_restorer_if_that_may_be_used(
+    monkeypatch, module, bound, value, code
+):
+    monkeypatch.setattr(module, bound, value)
+    photo = observe(CAT[:160, :180], PSF, 1, mode="reflect").round().astype(np.uint8)
+    kept, dropped = (gsure_cli.deblur(photo, learned=each) for each in ("off", "auto"))
+    assert code in codes(kept)
+    assert "psf_dropped" not in codes(kept)
+    (note,) = (each["message"] for each in dropped.findings if each["code"] == "psf_dropped")
+    assert f"--psf {kept.psf['kind']}" in note
+    np.testing.assert_array_equal(dropped.image, gsure_cli.deblur(photo, "varying").image)

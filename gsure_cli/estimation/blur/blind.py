@@ -14,14 +14,13 @@ from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
 from gsure_cli.estimation.blur.lettering import may_be_print
 from gsure_cli.estimation.blur.light_trails import common_trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
-from gsure_cli.estimation.blur.shake import final_weights
 from gsure_cli.estimation.blur.support import centred, storable
 from gsure_cli.estimation.blur.varying import Survey
 from gsure_cli.estimation.highlights.lamps import hide_the_scene, lamp_layer
 from gsure_cli.estimation.noise.measure import measure_noise
 from gsure_cli.estimation.sample import take_sample
 from gsure_cli.estimation.spectra import measure_spectrum
-from gsure_cli.image.findings import doubt
+from gsure_cli.image.findings import Finding, Gravity, doubt
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
@@ -103,25 +102,41 @@ def find_psf(
         note = f"it does not look sharp, but no blur that was tried would mend it; {_REMEDY}"
         psf = named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
         return replace(psf, next_best=next_best)
-    blur, forecast, _ = choice.taken
-    if blur.kind == VARYING:
-        spread = survey()
-        if choice.looks_sharp and spread.blurred_share < _BLURRED_SUBJECT:
-            return named(SHARP)
-        psf = spread.as_psf()
-    elif blur.name:
-        psf = named(blur.name)
-    else:
-        weights = storable(centred(final_weights(clues, blur), unknown.bound))
-        psf = Psf(place(weights), {"kind": blur.kind, "shape": list(weights.shape)}, [], blur.kind)
-    unsure = "the blur that was found may be the wrong one; compare it with the input"
-    return replace(
-        psf,
-        curve=Srgb(white) if white and blur.is_in_light else None,
-        least_error=_least_error(choice.taken, whole, unknown),
-        findings=(doubt("blur_unsure", unsure),) * forecast.is_doubtful,
-        next_best=next_best,
-    )
+
+    def as_psf(rated: Rated, next_best: str | None) -> Psf:
+        blur, forecast, _ = rated
+        if blur.kind == VARYING:
+            spread = survey()
+            if choice.looks_sharp and spread.blurred_share < _BLURRED_SUBJECT:
+                return named(SHARP)
+            psf = spread.as_psf()
+        elif blur.name:
+            psf = named(blur.name)
+        else:
+            weights = storable(centred(blur.weights, unknown.bound))
+            description = {"kind": blur.kind, "shape": list(weights.shape)}
+            psf = Psf(place(weights), description, [], blur.kind)
+        unsure = "the blur that was found may be the wrong one; compare it with the input"
+        return replace(
+            psf,
+            curve=Srgb(white) if white and blur.is_in_light else None,
+            least_error=_least_error(rated, whole, unknown),
+            findings=(doubt("blur_unsure", unsure),) * forecast.is_doubtful,
+            next_best=next_best,
+        )
+
+    taken, second = choice.taken, choice.stand_in
+    if not second or taken.blur.kind == VARYING:
+        return as_psf(taken, next_best)
+
+    def stand_in() -> Psf:
+        psf, flags = as_psf(second, taken.blur.flags), taken.blur.flags
+        note = f"the likeliest PSF was doubtful, and was not used; {flags} tries it"
+        return replace(psf, findings=(*psf.findings, Finding("psf_dropped", note, Gravity.NOTE)))
+
+    if taken.forecast.is_doubtful:
+        return stand_in()
+    return replace(as_psf(taken, next_best), stand_in=stand_in)
 
 
 def _least_error(taken: Rated, whole: Observation, unknown: UnknownPsf) -> float:

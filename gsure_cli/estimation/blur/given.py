@@ -1,6 +1,6 @@
 """From a PSF as given to a kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -41,6 +41,8 @@ class Psf:
     least_error: float = 0.0
     #: The flags of the candidate that a search rated next.
     next_best: str | None = None
+    #: Makes what takes the place of one that a search found, should it be doubted.
+    stand_in: Callable[[], "Psf"] | None = None
 
     @staticmethod
     def of_channels(psfs: Sequence["Psf"]) -> "Psf":

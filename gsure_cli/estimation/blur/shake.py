@@ -56,25 +56,29 @@ def propose_paths(clues: Clues, _: list[Candidate]) -> list[Candidate]:
     subjects = (PHOTO, PRINT) if clues.may_be_print else (PHOTO,)
     jobs = [(run, each) for each in subjects for run in _searched(clues, each)]
 
-    def finished(job: tuple[_Run, Subject]) -> Candidate:
+    def at_full_size(job: tuple[_Run, Subject]) -> Candidate:
         run, subject = job
         windows = clues.pyramid(run.is_in_light).windows(0, extent(run.psf), _FINE_PIXELS)
         weights = framed(polished(windows, run.psf, subject), 0, clues.longest)
         return Candidate(SHAKE, weights, is_in_light=run.is_in_light)
 
-    found = parallel_map(finished, jobs)
+    found = parallel_map(at_full_size, jobs)
     if clues.trail is not None:
         found.append(Candidate(SHAKE, clues.trail, is_in_light=bool(clues.light)))
     return found
 
 
-def final_weights(clues: Clues, path: Candidate) -> Array:
-    """Of the one that was chosen. Print has had its many rounds, and lamps drew a trail exactly."""
+def is_rough(clues: Clues, blur: Candidate) -> bool:
+    """Whether a last fit helps it. Print has had many rounds, and lamps drew a trail exactly."""
+    if blur.kind != SHAKE or clues.may_be_print or blur.weights is clues.trail:
+        return False
     # The fit's constants were set on short kernels, and harm long ones.
-    if clues.may_be_print or path.weights is clues.trail or path.extent > LONG:
-        return path.weights
+    return blur.extent <= LONG
+
+
+def finished(clues: Clues, path: Candidate) -> Candidate:
     windows = clues.pyramid(path.is_in_light).windows(0, path.extent, _FINE_PIXELS)
-    return framed(refined(windows, path.weights), 0, clues.longest)
+    return replace(path, weights=framed(refined(windows, path.weights), 0, clues.longest))
 
 
 def _searched(clues: Clues, subject: Subject) -> list[_Run]:
