@@ -7,10 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from gsure_cli.image.regions import Region, Tile
 from gsure_cli.learned.network import Network
+from gsure_cli.operators.smoothing import box_smoothed
 from gsure_cli.runtime.arrays import Array, Mask, Real
 from gsure_cli.runtime.threads import parallel_map
 
@@ -41,7 +42,7 @@ class Opinion(NamedTuple):
 
 
 def input_planes(before: Array, after: Array) -> Real:
-    detail = before - ndimage.uniform_filter(before, _SHADING)
+    detail = before - box_smoothed(before, _SHADING)
     return np.asarray(np.arcsinh(GAIN * np.array([detail, after - before], np.float32)))
 
 

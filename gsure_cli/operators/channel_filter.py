@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gsure_cli.operators.fourier import InnerProduct, multiply_spectrum
+from gsure_cli.operators.fourier import InnerProduct, mix_spectrum, multiply_spectrum
 from gsure_cli.runtime.arrays import Array, Real, Spectrum
 
 
@@ -29,17 +29,14 @@ class ChannelFilter:
         out = np.empty_like(spectrum) if out is None else out
         if self.mean_gain is None:
             return multiply_spectrum(spectrum, self.gain, out)
-        mean = spectrum.mean(axis=0)
-        multiply_spectrum(spectrum, self.gain, out)
-        out += multiply_spectrum(mean, self._excess, mean)
-        return out
+        return mix_spectrum(spectrum, self.gain, self._excess / len(spectrum), out)
 
     def energy(self, spectrum: Spectrum, inner: InnerProduct) -> float:
         """`<a, F a>`."""
         total = inner.filtered_energy(spectrum, self.gain)
         if self.mean_gain is None:
             return total
-        return total + len(spectrum) * inner.filtered_energy(spectrum.mean(axis=0), self._excess)
+        return total + inner.filtered_energy(spectrum.sum(axis=0), self._excess) / len(spectrum)
 
     def marginal(self, channels: int) -> Real:
         """The gain from each channel to itself."""

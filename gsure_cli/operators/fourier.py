@@ -8,7 +8,7 @@ import numpy as np
 
 from gsure_cli.operators import fft
 from gsure_cli.runtime.arrays import Array, Real, Shape, Spectrum, last_axes
-from gsure_cli.runtime.compiled import kernel
+from gsure_cli.runtime.compiled import inlined, kernel, scratch
 from gsure_cli.runtime.simd import LANES, load, multiply, store, zip_high, zip_low
 from gsure_cli.runtime.threads import in_parallel
 
@@ -87,6 +87,14 @@ def multiply_spectrum(spectrum: Spectrum, gain: Array, out: Spectrum) -> Spectru
     return out
 
 
+def mix_spectrum(spectrum: Spectrum, gain: Array, shared: Array, out: Spectrum) -> Spectrum:
+    """The same, and each channel also gets the sum of all, times `shared`."""
+    arrays = list(map(_lines, (spectrum, gain, shared, out)))
+    total = scratch(2 * spectrum.shape[-1])
+    in_parallel(_multiply_and_mix, len(arrays[2]), spectrum.size, *arrays, total)
+    return out
+
+
 def _lines(array: Array) -> Real:
     return array.view(np.float32).reshape(-1, array.shape[-1] * array.itemsize // 4, copy=False)
 
@@ -137,18 +145,38 @@ class InnerProduct:
 @kernel
 def _multiply(start: int, stop: int, source: Real, gains: Real, out: Real) -> None:
     for row in range(start, stop):
-        line, gain, target = source[row], gains[row % len(gains)], out[row]
-        whole = len(gain) // LANES * LANES
-        for i in range(0, whole, LANES):
-            factors = load(gain, i)
-            store(target, 2 * i, multiply(zip_low(factors, factors), load(line, 2 * i)))
-            store(
-                target,
-                2 * i + LANES,
-                multiply(zip_high(factors, factors), load(line, 2 * i + LANES)),
-            )
-        for i in range(2 * whole, len(line)):
-            target[i] = gain[i // 2] * line[i]
+        _multiply_line(source[row], gains[row % len(gains)], out[row])
+
+
+@kernel
+def _multiply_and_mix(
+    start: int, stop: int, source: Real, gains: Real, shared: Real, out: Real, total: Real
+) -> None:
+    for row in range(start, stop):
+        for i in range(len(total)):
+            total[i] = 0
+        for number in range(row, len(source), len(shared)):
+            line = source[number]
+            for i in range(len(total)):
+                total[i] += line[i]
+        _multiply_line(total, shared[row], total)
+        for number in range(row, len(source), len(shared)):
+            target = out[number]
+            _multiply_line(source[number], gains[number % len(gains)], target)
+            for i in range(len(total)):
+                target[i] += total[i]
+
+
+@inlined
+def _multiply_line(line: Real, gain: Real, target: Real) -> None:
+    whole = len(gain) // LANES * LANES
+    for i in range(0, whole, LANES):
+        factors = load(gain, i)
+        store(target, 2 * i, multiply(zip_low(factors, factors), load(line, 2 * i)))
+        second = 2 * i + LANES
+        store(target, second, multiply(zip_high(factors, factors), load(line, second)))
+    for i in range(2 * whole, len(line)):
+        target[i] = gain[i // 2] * line[i]
 
 
 @kernel

@@ -7,12 +7,12 @@ So a PSF gains nothing by being narrow or wide, and its 180° turn does worse.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from gsure_cli.estimation.blur.support import POINT
 from gsure_cli.estimation.blur.view import DIRECTIONS, View, Windows, directions, power
 from gsure_cli.estimation.scene_fit import LEVELLING, fit_levels, scene_prior
 from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.operators.smoothing import gaussian_smoothed
 from gsure_cli.runtime.arrays import Array, Real, Shape
 
 #: What a sharp picture's own optics may look like.
@@ -56,7 +56,7 @@ def cost(windows: Windows, psf: Array) -> float:
     for difference in view.differences:
         energy = np.square(view.crop(view.image(spectrum * difference)))
         floor = whitened_dither + _QUIETEST * energy[counted].mean()
-        around = ndimage.gaussian_filter(energy, (0, 1, 1), truncate=2)[counted]
+        around = gaussian_smoothed(energy, 1, truncate=2)[counted]
         total += float(np.log(around + floor).mean(dtype=np.float64)) / 4
     return total + float(np.log(expected).mean(dtype=np.float64)) / 2
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from gsure_cli.estimation.blur.view import View, directions, power, transfer
 from gsure_cli.operators.fourier import Fourier, fast_length
+from gsure_cli.operators.smoothing import box_smoothed
 from gsure_cli.runtime.arrays import Array, Real, Shape
 from gsure_cli.runtime.compiled import kernel, scratch
 
@@ -27,24 +27,48 @@ def strong_edges(view: View, image: Real, shape: Shape, edge_factor: float, thin
     Each direction gets `edge_factor` times the geometric mean of the kernel's and the picture's
     pixels. Edges that cancel within `thinnest` pixels count for less (Xu and Jia, 2010).
     """
-    gradients = np.stack([np.roll(image, -1, axis) - image for axis in (1, 2)])
-    strength = np.square(gradients).sum(axis=0)
+    slopes, merits = np.empty((3, *image.shape), np.float32), np.zeros(image.size, np.float32)
+    _slopes(image, slopes)
     inside = view.pad(view.windows.inside(*(int(_BORDER * n) + 1 for n in shape)))
-    places = np.flatnonzero(inside & (strength > _LEAST_EDGE))
-
-    def around(field: Real) -> Real:
-        return np.asarray(ndimage.uniform_filter(field, (1, thinnest, thinnest)).take(places))
-
-    agreement = np.hypot(*map(around, gradients)) / (around(np.sqrt(strength)) + 0.01)
-    merit = strength.take(places) * agreement**2
-    down, across = (part.take(places) for part in gradients)
-    directions = np.rint(np.arctan2(down, across) / (np.pi / 4)) % 4
+    listed, counts = np.empty((4, image.size), np.float32), np.zeros(4, np.int64)
+    flat = (each.reshape(3, -1) for each in (slopes, box_smoothed(slopes, thinnest)))
+    _rate_edges(*flat, inside.ravel().view(np.int8), merits, listed, counts)
     count = math.ceil(edge_factor * math.sqrt(math.prod(shape) * view.windows.values.size))
-    ranked = (np.sort(merit[directions == each])[-count:] for each in range(4))
-    least = min((best[0] for best in ranked if len(best)), default=0.0)
-    chosen = np.zeros(image.shape, np.float32)
-    chosen.put(places[merit >= max(least, _LEAST_EDGE)], 1)
-    return np.asarray(gradients * chosen)
+    rated = (each[:n] for each, n in zip(listed, counts, strict=True) if n)
+    least = min((np.partition(e, n := max(len(e) - count, 0))[n] for e in rated), default=0.0)
+    return np.asarray(slopes[:2] * (merits >= max(least, _LEAST_EDGE)).reshape(image.shape))
+
+
+@kernel
+def _slopes(images: Real, out: Real) -> None:
+    """Down, across, and their length. The grid is periodic."""
+    count, rows, columns = images.shape
+    for index in range(count):
+        for row in range(rows):
+            here, below = images[index, row], images[index, (row + 1) % rows]
+            down, across, length = out[0, index, row], out[1, index, row], out[2, index, row]
+            for i in range(columns - 1):
+                across[i] = here[i + 1] - here[i]
+            across[columns - 1] = here[0] - here[columns - 1]
+            for i in range(columns):
+                down[i] = below[i] - here[i]
+                length[i] = np.sqrt(down[i] ** 2 + across[i] ** 2)
+
+
+@kernel
+def _rate_edges(
+    slopes: Real, means: Real, inside: Array, merits: Real, listed: Real, counts: Array
+) -> None:
+    """Each edge's merit, which is also listed under its direction."""
+    for i in range(len(merits)):
+        strength = slopes[2, i] ** 2
+        if inside[i] and strength > _LEAST_EDGE:
+            down, across = slopes[0, i], slopes[1, i]
+            merits[i] = strength * (means[0, i] ** 2 + means[1, i] ** 2) / (means[2, i] + 0.01) ** 2
+            excess, product = down**2 - across**2, 2 * down * across
+            direction = 2 * (excess > 0) if abs(excess) > abs(product) else 1 + 2 * (product < 0)
+            listed[direction, counts[direction]] = merits[i]
+            counts[direction] += 1
 
 
 def fit_kernel(

@@ -1,10 +1,10 @@
 """How sharp a picture looks, with no model of its blur; and whether a PSF blurs at all."""
 
 import numpy as np
-from scipy import ndimage
 
 from gsure_cli.estimation.blur.view import Windows, transfer
 from gsure_cli.estimation.spectra import squared_frequencies
+from gsure_cli.operators.smoothing import gaussian_smoothed
 from gsure_cli.runtime.arrays import Array
 
 #: Sharp photographs, soft backgrounds included, show 0.2 or more; shaken ones 0.18 or less.
@@ -19,12 +19,13 @@ _LENS_PASSES, _LENS_BAND = 0.36, 0.25
 
 def steepness(windows: Windows) -> float:
     """The share of their height that the steepest edges gain a pixel, in the worst direction."""
-    smooth = ndimage.gaussian_filter(windows.values, (0, 0.6, 0.6))
+    smooth = gaussian_smoothed(windows.values, 0.6)
     counted = windows.inside(4 * int(_STEPS.max()))
 
     def rise(step: Array) -> float:
-        change = (np.roll(smooth, step, (1, 2)) - smooth)[counted]
-        return float(np.quantile(np.abs(change), _STEEPEST))
+        changes = np.abs(np.roll(smooth, step, (1, 2)) - smooth)[counted]
+        changes.partition(rank := int(_STEEPEST * len(changes)))
+        return float(changes[rank])
 
     def along(step: Array) -> float:
         first = max(rise(step) ** 2 - (_NOISE_STEP * windows.sigma) ** 2, 0) ** 0.5

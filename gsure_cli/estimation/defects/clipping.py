@@ -23,7 +23,9 @@ _SAMPLED = 1 << 20
 def find_clipping(observation: Observation, optics: Optics) -> Observation:
     values, seen = observation.values, True if observation.seen is None else observation.seen
     step = max(round((values.size / _SAMPLED) ** 0.5), 1)
-    sample = values[:, ::step, ::step][:, np.broadcast_to(seen, observation.size)[::step, ::step]]
+    sample = values[:, ::step, ::step]
+    if observation.seen is not None:
+        sample = sample[:, observation.seen[::step, ::step]]
     sample = np.sort(sample, axis=None).astype(np.float64)
     is_top, is_bottom = _is_pile(-sample[::-1]), _is_pile(sample)
     if not (is_top or is_bottom) or not _is_noisy(observation, sample):

@@ -11,7 +11,7 @@ from gsure_cli.estimation.defects.base import Optics
 from gsure_cli.estimation.defects.whitening import Whitening
 from gsure_cli.estimation.highlights.shapes import without_burnt
 from gsure_cli.image.observation import Observation
-from gsure_cli.operators.box_mean import box_mean
+from gsure_cli.operators.smoothing import box_smoothed
 from gsure_cli.runtime.arrays import Mask, Real, Spectrum
 
 # A place chooses its contrast from these, over a window of this side. Its odds are then averaged.
@@ -116,7 +116,7 @@ def _energy(model: Whitening, spectrum: Spectrum, power: Real, contrast: float) 
 
 
 def _around(field: Real) -> Real:
-    return box_mean(field, NEIGHBOURHOOD)
+    return box_smoothed(field, NEIGHBOURHOOD)
 
 
 def _sharp_power(model: Whitening) -> Real:
@@ -141,7 +141,7 @@ def _odds_by_size(model: Whitening, spectrum: Spectrum) -> Real:
 
     def cost(power: Real) -> Real:
         costs = (
-            box_mean(_energy(model, spectrum, power, contrast), _WINDOW)
+            box_smoothed(_energy(model, spectrum, power, contrast), _WINDOW)
             + np.log1p(power * np.float32(contrast)).mean()
             for contrast in _CONTRASTS
         )
@@ -154,7 +154,7 @@ def _odds_by_shape(model: Whitening, spectrum: Spectrum) -> Real:
     """From the local spectrum's shape, at any contrast. It finds faint texture."""
 
     def cost(power: Real) -> Real:
-        energy = box_mean(_energy(model, spectrum, power, 1), _WINDOW)
+        energy = box_smoothed(_energy(model, spectrum, power, 1), _WINDOW)
         # The floor is noise that the picture may not have, so it is added.
         return np.asarray((np.log(energy + np.mean(1 / (power + 1))) + np.log1p(power).mean()) / 2)
 

@@ -10,6 +10,7 @@ from gsure_cli.estimation.scene_fit import fit_levels, scene_spectrum
 from gsure_cli.estimation.spectra import Periodogram, measure_spectrum
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.noise_spectrum import NoiseSpectrum, power_at
+from gsure_cli.operators.smoothing import box_smoothed, gaussian_smoothed
 from gsure_cli.runtime.arrays import Array, Mask, Real
 
 # Slopes are taken after the first smoothing, and averaged by the second.
@@ -35,15 +36,13 @@ ERROR_SPECTRUM = NoiseSpectrum.of([2, 1.6, 1.3, 1.1, 1, 1])
 
 def squared_contrast(values: Array, *, reaches_far: bool = True) -> Real:
     """The mean squared slope around each pixel, within its plane and for all channels."""
-    from scipy.ndimage import gaussian_filter, uniform_filter
-
-    smooth = gaussian_filter(values.astype(np.float32), _SLOPE_SIGMA, truncate=3, axes=(-2, -1))
+    smooth = gaussian_smoothed(values, _SLOPE_SIGMA, truncate=3)
     steps = (np.diff(smooth, axis=axis, append=smooth.take([-1], axis)) for axis in (-2, -1))
-    slopes = sum(np.square(step).mean(axis=0) for step in steps)
+    slopes = np.add(*(np.square(step).mean(axis=0) for step in steps))
     if not reaches_far:
-        return np.asarray(uniform_filter(slopes, 3).clip(0)[None])
-    near = gaussian_filter(slopes, _NEAR_SIGMA, truncate=3)
-    far = uniform_filter(uniform_filter(near, _FAR_SIDE), _FAR_SIDE).clip(0)
+        return box_smoothed(slopes, 3)[None]
+    near = gaussian_smoothed(slopes, _NEAR_SIGMA, truncate=3)
+    far = box_smoothed(box_smoothed(near, _FAR_SIDE), _FAR_SIDE)
     return np.asarray((near + _FAR_SHARE * (far - near))[None])
 
 

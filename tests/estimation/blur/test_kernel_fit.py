@@ -79,3 +79,20 @@ def test_lamps_are_lifted_off_their_background_across_strips():
     assert lamp_layer(picture + 200, 255) is None
     picture[0, 500:525, 20:23] = 255
     np.testing.assert_allclose(picture - lamp_layer(picture, 255), 30, atol=15)
+
+
+@pytest.mark.parametrize("thinnest", [1, 7])
+def test_the_edges_are_the_best_of_every_direction(thinnest):
+    view, factor = view_of(scene((61, 75)) / 255), 0.03
+    slopes = np.stack([np.roll(view.data, -1, axis) - view.data for axis in (1, 2)])[:, 0]
+    lengths = np.hypot(*slopes)
+    *means, mean_length = (ndimage.uniform_filter(each, thinnest) for each in (*slopes, lengths))
+    merits = np.square(lengths * np.hypot(*means) / (mean_length + 0.01))
+    merits *= view.pad(view.windows.inside(2, 3))[0] & (lengths > 0.01)
+    directions = np.rint(np.arctan2(*slopes) / (np.pi / 4)) % 4
+    count = int(np.ceil(factor * (5 * 8 * 61 * 75) ** 0.5))
+    least = min(np.sort(merits[(directions == n) & (merits > 0)])[-count:][0] for n in range(4))
+    chosen = merits >= max(least, 1e-4)
+    assert 0 < chosen.sum() < 0.9 * np.count_nonzero(merits)
+    edges = strong_edges(view, view.data, (5, 8), factor, thinnest)[:, 0]
+    np.testing.assert_allclose(edges, slopes * chosen, atol=1e-6)
