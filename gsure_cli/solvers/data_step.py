@@ -67,6 +67,7 @@ class DataStep:
         # Work space. The first is zero wherever nothing may move.
         self._moves, self._field = np.zeros(shape, np.float32), np.empty(shape, np.float32)
         self._spare = np.empty_like(problem.spectrum)
+        self._vectors = np.zeros((4, self._count), np.float32)
 
     def start(self, data: Real) -> Fill:
         return Fill(self._fourier.spectrum(data), np.zeros(self._count, np.float32))
@@ -132,8 +133,11 @@ class DataStep:
     ) -> None:
         """Update `move` and `misfit` in place."""
         lamps, sides = self._lamps, self._sides
-        penalties, scaling = np.zeros_like(move), np.ones_like(move)
-        if self._precisions is not None:
+        penalties, scaling, scaled, direction = self._vectors
+        direction[...], previous, share = 0, math.inf, 1.0
+        if self._precisions is None:
+            scaling[...] = 1
+        else:
             np.divide(self._precisions, np.float32(rho), out=penalties)
             shape = self._moves.shape
             np.add(
@@ -142,8 +146,6 @@ class DataStep:
                 out=scaling.reshape(shape),
             )
             np.reciprocal(scaling, out=scaling)
-        scaled, direction, previous = np.empty_like(move), np.zeros_like(move), math.inf
-        share = 1.0
         for _ in range(rounds):
             gradient = self._filtered(misfit, gain)
             if previous == math.inf:

@@ -7,6 +7,7 @@ that alone, so each pixel that is not bare paper is counted too (Pan, Hu, Su and
 import numpy as np
 
 from gsure_cli.estimation.blur.view import View, power
+from gsure_cli.operators.fourier import multiply_spectrum
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import kernel, scratch
 
@@ -37,7 +38,7 @@ def cartoon(
             kept += np.float32(of_paper) * _on_paper(view, image, _INK * weight / of_paper)
         spectrum = view.spectrum(kept)
         spectrum += fit
-        spectrum *= np.reciprocal(passed + np.float32(penalty) * penalised)
+        multiply_spectrum(spectrum, 1 / (passed + np.float32(penalty) * penalised), spectrum)
         penalty *= _GROWTH
         if count in _REFILLS or penalty >= _LAST_PENALTY:
             data = np.where(view.trusted, data, view.image(spectrum * transfer))

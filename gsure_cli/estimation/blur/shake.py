@@ -20,7 +20,7 @@ from gsure_cli.estimation.blur.support import POINT, extent, framed, likeness, r
 from gsure_cli.learned.judge import LONG
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.runtime.arrays import Array
-from gsure_cli.runtime.threads import parallel_map
+from gsure_cli.runtime.threads import limit_threads, parallel_map
 
 # A run starts with a frame of this side. None starts on a finer level than the second, and
 # those up to the third find short paths.
@@ -35,6 +35,8 @@ _STREAKS = [
 _FIRST_WEIGHT, _LAST_WEIGHT, _FALL_A_LEVEL = 3e-3, 6e-4, 1.4
 # The pixels that a run sees on a reduced copy, and at full size.
 _COARSE_PIXELS, _FINE_PIXELS = 130_000, 300_000
+# On smaller copies, threads only wait for each other's turn in the interpreter.
+_THREADED_PIXELS = 15_000
 # Rounds on a small, a middling and a large level.
 _SIZES, _ROUNDS = (15_000, 50_000), (7, 5, 4)
 # So many runs go on after levels 2, 3, 4 and coarser ones, and no two that are alike.
@@ -98,7 +100,8 @@ def _searched(clues: Clues, subject: Subject) -> list[_Run]:
         # Linear light or not: on coarse levels the runs take turns, and on fine ones try both.
         if level == min(_FINEST_START - 1, coarsest):
             runs = [replace(run, is_in_light=each) for run in runs for each in domains]
-        runs = parallel_map(partial(_advanced, clues, level, subject), runs)
+        with limit_threads(1 if clues.values.level_of(_THREADED_PIXELS) <= level else None):
+            runs = parallel_map(partial(_advanced, clues, level, subject), runs)
         if level >= _FINEST_START:
             runs = _survivors(clues.values, level, runs)
         else:

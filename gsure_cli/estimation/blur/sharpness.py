@@ -6,6 +6,7 @@ from gsure_cli.estimation.blur.view import Windows, transfer
 from gsure_cli.estimation.spectra import squared_frequencies
 from gsure_cli.operators.smoothing import gaussian_smoothed
 from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.threads import parallel_map
 
 #: Sharp photographs, soft backgrounds included, show 0.2 or more; shaken ones 0.18 or less.
 SHARP_STEEPNESS = 0.195
@@ -33,7 +34,7 @@ def steepness(windows: Windows) -> float:
         # Where nothing changes in a direction, no blur shows in it.
         return float(first / np.hypot(*step) / height) if height else np.inf
 
-    return min(map(along, _STEPS))
+    return min(parallel_map(along, list(_STEPS)))
 
 
 def is_negligible(psf: Array) -> bool:

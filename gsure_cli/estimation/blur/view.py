@@ -58,7 +58,7 @@ class View:
         self.shape = tuple(
             fast_length(n + extra + 2) for n, extra in zip(windows.size, reach, strict=True)
         )
-        self.trusted = self.pad(windows.trusted)
+        self._fourier, self.trusted = Fourier(self.shape), self.pad(windows.trusted)
         #: With a first guess at what is not trusted.
         self.data = fade_across_margin(self.pad(windows.values), windows.size)
 
@@ -78,11 +78,11 @@ class View:
         return transfer(kernel, self.shape)
 
     def spectrum(self, image: Array) -> Spectrum:
-        return Fourier(self.shape).spectrum(image)
+        return self._fourier.spectrum(image)
 
     def image(self, spectrum: Array) -> Real:
         """It uses its argument up."""
-        return Fourier(self.shape).consume(spectrum)
+        return self._fourier.consume(spectrum)
 
     def pad(self, frames: Array) -> Array:
         padded = np.zeros((len(frames), *self.shape), frames.dtype)

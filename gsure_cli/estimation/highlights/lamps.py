@@ -3,7 +3,9 @@
 import numpy as np
 
 from gsure_cli.image.observation import Observation
+from gsure_cli.operators.smoothing import gaussian_smoothed
 from gsure_cli.runtime.arrays import Array, Real
+from gsure_cli.runtime.threads import parallel_map
 
 _WIDEST = 11
 # As shares of white: how far all of a trail stands above its background; and how far and how
@@ -56,12 +58,12 @@ def _lamps_in(values: Array, white: float) -> Real | None:
     if not is_bright.any():
         return None
     values = values.astype(np.float32)
-    background = ndimage.grey_opening(values, (1, _WIDEST, _WIDEST))
-    raised = values - ndimage.gaussian_filter(background, (0, _FADE, _FADE))
+    background = parallel_map(lambda plane: ndimage.grey_opening(plane, _WIDEST), list(values))
+    raised = values - gaussian_smoothed(np.stack(background), _FADE)
     height = raised.max(axis=0) / white
     shapes, count = ndimage.label(height > _RAISED, np.ones((3, 3)))
     is_lamp = np.bincount(shapes[is_bright & (height > _CORE_RAISED)], minlength=count + 1) > 0
     if not is_lamp.any():
         return None
-    near = ndimage.binary_dilation(is_lamp[shapes], iterations=_GLOW).astype(np.float32)
-    return np.asarray(np.maximum(raised, 0) * ndimage.gaussian_filter(near, _FADE))
+    near = ndimage.binary_dilation(is_lamp[shapes], iterations=_GLOW)
+    return np.asarray(np.maximum(raised, 0) * gaussian_smoothed(near, _FADE))
