@@ -42,7 +42,8 @@ class Opinion(NamedTuple):
 
 
 def input_planes(before: Array, after: Array) -> Real:
-    detail = before - box_smoothed(before, _SHADING)
+    detail = before - before.mean()  # single precision could not carry a large offset
+    detail -= box_smoothed(detail, _SHADING)
     return np.asarray(np.arcsinh(GAIN * np.array([detail, after - before], np.float32)))
 
 
