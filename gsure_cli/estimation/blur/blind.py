@@ -14,6 +14,7 @@ from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
 from gsure_cli.estimation.blur.lettering import may_be_print
 from gsure_cli.estimation.blur.light_trails import common_trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
+from gsure_cli.estimation.blur.shake import final_weights
 from gsure_cli.estimation.blur.support import centred, storable
 from gsure_cli.estimation.blur.varying import Survey
 from gsure_cli.estimation.highlights.lamps import hide_the_scene, lamp_layer
@@ -113,7 +114,7 @@ def find_psf(
         elif blur.name:
             psf = named(blur.name)
         else:
-            weights = storable(centred(blur.weights, unknown.bound))
+            weights = storable(centred(final_weights(clues, blur), unknown.bound))
             description = {"kind": blur.kind, "shape": list(weights.shape)}
             psf = Psf(place(weights), description, [], blur.kind)
         unsure = "the blur that was found may be the wrong one; compare it with the input"

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, forecasts
-from gsure_cli.estimation.blur.shake import finished, is_rough, propose_paths
+from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
 from gsure_cli.estimation.blur.support import POINT, is_connected
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.learned.judge import halvings
 from gsure_cli.operators.named_psf import VARYING, NamedPsf
-from gsure_cli.runtime.threads import parallel_map
 
 #: Each sees what those before it have proposed.
 ESTIMATORS: tuple[Callable[[Clues, list[Candidate]], list[Candidate]], ...] = (
@@ -76,21 +74,17 @@ def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choic
     whole = clues.values.windows(0, 1)
     if whole.values.var() < _LEAST_SIGNAL * whole.sigma**2:
         return Choice(None, None, looks_sharp=False)
-
-    def ranked(level: int, blurs: list[Candidate]) -> list[Rated]:
-        trials = try_out(clues, level, blurs)
-        rated = list(
-            map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back), trials.evidences)
-        )
-        rated.sort(key=lambda each: -each.forecast.gain)
-        return [each for each in rated if linear in (None, each.blur.is_in_light)] or rated
-
     ranking: list[Rated] = []
     varying: list[Rated] = []
     for level, blurs in propose(clues).items():
         clues.announce((1 + PATHS_SHARE) / 2)
         holder = [each.blur for each in ranking[:1]]
-        rated = ranked(level, blurs + [each for each in holder if each not in blurs])
+        trials = try_out(clues, level, blurs + [each for each in holder if each not in blurs])
+        rated = list(
+            map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back), trials.evidences)
+        )
+        rated.sort(key=lambda each: -each.forecast.gain)
+        rated = [each for each in rated if linear in (None, each.blur.is_in_light)] or rated
         varying += [each for each in rated if each.blur.kind == VARYING]
         held = (e.forecast.gain for e in rated if any(e.blur.weights is h.weights for h in holder))
         if not ranking or rated[0].forecast.gain > max([0, *held]) + CLEAR_GAIN:
@@ -101,11 +95,6 @@ def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choic
     # Who names the family has seen the blur.
     is_vouched = len(clues.kinds) == 1 and not looks_sharp
     taken = next((each for each in ranking if is_vouched or _is_worthwhile(each, excess)), None)
-    if taken and is_rough(clues, taken.blur):
-        # The last fit often changes which path is best, and with it whether light was linear.
-        paths = [each.blur for each in ranking if is_rough(clues, each.blur)]
-        best = ranked(0, parallel_map(partial(finished, clues), paths))[0]
-        taken = taken._replace(blur=best.blur)  # its chance of harm was fitted on rough paths
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
     stand_in = next((each for each in varying if _is_worthwhile(each, excess)), None)
     return Choice(taken, next(others, None), looks_sharp, stand_in)

@@ -1,4 +1,4 @@
-"""The last fit of a free-form kernel. It is costly, so it waits until the blur is taken for shake.
+"""The last fit of the free-form kernel that was chosen. Its rivals gain nothing by one.
 
 Cartoons first, and then sketches, which have the texture that a cartoon lacks.
 """

@@ -70,17 +70,13 @@ def propose_paths(clues: Clues, _: list[Candidate]) -> list[Candidate]:
     return found
 
 
-def is_rough(clues: Clues, blur: Candidate) -> bool:
-    """Whether a last fit helps it. Print has had many rounds, and lamps drew a trail exactly."""
-    if blur.kind != SHAKE or clues.may_be_print or blur.weights is clues.trail:
-        return False
+def final_weights(clues: Clues, path: Candidate) -> Array:
+    """Of the one that was chosen. Print has had its many rounds, and lamps drew a trail exactly."""
     # The fit's constants were set on short kernels, and harm long ones.
-    return blur.extent <= LONG
-
-
-def finished(clues: Clues, path: Candidate) -> Candidate:
+    if clues.may_be_print or path.weights is clues.trail or path.extent > LONG:
+        return path.weights
     windows = clues.pyramid(path.is_in_light).windows(0, path.extent, _FINE_PIXELS)
-    return replace(path, weights=framed(refined(windows, path.weights), 0, clues.longest))
+    return framed(refined(windows, path.weights), 0, clues.longest)
 
 
 def _searched(clues: Clues, subject: Subject) -> list[_Run]:
