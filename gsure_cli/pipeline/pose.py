@@ -11,6 +11,7 @@ from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.estimation.noise.psf_error import ERROR_SPECTRUM
 from gsure_cli.estimation.sky.ground import first_sky
 from gsure_cli.image.observation import Observation
+from gsure_cli.image.scene import FLUORESCENCE
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Real, along_channels
@@ -47,7 +48,7 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if degradation.has_ground:
         width = degradation.psf_sigma
         level = first_sky(problem.extended_data(), width / observation.scale)
-        problem = replace(problem, sky=Sky(level, width))
+        problem = replace(problem, sky=Sky(level, width, observation.scene == FLUORESCENCE))
     return problem
 
 

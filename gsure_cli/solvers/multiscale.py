@@ -71,6 +71,7 @@ class Multiscale(Multiplicative):
         super().__init__(problem, probes, settings)
         assert problem.sky is not None
         operator, self._sigma = problem.operator, problem.noise.sigma
+        self._is_specimen = problem.sky.is_specimen
         psf, self._width = operator.kernel, problem.sky.psf_sigma
         self._layers = layers = Layers.under(psf.average.weights, self._width)
         # Correlated noise feigns light more readily in some layers than in others.
@@ -191,8 +192,11 @@ class Multiscale(Multiplicative):
         points = layers.synthesise(state.light[: layers.like_psf + 1])
         heights, width = significance(points).clip(0), self._width
         points *= 1 + returned * smooth_step(heights / _REAL)
-        sure = smooth_step(np.square(heights * own_share(narrow, width) / _SURE))
-        points *= 1 - sure * (1 - hollow_share(light, width, self._sigma))
+        if self._is_specimen:
+            points *= 1 - smooth_step(np.square(heights / _SURE))
+        else:
+            sure = smooth_step(np.square(heights * own_share(narrow, width) / _SURE))
+            points *= 1 - sure * (1 - hollow_share(light, width, self._sigma))
         specks = points * (1 - smooth_step(np.square(heights / _SPECK)))
         for part, share in ((points - specks, _DOUBTFUL_WIDTH), (specks, _SPECK_WIDTH)):
             image += spread(part, share * width) - part

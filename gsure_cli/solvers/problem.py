@@ -20,6 +20,8 @@ class Sky:
     level: Real
     #: Of the whole field's typical PSF, so that all its regions are treated alike.
     psf_sigma: float
+    #: Whether the lights are fluorescence, where ridges and flat tops are the subject itself.
+    is_specimen: bool = False
 
 
 @dataclass(frozen=True)

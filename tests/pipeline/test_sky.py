@@ -12,6 +12,7 @@ from scipy import ndimage, signal
 import gsure_cli
 from benchmarks.common import kernel
 from benchmarks.sky_fields import best_richardson_lucy, draw_stars, moffat, random_field
+from benchmarks.stacks import random_plane
 from tests.helpers import SKIM, codes, gaussian, observe, photograph, rms, scene
 
 PINNED = {"solver": "multiscale", "lambda_": 1.9, "iterations": 6}
@@ -240,3 +241,12 @@ def test_a_flat_topped_star_does_not_become_a_ring():
     image = gsure_cli.deblur(frame, psf, scene="sky", lambda_=1.6, iterations=6).image - 500
     assert image[30, 25] > 0.75 * image[18:43, 13:38].max()
     assert image[20, 60] > 3 * (frame[20, 60] - 500)
+
+
+def test_a_nucleus_is_not_blurred_again_as_a_flat_topped_star_is():
+    plane = random_plane("nuclei", kernel("airy:fwhm=8"), 200, 5)
+    as_stars, as_cells = (
+        plane.score(gsure_cli.deblur(plane.image, plane.psf, scene=each, **PINNED).image)
+        for each in ("sky", "fluorescence")
+    )
+    assert as_cells > as_stars + 0.5
