@@ -129,7 +129,7 @@ def test_without_any_compiler_one_line_says_why(monkeypatch):
         kernel(doubled)(3)
 
 
-def test_an_interrupt_inside_the_compiler_takes_effect_after_it(monkeypatch):
+def test_an_interrupt_inside_the_compiler_takes_effect_after_it(monkeypatch, request):
     def tripled(number: int) -> float:
         return number * 3.0
 
@@ -140,6 +140,9 @@ def test_an_interrupt_inside_the_compiler_takes_effect_after_it(monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return load(code)
 
+    # A shell's background jobs inherit an ignored Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr(machine, "load", deaf)
     with pytest.raises(KeyboardInterrupt):
         kernel(tripled)(3)
