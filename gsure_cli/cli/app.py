@@ -1,6 +1,5 @@
 """The `gsure` program."""
 
-import gc
 import signal
 from typing import Annotated
 
@@ -12,7 +11,6 @@ from gsure_cli.cli.examples import EXAMPLES
 from gsure_cli.cli.flags import as_command
 from gsure_cli.cli.help import Command, Group
 from gsure_cli.runtime.interrupts import repeat_dropped
-from gsure_cli.runtime.process import set_up_process
 
 app = typer.Typer(
     name="gsure",
@@ -47,8 +45,4 @@ def main() -> None:
     # Unwind as for Ctrl-C, so that temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     repeat_dropped()
-    set_up_process()
-    try:
-        app(prog_name="gsure")
-    finally:
-        gc.freeze()  # spares the exit a search of every object
+    app(prog_name="gsure")

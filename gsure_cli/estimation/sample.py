@@ -77,10 +77,10 @@ def are_counts(part: Observation) -> bool:
     """Whether faint values scatter as Poisson's do: by as many steps squared as they have steps."""
     values = part.values[0][:_COUNTED_SIDE, :_COUNTED_SIDE].astype(np.float64)
     values[~part.seen_mask()[:_COUNTED_SIDE, :_COUNTED_SIDE]] = np.nan
-    levels = np.unique(values[np.isfinite(values)])
-    if len(levels) < 2:
+    values -= values.min(initial=np.inf, where=np.isfinite(values))
+    if (step := values.min(initial=np.inf, where=values > 0)) == np.inf:
         return False
-    counts = (values - levels[0]) / (levels[1] - levels[0])
+    counts = values / step
     left, right = counts[..., :-1], counts[..., 1:]
     # Given its sum, a pair of like counts differs by the root of that.
     faint = (left + right > 1.5) & (left + right < _FAINT)

@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+SPEC_SUFFIXES = (".yaml", ".yml")
 _ENDING = re.compile(
     r"(?<=.)(?:\.ome\.(?:tiff?|zarr)|\.(?:fits?|fts)\.(?:gz|bz2|fz)|\.[^.]*)\Z", re.I | re.DOTALL
 )

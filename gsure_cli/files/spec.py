@@ -12,7 +12,6 @@ from gsure_cli.files.text import read_text
 from gsure_cli.options.validation import Location, name_key
 
 SPEC_VERSION = 1
-SPEC_SUFFIXES = (".yaml", ".yml")
 _LARGEST_FILE = 1 << 20
 _DEEPEST_NESTING = 8
 _MOST_VALUES = 100_000

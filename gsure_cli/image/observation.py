@@ -13,7 +13,7 @@ from gsure_cli.image.scene import PHOTO
 from gsure_cli.runtime.arrays import Array, Mask, Shape, along_channels
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observation:
     #: Channels first, in the file's units.
     values: Array
@@ -112,15 +112,18 @@ class Observation:
 
     def at_least(self, level: float) -> Mask:
         """Which observed samples reach a level."""
-        return np.asarray((self.values >= level) & (True if self.seen is None else self.seen))
+        # Against a fraction, NumPy would first make every integer a float.
+        least = math.ceil(level) if self.values.dtype.kind != "f" else level
+        reached: Mask = np.greater_equal(self.values, least, order="C")
+        return reached if self.seen is None else reached & self.seen
 
     def saturated_share(self, *, in_all: bool = False) -> float:
         """Of the observed pixels, in any channel or in all."""
         if self.saturation is None:
             return 0.0
         count = math.prod(self.size) if self.seen is None else int(self.seen.sum())
-        combine = np.logical_and if in_all else np.logical_or
-        return int(combine.reduce(list(self.at_least(self.saturation))).sum()) / count
+        combine = np.all if in_all else np.any
+        return int(np.count_nonzero(combine(self.at_least(self.saturation), axis=0))) / count
 
     def filled(self) -> Array:
         """The values, with each channel's mean where nothing was observed."""

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.names import SPEC_SUFFIXES
 from gsure_cli.files.reading import count_series
-from gsure_cli.files.spec import SPEC_SUFFIXES, Spec, read_spec
 from gsure_cli.files.streams import DASH, STANDARD
 from gsure_cli.jobs.sources import find_sources
 from gsure_cli.operators.named_psf import is_psf_name
@@ -18,6 +18,9 @@ from gsure_cli.options.restoration import VARIED
 from gsure_cli.options.types import RESTORING, Channels
 from gsure_cli.options.validation import Location, validate
 from gsure_cli.pipeline.result import GOOD, Result
+
+if TYPE_CHECKING:  # YAML is slow to import
+    from gsure_cli.files.spec import Spec
 
 _WRITTEN_KEYS = ("output", "save_psf", "save_residual")
 _PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", *_WRITTEN_KEYS)
@@ -82,7 +85,7 @@ class Job:
 
 def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) -> list[Job]:
     """A spec beside images applies to them; otherwise each spec brings its own inputs."""
-    specs: list[Spec | None] = [read_spec(Path(each)) for each in arguments if _is_spec(each)]
+    specs: list[Spec | None] = [_read_spec(each) for each in arguments if _is_spec(each)]
     images = [each for each in arguments if not _is_spec(each)]
     if flags.get("report") and (page := next((e for e in images if e.endswith(".html")), None)):
         images.remove(page)
@@ -135,12 +138,18 @@ def _require_sound_pipes(command: str, jobs: list[Job]) -> None:
             raise UsageError("the report has no file to lie beside; give --report NAME.html")
 
 
+def _read_spec(argument: str) -> "Spec":
+    from gsure_cli.files.spec import read_spec
+
+    return read_spec(Path(argument))
+
+
 def _is_spec(argument: str) -> bool:
     return argument.lower().endswith(SPEC_SUFFIXES)
 
 
 def _jobs(
-    command: str, spec: Spec | None, images: list[str], flags: Mapping[str, Any], has_peers: bool
+    command: str, spec: "Spec | None", images: list[str], flags: Mapping[str, Any], has_peers: bool
 ) -> Iterator[Job]:
     values = _beside(spec.path.parent, spec.values) if spec else {}
     if images:

@@ -10,8 +10,7 @@ import numpy as np
 from gsure_cli.errors import UsageError
 from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.files.atomic import require_writable, text_writer, write_files
-from gsure_cli.files.names import relative_to
-from gsure_cli.files.spec import SPEC_SUFFIXES, format_spec
+from gsure_cli.files.names import SPEC_SUFFIXES, relative_to
 from gsure_cli.files.streams import STANDARD
 from gsure_cli.image.storage import Storage
 from gsure_cli.jobs.inputs import naming_file, read_problem, simulation_options
@@ -61,6 +60,8 @@ def tune_file(job: Job, listener: Listener) -> Result:
         # Only a reference, to score against, makes it worth solving.
         result = restore(inputs, options, storage, listener, tune_only=not inputs.reference)
         result = with_kernel_named(result, output)
+        from gsure_cli.files.spec import format_spec  # YAML is slow to import
+
         heading = f"Run: gsure {command_of(result)} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
         write_files({**psf_writers(job, result), output: text_writer(spec)})

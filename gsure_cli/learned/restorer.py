@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from gsure_cli.learned.network import Network
 from gsure_cli.learned.planes import DETAIL, NOISE, PAST_WHITE, WIDTH, correction, input_planes
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.runtime.arrays import Array, Real
 
 RESTORER = Network("restorer", stride=2, period=8, reach=72, tile_side=768)
@@ -33,7 +34,7 @@ def read(picture: Array) -> Reading:
         correction(outputs[part], 2, channels)[:, :rows, :columns] for part in (DETAIL, NOISE)
     )
     if picture.max() >= PAST_WHITE:
-        near = ndimage.maximum_filter(picture.max(axis=0) >= PAST_WHITE, _AROUND_LAMPS)
+        near = dilated(picture.max(axis=0) >= PAST_WHITE, _AROUND_LAMPS)
         share = 1 - ndimage.uniform_filter(near.astype(np.float32), _AROUND_LAMPS // 2)
         detail, denoising = detail * share, denoising * share
     coarse = ndimage.gaussian_filter(np.expm1(outputs[WIDTH].clip(0, 4)), 1)

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from gsure_cli.learned.network import Network
 from gsure_cli.learned.planes import FINEST, PAST_WHITE, correction, input_planes
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.operators.resizing import resized
 from gsure_cli.runtime.arrays import Array, Real
 
@@ -45,7 +46,7 @@ def _detail(picture: Array, scale: int, is_bicubic: bool) -> Real:
 
 def _without_moats(result: Real, picture: Array, scale: int) -> Real:
     """An HDR photo's lamp would ring by more than the light around it."""
-    is_near = ndimage.maximum_filter(picture.max(axis=0) >= PAST_WHITE, 9)
+    is_near = dilated(picture.max(axis=0) >= PAST_WHITE, 9)
     low, high = (
         np.where(is_near, extreme(picture, (1, 3, 3)), free).repeat(scale, 1).repeat(scale, 2)
         for extreme, free in ((ndimage.minimum_filter, -np.inf), (ndimage.maximum_filter, np.inf))

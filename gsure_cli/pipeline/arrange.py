@@ -7,7 +7,6 @@ import numpy as np
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.from_optics import stated_psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
-from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
 from gsure_cli.operators.named_psf import STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
@@ -103,7 +102,7 @@ def _may_use_networks(inputs: Inputs, options: Options, scene: str) -> bool:
     if options.scene == PHOTO:
         return True
     is_instrument = inputs.is_scientific or inputs.microscope.is_known
-    return not is_instrument and may_be_photograph(image.plane(0)[: image.channels])
+    return not is_instrument and inputs.may_be_photograph
 
 
 def _suits_network(inputs: Inputs, options: Options) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
+from gsure_cli.estimation.photograph import may_be_photograph
 from gsure_cli.estimation.sky.field import has_stars, is_star_field
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.microscope import Microscope
@@ -68,6 +69,10 @@ class Inputs:
         values = self.image.plane(index)[: self.image.channels]
         seen = _seen(self, values, index)
         return is_star_field(values, seen) or (self.is_fits and has_stars(values, seen))
+
+    @cached_property
+    def may_be_photograph(self) -> bool:
+        return may_be_photograph(self.image.plane(0)[: self.image.channels])
 
     @cached_property
     def peak(self) -> float | None:
@@ -180,7 +185,9 @@ def _only_in(observation: Observation, inside: Mask) -> Observation:
 def _grey_if_it_is(observation: Observation) -> Observation:
     """Colour that is really grey is one channel: its noise is one noise."""
     values, truth = observation.values, observation.truth
-    if len(values) == 1 or not all(np.array_equal(values[0], each, True) for each in values[1:]):
+    may_be_nan = values.dtype.kind == "f"
+    is_same = (np.array_equal(values[0], each, may_be_nan) for each in values[1:])
+    if len(values) == 1 or not all(is_same):
         return observation
     truth = None if truth is None else truth.mean(axis=0, keepdims=True)
     variances = None if observation.variances is None else observation.variances[:1]

@@ -13,6 +13,7 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import busiest_region, sample_regions
 from gsure_cli.image.units import SPREAD
 from gsure_cli.operators.interpolation import BASELINE, interpolated
+from gsure_cli.operators.morphology import eroded
 from gsure_cli.options.method import Method, criterion_class, solver_class, strategy_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.estimate import STATISTICS_PIXELS
@@ -236,8 +237,6 @@ def with_strength(schedule: Schedule, strength: float) -> Schedule:
 
 def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> float | None:
     # SciPy's filters are slow to import.
-    from scipy.ndimage import minimum_filter
-
     from gsure_cli.learned.judge import contrast_gain, halvings, opinion_in_tiles
 
     problem, after = trials.problem, trials.kept_image(schedule)
@@ -249,7 +248,7 @@ def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> floa
         operator.crop(np.broadcast_to(operator.observed, problem.data.shape)).all(axis=0)
     )
     # Among dense holes the judge has no input to compare with.
-    if seen.sum() < _FEWEST_JUDGED or 2 * minimum_filter(seen, 3).sum() < seen.sum():
+    if seen.sum() < _FEWEST_JUDGED or 2 * eroded(seen, 3).sum() < seen.sum():
         return None
     before, after = degradation.decode(np.where(seen, before, after)), degradation.decode(after)
     gain, zoom = contrast_gain(before, seen), 2 ** halvings(max(operator.kernel.widths))

@@ -22,7 +22,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, first_line
 from gsure_cli.runtime import code_cache, interrupts, jit, machine
-from gsure_cli.runtime.arrays import Array, Real, Shape
+from gsure_cli.runtime.arrays import Real, Shape
 from gsure_cli.runtime.kernel_parts import Helper, Kind, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -90,7 +90,8 @@ class Kernel:
                 kinds.append(_NUMBERS[kind])
                 words.append(each)
             elif kind is _Scratch:
-                held.append(space := np.zeros(4 * math.prod(each.shape) + _CACHE_LINE, np.uint8))
+                # NumPy's zeros would hand the GIL over, and then wait to have it back.
+                held.append(space := bytearray(4 * math.prod(each.shape) + _CACHE_LINE))
                 kinds.append((_SINGLE, len(each.shape)))
                 words += (_address(space) + _CACHE_LINE - 1 & -_CACHE_LINE, *each.shape)
             else:
@@ -159,13 +160,13 @@ def _as_value(argument: Any) -> Any:
     return int(argument) if isinstance(argument, bool) else argument
 
 
-def _address(array: Array) -> int:
+def _address(array: Any) -> int:
     try:  # several times quicker than NumPy's own way
-        return ctypes.addressof(ctypes.c_char.from_buffer(cast(Any, array)))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
     except (TypeError, ValueError):  # read-only, empty or scattered
         if not array.flags.c_contiguous:
             raise TypeError("kernels take only contiguous arrays") from None
-        return array.ctypes.data
+        return int(array.ctypes.data)
 
 
 @cache

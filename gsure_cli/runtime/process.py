@@ -1,10 +1,12 @@
 """Settings for a process that is gsure's own. A library call leaves its host's alone."""
 
+import atexit
 import gc
 import math
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from gsure_cli.runtime.limits import address_limit
 
@@ -13,6 +15,31 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _ALLOCATOR = {-1: 128 << 20, -3: 32 << 20}
 # Its M_ARENA_MAX. Each thread's own arena would take 64 MiB of addresses.
 _ONE_ARENA = {-8: 1}
+
+
+@contextmanager
+def own_process() -> Iterator[None]:
+    """Around all of a program, its imports included."""
+    set_up_process()
+    statuses: list[int] = []
+    # Handlers run in reverse, so this follows all that the program registers.
+    atexit.register(_exit_at_once, statuses)
+    try:
+        yield
+    except SystemExit as ending:
+        if isinstance(ending.code, int):
+            statuses.append(ending.code)
+        raise
+
+
+def _exit_at_once(statuses: list[int]) -> None:
+    """Taking every module apart would add a twentieth to the time of a small image."""
+    # A stream that fails is left for Python to report.
+    with suppress(AttributeError, OSError, ValueError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        if statuses:
+            os._exit(statuses[0])
 
 
 def set_up_process() -> None:

@@ -163,9 +163,9 @@ class Admm(Solver):
         ndim = problem.operator.ndim
         shrunk, memory = self._shrink(to_opponent(noisy, ndim), threshold, state)
         noisy, shrunk = from_opponent(noisy, ndim), from_opponent(shrunk, ndim)
-        if problem.darkest is not None:
-            np.maximum(shrunk, problem.darkest, out=shrunk)
-        by_blocks(_next_prior_mean, noisy, shrunk, numbers=[self.dual_memory])
+        floors = np.ravel(np.finfo(np.float32).min if problem.darkest is None else problem.darkest)
+        for *channel, floor in zip(noisy, shrunk, np.resize(floors, len(noisy)), strict=True):
+            by_blocks(_next_prior_mean, *channel, numbers=[self.dual_memory, float(floor)])
         return State(state.passes + 1, shrunk, noisy, fill, memory)
 
     def _estimate(self, state: State) -> Estimate:
@@ -176,10 +176,16 @@ class Admm(Solver):
 
 
 @kernel
-def _next_prior_mean(start: int, stop: int, noisy: Real, shrunk: Real, memory: np.float32) -> None:
-    """In place of `noisy`. The dual is what shrinkage removed, times `memory`."""
+def _next_prior_mean(
+    start: int, stop: int, noisy: Real, shrunk: Real, memory: np.float32, floor: np.float32
+) -> None:
+    """In place of `noisy`, once `shrunk` is raised to `floor`.
+
+    The dual is what shrinkage removed, times `memory`.
+    """
     for block in range(start, stop):
         part = slice(block * BLOCK, (block + 1) * BLOCK)
         out, kept = noisy[part], shrunk[part]
         for i in range(len(out)):
+            kept[i] = floor if kept[i] < floor else kept[i]
             out[i] = kept[i] - memory * (out[i] - kept[i])

@@ -16,6 +16,8 @@ from gsure_cli.solvers.problem import Problem
 T = TypeVar("T")
 # The finite difference moves the data by this many sigmas.
 _NUDGE = 0.1
+# On fewer samples, threads lose more in waiting for the GIL than they gain.
+_THREADED_SAMPLES = 30_000
 
 
 class ProbedSolver:
@@ -54,6 +56,8 @@ class ProbedSolver:
             mine.assign(theirs)
 
     def _each(self, action: Callable[[Solver], T]) -> list[T]:
+        if self._solvers[0].problem.data.size < _THREADED_SAMPLES:
+            return list(map(action, self._solvers))
         return parallel_map(action, self._solvers)
 
     def _join(self, estimates: list[Estimate]) -> Estimate:

@@ -1,8 +1,7 @@
 """Reduced copies of a picture, and the parts of each that say most about its blur."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -20,6 +19,7 @@ _MOST_WINDOWS = 4
 _LEAST_KERNEL_WIDTHS = 5
 # The side of the map on which windows are chosen.
 _MAP_SIDE = 400
+_Pieces = list[tuple[slice, slice]]
 
 
 class Pyramid:
@@ -42,9 +42,8 @@ class Pyramid:
         self._gain = CONTRAST / (float(sample.std()) or 1)
         self._grey, self._trusted, self._noise = grey, trusted, (sigma, grain)
         self._ends = [(each - self._mean) * self._gain for each in ends]
-        self._best_pieces: Callable[[Shape, Shape, int], list[tuple[slice, slice]]] = (
-            guide._best_pieces if guide else cache(self._busiest_pieces)
-        )
+        # A cached method would tie a cycle, which keeps the picture in memory all through a batch.
+        self._guide, self._pieces = guide, dict[tuple[Shape, Shape, int], _Pieces]()
         self._copies: dict[int, tuple[Real, Mask]] = {}
         self.size: Shape = grey.shape
 
@@ -80,7 +79,14 @@ class Pyramid:
             self._copies[level] = _resized(self._grey, shape), trusted
         return self._copies[level]
 
-    def _busiest_pieces(self, shape: Shape, size: Shape, count: int) -> list[tuple[slice, slice]]:
+    def _best_pieces(self, shape: Shape, size: Shape, count: int) -> _Pieces:
+        if self._guide:
+            return self._guide._best_pieces(shape, size, count)
+        if (shape, size, count) not in self._pieces:
+            self._pieces[shape, size, count] = self._busiest_pieces(shape, size, count)
+        return self._pieces[shape, size, count]
+
+    def _busiest_pieces(self, shape: Shape, size: Shape, count: int) -> _Pieces:
         """Those with the strongest edges in their weakest direction, hardly overlapping."""
         grey, trusted = self._copy(self.level_of(_MAP_SIDE**2))
         down, across = np.gradient(grey) * ndimage.minimum_filter(trusted, 5)

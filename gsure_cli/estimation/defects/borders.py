@@ -8,6 +8,7 @@ from scipy import ndimage
 from gsure_cli.estimation.defects.base import Optics, brightness, rough_sigma, set_aside
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
+from gsure_cli.operators.morphology import dilated, eroded
 from gsure_cli.runtime.arrays import Array, Mask
 
 # A border's colour has an unbroken run of this share of the shorter side, along the picture's edge.
@@ -65,7 +66,7 @@ def _area(observation: Observation, colour: Array) -> _Area | None:
     values, seen = observation.values, True if observation.seen is None else observation.seen
     is_same = np.logical_and.reduce([c == v for c, v in zip(values, colour, strict=True)]) & seen
     # Dark pixels of the picture may have the colour too, but hardly in solid patches.
-    solid = ndimage.maximum_filter(ndimage.minimum_filter(is_same, 3), 3)
+    solid = dilated(eroded(is_same, 3), 3)
     # Along the edge, a wedge's tip or a thin frame has no room to be solid.
     solid[:2] = solid[-2:] = solid[:, :2] = solid[:, -2:] = True
     pieces, count = ndimage.label(solid & is_same)
@@ -90,7 +91,7 @@ def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) ->
     """The area with its mixed rim, if it ends in a step. `distance` is from its colour."""
     areas, levels = [core], []
     for _ in range(5):
-        areas.append(ndimage.maximum_filter(areas[-1], 3))
+        areas.append(dilated(areas[-1], 3))
         ring = areas[-1] & ~areas[-2] & seen
         if not ring.any():
             return None
@@ -105,7 +106,7 @@ def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) ->
 
 def _is_thick(picture: Mask) -> bool:
     """Unlike the letters on a page."""
-    return bool(2 * ndimage.minimum_filter(picture, _RIM).sum() > picture.sum())
+    return bool(2 * eroded(picture, _RIM).sum() > picture.sum())
 
 
 def _is_convex(picture: Mask) -> bool:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, rough_sigma
 from gsure_cli.estimation.sample import are_counts
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
+from gsure_cli.operators.morphology import dilated, eroded
 from gsure_cli.runtime.arrays import Array
 
 # A pile has at least this many values, and this many times those of any of the next few levels.
@@ -26,7 +26,9 @@ def find_clipping(observation: Observation, optics: Optics) -> Observation:
     sample = values[:, ::step, ::step]
     if observation.seen is not None:
         sample = sample[:, observation.seen[::step, ::step]]
-    sample = np.sort(sample, axis=None).astype(np.float64)
+    # For short integers the stable sort is a radix sort, which is ten times quicker.
+    is_short = sample.dtype.kind != "f" and sample.itemsize <= 2
+    sample = np.sort(sample, axis=None, stable=is_short).astype(np.float64)
     is_top, is_bottom = _is_pile(-sample[::-1]), _is_pile(sample)
     if not (is_top or is_bottom) or not _is_noisy(observation, sample):
         return observation
@@ -38,7 +40,7 @@ def find_clipping(observation: Observation, optics: Optics) -> Observation:
     if not is_bottom or optics.counts_photons or are_counts(observation):
         return observation
     lowest = (values == bottom) & seen
-    solid = ndimage.maximum_filter(ndimage.minimum_filter(lowest, (1, 3, 3)), (1, 3, 3))
+    solid = dilated(eroded(lowest, 3), 3)
     if solid.sum() < _SOLID_SHARE * lowest.sum():
         return observation
     what = "are clipped at the bottom: true values may be lower"

@@ -11,6 +11,7 @@ from gsure_cli.estimation.defects.base import Optics
 from gsure_cli.estimation.defects.whitening import Whitening
 from gsure_cli.estimation.highlights.shapes import without_burnt
 from gsure_cli.image.observation import Observation
+from gsure_cli.operators.morphology import dilated, eroded
 from gsure_cli.operators.smoothing import box_smoothed
 from gsure_cli.runtime.arrays import Mask, Real, Spectrum
 
@@ -68,15 +69,13 @@ def sharp_places(part: Observation, optics: Optics, floor: float) -> Places | No
     bends = np.abs(ndimage.laplace(model.grey))
     usual = np.quantile(bends[~suspect], 0.99) if suspect.mean() < 0.9 else 0
     strokes = suspect & (bends > max(_STROKE, 1.5 * usual))
-    strokes = (
-        ndimage.minimum_filter(ndimage.maximum_filter(strokes, 2 * _BLENDED + 3), 3) & model.seen
-    )
+    strokes = eroded(dilated(strokes, 2 * _BLENDED + 3), 3) & model.seen
     rest = Observation(part.values, model.seen & ~strokes)
     areas = _spread(_odds(Whitening.of(rest, optics.psf, floor)) * is_free, _SECOND)
     # Where the model fails at all, fainter texture is suspect too: it would be amplified as much.
     faint = _odds(Whitening.of(rest, optics.psf, _SECOND_FLOOR * floor))
-    areas |= _spread(faint * (is_free & ~ndimage.maximum_filter(strokes, NEIGHBOURHOOD)), _SECOND)
-    areas = ndimage.minimum_filter(ndimage.maximum_filter(areas, NEIGHBOURHOOD + 4), NEIGHBOURHOOD)
+    areas |= _spread(faint * (is_free & ~dilated(strokes, NEIGHBOURHOOD)), _SECOND)
+    areas = eroded(dilated(areas, NEIGHBOURHOOD + 4), NEIGHBOURHOOD)
     return Places(strokes, areas & model.seen & ~strokes, suspect)
 
 
@@ -85,14 +84,12 @@ def _riddled(seen: Mask) -> Mask:
     if seen.all():
         return ~seen
     small_holes = ndimage.binary_closing(seen, np.ones((5, 5)), border_value=1) & ~seen
-    return np.asarray(
-        ndimage.maximum_filter(_around(small_holes.astype(np.float32)) > _RIDDLED, NEIGHBOURHOOD)
-    )
+    return dilated(_around(small_holes.astype(np.float32)) > _RIDDLED, NEIGHBOURHOOD)
 
 
 def _with_flanks(lights: Mask) -> Mask:
     """No fill is exact enough for them."""
-    return np.asarray(ndimage.maximum_filter(lights, 2 * NEIGHBOURHOOD + 1))
+    return dilated(lights, 2 * NEIGHBOURHOOD + 1)
 
 
 def _beside(lights: Mask, suspect: Mask) -> Mask:
@@ -107,7 +104,7 @@ def _inner(field: Real, seen: Mask) -> Real:
     """Its values away from the frame and from holes. Small holes are filled well enough."""
     if seen.all():
         return field[_BORDER:-_BORDER, _BORDER:-_BORDER]
-    closed = ndimage.maximum_filter(seen, 3)
+    closed = dilated(seen, 3)
     return np.asarray(field[ndimage.minimum_filter(closed, 2 * _BORDER + 1, mode="constant")])
 
 

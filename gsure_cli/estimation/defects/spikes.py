@@ -12,12 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, brightness, left_out
-from gsure_cli.estimation.defects.whitening import Whitening, noise_floor, tiles_of
+from gsure_cli.estimation.defects.whitening import Whitening, noise_floors, tiles_of
 from gsure_cli.estimation.sky.ground import SKIRT, has_skirt
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
 from gsure_cli.image.units import MAD_PER_SIGMA
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.runtime.arrays import Array, Mask, Real, places_of
 from gsure_cli.runtime.threads import parallel_map
 
@@ -49,7 +50,7 @@ _REACH, _AROUND = 3, 4
 
 
 def find_spikes(observation: Observation, optics: Optics) -> Observation:
-    if not (floor := noise_floor(observation)):
+    if not (floor := noise_floors(observation).usual):
         return observation
     # Before the blur is known, only what is very thin can be told from sharp detail.
     ratios = (
@@ -179,8 +180,8 @@ def _skirt_of(psf: Array) -> float:
 def _isolated(heights: Real, bends: Real) -> Mask:
     """Spikes that crowd, or lie among other sharp things, are lettering or a sharp part."""
     spikes = heights > 0
-    groups, _ = ndimage.label(ndimage.maximum_filter(spikes, _CROWD_REACH))
-    is_apart = ~ndimage.maximum_filter(spikes, 3)
+    groups, _ = ndimage.label(dilated(spikes, _CROWD_REACH))
+    is_apart = ~dilated(spikes, 3)
     for label, box in enumerate(ndimage.find_objects(groups), start=1):
         inside = groups[box] == label
         own = heights[box][inside & spikes[box]]

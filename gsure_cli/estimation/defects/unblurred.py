@@ -12,11 +12,12 @@ from scipy import ndimage
 from gsure_cli.estimation.defects.base import Optics, set_aside
 from gsure_cli.estimation.defects.sharp_places import NEIGHBOURHOOD, Places, sharp_places
 from gsure_cli.estimation.defects.spikes import with_bad_pixels, without_bad_pixels
-from gsure_cli.estimation.defects.whitening import noise_floor, tiles_of
+from gsure_cli.estimation.defects.whitening import noise_floors, tiles_of
 from gsure_cli.estimation.highlights.shapes import shows_trails
 from gsure_cli.image.findings import OVERLAY, UNBLURRED, Finding, Gravity
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.runtime.arrays import Mask
 from gsure_cli.runtime.threads import parallel_map
 
@@ -32,9 +33,7 @@ _MOST_OVERLAY, _DOUBTFUL = 0.1, 0.03
 
 
 def find_unblurred(observation: Observation, optics: Optics) -> Observation:
-    if optics.psf.max() > _SHARP_PEAK or not (
-        floor := noise_floor(observation, where_brightest=True)
-    ):
+    if optics.psf.max() > _SHARP_PEAK or not (floor := noise_floors(observation).where_brightest):
         return observation
 
     def search(tile: Tile) -> Places | None:
@@ -47,9 +46,9 @@ def find_unblurred(observation: Observation, optics: Optics) -> Observation:
         light = replace(
             part, values=optics.curve.to_light(part.values), saturation=level, floor=None
         )
-        if (confirmed := sharp_places(light, optics, noise_floor(light) or floor)) is None:
+        if (confirmed := sharp_places(light, optics, noise_floors(light).usual or floor)) is None:
             return None
-        near = ndimage.maximum_filter(confirmed.strokes | confirmed.areas, NEIGHBOURHOOD)
+        near = dilated(confirmed.strokes | confirmed.areas, NEIGHBOURHOOD)
         return Places(*(each & near for each in found))
 
     tiles = tiles_of(observation)
@@ -108,7 +107,7 @@ def _with_captions(observation: Observation, strokes: Mask) -> Observation:
 
 def _broad(sharp: Mask) -> Mask:
     """Without lone tracks, which are to be filled in rather than kept."""
-    groups, _ = ndimage.label(ndimage.maximum_filter(sharp, 3), np.ones((3, 3)))
+    groups, _ = ndimage.label(dilated(sharp, 3), np.ones((3, 3)))
     for label, box in enumerate(ndimage.find_objects(groups), start=1):
         inside = groups[box] == label
         if np.count_nonzero(sharp[box] & inside) < _TRACK_WIDTH * np.hypot(*inside.shape):

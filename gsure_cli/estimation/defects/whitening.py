@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,24 +38,40 @@ def with_model_error(sigma: float, spread: float) -> float:
     return math.hypot(sigma, _MODEL_ERROR * spread)
 
 
-def noise_floor(observation: Observation, *, where_brightest: bool = False) -> float:
-    """That of the brightness; 0 if it is constant."""
+class NoiseFloors(NamedTuple):
+    """Those of the brightness; 0 if it is constant."""
+
+    usual: float
+    where_brightest: float
+
+
+# A detector that finds nothing passes its observation on, and the next need not measure again.
+_measured: WeakKeyDictionary[Observation, NoiseFloors] = WeakKeyDictionary()
+
+
+def noise_floors(observation: Observation) -> NoiseFloors:
+    if observation not in _measured:
+        _measured[observation] = _measure_floors(observation)
+    return _measured[observation]
+
+
+def _measure_floors(observation: Observation) -> NoiseFloors:
     size = tuple(min(n, _SAMPLED_SIDE) for n in observation.size)
     middle = observation.within(Region(tuple(np.subtract(observation.size, size) // 2), size))
     sigma, seen = rough_sigma(observation), middle.seen_mask()
     if not seen.any() or not (units := Units.of(middle.values, middle.seen)).unit:
-        return sigma
+        return NoiseFloors(sigma, sigma)
     sample = take_sample(middle, units)
     shown = measure_noise(sample, None, is_lights=observation.is_lights)
-    variance = shown.middle_sigma**2
-    if where_brightest and sample.blocks.count:
+    usual = brightest = shown.middle_sigma**2
+    if sample.blocks.count:
         line = fit_variance_line([sample.blocks.luminance], 0.0)
         grey = brightness(observation.values[:, ::3, ::3])[observation.seen_mask()[::3, ::3]]
         top = (np.quantile(grey, 0.995) - sample.origin) / sample.unit * len(sample.channels) ** 0.5
-        variance = max(variance, line.is_rising * (line.slope * float(top) + line.intercept))
-    sigma = max(sigma, sample.unit * math.sqrt(variance / len(sample.channels)))
+        brightest = max(usual, line.is_rising * (line.slope * float(top) + line.intercept))
+    sigmas = (sample.unit * math.sqrt(each / len(sample.channels)) for each in (usual, brightest))
     spread = np.ptp(np.quantile(brightness(middle.values)[seen], (0.16, 0.84))) / 2
-    return with_model_error(sigma, float(spread))
+    return NoiseFloors(*(with_model_error(max(each, sigma), float(spread)) for each in sigmas))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.image.observation import Observation
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.runtime.arrays import Array, Mask
 
 # Of a plane's pixels.
@@ -42,7 +43,4 @@ def _saturated(part: Observation, plane_share: float, is_blurred: bool) -> Mask 
         return None
     if are_areas(plane_share) or part.ndim == 3 or not is_blurred:
         return saturated
-    from scipy.ndimage import maximum_filter
-
-    beside = maximum_filter(saturated, 3, axes=range(1, saturated.ndim))
-    return np.asarray(saturated | (beside & part.at_least(_FLANK * level)))
+    return np.asarray(saturated | (dilated(saturated, 3) & part.at_least(_FLANK * level)))

@@ -9,6 +9,7 @@ from gsure_cli.estimation.defects.base import brightness
 from gsure_cli.estimation.highlights.lamps import lamp_layer
 from gsure_cli.image.observation import Observation
 from gsure_cli.operators.kernel import principal_axes
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.runtime.arrays import Array, Mask
 
 # The PSF's shape is its weights above this share of its peak, and this share of it must fit.
@@ -36,7 +37,7 @@ def without_burnt(part: Observation, psf: Array, floor: float) -> Observation:
     rims = ndimage.maximum_filter(pieces, 3) * (seen & ~clipped)
     grey = np.nan_to_num(brightness(part.values))
     around = ndimage.maximum_filter(pieces, 2 * _FLANK + 1) * (
-        seen & ~ndimage.maximum_filter(clipped, 2 * _FLANK - 1)
+        seen & ~dilated(clipped, 2 * _FLANK - 1)
     )
 
     def mean(labels: Array) -> Array:
@@ -47,12 +48,12 @@ def without_burnt(part: Observation, psf: Array, floor: float) -> Observation:
     is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + floor
     is_burnt[pieces[_holds(clipped, psf)]] = True
     # One piece may pass or fail by chance. Lettering is several side by side, most of which fail.
-    groups, group_count = ndimage.label(ndimage.maximum_filter(clipped, _LETTER_GAP))
+    groups, group_count = ndimage.label(dilated(clipped, _LETTER_GAP))
     group_of = np.zeros(count + 1, int)
     group_of[pieces[clipped]] = groups[clipped]
     failing, members = (np.bincount(group_of, w, group_count + 1) for w in (~is_burnt, None))
     is_word = (failing >= _FEWEST_LETTERS) & (failing > members / 3)
-    return replace(part, seen=seen & ~ndimage.maximum_filter(clipped & ~is_word[groups], 3))
+    return replace(part, seen=seen & ~dilated(clipped & ~is_word[groups], 3))
 
 
 def _holds(shapes: Mask, psf: Array) -> Mask:
