@@ -164,11 +164,13 @@ def _fold_margins(start: int, stop: int, sums: Real) -> None:
             source, target = sums[plane, row], sums[plane, MARGIN + (row - MARGIN) % rows]
             for i in range(len(source)):
                 target[i] += source[i]
-        for outer in range(2 * MARGIN):
-            column = outer if outer < MARGIN else outer + columns
-            inner = MARGIN + (column - MARGIN) % columns
-            for row in range(MARGIN, MARGIN + rows):
-                sums[plane, row, inner] += sums[plane, row, column]
+        # Inwards, so that a margin that is wider than the image folds again.
+        for row in range(MARGIN, MARGIN + rows):
+            line = sums[plane, row]
+            for i in range(MARGIN):
+                line[i + columns] += line[i]
+            for i in range(MARGIN - 1, -1, -1):
+                line[MARGIN + i] += line[MARGIN + columns + i]
 
 
 @helper
