@@ -66,7 +66,7 @@ def _announce_lost_cache() -> None:
 
 @cache
 def _announce_compiling() -> None:
-    messages.print("Compiling for this machine. It happens once, and takes some seconds.")
+    messages.print("Compiling for this machine. It takes some seconds, once for each kind of job.")
 
 
 class _Status:
