@@ -121,7 +121,7 @@ def find_psf(
         return replace(
             psf,
             curve=Srgb(white) if white and blur.is_in_light else None,
-            least_error=_least_error(rated, whole, unknown),
+            least_error=_least_error(rated, whole, unknown, options.linear),
             findings=(doubt("blur_unsure", unsure),) * forecast.is_doubtful,
             next_best=next_best,
         )
@@ -140,10 +140,14 @@ def find_psf(
     return replace(as_psf(taken, next_best), stand_in=stand_in)
 
 
-def _least_error(taken: Rated, whole: Observation, unknown: UnknownPsf) -> float:
+def _least_error(
+    taken: Rated, whole: Observation, unknown: UnknownPsf, linear: bool | None
+) -> float:
     blur, forecast, _ = taken
-    if blur.kind == VARYING or (blur.name and len(unknown.kinds) == 1):
-        return 0.0  # who names the family trusts it
+    # Who names the family trusts it, but has not vouched for a guess that it acted on light.
+    is_vouched = blur.name and len(unknown.kinds) == 1 and (linear or not blur.is_in_light)
+    if blur.kind == VARYING or is_vouched:
+        return 0.0
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
     distrusted = float(np.interp(forecast.trust, *_ERRORS_BY_TRUST))
     return max(distrusted, 0 if blur.name else _SHAKE_ERROR, turning)

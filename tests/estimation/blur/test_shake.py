@@ -69,6 +69,15 @@ def test_linear_light_is_as_the_user_says():
     assert not gsure_cli.deblur(data, "shake:21", linear=False, **SKIM).linear
 
 
+def test_a_named_family_is_not_exact_where_linear_light_is_a_guess():
+    data, _ = on_light(photograph(), kernel("motion:17,30"), 0)
+    guessed, told = (
+        gsure_cli.deblur(data, "motion:auto", linear=linear, **SKIM) for linear in (None, True)
+    )
+    assert guessed.linear
+    assert guessed.psf_error > 0 == told.psf_error
+
+
 def test_a_clipped_colour_is_no_lamp_and_does_not_favour_shake():
     vivid = read_image(ROOT / "sample_images" / "cat.png")[:220, 100:] * [1.5, 1, 0.6]
     result = gsure_cli.deblur(capture(observe_open(vivid, kernel("gaussian:1.6"))[0], 0), **SKIM)
