@@ -69,8 +69,10 @@ class Output:
         self._put(values, self._raster.plane(index)[-1:])
 
     def stored(self, index: int) -> Array:
-        """The channels of one plane, back in the input's units."""
-        return self._raster.plane(index)[: self._raster.channels] / self._storage.gain
+        """The channels of one plane, back in the input's units. They may be no copy."""
+        plane = self._raster.plane(index)[: self._raster.channels]
+        is_as_stored = plane.dtype.kind == "f" and self._storage.gain == 1
+        return plane if is_as_stored else plane / self._storage.gain
 
     def _put(self, values: Array, target: Array) -> None:
         if not np.isfinite(values).all():

@@ -1,6 +1,7 @@
 """Check a result that may be measured on against its own input: flux, peaks and residual."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from gsure_cli.image.regions import Region
 from gsure_cli.image.sampling import busiest_region
 from gsure_cli.image.scene import SKY
 from gsure_cli.image.units import MAD_PER_SIGMA
+from gsure_cli.operators.morphology import dilated
 from gsure_cli.pipeline.residual import reblurred
 from gsure_cli.runtime.arrays import Array, Mask
 
@@ -61,7 +63,7 @@ def audit(observation: Observation, restored: Array, degradation: Degradation) -
         findings.append(doubt("flux_changed", message))
     figures: dict[str, Any] = {"filled_share": 1 - float(observation.seen_mask().mean())}
     if observation.ndim == 3:
-        index = int(data.std(axis=(0, 2, 3)).argmax())
+        index = int(np.argmax([plane.std() for plane in data.swapaxes(0, 1)]))
         before, after = (each[:, index].mean(axis=0) for each in (data, restored))
         return Audit(light, figures | _resolution(before, after, degradation, None), findings)
 
@@ -88,15 +90,19 @@ def _light(
     """Before and after, for each channel; and what chance may part them by."""
     sigma = degradation.sigma * degradation.units.unit
     side = 2 * round(1.5 * degradation.psf_sigma) + 1
-    sums = []
+    smoothed, sums = partial(ndimage.uniform_filter, size=side), []
     for before, after in zip(data, restored, strict=True):
-        smooth = ndimage.uniform_filter(before, side, axes=(-2, -1))
-        ground = np.quantile(smooth[..., ::2, ::2], 0.5 if is_sky else 0.02)
-        # Summed over all the sky, the ground's own error would outweigh the stars.
-        lit = smooth > ground + _LIT * sigma / side
-        lit = ndimage.maximum_filter(lit, 2 * side + 1, axes=(-2, -1))
-        pair = (np.sum(each - ground, where=lit, dtype=np.float64) for each in (before, after))
-        sums.append([*pair, _LIT * sigma * np.sqrt(lit.sum())])
+        # Plane by plane, since a volume may fill most of the memory.
+        before, after = (each.reshape(-1, *each.shape[-2:]) for each in (before, after))
+        sampled = np.array([smoothed(plane)[::2, ::2].copy() for plane in before])
+        ground = np.quantile(sampled, 0.5 if is_sky else 0.02, overwrite_input=True)
+        totals, count = np.zeros(2), 0
+        for pair in zip(before, after, strict=True):
+            # Summed over all the sky, the ground's own error would outweigh the stars.
+            lit = dilated(smoothed(pair[0]) > ground + _LIT * sigma / side, 2 * side + 1)
+            totals += [np.sum(each - ground, where=lit, dtype=np.float64) for each in pair]
+            count += int(np.count_nonzero(lit))
+        sums.append([*totals, _LIT * sigma * np.sqrt(count)])
     table = np.transpose(sums)
     return table[:2], table[2]
 
