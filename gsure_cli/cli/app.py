@@ -10,7 +10,7 @@ from gsure_cli.cli import compare, degrade, restore, tune
 from gsure_cli.cli.examples import EXAMPLES
 from gsure_cli.cli.flags import as_command
 from gsure_cli.cli.help import Command, Group
-from gsure_cli.runtime.interrupts import repeat_dropped
+from gsure_cli.runtime.interrupts import on_ending, repeat_dropped
 
 app = typer.Typer(
     name="gsure",
@@ -43,6 +43,6 @@ def _global_options(
 
 def main() -> None:
     # Unwind as for Ctrl-C, so that temporary files are removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    on_ending(signal.default_int_handler)
     repeat_dropped()
     app(prog_name="gsure")

@@ -9,6 +9,7 @@ from gsure_cli.cli.flags import Flags
 from gsure_cli.jobs.attempt import Finished, failure, unless_all_misused
 from gsure_cli.jobs.outputs import require_separate
 from gsure_cli.jobs.plan import Job, plan_jobs
+from gsure_cli.jobs.sources import is_image
 from gsure_cli.runtime.threads import limit_threads
 
 _MOST_NAMED = 20
@@ -21,6 +22,11 @@ def prepare(
     require_separate(jobs, written)
     messages.quiet = jobs[0].options.quiet
     others = [path for job in jobs for path in job.passed_over]
+    results = [path for path in others if is_image(path)]
+    others = [path for path in others if not is_image(path)]
+    if results:
+        names = _few([path.name for path in results])
+        print_warnings([f"passed over, since they are named as results of other inputs: {names}"])
     if files := [path.name for path in others if not os.path.isdir(path)]:
         print_warnings([f"passed over, since their endings are not those of images: {_few(files)}"])
     if folders := [str(path) for path in others if os.path.isdir(path)]:

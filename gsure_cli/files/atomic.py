@@ -1,4 +1,4 @@
-"""Write files so that a final name only ever holds a whole one."""
+"""Write files so that a final name only ever holds a whole one, and all change together."""
 
 import os
 import secrets
@@ -6,13 +6,19 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 from gsure_cli.errors import GsureError
-from gsure_cli.files.names import is_store, names_store
+from gsure_cli.files.digests import digest
+from gsure_cli.files.names import names_store
+from gsure_cli.files.stores import foreign_part
 from gsure_cli.files.streams import STANDARD, require_redirected, write_out
+from gsure_cli.runtime.interrupts import held_back
 
-Writer = Callable[[BinaryIO], object]
+#: It gets an open binary file; or, for a Zarr store, the path of an empty folder.
+Writer = Callable[[Any], object]
+# The temporary files and folders of this process.
+_unfinished: set[Path] = set()
 
 
 def bytes_writer(data: bytes) -> Writer:
@@ -30,56 +36,109 @@ def require_writable(paths: Iterable[Path]) -> None:
             require_redirected()
             continue
         with _writing(path):
-            target, is_folder = _real(path), names_store(path)
-            if target.exists() and not (is_store(target) if is_folder else target.is_file()):
-                kind = "a Zarr store" if is_folder else "a regular file"
-                raise GsureError(f"{path}: it exists and is not {kind}; choose another -o")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            trial = _temporary(target)
+            _require_replaceable(path)
+            _real(path).parent.mkdir(parents=True, exist_ok=True)
+            trial = _temporary(_real(path))
             trial.touch(exist_ok=False)
             trial.unlink()
 
 
+def _require_replaceable(path: Path) -> None:
+    if not path.exists():
+        return
+    if not (path.is_dir() if names_store(path) else path.is_file()):
+        kind = "a Zarr store" if names_store(path) else "a regular file"
+        raise GsureError(f"{path}: it exists and is not {kind}; choose another -o")
+    if path.is_dir() and (foreign := foreign_part(path)):
+        raise GsureError(
+            f"{path}: it holds {foreign}, which gsure did not write; move it or choose another -o"
+        )
+
+
+class Staging:
+    """Outputs that wait under temporary names."""
+
+    def __init__(self) -> None:
+        self.temporaries: dict[Path, Path] = {}
+
+    def add(self, path: Path, writer: Writer) -> str:
+        """Gives the SHA-256 of what was written."""
+        self.temporaries[path] = temporary = _temporary(_real(path))
+        _unfinished.add(temporary)
+        with _writing(path):
+            (temporary.mkdir if names_store(path) else temporary.touch)()
+            _copy_access(_real(path), temporary)
+            if names_store(path):
+                writer(temporary)
+            else:
+                with temporary.open("w+b") as file:
+                    writer(file)
+            for each in filter(Path.is_file, (temporary, *temporary.rglob("*"))):
+                with each.open("r+b") as file:
+                    os.fsync(file.fileno())
+            return digest(temporary)
+
+    def publish(self) -> None:
+        """The first that was added comes last. If one fails, all the older files return."""
+        renamed: list[tuple[Path, Path]] = []
+
+        def rename(source: Path, target: Path) -> None:
+            source.replace(target)
+            renamed.append((source, target))
+
+        try:
+            for path, temporary in reversed(self.temporaries.items()):
+                with _writing(path):
+                    _require_replaceable(path)
+                    # Nothing can fail after the last, but a folder is never renamed over another.
+                    is_last = path == next(iter(self.temporaries))
+                    if (target := _real(path)).is_dir() or (target.exists() and not is_last):
+                        rename(target, _temporary(target))
+                    rename(temporary, target)
+        except BaseException:
+            for source, target in reversed(renamed):
+                target.rename(source)
+            raise
+        for source, target in renamed:
+            if source not in self.temporaries.values():
+                _remove(target)
+
+
+@contextmanager
+def staging() -> Iterator[Staging]:
+    """All that the block adds takes its final name when it ends, or none does."""
+    staged = Staging()
+    try:
+        yield staged
+        with held_back():
+            staged.publish()
+    finally:
+        with held_back():
+            for temporary in staged.temporaries.values():
+                _remove(temporary)
+
+
 def write_files(writers: Mapping[Path, Writer]) -> None:
-    """Write all under temporary names, then rename them in the order given.
-
-    For a Zarr store the writer gives a ZIP archive, which is unpacked.
-    """
-    temporaries = {path: _temporary(_real(path)) for path in writers if path != STANDARD}
-    try:
-        for path, temporary in temporaries.items():
-            with _writing(path), temporary.open("w+b") as file:
-                _copy_access(_real(path), temporary)
-                writers[path](file)
-                file.flush()
-                os.fsync(file.fileno())
-        for path, temporary in temporaries.items():
-            with _writing(path):
-                (_unpack if names_store(path) else os.replace)(temporary, _real(path))
-        if STANDARD in writers:
-            with _writing(STANDARD):
-                write_out(writers[STANDARD])
-    finally:
-        for temporary in temporaries.values():
-            with suppress(OSError):
-                temporary.unlink()
+    with staging() as staged:
+        for path, writer in writers.items():
+            if path == STANDARD:
+                with _writing(path):
+                    write_out(writer)
+            else:
+                staged.add(path, writer)
 
 
-def _unpack(archive: Path, target: Path) -> None:
-    """A folder cannot be renamed over another, so the old one steps aside first."""
-    new, old = _temporary(target), _temporary(target)
-    try:
-        new.mkdir()
-        _copy_access(target, new)
-        shutil.unpack_archive(archive, new, "zip")
-        if is_store(target):
-            target.rename(old)
-        new.rename(target)
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        for each in (new, old):
-            shutil.rmtree(each, ignore_errors=True)
+def remove_unfinished() -> None:
+    """For a process that must end without unwinding."""
+    for temporary in list(_unfinished):
+        _remove(temporary)
+
+
+def _remove(temporary: Path) -> None:
+    shutil.rmtree(temporary, ignore_errors=True)
+    with suppress(OSError):
+        temporary.unlink()
+    _unfinished.discard(temporary)
 
 
 def _real(path: Path) -> Path:

@@ -1,7 +1,6 @@
 """What a file says of its samples: gaps; a JPEG's tables; FITS constants, variances and masks."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.errors import GsureError
+from gsure_cli.files.fits_roles import Role
 from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.picture import Picture
 from gsure_cli.image.camera import Camera
@@ -16,32 +16,19 @@ from gsure_cli.image.raster import as_numbers
 from gsure_cli.pipeline.inspect import Inputs
 from gsure_cli.runtime.arrays import Array
 
-#: The extensions that hold a WCS's tables of distortion.
-TABLES = ("WCSDVARR", "D2IMARR")
 # Cameras for amateurs put a setting in GAIN, and electrons a count in EGAIN.
 _GAIN = ("EGAIN", "GAIN", "CCDGAIN", "GAINCORR")
 _READ_NOISE = ("RDNOISE", "READNOIS", "READNOISE", "RON")
 _PEDESTAL = ("PEDESTAL", "BIASLEV", "BLKLEVEL")
 _SATURATION = ("SATURATE", "SATLEVEL", "SATURLEV")
-_MASKS = "MASK|BPM|DQ|BADPIX|FLAGS"
-_TO_VARIANCE: dict[str, Callable[[Array], Array]] = {
-    "VAR|VARIANCE": lambda values: values,
-    "ERR|ERRORS?|SIGMA|STDDEV|RMS|UNCERT|UNCERTAINTY": np.square,
-    "IVAR|INVVAR|WHT|WEIGHT": np.reciprocal,
+_TO_VARIANCE: dict[Role, Callable[[Array], Array]] = {
+    Role.VARIANCE: lambda values: values,
+    Role.DEVIATION: np.square,
+    Role.INVERSE_VARIANCE: np.reciprocal,
+    Role.INVERSE_DEVIATION: lambda values: values**-2,
 }
-# Astropy's own files name the kind of their UNCERT extension.
-_BY_UNCERTAINTY_TYPE = {"VarianceUncertainty": "VAR", "InverseVariance": "IVAR"}
 # A mask that flags more than this share marks something else than bad pixels.
 _MOST_FLAGGED = 0.5
-
-
-def is_mask(name: str) -> bool:
-    return bool(re.fullmatch(_MASKS, name))
-
-
-def is_noise(name: str) -> bool:
-    """With the parts of a variance, such as VAR_POISSON."""
-    return any(re.fullmatch(pattern, name.partition("_")[0]) for pattern in _TO_VARIANCE)
 
 
 def with_calibration(inputs: Inputs, picture: Picture) -> Inputs:
@@ -67,31 +54,25 @@ def _with_extensions(inputs: Inputs, picture: Picture) -> Inputs:
         )
     headers = [source.header, *(unit.header for unit in source.before[:1])]
     inputs = replace(inputs, camera=_camera(headers))
-
-    def is_its_own(unit: Any) -> bool:
-        return bool(unit.header.get("EXTVER", 1) == source.header.get("EXTVER", 1))
-
-    last_first = [*source.before, *source.after][::-1]
+    # Of several with one role, the first counts.
     units = {
-        _BY_UNCERTAINTY_TYPE.get(unit.header.get("UTYPE"), unit.name): unit
-        for unit in sorted(last_first, key=is_its_own)
+        unit.role: unit
+        for unit in reversed([*source.before, *source.after])
         if unit.data is not None and unit.data.shape == inputs.image.pixels.shape
     }
-    for name, unit in units.items():
-        if is_mask(name) and inputs.mask is None:
-            bad = flagged(as_numbers(unit.data), [unit.header, *headers])
-            if bad.mean() <= _MOST_FLAGGED:
-                inputs = replace(inputs, mask=inputs.image.with_pixels(bad))
-            else:
-                note = (
-                    f"input: its {name} extension flags most pixels, so it was not used as a mask"
-                )
-                inputs = replace(inputs, warnings=[*inputs.warnings, note])
-        for pattern, convert in _TO_VARIANCE.items():
-            if re.fullmatch(pattern, name):
-                with np.errstate(all="ignore"):
-                    variances = convert(as_numbers(unit.data).astype(np.float64))
-                inputs = replace(inputs, variances=inputs.image.with_pixels(variances))
+    if (unit := units.get(Role.MASK)) and inputs.mask is None:
+        bad = flagged(as_numbers(unit.data), [unit.header, *headers])
+        if bad.mean() <= _MOST_FLAGGED:
+            inputs = replace(inputs, mask=inputs.image.with_pixels(bad))
+        else:
+            note = (
+                f"input: its {unit.name} extension flags most pixels, so it was not used as a mask"
+            )
+            inputs = replace(inputs, warnings=[*inputs.warnings, note])
+    if role := next((each for each in _TO_VARIANCE if each in units), None):
+        with np.errstate(all="ignore"):
+            variances = _TO_VARIANCE[role](as_numbers(units[role].data).astype(np.float64))
+        inputs = replace(inputs, variances=inputs.image.with_pixels(variances))
     return inputs
 
 

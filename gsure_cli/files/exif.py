@@ -3,7 +3,6 @@
 Tags are changed where they stand, since makers' notes point to fixed places in the block.
 """
 
-import re
 import struct
 import warnings
 from collections.abc import Iterator
@@ -14,14 +13,16 @@ import numpy as np
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
-from gsure_cli.files.picture import Metadata, Picture
+from gsure_cli.files import xmp
+from gsure_cli.files.picture import Picture
 from gsure_cli.runtime.arrays import Shape
 
 EXIF_PREFIX = b"Exif\0\0"
 # For each orientation: whether to swap the axes, and which to reverse afterwards.
 _TURNS = {2: (False, "X"), 3: (False, "YX"), 4: (False, "Y"), 5: (True, ""), 6: (True, "X")}
 _TURNS |= {7: (True, "YX"), 8: (True, "Y")}
-_XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
+# These give the subject's place in pixels.
+_PLACES = (0x9214, Base.SubjectLocation)
 _DENSITIES = (
     (Base.XResolution, Base.YResolution),
     (Base.FocalPlaneXResolution, Base.FocalPlaneYResolution),
@@ -58,13 +59,11 @@ def upright(picture: Picture) -> Picture:
 def as_turned(picture: Picture) -> Picture:
     """For pixels that are upright already, whatever the metadata says."""
     metadata = picture.metadata
-    metadata = replace(
-        metadata, xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp)
-    )
-    if (
-        not metadata.exif
-        or (orientation := _Block(metadata.exif).whole(Base.Orientation)) not in _TURNS
-    ):
+    orientation = _Block(metadata.exif).whole(Base.Orientation) if metadata.exif else 1
+    if metadata.xmp:
+        is_turned = orientation in _TURNS
+        metadata = replace(metadata, xmp=xmp.upright(metadata.xmp, picture.raster.size, is_turned))
+    if not metadata.exif or orientation not in _TURNS:
         return replace(picture, metadata=metadata)
     block = _Block(metadata.exif)
     block.set_whole(Base.Orientation, 1)
@@ -75,19 +74,23 @@ def as_turned(picture: Picture) -> Picture:
             metadata = replace(
                 metadata, resolution=replace(resolution, x=resolution.y, y=resolution.x)
             )
-    if block.drop_thumbnail():
-        picture = picture.noting("its EXIF thumbnail lay the old way up, and was left out")
+    block.drop(_PLACES)
     return replace(picture, metadata=replace(metadata, exif=bytes(block.data)))
 
 
-def resized(metadata: Metadata, size: Shape, factor: float) -> Metadata:
+def resized_exif(exif: bytes, size: Shape, factor: float) -> bytes:
     """For EXIF that `upright` has read."""
-    if not metadata.exif or factor == 1:
-        return metadata
-    block = _Block(metadata.exif)
+    block = _Block(exif)
     block.set_size(size)
     block.scale_densities(factor)
-    return replace(metadata, exif=bytes(block.data))
+    block.drop(_PLACES)
+    return bytes(block.data)
+
+
+def without_thumbnail(exif: bytes) -> bytes:
+    """Likewise."""
+    (block := _Block(exif)).drop_thumbnail()
+    return bytes(block.data)
 
 
 class _Block:
@@ -133,14 +136,23 @@ class _Block:
             ratio = Fraction(density).limit_denominator(max(int(2**31 / (density + 1)), 1))
             struct.pack_into(f"{self._order}II", self.data, start, *ratio.as_integer_ratio())
 
-    def drop_thumbnail(self) -> bool:
-        """Whether there was one."""
+    def drop(self, tags: tuple[int, ...]) -> None:
+        """From the EXIF directory. Later entries move up, so set none afterwards."""
+        start = self.whole(IFD.Exif)
+        entries = [entry for tag, entry in self._directory(start) if tag in tags] if start else []
+        for entry in reversed(entries):
+            count = self._read("H", start)
+            end = min(start + 2 + 12 * count + 4, len(self.data))
+            self.data[entry:end] = self.data[entry + 12 : end] + bytes(12)
+            struct.pack_into(f"{self._order}H", self.data, start, count - 1)
+
+    def drop_thumbnail(self) -> None:
         link = self._first + 2 + 12 * self._read("H", self._first)
         if (
             link + 4 > len(self.data)
             or not 0 < (second := self._read("I", link)) < len(self.data) - 2
         ):
-            return False
+            return
         self.data[link : link + 4] = bytes(4)
         entries = dict(self._directory(second))
         if Base.JpegIFOffset in entries and Base.JpegIFByteCount in entries:
@@ -149,7 +161,6 @@ class _Block:
                 for tag in (Base.JpegIFOffset, Base.JpegIFByteCount)
             )
             self.data[start : start + length] = bytes(len(self.data[start : start + length]))
-        return True
 
     def _rationals(self, tags: tuple[int, ...]) -> list[slice]:
         entries = (self._entries[tag] for tag in tags if tag in self._entries)

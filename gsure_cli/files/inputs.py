@@ -11,6 +11,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.measured import MeasuredPsf
+from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.optics import stated_optics
 from gsure_cli.files.picture import Metadata
 from gsure_cli.files.pixel_size import MICRON, PixelSize, pixel_size
@@ -41,7 +42,7 @@ def read_inputs(image: Raster, options: Options, metadata: Metadata | None = Non
         microscope = microscope.matched_to(image.channel_count)
     microscope = replace(microscope, voxel=size.steps if size and size.unit == MICRON else None)
     psfs = tuple(psf for source in options.psfs for psf in _load_psfs(source))
-    reference, mask = (_load_raster(each, options) for each in (options.reference, options.mask))
+    reference, mask = _load_raster(options.reference, options), _load_mask(options)
     reference = reference and reference.with_axes(options.axes)
     fits = metadata.fits if metadata else None
     inputs = Inputs(
@@ -139,6 +140,16 @@ def _load_selection(options: Options, size: Shape) -> Selection | None:
     samples = np.nan_to_num(raster.plane(0).astype(np.float32))
     levels = samples[: raster.channels].max(axis=0)
     return Selection.of_image(levels * samples[-1] if raster.has_alpha else levels, size)
+
+
+def _load_mask(options: Options) -> Raster | None:
+    """A FITS file may say what its bits mean."""
+    if not isinstance(options.mask, str):
+        return _load_raster(options.mask, options)
+    picture = read_picture(Path(options.mask), options.max_pixels)
+    if not (source := picture.metadata.fits):
+        return picture.raster
+    return picture.raster.with_pixels(flagged(picture.raster.pixels, [source.header]))
 
 
 def _load_raster(source: Any, options: Options) -> Raster | None:

@@ -1,4 +1,4 @@
-"""Units of length, as OME, OME-Zarr and ImageJ spell them."""
+"""Units of length and of time, as OME, OME-Zarr and ImageJ spell them."""
 
 import re
 import unicodedata
@@ -21,11 +21,26 @@ _MICRONS = {name: size for names, size in _OTHERS.items() for name in names.spli
     for prefix, bases in zip(names.split(" "), (["m"], ["meter", "metre"]), strict=True)
     for base in bases
 }
+_SECONDS = {"sec": 1.0, "msec": 1e-3, "min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0}
+_SECONDS |= {"hour": 3600.0, "d": 86400.0, "day": 86400.0, "us": 1e-6} | {
+    prefix + base: 10.0**power
+    for names, power in _PREFIXES.items()
+    for prefix, base in zip(names.split(" "), ("s", "second"), strict=True)
+}
+
+
+def seconds(unit: object) -> float | None:
+    """How many make one of the unit. None for whatever is no time."""
+    return _looked_up(unit, _SECONDS)
 
 
 def microns(unit: object) -> float | None:
     """How many make one of the unit. None for `pixel`, and whatever else is no length."""
+    return _looked_up(unit, _MICRONS)
+
+
+def _looked_up(unit: object, sizes: dict[str, float]) -> float | None:
     # ImageJ escapes as Java does. Normalising joins the two micro signs, and the two Ångströms.
     text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), str(unit))
     text = unicodedata.normalize("NFKC", text.strip())
-    return _MICRONS.get(text) or _MICRONS.get(text.lower().removesuffix("s"))
+    return sizes.get(text) or sizes.get(text.lower().removesuffix("s"))

@@ -13,12 +13,14 @@ from gsure_cli.runtime.arrays import Array
 _MOST_LINES, _LONGEST_ROW = 8 * MAX_PSF_SIDE, 64 * MAX_PSF_SIDE
 # A spreadsheet's #N/A is a faulty cell, not a comment.
 _COMMENT = r"^\s*[#%](?!N/A|[A-Z/0]+[!?]).*|\s[#%]\s.*|^sep=.$"
+_NUMBER = r"(?i)[-+]?(?:[\d.,]+(?:e[-+]?\d+)?|nan|inf(?:inity)?)|#[A-Z/0]+[!?]?"
+_MOST_HEADINGS = 40
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", '"': "", "'": ""})
 
 
 def parse_matrix(text: str, path: Path) -> Array:
     """Blank cells are zeros."""
-    lines = _rows(text, path)
+    lines = _without_heading(_rows(text, path))
     inside = [row.strip(" \t,;|") for _, row in lines]
     # Beside another separator a comma is a decimal mark.
     is_parted = any(re.search("[;|\t]", row) for row in inside) or any(
@@ -69,6 +71,24 @@ def _rows(text: str, path: Path) -> list[tuple[int, str]]:
     return lines
 
 
+def _without_heading(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Titles and names of columns go. A row with a faulty cell stays, and is refused later."""
+    tokens = [
+        re.findall(r"[^\s;|]+" if ";" in row else r"[^\s,|]+", row)
+        for _, row in lines[:_MOST_HEADINGS]
+    ]
+    words = [[not re.fullmatch(_NUMBER, each) for each in row] for row in tokens]
+    first = next((n for n, row in enumerate(words) if row and not any(row)), 0)
+
+    def is_heading(row: list[bool]) -> bool:
+        numbers = len(row) - sum(row)
+        is_short = bool(row) and row[0] and numbers < len(words[first]) - 1
+        return not row or is_short or sum(row) + row[0] > numbers
+
+    has_heading = any(map(any, words[:first])) and all(map(is_heading, words[:first]))
+    return lines[first:] if has_heading else lines
+
+
 def _cells(row: str, has_decimal_commas: bool, where: str) -> list[str]:
     row = row.strip(" ").removeprefix("|").removesuffix("|")
     if has_decimal_commas:
@@ -94,7 +114,7 @@ def _value(cell: str, where: str) -> float:
     except ValueError:
         raise GsureError(
             f"{where}: '{cell[:20]}' is not a number; a PSF is an image or a matrix of "
-            "numbers, with # before any heading"
+            "numbers, with # before any remark"
         ) from None
 
 

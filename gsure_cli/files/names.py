@@ -38,6 +38,12 @@ def relative_to(folder: Path, path: object) -> str:
         return Path(real).as_posix()
 
 
+def folders_around(path: Path) -> set[Path]:
+    """Those that hold it, and those that hold whatever it links to."""
+    link = Path(os.path.realpath(path.parent), path.name)
+    return {*Path(os.path.realpath(path)).parents, *(link.parents if path.is_symlink() else ())}
+
+
 def identity(path: Path) -> object:
     """The same for all names of one file, links included, whether or not it exists."""
     try:

@@ -9,11 +9,14 @@ from gsure_cli.files.picture import Picture
 
 #: Keys of a map annotation, for what the schema has no field.
 AIRY_PINHOLE, SECTION = "PinholeSizeAiry", "Section"
-_TYPES = {"float32": "float", "float64": "double"}
+#: The schema's name for each type that it has.
+TYPES = {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)}
+TYPES |= {"float32": "float", "float64": "double"}
+_COLLECTIONS = ("Image", "Plate", "Screen", "Dataset", "Project", "Folder")
 _DATA = ("TiffData", "BinData", "MetadataOnly")
 
 
-def parse(xml: str | None) -> Element:
+def parse(xml: str | bytes | None) -> Element:
     """Faulty XML states nothing."""
     try:
         return ElementTree.fromstring(xml or "")
@@ -32,13 +35,27 @@ def first(parent: Element, *names: str) -> Element:
     return Element(names[-1]) if found is None else found
 
 
+def first_plane(pixels: Element) -> Element:
+    """It is added if there is none."""
+    indices = {"TheZ": "0", "TheT": "0", "TheC": "0"}
+    planes = (each for each in pixels.findall("{*}Plane") if indices.items() <= each.attrib.items())
+    if (plane := next(planes, None)) is None:
+        pixels.append(plane := Element(f"{pixels.tag.removesuffix('Pixels')}Plane", indices))
+    return plane
+
+
+def number(text: object) -> float:
+    """Faulty values count as 0."""
+    try:
+        value = float(str(text))
+    except ValueError:
+        return 0.0
+    return value if math.isfinite(value) else 0.0
+
+
 def positive(text: object) -> float | None:
     """Faulty values state nothing."""
-    try:
-        number = float(str(text))
-    except ValueError:
-        return None
-    return number if 0 < number < math.inf else None
+    return max(number(text), 0) or None
 
 
 def length(element: Element, key: str, usual_unit: str = "µm") -> float | None:
@@ -53,18 +70,28 @@ def annotations(root: Element, owner: Element) -> dict[str, str]:
     return {m.get("K", ""): m.text or "" for each in maps for m in each.findall("*/{*}M")}
 
 
-def only_image(xml: str, index: int) -> str | None:
-    """Without the other series, and the plates that would point to them."""
+def only_image(root: Element, image: Element) -> str:
+    """Without the other series, their regions, and the plates that would point to them."""
+    if len(root.findall("{*}Image")) == 1:
+        return as_text(root)
+    kept = Element(root.tag, root.attrib)
+    regions = {each.get("ID") for each in image.findall("{*}ROIRef")}
+    for each in root:
+        name = each.tag.rpartition("}")[2]
+        is_others = name in _COLLECTIONS or (name == "ROI" and each.get("ID") not in regions)
+        if each is image or not is_others:
+            kept.append(each)
+    return as_text(kept)
+
+
+def without_regions(xml: str) -> str:
+    """They are in pixels."""
     root = parse(xml)
-    images = root.findall("{*}Image")
-    if len(images) < 2:
-        return xml if images and not index else None
-    for each in (*images, *root.findall("{*}Plate"), *root.findall("{*}Screen")):
-        if each not in images[index : index + 1]:
-            root.remove(each)
-    for dataset in root.findall("{*}Dataset"):
-        root.remove(dataset)
-    return as_text(root) if index < len(images) else None
+    if root.find("{*}ROI") is None:
+        return xml
+    for parent in root.iter():
+        parent[:] = [each for each in parent if not each.tag.endswith(("}ROI", "}ROIRef"))]
+    return as_text(root)
 
 
 def with_sizes(xml: str, sizes: dict[str, float]) -> str:
@@ -87,7 +114,7 @@ def for_output(xml: str, picture: Picture, data: str) -> bytes:
     image, namespace = first(root, "Image"), _namespace(root)
     root.attrib.pop("UUID", None)
     pixels, dtype = first(image, "Pixels"), picture.raster.pixels.dtype.name
-    pixels.attrib |= {"Type": _TYPES.get(dtype, dtype), "BigEndian": "false"}
+    pixels.attrib |= {"Type": TYPES[dtype], "BigEndian": "false"}
     pixels.attrib.pop("SignificantBits", None)
     if any(each.get("SamplesPerPixel", "1") != "1" for each in pixels):
         pixels.set("Interleaved", "true")

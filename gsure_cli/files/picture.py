@@ -103,6 +103,8 @@ class Picture:
     #: A JPEG's steps for each DCT coefficient, a table a component.
     quantisation: tuple[Array, ...] = ()
     no_data: NoData | None = None
+    #: Whether the file is an animation, of which this is the first frame.
+    is_animated: bool = False
     #: How many images its file holds.
     series_count: int = 1
     #: Not yet applied to `metadata`: each format rescales its own kinds on writing.
@@ -134,7 +136,8 @@ def require_within_limit(shape: Shape, max_pixels: float) -> None:
         )
 
 
-def chosen(images: Sequence[T], series: int) -> T:
+def chosen(images: Sequence[T], series: int | None) -> T:
+    series = series or 0
     if not images:
         raise GsureError("it holds no image; give a file with one")
     if series >= len(images):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def _channels(raster: Raster, path: Path) -> list[Array]:
 
 def psf_writer(
     path: Path, axes: str = "YX", voxel: Sequence[float] | None = None
-) -> Callable[[BinaryIO, Array], None]:
+) -> Callable[[Any, Array], None]:
     """For a normalised PSF. Integer formats get it scaled to their range."""
     delimiter = {".txt": " ", ".csv": ","}.get(path.suffix.lower())
     if axes != "YX" and (delimiter or not format_for(path).holds_stacks):
@@ -83,7 +83,7 @@ def psf_writer(
         resolution = Resolution(1 / voxel[-1], 1 / voxel[-2], None)
         metadata = Metadata(resolution=resolution, imagej={"unit": "um", **spacing})
 
-    def write(file: BinaryIO, weights: Array) -> None:
+    def write(file: Any, weights: Array) -> None:
         pixels = weights if format is NPY and axes != "YX" else weights.astype(np.float32)
         if format.dtypes:
             if weights.min() < 0:

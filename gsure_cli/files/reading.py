@@ -26,9 +26,11 @@ from gsure_cli.files.formats import (
     ZARR,
     Format,
 )
+from gsure_cli.files.further_frames import has_further_frames
 from gsure_cli.files.names import is_store
 from gsure_cli.files.picture import Picture
-from gsure_cli.files.streams import on_disk
+from gsure_cli.files.previews import without_previews
+from gsure_cli.files.streams import STANDARD, on_disk
 
 # MRC's mark lies farthest in.
 _START = 212
@@ -40,13 +42,23 @@ _one_at_a_time = threading.RLock()
 def read_picture(path: Path, max_pixels: float, series: int | None = None) -> Picture:
     format = _known_format(path)
     with decoding(path, format):
-        picture = upright(format.read(on_disk(path), max_pixels, series or 0))
+        picture = without_previews(upright(format.read(on_disk(path), max_pixels, series)))
         if picture.raster.pixels.size == 0:
             raise GsureError("it has no pixels; give an image with some")
-    if series is None and (count := picture.series_count) > 1:
+        size = picture.raster.pixels.nbytes
+        has_frames = picture.is_animated or has_further_frames(on_disk(path), format, size)
+    has_series = series is None and picture.series_count > 1
+    # What a pipe held cannot be read again. Only FITS carries its other images along.
+    if path == STANDARD and has_frames:
+        raise GsureError("-: it holds several frames; save them as files, and name their folder")
+    if path == STANDARD and has_series and format is not FITS:
+        raise GsureError(f"-: it holds {picture.series_count} images; pick one with --series")
+    if has_frames:
+        picture = picture.noting("it holds several frames, and only the first was read")
+    if has_series:
         picture = picture.noting(
-            f"of its {count} images only the first was read; --series picks one of 0 to "
-            f"{count - 1}, or all"
+            f"of its {picture.series_count} images only the first was read; --series picks one of "
+            f"0 to {picture.series_count - 1}, or all"
         )
     return replace(picture, source=format.name)
 

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.files.exif import resized
+from gsure_cli.files import ome
 from gsure_cli.files.formats import (
     BY_SUFFIX,
     FITS,
@@ -32,6 +33,7 @@ from gsure_cli.files.names import split_name
 from gsure_cli.files.no_data import can_hold, written_back
 from gsure_cli.files.picture import Metadata, NoData, Picture
 from gsure_cli.files.pixel_size import pixel_size
+from gsure_cli.files.resized import resized
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.storage import Storage, nominal_white
 from gsure_cli.runtime.arrays import Array, Shape
@@ -70,7 +72,7 @@ class OutputPlan:
     #: With the metadata to write, and the input's pixels.
     picture: Picture
 
-    def write(self, file: BinaryIO, pixels: Array) -> None:
+    def write(self, file: BinaryIO | Path, pixels: Array) -> None:
         picture = _with_no_data(self.picture, pixels, self.format)
         if not self.format.holds_stacks:
             picture = _as_single_image(picture, self.format)
@@ -84,6 +86,10 @@ class OutputPlan:
                 "choose another format with -o"
             ) from None
 
+    def _try(self, pixels: Array) -> None:
+        with TemporaryDirectory() if self.format is ZARR else io.BytesIO() as target:
+            self.write(Path(target) if isinstance(target, str) else target, pixels)
+
     def without_refused(self) -> "OutputPlan":
         """Writes a few pixels on trial, and leaves out whatever metadata the encoder refuses."""
         raster, metadata = self.picture.raster, self.picture.metadata
@@ -95,7 +101,7 @@ class OutputPlan:
 
         def is_accepted(plan: OutputPlan) -> bool:
             try:
-                plan.write(io.BytesIO(), few)
+                plan._try(few)
             except (GsureError, OSError):
                 return False
             return True
@@ -109,7 +115,7 @@ class OutputPlan:
             )
             plain = replace(self.picture, raster=replace(raster, white=None))
             return replace(self, picture=plain, warnings=[*self.warnings, note]).without_refused()
-        without(labels).write(io.BytesIO(), few)
+        without(labels)._try(few)
         refused = [
             name for name in labels if not is_accepted(without(set(labels) - {name}))
         ] or list(labels)
@@ -132,7 +138,9 @@ def plan_output(
     storage, warnings = _storage(picture, format, path, dtype)
     storage = replace(storage, may_widen=not format.dtypes)
 
-    metadata = resized(picture.metadata, size, picture.enlargement.factor)
+    metadata, stale = resized(picture.metadata, size, picture.enlargement.factor)
+    if stale:
+        warnings.append(f"the input's {', '.join(stale)} would be wrong at this size: left out")
     if metadata.fits and picture.enlargement.factor != 1 and not format.dtypes:
         metadata, storage, notes = _with_fits_rescaled(picture, storage, is_type_free=not dtype)
         warnings += notes
@@ -155,6 +163,8 @@ def plan_output(
         lost = [label for label in lost if label != labels.get("resolution")]
         kept = picture.metadata
         metadata = replace(metadata, resolution=kept.resolution, imagej=kept.imagej)
+    if format is ZARR and metadata.ome and storage.dtype.name not in ome.TYPES:
+        lost.append(f"OME-XML with {storage.dtype} values")
     if (gaps := picture.no_data) and gaps.where.any() and not _marks_gaps(gaps, storage, format):
         lost.append(f"no-data value, {gaps.value:g}")
         warnings.append("the pixels without data were filled in")
@@ -211,6 +221,9 @@ def _storage(
         if format.dtypes and asked not in format.dtypes:
             raise UsageError(f"{path}: {format.name} cannot hold {asked} values; write a .tif")
         return Storage(np.dtype(asked)), []
+    if picture.metadata.ome and format is TIFF and own.name not in ome.TYPES:
+        floats = np.result_type(own, np.float32)
+        return Storage(floats), [f"OME has no {own} values, so they are written as {floats}"]
     if format is NPY and own.kind != "f":
         # An array is never clipped: it takes floats unless it came from an array and fits.
         floats = np.result_type(own, np.float32)

@@ -33,7 +33,9 @@ class Microscope:
 
     @property
     def sees_fluorescence(self) -> bool:
-        return any("wavelength" in each.values | each.doubts for each in self.channels)
+        """Files state the lamp's wavelength for transmitted light too."""
+        emitted = (each for each in self.channels if each.mode != TRANSMITTED)
+        return any("wavelength" in each.values | each.doubts for each in emitted)
 
     @property
     def mode(self) -> str | None:

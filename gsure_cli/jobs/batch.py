@@ -9,10 +9,12 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager
 from multiprocessing import active_children, get_context, parent_process
 
+from gsure_cli.files.atomic import remove_unfinished
 from gsure_cli.files.streams import STANDARD
 from gsure_cli.jobs.attempt import Finished, attempt, on_loss, unless_all_misused
 from gsure_cli.jobs.plan import Job
-from gsure_cli.jobs.restore import restored_files
+from gsure_cli.jobs.restore import is_done
+from gsure_cli.runtime.interrupts import on_ending
 from gsure_cli.runtime.limits import available_cores, memory_limit
 from gsure_cli.runtime.memory import FIXED_BYTES, Budget
 from gsure_cli.runtime.progress import Listener
@@ -29,11 +31,7 @@ def run_batch(
     """Yields in the order that the jobs finish. `remote_watcher` runs in other processes."""
     due = []
     for job in jobs:
-        if (
-            job.options.skip_existing
-            and not job.is_piped
-            and all(map(os.path.exists, restored_files(job)))
-        ):
+        if job.options.skip_existing and is_done(job):
             yield Finished(job)
         else:
             due.append(job)
@@ -92,11 +90,16 @@ def _run_in_processes(jobs: Sequence[Job], processes: int, watcher: Watcher) -> 
 def _follow_parent(budget: Budget) -> None:
     """Leave interruptions to it, and end with it however it ends."""
     _budgets.append(budget)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end(*_: object) -> None:
+        remove_unfinished()
+        os._exit(1)
 
     def wait() -> None:
         if parent := parent_process():
             parent.join()
-            os._exit(1)
+            os.kill(os.getpid(), signal.SIGTERM)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    on_ending(end)
     threading.Thread(target=wait, daemon=True).start()

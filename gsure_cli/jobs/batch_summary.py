@@ -3,27 +3,42 @@
 import csv
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from gsure_cli.files.atomic import require_writable, text_writer, write_files
+from gsure_cli.files.atomic import text_writer
 from gsure_cli.files.log import format_csv, parse_cell
 from gsure_cli.files.names import identity
+from gsure_cli.files.streams import STANDARD
 from gsure_cli.jobs.attempt import Finished
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.receipts import Claim
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.jobs.sources import SUMMARY_STEM
 from gsure_cli.tuning.scoreboard import Row
 
 
 def summary_path(jobs: Sequence[Job]) -> Path | None:
-    """Numbered, if a job reads or writes a file of the usual name."""
+    """Numbered, if a job reads or writes a file of the usual name, or one must stay there."""
     if not jobs[0].in_batch or jobs[0].is_piped:
         return None
     taken = {identity(path) for job in jobs for path in (*job.files_read(), *restored_files(job))}
     names = (f"{SUMMARY_STEM}{f'_{number}' * (number > 1)}.csv" for number in count(1))
     folder = restored_files(jobs[0])[0].parents[len(jobs[0].subfolder.parts)]
-    return next(path for path in map(folder.joinpath, names) if identity(path) not in taken)
+
+    def is_free(path: Path) -> bool:
+        is_kept = path.exists() and not jobs[0].options.overwrite
+        return identity(path) not in taken and not (
+            is_kept and _claim(jobs[0], path).difference(path)
+        )
+
+    return next(filter(is_free, map(folder.joinpath, names)))
+
+
+def _claim(job: Job, path: Path) -> Claim:
+    """The table belongs to a command, whatever its inputs."""
+    return Claim(replace(job, source=STANDARD, spec=None), path)
 
 
 def write_summary(path: Path, finished: Sequence[Finished]) -> None:
@@ -34,8 +49,8 @@ def write_summary(path: Path, finished: Sequence[Finished]) -> None:
         status = rows.get(key := _key(earlier), earlier).get("status")
         if key not in rows or (status == "skipped" and not earlier.get("error")):
             rows[key] = {column: earlier.get(column) for column in columns} | {"status": status}
-    require_writable([path])
-    write_files({path: text_writer(format_csv([rows[name] for name in sorted(rows)]))})
+    table = format_csv([rows[name] for name in sorted(rows)])
+    _claim(finished[0].job, path).write({path: text_writer(table)})
 
 
 def _key(row: Row) -> tuple[str, int]:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gsure_cli.files.atomic import require_writable, write_files
 from gsure_cli.files.picture import Enlargement
 from gsure_cli.files.writing import plan_output
 from gsure_cli.jobs.inputs import naming_file, read_source, simulation_options
 from gsure_cli.jobs.outputs import image_destination, output_format
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.receipts import Claim
 from gsure_cli.pipeline.degrade import degrade
 
 
@@ -26,7 +26,7 @@ def degrade_file(job: Job) -> list[str]:
         reduction = Enlargement.for_scale(options.scale, options.phase).inverse()
         picture, format = replace(picture, enlargement=reduction), output_format(job, output)
         plan = plan_output(picture, size, output, job.options.dtype, format)
-        require_writable([output])
+        (claim := Claim(job, output)).require([output])
         observed, warnings = degrade(inputs, options, plan.storage)
-        write_files({output: lambda file: plan.write(file, observed.pixels)})
+        claim.write({output: lambda file: plan.write(file, observed.pixels)})
     return warnings + plan.warnings

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.atomic import Writer
 from gsure_cli.files.formats import BY_SUFFIX, JPEG, TIFF, ZARR, Format
 from gsure_cli.files.formats.pillow import is_cmyk
-from gsure_cli.files.names import identity, names_store, split_name
+from gsure_cli.files.names import folders_around, identity, is_store, names_store, split_name
 from gsure_cli.files.psf import psf_writer
 from gsure_cli.files.reading import detect_format
 from gsure_cli.files.streams import STANDARD, on_disk
@@ -125,22 +126,43 @@ def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
     return {path: writer(path) for path in (*psf_files(job), *kernel_files(result))}
 
 
+def is_named(job: Job, path: Path) -> bool:
+    """Whether the user gave this very name, rather than gsure deriving it."""
+    options = job.options
+    named = (options.output, options.save_psf, options.save_residual, options.report)
+    return path == STANDARD or path in [Path(each) for each in named if isinstance(each, str)]
+
+
 def require_separate(jobs: Sequence[Job], written: Callable[[Job], Iterable[Path]]) -> None:
-    """No output may replace an input, or belong to two jobs."""
-    inputs = {identity(path) for job in jobs for path in job.files_read() if os.path.exists(path)}
-    owners: dict[object, Job] = {}
-    for job in jobs:
-        for path in (each for each in written(job) if each != STANDARD):
-            same = identity(path)
-            if same in inputs:
+    """No output may replace, contain or lie inside an input or another output."""
+    read = {path for job in jobs for path in job.files_read() if os.path.exists(path)}
+    inputs = {identity(path): path for path in read}
+    outputs = [(path, job) for job in jobs for path in written(job) if path != STANDARD]
+    owners: dict[object, tuple[Path, Job]] = {}
+    for path, job in outputs:
+        if (same := identity(path)) in inputs:
+            raise UsageError(f"{path}: writing there would overwrite an input; choose another -o")
+        if same in owners:
+            other = owners[same][1]
+            raise UsageError(
+                f"{path}: both {other.namesake} and {job.namesake} would be written there; "
+                "rename one, or run them apart"
+                if other is not job
+                else f"{path}: two outputs would be written there; name them apart"
+            )
+        owners[same] = path, job
+    identity_of = cache(identity)
+    for path, is_output in (
+        *((each, False) for each in read),
+        *((each, True) for each, _ in outputs),
+    ):
+        for folder in map(identity_of, folders_around(path)):
+            if folder in owners:
+                held = "another output" if is_output else "the input"
                 raise UsageError(
-                    f"{path}: writing there would overwrite an input; choose another -o"
+                    f"{owners[folder][0]}: it would hold {held} {path}; choose another -o"
                 )
-            if other := owners.get(same):
+            if is_output and folder in inputs and is_store(inputs[folder]):
                 raise UsageError(
-                    f"{path}: both {other.namesake} and {job.namesake} would be written there; "
-                    "rename one, or run them apart"
-                    if other is not job
-                    else f"{path}: two outputs would be written there; name them apart"
+                    f"{path}: it would lie inside the input {inputs[folder]}; choose another -o"
                 )
-            owners[same] = job

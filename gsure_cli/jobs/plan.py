@@ -33,6 +33,8 @@ class Job:
     #: The image to read: an observation, or the clean image of a simulation.
     source: Path
     options: JobOptions
+    #: As it was typed, such as `deblur`.
+    command: str
     spec: Path | None = None
     #: Whether it is one of several inputs, or might have been.
     in_batch: bool = False
@@ -72,6 +74,10 @@ class Job:
         )
 
     def files_read(self) -> list[Path]:
+        return list(map(Path, self.names_read()))
+
+    def names_read(self) -> list[str]:
+        """Those that are no paths, such as a PSF's shape, are among them."""
         options = self.options
         simulated = options.degrade.psf if options.degrade else None
         named = [
@@ -80,7 +86,7 @@ class Job:
             *(simulated if isinstance(simulated, list) else [simulated]),
         ]
         named += [options.reference, options.mask, options.region, self.spec]
-        return [self.source, *(Path(each) for each in named if each)]
+        return [str(each) for each in (self.source, *named) if each]
 
 
 def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) -> list[Job]:
@@ -203,7 +209,7 @@ def _jobs(
     in_batch = has_peers or len(named) > 1 or found[0].is_listing
     path = spec.path if spec else None
     return (
-        Job(source, options, path, in_batch, varied, () if index else others, subfolder)
+        Job(source, options, command, path, in_batch, varied, () if index else others, subfolder)
         for index, (source, subfolder) in enumerate(sources)
     )
 

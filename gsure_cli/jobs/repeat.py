@@ -4,7 +4,9 @@ from typing import Any
 
 from gsure_cli import __version__
 from gsure_cli.files.names import as_argument, command_line
+from gsure_cli.files.stores import PROCESSED
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.privacy import without_folders
 from gsure_cli.jobs.tune import command_of, pinned_options
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import public_name
@@ -37,8 +39,9 @@ def file_flags(job: Job) -> list[str]:
 def history(job: Job, result: Result) -> str:
     """For the output's own metadata, which should not depend on where the file lies."""
     planes = "" if is_pinned_by_flags(job, result) else ", with choices for each plane in its log"
-    flags = command_line(["gsure", command_of(result), *_flags(job, result)])
-    return f"Processed by gsure {__version__}{planes}: {flags}"
+    words = without_folders(job, result.psf.get("pin", ""))(_flags(job, result))
+    flags = command_line(["gsure", command_of(result), *words])
+    return f"{PROCESSED} {__version__}{planes}: {flags}"
 
 
 def _flags(job: Job, result: Result) -> list[str]:

@@ -1,12 +1,13 @@
 """`deblur`, `upscale` and `denoise` on one file."""
 
+import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from gsure_cli.errors import UsageError
-from gsure_cli.files.atomic import require_writable, text_writer, write_files
-from gsure_cli.files.log import format_csv, format_json, log_paths
+from gsure_cli.files.atomic import text_writer
+from gsure_cli.files.log import format_csv, log_paths
 from gsure_cli.files.picture import Enlargement, Picture
 from gsure_cli.files.pixel_size import with_voxel
 from gsure_cli.files.writing import OutputPlan, format_for, plan_output
@@ -24,6 +25,8 @@ from gsure_cli.jobs.outputs import (
     with_kernel_named,
 )
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.privacy import without_folders
+from gsure_cli.jobs.receipts import Claim, Receipt, refusal
 from gsure_cli.jobs.repeat import history, repeat_command
 from gsure_cli.jobs.sources import RESTORED_MARK
 from gsure_cli.pipeline.restore import restore
@@ -50,9 +53,27 @@ def restored_files(job: Job) -> list[Path]:
     ]
 
 
+def _claim(job: Job) -> Claim:
+    output = image_destination(job, RESTORED_MARK)
+    return Claim(job, output, None if job.is_piped else log_paths(output)[0])
+
+
+def is_done(job: Job) -> bool:
+    """Whether an earlier run has left all its files, and they are unchanged."""
+    return not job.is_piped and _claim(job).is_met(restored_files(job))
+
+
+def _require_unspoilt(job: Job, claim: Claim) -> None:
+    """Who skips what exists does not expect a named image to be replaced either."""
+    is_kept = job.options.skip_existing and not (job.options.overwrite or job.is_piped)
+    if is_kept and os.path.exists(claim.output) and (cause := claim.difference(claim.output)):
+        raise refusal(claim.output, cause)
+
+
 def restore_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, *_ = files = restored_files(job)
+        claim = _claim(job)
         picture, inputs, options = read_problem(job)
         if options.voxel and inputs.microscope.voxel:
             picture = with_voxel(picture, inputs.image, inputs.microscope.voxel)
@@ -64,7 +85,8 @@ def restore_file(job: Job, listener: Listener) -> Result:
             )
         size, format = inputs.output_size(options.scale), output_format(job, output)
         plan = plan_output(picture, size, output, options.dtype, format)
-        require_writable(files)
+        _require_unspoilt(job, claim)
+        claim.require(files)
         require_psf_savable(job, inputs)
         result = restore(
             inputs, options, plan.storage, listener, keeps_residual=bool(residual_plan)
@@ -97,12 +119,14 @@ def restore_file(job: Job, listener: Listener) -> Result:
             extras[_report_path(job, output)] = text_writer(page)
         listener(Progress("writing"))
         if not job.is_piped:
-            log_path, history_path = log_paths(output)
-            extras[history_path] = text_writer(format_csv(result.history, HISTORY_COLUMNS))
-            extras[log_path] = text_writer(format_json(result.to_log(), indent=1))
-        # The image comes last: where it exists, the job was finished.
-        write_files({**extras, output: lambda file: plan.write(file, result.image)})
-    return result
+            extras[log_paths(output)[1]] = text_writer(format_csv(result.history, HISTORY_COLUMNS))
+
+        def signed(receipt: Receipt | None) -> Result:
+            sha256 = receipt["files"][output.name] if receipt else None
+            return replace(result, receipt=receipt, sha256=sha256)
+
+        extras[output] = partial(plan.write, pixels=result.image)
+        return signed(claim.write(extras, lambda receipt: signed(receipt).to_log()))
 
 
 def _residual_plan(job: Job, picture: Picture) -> OutputPlan | None:
@@ -126,4 +150,7 @@ def _report(job: Job, result: Result, observed: Raster, picture: Picture, gain: 
         each.plane(middle)[:channels] for each in (observed, observed.with_pixels(result.image))
     )
     after = after if gain == 1 else after / gain
+    shortened = without_folders(job, result.psf.get("pin", ""))
+    texts = {key: shortened(getattr(result, key)) for key in ("psf", "warnings", "findings")}
+    result = replace(result, **texts)
     return render_run(result, before, after, nominal_white(picture.raster), display_name(job))

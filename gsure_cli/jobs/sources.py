@@ -3,18 +3,21 @@
 import glob
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gsure_cli.errors import GsureError
 from gsure_cli.files.formats import BY_SUFFIX
+from gsure_cli.files.log import log_paths
 from gsure_cli.files.names import is_store, split_name
 from gsure_cli.files.streams import DASH, STANDARD
 from gsure_cli.options.job import JobOptions
 
 RESTORED_MARK, COMPARED_MARK, SUMMARY_STEM = "_restored", "_compare", "gsure_summary"
-# Hidden, or left by an earlier run.
-_NOT_FRESH = rf"^\.|^{SUMMARY_STEM}|{RESTORED_MARK}\.|{COMPARED_MARK}$|\.psf\.(npy|txt)$"
+COMPARED_TABLE = "compare.csv"
+# Hidden files, and those that accompany an earlier run's images.
+_NO_INPUT = rf"^\.|^{SUMMARY_STEM}.*\.csv$|{RESTORED_MARK}\..*\.(json|csv|html)$|\.psf\.(npy|txt)$"
 
 
 @dataclass
@@ -33,13 +36,12 @@ def find_sources(name: str, aids: set[str], options: JobOptions) -> Sources:
 
     def take(entries: list[Path], subfolder: Path) -> None:
         for each in sorted(entries):
-            if re.search(_NOT_FRESH, each.name) or os.path.realpath(each) in skipped:
+            if _is_by_product(each) or os.path.realpath(each) in skipped:
                 continue
-            is_folder = _is_folder(each)
             # A link may lead in a circle.
-            if is_folder and options.recursive and not each.is_symlink() and _may_list(each):
+            if _is_folder(each) and options.recursive and not each.is_symlink() and _may_list(each):
                 take(list(each.iterdir()), subfolder / each.name)
-            elif not is_folder and os.path.exists(each) and split_name(each)[1] in BY_SUFFIX:
+            elif is_image(each):
                 found.images.setdefault(each, subfolder)
             else:
                 found.passed_over.append(each)
@@ -53,6 +55,10 @@ def find_sources(name: str, aids: set[str], options: JobOptions) -> Sources:
         return Sources({path.absolute() if is_named_dash else path: Path()}, is_listing=False)
     else:
         take([Path(match) for match in glob.glob(name, recursive=True)], Path())
+    for result in _results_among(found.images):
+        del found.images[result]
+        # Without a log it may be the user's own picture, so its absence is said.
+        found.passed_over += [] if log_paths(result)[0].exists() else [result]
     holders = {parent for image in found.images for parent in image.parents}
     found.passed_over = [each for each in found.passed_over if each not in holders]
     if not found.images:
@@ -60,6 +66,27 @@ def find_sources(name: str, aids: set[str], options: JobOptions) -> Sources:
         remedy = "add --recursive to take its subfolders" if has_folders else "check the path"
         raise GsureError(f"{name}: no images are there; {remedy}")
     return found
+
+
+def is_image(path: Path) -> bool:
+    return not _is_folder(path) and os.path.exists(path) and split_name(path)[1] in BY_SUFFIX
+
+
+def _is_by_product(path: Path) -> bool:
+    is_comparison = path.name.endswith(COMPARED_MARK) and os.path.isfile(path / COMPARED_TABLE)
+    return is_comparison or bool(re.search(_NO_INPUT, path.name))
+
+
+def _results_among(images: Iterable[Path]) -> list[Path]:
+    """Those that are named as the result of another, beside which they lie."""
+    stems = {path: path.with_name(split_name(path)[0]) for path in images}
+    present = set(map(str, stems.values()))
+    return [
+        path
+        for path, stem in stems.items()
+        if (source := str(stem).removesuffix(RESTORED_MARK)) != str(stem)
+        and {source, re.sub(r"_s\d+$", "", source)} & present
+    ]
 
 
 def _is_folder(path: Path) -> bool:

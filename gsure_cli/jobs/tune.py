@@ -9,7 +9,7 @@ import numpy as np
 
 from gsure_cli.errors import UsageError
 from gsure_cli.estimation.noise.model import EXTENSION
-from gsure_cli.files.atomic import require_writable, text_writer, write_files
+from gsure_cli.files.atomic import text_writer
 from gsure_cli.files.names import SPEC_SUFFIXES, relative_to
 from gsure_cli.files.streams import STANDARD
 from gsure_cli.image.storage import Storage
@@ -23,6 +23,7 @@ from gsure_cli.jobs.outputs import (
     with_kernel_named,
 )
 from gsure_cli.jobs.plan import Job
+from gsure_cli.jobs.receipts import Claim
 from gsure_cli.operators.named_psf import VARYING, is_psf_name
 from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options, Pins
@@ -54,7 +55,7 @@ def tune_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, *_ = files = tuned_files(job)
         _, inputs, options = read_problem(job)
-        require_writable(files)
+        (claim := Claim(job, output)).require(files)
         require_psf_savable(job, inputs)
         storage = Storage(np.result_type(inputs.image.pixels, np.float32))
         # Only a reference, to score against, makes it worth solving.
@@ -64,7 +65,7 @@ def tune_file(job: Job, listener: Listener) -> Result:
 
         heading = f"Run: gsure {command_of(result)} THIS_FILE [IMAGE...]"
         spec = format_spec(_pinned(job, result, output.parent), heading)
-        write_files({**psf_writers(job, result), output: text_writer(spec)})
+        claim.write({**psf_writers(job, result), output: text_writer(spec)})
     return replace(result, input=str(job.source), output=str(output))
 
 

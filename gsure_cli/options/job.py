@@ -111,7 +111,17 @@ class JobOptions(Options):
         Flag(MACHINE, "Images to restore at once; they share the cores.", "N", RESTORING, "-j"),
     ] = 1
     skip_existing: Annotated[
-        bool, Flag(MACHINE, "Leave out images whose outputs exist, to resume a run.", "", RESTORING)
+        bool,
+        Flag(MACHINE, "Leave out images that are done already, to resume a run.", "", RESTORING),
+    ] = False
+    overwrite: Annotated[
+        bool,
+        Flag(
+            FILES,
+            "Replace outputs of derived names, even those that were changed or are not gsure's.",
+            "",
+            EVERY_COMMAND,
+        ),
     ] = False
     scheduler: Annotated[
         str | None,

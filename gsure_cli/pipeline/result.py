@@ -66,6 +66,10 @@ class Result:
     #: Which of its file's images it is, if that was said.
     series: int | None = None
     output: str | None = None
+    #: Of the output's file.
+    sha256: str | None = None
+    #: The command, its input and the SHA-256 of each file that it wrote.
+    receipt: dict[str, Any] | None = field(default=None, repr=False)
     psf: dict[str, Any]
     star_fwhm: float = 0.0
     voxel: list[float] | None = None

@@ -4,11 +4,20 @@ import _thread
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 _SECONDS_TO_LEAVE_CALLBACK = 0.02
+# Those that end a process unless it handles them. Windows has only the first.
+_ENDINGS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, n)]
+
+
+def on_ending(handler: Callable[[int, Any], object]) -> None:
+    """When the process is told to end, or its terminal hangs up. `nohup` stays in force."""
+    for number in _ENDINGS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handler)
 
 
 @contextmanager
@@ -18,7 +27,7 @@ def held_back() -> Iterator[None]:
         yield  # only the main thread is ever interrupted
         return
     arrived: list[int] = []
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(n))]
+    numbers = [n for n in (signal.SIGINT, *_ENDINGS) if callable(signal.getsignal(n))]
     handlers = [signal.signal(n, lambda number, _: arrived.append(number)) for n in numbers]
     try:
         yield

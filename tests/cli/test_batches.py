@@ -55,9 +55,9 @@ def test_one_bad_file_does_not_stop_the_rest(gsure, jobs):
 def test_a_run_resumes_and_never_takes_outputs_for_inputs(gsure):
     gsure("deblur in/[ab]*.png", OPTIONS)
     Path("in/a_restored.png").write_text("kept")
-    gsure("deblur in --skip-existing", OPTIONS)
+    assert "--overwrite" in gsure("deblur in --skip-existing", OPTIONS, status=1).stderr
     assert statuses("in") == {
-        "a.png": "skipped",
+        "a.png": "failed",
         "b.png": "skipped",
         "c.png": "restored",
         "d.png": "restored",

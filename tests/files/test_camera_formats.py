@@ -239,7 +239,7 @@ def test_a_rotation_keeps_the_maker_note_in_place_and_drops_the_thumbnail(gsure)
     for start, part in parts.items():
         block[start : start + len(part)] = part
     Image.fromarray(RGB).save("a.jpg", exif=b"Exif\0\0" + block)
-    assert "thumbnail" in gsure("upscale a.jpg --scale 2 -o b.jpg", PINNED).stderr
+    gsure("upscale a.jpg --scale 2 -o b.jpg", PINNED)
     with Image.open("b.jpg") as image:
         written, exif = image.info["exif"][6:], image.getexif()
     assert (written.find(b"in place"), b"thumb" in written) == (200, False)

@@ -86,8 +86,8 @@ def test_fits_images_are_series_and_bzip2_is_read_and_written(gsure):
     Path("a.fits.bz2").write_bytes(bz2.compress(packed.getvalue()))
     gsure("deblur a.fits.bz2 --series 1 --format fits.bz2", QUICK)
     with fits.open("a_s1_restored.fits.bz2") as written:
-        np.testing.assert_array_equal(written[0].data, GREY)
-        assert gain_db(GREY.T, written[2].data, scene().T) > 2
+        assert [each.shape for each in written] == [(), GREY.T.shape]
+        assert gain_db(GREY.T, written[1].data, scene().T) > 2
 
 
 @pytest.mark.parametrize(("order", "scale"), [("<", "-1.0"), (">", "1")])

@@ -110,7 +110,9 @@ def test_an_nd2_pinhole_is_converted_only_behind_a_known_scanner(
     channel = Stated(
         channel=Stated(name="GFP", emissionLambdaNm=500, excitationLambdaNm=488),
         microscope=lens,
-        volume=Stated(axesCalibration=(0.1, 0.1, 1), axesCalibrated=(True, True, False)),
+        volume=Stated(
+            axesCalibration=(0.1, 0.1, 1), axesCalibrated=(True, True, False), componentCount=1
+        ),
     )
 
     class File:
@@ -169,7 +171,7 @@ def test_a_folder_that_is_no_store_is_never_replaced(gsure):
     write_dv("a.dv", STACK)
     Path("b.zarr").mkdir()
     Path("b.zarr/notes.txt").write_text("mine")
-    assert "not a Zarr store" in gsure("deblur a.dv -o b.zarr", status=1).stderr
+    assert "holds notes.txt" in gsure("deblur a.dv -o b.zarr", status=1).stderr
     assert Path("b.zarr/notes.txt").read_text() == "mine"
 
 

@@ -1,6 +1,7 @@
 import csv
 import errno
 import json
+from pathlib import Path
 
 import pytest
 
@@ -26,6 +27,21 @@ def test_a_failed_write_leaves_older_files_whole(tmp_path, failure, seen):
     with pytest.raises(seen):
         write_files({tmp_path / "a": text_writer("new"), tmp_path / "b": fail})
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old", "b": "old"}
+
+
+def test_a_failed_renaming_brings_the_older_files_back(tmp_path, monkeypatch):
+    def replace(source, target, original=Path.replace):
+        if target.name == "image":
+            raise OSError(errno.EIO, "Input/output error")
+        return original(source, target)
+
+    for name in ("image", "log"):
+        (tmp_path / name).write_text("old")
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(GsureError, match="image: cannot write"):
+        write_files({tmp_path / name: text_writer("new") for name in ("image", "log", "extra")})
+    left = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert left == {"image": "old", "log": "old"}
 
 
 def test_text_cells_cannot_become_formulas():

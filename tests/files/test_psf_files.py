@@ -20,6 +20,10 @@ MATRIX = [[1, 2.5, 0], [0.001, 4, -1]]
         '"1","2.5","0"\n"0.001","4","\u22121"\n',
         "[[1, 2.5, 0], [0.001, 4, -1]]",
         "[1 2.5 0; 0.001 4 -1]",
+        "Bead 7, measured 2024-03-01; lens 2\n\n1 2.5 0\n0.001 4 -1",
+        "PSF;;\n;;\nleft;middle;right\n1;2,5;0\n0,001;4;-1",
+        "V1,V2,V3\n1,2.5,0\n0.001,4,-1",
+        "kernel =\n  1 2.5 0\n  0.001 4 -1",
     ],
 )
 def test_text_matrices_as_people_save_them(tmp_path, text, encoding):
@@ -31,7 +35,12 @@ def test_text_matrices_as_people_save_them(tmp_path, text, encoding):
     ("text", "cause"),
     [
         ("1 2\n3", ":2: this row has 1"),
-        ("a,b\n1,2", ":1: 'a' is not a number"),
+        ("1,2\na,b", ":2: 'a' is not a number"),
+        ("l,2,3\n4,5,6", ":1: 'l' is not a number"),
+        ("My PSF\n1,2,x\n4,5,6", "not a number"),
+        ("1,#N/A\n2,3", "not a number"),
+        ("about 1,2,3\n4,5,6", "not a number"),
+        ("only words", "not a number"),
         ("1,#N/A", "not a number"),
         ("1,?,2", "not a number"),
         ("0,5 0,5", "decimal mark"),

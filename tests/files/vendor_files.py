@@ -30,22 +30,23 @@ EmissionWavelengthForPinholeAiryCalculation="580"><Spectro>
 <Detector Channel="3" IsActive="1"/></DetectorList></ATLConfocalSettingDefinition></Attachment>"""
 
 
-def write_czi(name, planes):
-    """`planes` pairs each uint16 plane with where it starts along the named axes."""
+def write_czi(name, planes, compression=0, encode=np.ndarray.tobytes):
+    """`planes` pairs each uint16 plane, grey or BGR, with where it starts along the named axes."""
 
     def segment(kind, body):
         return struct.pack("<16sqq", kind, len(body), len(body)) + body
 
     blocks, entries = b"", b""
     for plane, starts in planes:
-        sizes = dict.fromkeys(starts, 1) | dict(zip("YX", plane.shape, strict=True))
+        sizes = dict.fromkeys(starts, 1) | dict(zip("YX", plane.shape, strict=False))
         axes = [axis for axis in "XYZCTSM" if axis in sizes]
-        entry = struct.pack("<2siqii6xi", b"DV", 1, 544 + len(blocks), 0, 0, len(axes))
+        kind, data = 1 if plane.ndim == 2 else 4, bytes(encode(plane))
+        entry = struct.pack("<2siqii6xi", b"DV", kind, 544 + len(blocks), 0, compression, len(axes))
         for axis in axes:
             size = sizes[axis]
             entry += struct.pack("<4siifi", axis.encode(), starts.get(axis, 0), size, 0, size)
-        head = (struct.pack("<iiq", 0, 0, plane.nbytes) + entry).ljust(256, b"\0")
-        blocks += segment(b"ZISRAWSUBBLOCK", head + plane.tobytes())
+        head = (struct.pack("<iiq", 0, 0, len(data)) + entry).ljust(256, b"\0")
+        blocks += segment(b"ZISRAWSUBBLOCK", head + data)
         entries += entry
     listing = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(planes)) + entries)
     xml = ZEISS_OPTICS.encode()
@@ -56,10 +57,15 @@ def write_czi(name, planes):
 
 
 def write_lif(name, images):
-    """`images` pairs each uint8 array `(2, rows, columns)` with its rows' axis: 2 is Y, 3 is Z."""
+    """`images` pairs each uint8 array `(2, rows, columns)` with its rows' axis: 2 is Y, 3 is Z.
+
+    A further axis in front counts tiles.
+    """
     elements, blocks = "", b""
     for number, (pixels, axis) in enumerate(images):
-        _, rows, columns = pixels.shape
+        *tiles, _, rows, columns = pixels.shape
+        axes = [(1, columns, 8e-8, 1), (axis, rows, 1e-7, columns)]
+        axes += [(10, count, 1, 2 * rows * columns) for count in tiles]
         channels = "".join(
             f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" Min="0" Max="255" '
             f'Unit="" LUTName="Gray" IsLUTInverted="0" NameOfMeasuredQuantity="" BitInc="0" '
@@ -69,7 +75,7 @@ def write_lif(name, images):
         dimensions = "".join(
             f'<DimensionDescription DimID="{code}" NumberOfElements="{count}" Origin="0" '
             f'Length="{(count - 1) * step}" Unit="m" BitInc="0" BytesInc="{stride}"/>'
-            for code, count, step, stride in ((1, columns, 8e-8, 1), (axis, rows, 1e-7, columns))
+            for code, count, step, stride in axes
         )
         elements += (
             f'<Element Name="image {number}" UniqueID="{number}"><Data><Image><ImageDescription>'
@@ -89,6 +95,40 @@ def write_lif(name, images):
     Path(name).write_bytes(
         struct.pack("<IIBI", 0x70, 5 + len(xml), 42, len(xml) // 2) + xml + blocks
     )
+
+
+def write_nd2(name, rgb, modality):
+    """One uint8 picture from a colour camera. `modality` is Nikon's mask of flags."""
+
+    def variant(key, value):
+        label = f"{key}\0".encode("utf-16-le")
+        if isinstance(value, int):
+            return bytes([3, len(key) + 1]) + label + struct.pack("<I", value)
+        body = b"".join(variant(*each) for each in value.items())
+        counts = struct.pack("<IQ", len(value), len(label) + 14 + len(body))
+        return bytes([11, len(key) + 1]) + label + counts + body + bytes(8 * len(value))
+
+    def chunk(key, body):
+        return struct.pack("<IIQ", 0x0ABECEDA, len(key), len(body)) + key + body
+
+    rows, columns, _ = rgb.shape
+    sizes = {"uiWidth": columns, "uiWidthBytes": 3 * columns, "uiHeight": rows, "uiComp": 3}
+    sizes |= {"uiBpcInMemory": 8, "uiBpcSignificant": 8, "uiSequenceCount": 1, "eCompression": 2}
+    plane = {"uiCompCount": 3, "uiModalityMask": modality, "pFluorescentProbe": {"m_uiColor": 0}}
+    planes = {"uiCount": 1, "uiCompCount": 3, "sPlaneNew": {"a0": plane}}
+    bodies = {
+        b"ImageAttributesLV!": variant("SLxImageAttributes", sizes),
+        b"ImageMetadataSeqLV|0!": variant(
+            "SLxPictureMetadata", {"bCalibrated": 0, "dCalibration": 1, "sPicturePlanes": planes}
+        ),
+        b"ImageDataSeq|0!": bytes(8) + rgb[..., ::-1].tobytes(),
+    }
+    data, index = chunk(b"ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0")), b""
+    for key, body in bodies.items():
+        index += key + struct.pack("<QQ", len(data), len(body))
+        data += chunk(key.ljust(4072, b"\0"), body)
+    index += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
+    Path(name).write_bytes(data + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", index))
 
 
 def write_dv(name, pixels):

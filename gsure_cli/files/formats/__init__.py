@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 from gsure_cli.files.picture import Picture, chosen
 from gsure_cli.runtime.registry import load
@@ -34,7 +34,7 @@ class Format:
     #: Whether its default output is OME-TIFF.
     is_microscopes: bool = False
 
-    def read(self, path: Path, max_pixels: float, series: int = 0) -> Picture:
+    def read(self, path: Path, max_pixels: float, series: int | None = None) -> Picture:
         reader: Callable[..., Picture] = load(__name__, self.reader)
         if self.counter:
             return reader(path, max_pixels, series)
@@ -43,8 +43,8 @@ class Format:
     def count_series(self, path: Path) -> int:
         return int(load(__name__, self.counter)(path)) if self.counter else 1
 
-    def load_writer(self) -> Callable[[BinaryIO, Picture], None]:
-        writer: Callable[[BinaryIO, Picture], None] = load(__name__, self.writer)
+    def load_writer(self) -> Callable[[Any, Picture], None]:
+        writer: Callable[[Any, Picture], None] = load(__name__, self.writer)
         return writer
 
 
@@ -140,7 +140,7 @@ _VENDORS = (
     ),
     MRC,
 )
-#: A folder, so it has no signature. Its writer gives an archive of it.
+#: A folder, so it has no signature. Its writer gets the folder's path.
 ZARR = Format(
     "OME-Zarr", (".ome.zarr", ".zarr"), rb"(?!)", "ome_zarr:read", "ome_zarr:write", None,
     frozenset({"ome"}), holds_stacks=True, counter="ome_zarr:count", is_microscopes=True,

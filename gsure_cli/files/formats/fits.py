@@ -12,9 +12,10 @@ import numpy as np
 
 from gsure_cli import __version__
 from gsure_cli.errors import GsureError, MissingExtraError
-from gsure_cli.files.calibration import TABLES, is_mask, is_noise
+from gsure_cli.files.fits_roles import Role, name_of, owners, role_of
 from gsure_cli.files.no_data import can_hold, with_no_data
 from gsure_cli.files.picture import Metadata, Picture, chosen, require_within_limit
+from gsure_cli.files.stores import PROCESSED
 from gsure_cli.image.mosaic import demosaiced
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.runtime.arrays import Array
@@ -37,7 +38,7 @@ class Unit:
 
     stored: bytes
     header: Any
-    #: Only of an image with the restored one's rows and columns, or a table of distortions.
+    #: Only of the restored image's own masks and error maps, and of tables of distortions.
     data: Array | None = None
 
     @classmethod
@@ -46,7 +47,11 @@ class Unit:
 
     @property
     def name(self) -> str:
-        return str(self.header.get("EXTNAME", "")).upper()
+        return name_of(self.header)
+
+    @property
+    def role(self) -> Role:
+        return role_of(self.header)
 
 
 @dataclass(frozen=True)
@@ -62,45 +67,58 @@ def count(path: Path) -> int:
         return len(_series(units))
 
 
-def _images(units: Any) -> list[int]:
-    return [index for index, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2]
+def _images(units: Any) -> dict[int, Any]:
+    """Their headers, by their places."""
+    return {
+        n: unit.header for n, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2
+    }
 
 
 def _series(units: Any) -> list[int]:
     """Masks and error maps are no images of their own."""
     if not (images := _images(units)):
         raise GsureError("it holds no image, only tables or headers; give a FITS image")
-    names = ((index, units[index].name) for index in images[1:])
-    return [images[0], *(i for i, n in names if not (is_mask(n) or is_noise(n) or n in TABLES))]
+    return [n for n, header in images.items() if role_of(header) is Role.IMAGE] or list(images)[:1]
 
 
-def read(path: Path, max_pixels: float, series: int) -> Picture:
+def read(path: Path, max_pixels: float, series: int | None) -> Picture:
+    """A series that is asked for comes without the others. Else they are carried along."""
     with path.open("rb") as plain:
         opened: Any = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}.get(plain.read(2), open)
     with fits.open(path, memmap=False, ignore_blank=True) as units, opened(path, "rb") as stream:
         images, every = _images(units), _series(units)
-        require_within_limit(
-            (sum(np.prod(units[i].shape, dtype=float) for i in images),), max_pixels
-        )
         first = chosen(every, series)
+        owned = owners(images, every)
+        dropped = {n for n, header in images.items() if role_of(header) is Role.PREVIEW}
+        if series is not None:
+            dropped |= {*every, *(n for n, own in owned.items() if first not in own)}
+        dropped.discard(first)
+        sizes = (np.prod(units[n].shape, dtype=float) for n in images if n not in dropped)
+        require_within_limit((sum(sizes),), max_pixels)
         blank = _blank(units[first].header)
 
         def carried(index: int) -> Unit:
             unit, place = units[index], units.fileinfo(index)
+            if index in dropped:  # a file cannot do without its primary header
+                bare = fits.PrimaryHDU(header=_fresh(unit.header))
+                bare.header.set("EXTEND", True, after="NAXIS")
+                return Unit(_serialised(bare), bare.header)
             stream.seek(place["hdrLoc"])
             length = place["datLoc"] + place["datSpan"] - place["hdrLoc"]
-            is_needed = index in images and (
-                unit.shape[-2:] == units[first].shape[-2:] or unit.name in TABLES
-            )
+            is_needed = first in owned.get(index, ()) or role_of(unit.header) is Role.DISTORTION
             return Unit(
                 stream.read(length).ljust(length, b"\0"),
                 unit.header.copy(),
                 unit.data if is_needed else None,
             )
 
-        others = [carried(index) for index in range(len(units)) if index != first]
+        kept = [n for n in range(len(units)) if n == 0 or n not in dropped]
+        before, after = (
+            [carried(n) for n in kept if n < first],
+            [carried(n) for n in kept if n > first],
+        )
         pixels = as_numbers(units[first].data)
-        source = Source(units[first].header.copy(), others[:first], others[first:])
+        source = Source(units[first].header.copy(), before, after)
     raster, notes = _interpreted(pixels, source.header)
     picture = Picture(raster, Metadata(fits=source), notes=tuple(notes))
     if raster.pixels is pixels and (blank is not None or pixels.dtype.kind == "f"):
@@ -157,7 +175,7 @@ def write(file: BinaryIO, picture: Picture, *, in_tiles: bool = False) -> None:
     raster = picture.raster
     source = picture.metadata.fits or Source(fits.Header(), [], [])
     header = _fresh(source.header)
-    text = picture.history or f"Processed by gsure {__version__}"
+    text = picture.history or f"{PROCESSED} {__version__}"
     for line in textwrap.wrap(
         text.encode("unicode_escape").decode(), _CARD, break_on_hyphens=False
     ):

@@ -11,7 +11,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from gsure_cli.files.calibration import TABLES, is_mask, is_noise
+from gsure_cli.files.fits_roles import Role, shape_of
 from gsure_cli.files.formats.fits import Source, Unit
 from gsure_cli.files.picture import Enlargement
 from gsure_cli.runtime.arrays import Array, Shape
@@ -21,7 +21,7 @@ _POWERS = {
     r"CD\d+_[12][A-Z]?|CD00\d00[12]": -1,
     r"[XY]PIXSZ|[XY]PIXELSZ|PIXSIZE[12]?|PIXSCALE?[12]?|SECPIX[12]?": -1,
     r"PIXAR_SR|PIXAR_A2": -2,
-    r"LTM[12]_[12]|[AB]_DMAX|(?:CP|D2IM)ERR[12]": 1,
+    r"LTM[12]_[12]|[AB]_DMAX|(?:CP|D2IM)ERR[12]|IMAGE[WH]": 1,
 }
 _DISTORTION = re.compile(r"[AB]P?_(\d+)_(\d+)")
 _SECTION = re.compile(r"\[(\d+):(\d+),(\d+):(\d+)\]")
@@ -54,18 +54,22 @@ def on_new_grid(
         for unit in units:
             if unit.data is None:
                 kept.append(unit)
-            elif unit.name in TABLES:
+                if (
+                    unit.header.get("XTENSION", "IMAGE") == "IMAGE"
+                    and shape_of(unit.header)[:2] == size[::-1]
+                ):
+                    notes.append(
+                        f"the {unit.name or 'unnamed'} extension keeps its old size and grid"
+                    )
+            elif unit.role is Role.DISTORTION:
                 kept.append(_distortions(unit, enlargement))
-            elif is_mask(unit.name) and enlargement.factor > 1:
+            elif unit.role is Role.MASK and enlargement.factor > 1:
                 flags = _enlarged_flags(unit.data, enlargement.factor)
                 kept.append(Unit.of(flags, _header(unit.header, enlargement)))
-            elif is_mask(unit.name) or is_noise(unit.name):
+            else:
                 notes.append(
                     f"the {unit.name} extension does not hold on the new grid, and was left out"
                 )
-            else:
-                notes.append(f"the {unit.name or 'unnamed'} extension keeps its old size and grid")
-                kept.append(unit)
         return kept
 
     header = _header(source.header, enlargement)

@@ -9,6 +9,7 @@ from gsure_cli.files.exif import as_turned
 from gsure_cli.files.formats.colour_spaces import with_code_points
 from gsure_cli.files.formats.pillow import metadata_of
 from gsure_cli.files.picture import Picture, chosen, require_within_limit
+from gsure_cli.files.previews import noting_gain_map
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.transparency import divided_by_alpha, stretched
 
@@ -23,7 +24,7 @@ def count(path: Path) -> int:
         return len(pi_heif.open_heif(stream))
 
 
-def read(path: Path, max_pixels: float, series: int) -> Picture:
+def read(path: Path, max_pixels: float, series: int | None) -> Picture:
     with path.open("rb") as stream:
         images = pi_heif.open_heif(stream, convert_hdr_to_8bit=False)
         # The main image comes first.
@@ -37,8 +38,8 @@ def read(path: Path, max_pixels: float, series: int) -> Picture:
     if file.premultiplied_alpha:
         pixels = divided_by_alpha(pixels, None)
         notes.append("its colours were premultiplied by alpha, and are no longer")
-    if info.get("depth_images") or info.get("aux"):
-        notes.append("its depth or gain maps were left out")
+    if info.get("depth_images") or any("gainmap" not in each for each in info.get("aux", ())):
+        notes.append("its depth maps or mattes were left out")
     raster = Raster(pixels, "YXS"[: pixels.ndim])
     picture = Picture(raster, metadata_of(info), notes=tuple(notes), series_count=len(images))
     if codes := info.get("nclx_profile"):
@@ -46,4 +47,4 @@ def read(path: Path, max_pixels: float, series: int) -> Picture:
             picture, codes["color_primaries"], codes["transfer_characteristics"]
         )
     # The decoder has turned the pixels, as the container asks.
-    return as_turned(picture)
+    return as_turned(noting_gain_map(picture, path.read_bytes()))

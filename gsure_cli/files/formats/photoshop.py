@@ -20,6 +20,7 @@ _BITMAP, _INDEXED, _CMYK = 0, 2, 4
 _COLOURS = {1: 1, 3: 3, _CMYK: 4}
 _TYPES = {8: ">u1", 16: ">u2", 32: ">f4"}
 _RESOLUTION, _ICC, _VERSION, _EXIF, _XMP = 1005, 1039, 1057, 1058, 1060
+_CHANNEL_NAMES, _CHANNEL_IDENTIFIERS = 1006, 1053
 
 
 def read(path: Path, max_pixels: float) -> Picture:
@@ -40,9 +41,8 @@ def read(path: Path, max_pixels: float) -> Picture:
     if resources.get(_VERSION, b"")[4:5] == b"\0":
         raise GsureError("it holds no merged picture; save it with Maximize Compatibility")
 
-    # Beside layers, a further channel is transparency only if their count is negative.
     colours = _COLOURS[mode]
-    kept = colours + (count > colours and layers <= 0 and mode != _CMYK)
+    kept = colours + (count > colours and mode != _CMYK and _is_transparency(resources, layers))
     planes = _planes(data[position:], (count, rows, columns), _TYPES[depth], 2 * version)
     pixels = np.moveaxis(planes[:kept], 0, -1).copy()
     full = full_scale(pixels, None)
@@ -56,6 +56,15 @@ def read(path: Path, max_pixels: float) -> Picture:
     raster = Raster(pixels, "YXC" if mode == _CMYK else "YXS")
     raster = Raster(pixels[..., 0], "YX") if kept == 1 else raster
     return Picture(raster, _metadata(resources), mode == _CMYK, tuple(notes))
+
+
+def _is_transparency(resources: dict[int, bytes], layers: int) -> bool:
+    """Whether the first channel beyond the colours is, rather than a saved selection or an ink."""
+    if layers:
+        return layers < 0
+    if identifiers := resources.get(_CHANNEL_IDENTIFIERS):
+        return not any(identifiers[:4])
+    return resources.get(_CHANNEL_NAMES, b"\x0cTransparency")[1:].startswith(b"Transparency")
 
 
 def _resources(data: bytes) -> Iterator[tuple[int, bytes]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,6 +12,7 @@ from PIL import Image
 from gsure_cli.files.exif import EXIF_PREFIX
 from gsure_cli.files.formats.colour_spaces import with_bmp_colour
 from gsure_cli.files.picture import Metadata, Picture, Resolution, require_within_limit
+from gsure_cli.files.previews import noting_gain_map
 from gsure_cli.image.raster import Raster
 
 _JPEG_QUALITY = 95
@@ -29,9 +31,7 @@ def own_pixel_limit() -> Iterator[None]:
 def read(path: Path, max_pixels: float) -> Picture:
     with own_pixel_limit(), Image.open(path, formats=("JPEG", "WEBP", "BMP")) as image:
         require_within_limit(image.size, max_pixels)
-        notes = []
-        if getattr(image, "n_frames", 1) > 1:
-            notes.append("it holds several frames, and only the first was read")
+        notes, has_more = [], getattr(image, "n_frames", 1) > 1
         expanded = {"1": "L", "P": "RGB"}.get(image.mode)
         if expanded:
             notes.append("its palette was expanded to 8 bits a channel")
@@ -41,7 +41,14 @@ def read(path: Path, max_pixels: float) -> Picture:
         tables = tuple(map(np.array, getattr(image, "quantization", {}).values()))
     raster = Raster(pixels, "YXC" if is_cmyk else "YXS"[: pixels.ndim])
     picture = Picture(raster, metadata_of(info), is_cmyk, tuple(notes), quantisation=tables)
-    return with_bmp_colour(picture, path.read_bytes()) if image.format == "BMP" else picture
+    if image.format == "BMP":
+        return with_bmp_colour(picture, path.read_bytes())
+    if image.format == "WEBP":
+        return replace(picture, is_animated=has_more)
+    if (noted := noting_gain_map(picture, path.read_bytes())) is not picture or not has_more:
+        return noted
+    # Cameras add previews to a JPEG, and stereo cameras the other eye's view.
+    return picture.noting("it holds further pictures, and only the first was read")
 
 
 def metadata_of(info: Mapping[Any, Any]) -> Metadata:

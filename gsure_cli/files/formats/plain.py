@@ -12,6 +12,7 @@ from PIL import Image
 from gsure_cli.files.formats.colour_spaces import boxed_colour, gif_profile
 from gsure_cli.files.formats.pillow import metadata_of, own_pixel_limit
 from gsure_cli.files.picture import Picture, require_within_limit
+from gsure_cli.files.previews import noting_gain_map
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.image.transparency import stretched
 from gsure_cli.runtime.arrays import Array
@@ -30,20 +31,20 @@ def read(path: Path, max_pixels: float) -> Picture:
             notes.append("its colours were expanded to 8 bits a channel")
         pixels = np.asarray(image if mode == image.mode else image.convert(mode))
         metadata = metadata_of(image.info)
-        if getattr(image, "n_frames", 1) > 1 and image.format != "PSD":
-            notes.append("it holds several frames, and only the first was read")
+        is_animated = getattr(image, "n_frames", 1) > 1 and image.format != "PSD"
         stream.seek(0)
         if image.format == "GIF":
             metadata = replace(metadata, icc=gif_profile(stream.read()))
         elif image.format == "QOI" and struct.unpack("13x?", stream.read(14))[0]:
             metadata = replace(metadata, cicp=_LINEAR)
     raster = Raster(as_numbers(pixels), "YXC" if mode == "CMYK" else "YXS"[: pixels.ndim])
-    return Picture(raster, metadata, mode == "CMYK", tuple(notes))
+    return Picture(raster, metadata, mode == "CMYK", tuple(notes), is_animated=is_animated)
 
 
 def read_avif(path: Path, max_pixels: float) -> Picture:
     """Pillow keeps only 8 of its bits."""
     picture = boxed_colour(read(path, max_pixels), data := path.read_bytes())
+    picture = noting_gain_map(picture, data)
     stated = re.search(rb"pixi\0{4}[\x01-\x04](.)", data, re.DOTALL)
     if not stated or (bits := stated[1][0]) <= 8:
         return picture

@@ -33,8 +33,6 @@ def read(path: Path, max_pixels: float) -> Picture:
         notes.append("its palette was expanded to 8-bit RGB")
     elif depth < 8:
         notes.append(f"its {depth}-bit values were stretched to 8 bits")
-    if b"acTL" in by_name:
-        notes.append("it is animated, and only its first frame was read")
     xmp = [body for name, body in chunks if name == b"iTXt" and body.startswith(_XMP_START)]
     metadata = Metadata(
         icc=_profile(by_name.get(b"iCCP")),
@@ -46,7 +44,9 @@ def read(path: Path, max_pixels: float) -> Picture:
             (name, body) for name, body in chunks if name in _CARRIED and body not in xmp
         ),
     )
-    return Picture(Raster(pixels, "YXS"[: pixels.ndim]), metadata, notes=tuple(notes))
+    is_animated = int.from_bytes(by_name.get(b"acTL", b"")[:4]) > 1
+    raster = Raster(pixels, "YXS"[: pixels.ndim])
+    return Picture(raster, metadata, notes=tuple(notes), is_animated=is_animated)
 
 
 def write(file: BinaryIO, picture: Picture) -> None:

@@ -64,7 +64,7 @@ def count(path: Path) -> int:
         return len(tiff.series)
 
 
-def read(path: Path, max_pixels: float, index: int) -> Picture:
+def read(path: Path, max_pixels: float, index: int | None) -> Picture:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
         series = chosen(tiff.series, index)
         page = series.keyframe
@@ -83,8 +83,22 @@ def read(path: Path, max_pixels: float, index: int) -> Picture:
             picture = with_no_data(picture, value)
         metadata, notes = _metadata(path, tiff, page, has_lut)
         if metadata.ome:
-            metadata = replace(metadata, ome=ome.only_image(metadata.ome, index))
+            metadata = replace(metadata, ome=_own_xml(metadata.ome, series))
         return replace(picture, metadata=metadata, series_count=len(tiff.series)).noting(*notes)
+
+
+def _own_xml(xml: str, series: Any) -> str | None:
+    """That of the image which lists the series' pages. Others may have none, or lie elsewhere."""
+    root, first_page = ome.parse(xml), series.pages[0].index
+
+    def lists_it(data: Any) -> bool:
+        is_here = (data.findtext("{*}UUID") or root.get("UUID")) == root.get("UUID")
+        return is_here and data.get("IFD", "0") == str(first_page)
+
+    images = root.findall("{*}Image")
+    listing = [each for each in images if any(map(lists_it, each.findall("*/{*}TiffData")))]
+    own = images if len(images) == 1 and series.kind == "ome" else listing
+    return ome.only_image(root, own[0]) if own else None
 
 
 def _decoded(series: Any) -> tuple[Array, str]:

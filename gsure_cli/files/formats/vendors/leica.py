@@ -8,7 +8,8 @@ from xml.etree.ElementTree import Element
 
 from gsure_cli.errors import MissingExtraError
 from gsure_cli.files.acquisition import Acquisition, Detection, acquired
-from gsure_cli.files.ome import positive
+from gsure_cli.files.lengths import microns, seconds
+from gsure_cli.files.ome import number, positive
 from gsure_cli.files.picture import Picture, chosen, require_within_limit
 from gsure_cli.image.microscope import CONFOCAL, TRANSMITTED, WIDEFIELD
 
@@ -18,6 +19,7 @@ except ImportError:
     raise MissingExtraError("LIF", "liffile", "microscopy") from None
 
 _SCAN, _CAMERA = "ATLConfocalSettingDefinition", "ATLCameraSettingDefinition"
+_AXES = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 
 
 def count(path: Path) -> int:
@@ -25,16 +27,14 @@ def count(path: Path) -> int:
         return len(_series(file))
 
 
-def read(path: Path, max_pixels: float, series: int) -> Picture:
+def read(path: Path, max_pixels: float, series: int | None) -> Picture:
     with path.open("rb") as stream, liffile.LifFile(stream) as file:
         every = _series(file)
         image, tile = chosen(every, series)
-        axes = list(image.sizes)
-        require_within_limit(tuple(n for a, n in image.sizes.items() if a != "S"), max_pixels)
-        pixels = image.asarray()
-        if "M" in axes:
-            pixels = pixels.take([tile], axes.index("M"))
-        picture = acquired(pixels, axes, _acquisition(image))
+        sizes = {axis: n for axis, n in image.sizes.items() if axis != "M"}
+        require_within_limit(tuple(n for axis, n in sizes.items() if axis != "S"), max_pixels)
+        pixels = (image.frames(M=tile) if "M" in image.sizes else image).asarray()
+        picture = acquired(pixels.reshape(*sizes.values()), list(sizes), _acquisition(image))
     return replace(picture, series_count=len(every))
 
 
@@ -47,9 +47,9 @@ def _series(file: Any) -> list[tuple[Any, int]]:
 def _acquisition(image: Any) -> Acquisition:
     data = image.xml_element.find("Data/Image")
     steps: dict[str, object] = {
-        axis: abs(places[-1] - places[0]) / (len(places) - 1) * (1 if axis == "T" else 1e6)
-        for axis, places in image.coords.items()
-        if axis in ("X", "Y", "Z", "T") and len(places) > 1
+        _AXES[each.get("DimID")]: _step(each)
+        for each in data.findall("ImageDescription/Dimensions/DimensionDescription")
+        if each.get("DimID") in _AXES
     }
     # Older software keeps the objective in records of its own.
     settings = {e.get("Attribute"): e.get("Variant") for e in data.iter("FilterSettingRecord")}
@@ -66,6 +66,13 @@ def _acquisition(image: Any) -> Acquisition:
         next((each.get("Resolution") for each in data.iter("ChannelDescription")), None),
         image.name,
     )
+
+
+def _step(dimension: Element) -> float:
+    """In µm or seconds; 0 if it is not known. The length runs from centre to centre."""
+    unit, steps = dimension.get("Unit"), number(dimension.get("NumberOfElements")) - 1
+    length = abs(number(dimension.get("Length"))) * (microns(unit) or seconds(unit) or 0)
+    return length / steps if steps > 0 else 0.0
 
 
 def _scanned(scan: Element, data: Element, shared: dict[str, str]) -> Iterator[Detection]:

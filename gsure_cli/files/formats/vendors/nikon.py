@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gsure_cli.errors import MissingExtraError
 from gsure_cli.files.acquisition import Acquisition, Detection, acquired
 from gsure_cli.files.picture import Picture, chosen, require_within_limit
@@ -18,7 +20,9 @@ except ImportError:
 
 # These scanners state the pinhole in the objective's own image plane.
 _UNMAGNIFIED = r"Nikon (?:A1|C[12])"
-_UNMODELLED = {"multiPhoton", "TIRF", "SIM", "iSIM", "SORA", "liveSR", "lightSheet"}
+# The library's names for ways of imaging that are neither widefield nor plainly confocal.
+_UNMODELLED = {"multiphoton", "TIRF", "SIM", "iSIM", "sora", "liveSR", "RCM", "VCS"}
+_TRANSMITTED = {"brightfield", "phaseContrast", "diContrast", "transmitDetector"}
 
 
 def count(path: Path) -> int:
@@ -26,13 +30,16 @@ def count(path: Path) -> int:
         return int(file.sizes.get("P", 1))
 
 
-def read(path: Path, max_pixels: float, series: int) -> Picture:
+def read(path: Path, max_pixels: float, series: int | None) -> Picture:
     with path.open("rb") as stream, nd2.ND2File(stream) as file:
         sizes = dict(file.sizes)
         positions = range(sizes.get("P", 1))
         position = chosen(positions, series)
         require_within_limit(tuple(n for a, n in sizes.items() if a not in "PS"), max_pixels)
         pixels = file.asarray(position if "P" in sizes else None)
+        if sizes.get("S") == 3 and not file.is_legacy:
+            # A colour camera's samples are blue, green and red, and the library leaves them so.
+            pixels = np.flip(pixels, list(sizes).index("S"))
         picture = acquired(pixels, list(sizes), _acquisition(file))
     return replace(picture, series_count=len(positions))
 
@@ -48,6 +55,8 @@ def _acquisition(file: Any) -> Acquisition:
     for loop in file.experiment:
         if loop.type == "TimeLoop":
             steps["T"] = loop.parameters.periodMs / 1000
+        elif loop.type == "NETimeLoop" and len(periods := loop.parameters.periods) == 1:
+            steps["T"] = periods[0].periodMs / 1000
     is_unmagnified = bool(re.search(_UNMAGNIFIED, " ".join(file.text_info.values())))
     return Acquisition(
         steps,
@@ -61,13 +70,16 @@ def _acquisition(file: Any) -> Acquisition:
 
 def _detection(entry: Any, is_unmagnified: bool) -> Detection:
     channel, lens, pinhole = entry.channel, entry.microscope, None
-    emission, size = channel.emissionLambdaNm, lens.pinholeDiameterUm
+    emission, excitation = channel.emissionLambdaNm, channel.excitationLambdaNm
+    if entry.volume.componentCount == 3:
+        emission = excitation = None  # the library makes these up for a colour camera
+    size = lens.pinholeDiameterUm
     with suppress(TypeError, ZeroDivisionError):  # a value is missing
         airy = 1.22e-3 * emission / lens.objectiveNumericalAperture * lens.objectiveMagnification
         pinhole = size / airy if is_unmagnified else None
     flags, mode = set(lens.modalityFlags), None
-    if flags & {"brightfield", "phaseContrast", "diContrast", "transmitDetector"}:
+    if flags & _TRANSMITTED:
         mode = TRANSMITTED
     elif "fluorescence" in flags and not flags & _UNMODELLED:
         mode = CONFOCAL if any("Confocal" in each for each in flags) else WIDEFIELD
-    return Detection(channel.name, emission, channel.excitationLambdaNm, pinhole, size, mode)
+    return Detection(channel.name, emission, excitation, pinhole, size, mode)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+import imagecodecs
 import numpy as np
 
 from gsure_cli.errors import GsureError, MissingExtraError
@@ -22,6 +23,8 @@ try:
     import czifile
 except ImportError:
     raise MissingExtraError("CZI", "czifile", "microscopy") from None
+
+_JPEG, _LZW, _ZSTD, _ZSTD_WITH_HEADER = 1, 2, 5, 6
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def count(path: Path) -> int:
         return len(_scenes(file))
 
 
-def read(path: Path, max_pixels: float, series: int) -> Picture:
+def read(path: Path, max_pixels: float, series: int | None) -> Picture:
     with czifile.CziFile(str(path)) as file:
         scenes = _scenes(file)
         blocks = chosen(scenes, series)
@@ -78,15 +81,33 @@ def _scenes(file: Any) -> list[list[_Block]]:
 def _block(file: Any, entry: Any) -> _Block:
     place = entry.start, entry.shape, entry.stored_shape
     if hasattr(entry, "dims"):
-        segment = partial(entry.read_segment_data, file)
         scene, axes = entry.scene_index, entry.dims
+        decoded = partial(lambda: entry.read_segment_data(file).data())
     else:  # the last release for Python 3.11, where S is the scene and 0 the samples
-        segment = entry.data_segment
+        decoded = partial(_decoded_by_2019, entry)
         scene = dict(zip(entry.axes, entry.start, strict=True)).get("S", 0)
         axes = entry.axes.replace("S", "s").replace("0", "S")
     start, shape, stored = map(tuple, place)
     tile = entry.mosaic_index or 0
-    return _Block(scene, tile, tuple(axes), start, shape, stored, lambda: segment().data())
+    return _Block(scene, tile, tuple(axes), start, shape, stored, decoded)
+
+
+def _decoded_by_2019(entry: Any) -> Array:
+    """That release knows no zstd, fails on LZW with today's NumPy, and swaps JPEG's colours."""
+    if entry.compression not in (_JPEG, _LZW, _ZSTD, _ZSTD_WITH_HEADER):
+        return np.asarray(entry.data_segment().data())
+    data = entry.data_segment().data(raw=True)
+    if entry.compression == _JPEG:
+        return np.asarray(imagecodecs.jpeg_decode(data))
+    # A header gives its own length, and may say that all low bytes come before all high ones.
+    header = data[: data[0]] if entry.compression == _ZSTD_WITH_HEADER else b""
+    decode = imagecodecs.lzw_decode if entry.compression == _LZW else imagecodecs.zstd_decode
+    stored = np.frombuffer(decode(data[len(header) :]), np.uint8)
+    if header[1:2] == b"\1" and header[2] & 1:
+        stored = stored.reshape(2, -1).T
+    samples = np.frombuffer(stored.tobytes(), entry.dtype).reshape(entry.stored_shape)
+    # Colours are blue, green and red, before any alpha.
+    return np.concatenate([samples[..., 2::-1], samples[..., 3:]], -1)
 
 
 def _acquisition(root: Element) -> Acquisition:
