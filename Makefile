@@ -67,16 +67,21 @@ pictures: $(INSTALLED)
 samples: $(PEERS)
 	PYTHONPATH=. $(BIN)/python sample_images/make.py
 
-# Each network trains on one core, so add -j2. A run that was stopped goes on where it was.
-MODELS ?= noise upscaler restorer judge forecast
+# Networks start from nothing. START=checkpoint resumes a run that was stopped, and START=shipped
+# trains the shipped weights further. TRAIN takes other options, such as --minutes 30.
+MODELS ?= noise unrolled upscaler restorer judge forecast
+START ?= nothing
 train: $(addprefix train-,$(MODELS))
 
 # Each reads what the one before has learnt.
 train-judge: $(filter train-restorer,$(addprefix train-,$(MODELS)))
 train-forecast: $(filter train-judge,$(addprefix train-,$(MODELS)))
 
-train-%: $(TRAINING)
+train-noise train-forecast: train-%: $(TRAINING)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.$* $(DATA)
+
+train-%: $(TRAINING)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.$* $(DATA) --start $(START) $(TRAIN)
 
 paper formats: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$@ $(DATA)

@@ -1,13 +1,13 @@
-"""The start and the end of the `gsure` process."""
+"""The start of the `gsure` process."""
 
-from gsure_cli.runtime.process import own_process
+from gsure_cli.runtime.process import set_up_process
 
 
 def start() -> None:
-    with own_process():
-        from gsure_cli.cli.app import main
+    set_up_process()
+    from gsure_cli.cli.app import main
 
-        main()
+    main()
 
 
 if __name__ == "__main__":

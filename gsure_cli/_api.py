@@ -7,7 +7,7 @@ from typing import Any, Literal, Never
 
 from numpy.typing import ArrayLike
 
-from gsure_cli.files.inputs import on_its_grid, read_inputs
+from gsure_cli.files.inputs import on_its_grid, read_inputs, with_scale_of_model
 from gsure_cli.image.raster import Raster
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
@@ -22,7 +22,7 @@ __all__ = ["Progress", "Result", "deblur", "denoise", "upscale"]
 #: An array, or the name of a file.
 Source = ArrayLike | os.PathLike[str]
 Solver = Literal[
-    "auto", "nonlocal", "dct", "multiscale", "curvature", "rl", "learned", "ssf", "pcd"
+    "auto", "nonlocal", "unrolled", "dct", "multiscale", "curvature", "rl", "learned", "ssf", "pcd"
 ]
 Criterion = Literal["weighted", "projected", "gsure", "gcv", "lcurve", "discrepancy", "oracle"]
 
@@ -165,6 +165,7 @@ def upscale(
     *,
     size: str | None = None,
     psf: Source | Sequence[Source] | None = None,
+    model: str | os.PathLike[str] | None = None,
     phase: Literal["center", "corner"] = "center",
     strength: float = 1.0,
     scene: Literal["auto", "photo", "sky", "fluorescence"] = "auto",
@@ -218,6 +219,7 @@ def upscale(
         size: In place of it, pixels to fit into: `"1920x1080"`, `"1920x"` or `"x1080"`.
         psf: In the result's pixels, or `"bicubic"` or `"area"`. Without one, a trained network
             judges how a photo was reduced, unless `learned` is off.
+        model: The file of your own ONNX upscaler. `scale` then defaults to the model's.
         phase: Where each of the image's pixels lies on its block of the result.
 
     Returns:
@@ -298,7 +300,7 @@ def _restore(
     command: str, image: ArrayLike, progress: Listener | None, others: dict[str, Any], **named: Any
 ) -> Result:
     given = {name: value for name, value in named.items() if value is not None}
-    options = validate(Options, given | others).for_command(command)
+    options = with_scale_of_model(validate(Options, given | others)).for_command(command)
     raster = Raster.from_array(image, options.axes)
     if (count := raster.pixels.size // raster.samples) > options.max_pixels:
         message = f"the image has {count} pixels, over max_pixels, which refuses only files"

@@ -18,6 +18,8 @@ LOPSIDED = np.array([[1.0, 2, 0, 1], [3, 9, 4, 1], [0, 2, 1, 1]])
 COLOURED = NoiseSpectrum.of([2, 1.9, 1.8, 1.5, 1, 0.6, 2.5, 2, 1, 0.5, 0.3, 0.3])
 #: Options for the cheapest restoration, where only what was estimated matters.
 SKIM = {"solver": "dct", "lambda_": 4, "iterations": 1}
+#: The same for a blind run. It names no solver, and so takes the default path.
+UNTUNED = {"lambda_": 1, "iterations": 1}
 
 
 def scene(shape=(61, 74), seed=0):

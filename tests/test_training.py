@@ -1,4 +1,4 @@
-"""The simulator's examples suit the shipped weights. Fitting itself needs PyTorch."""
+"""The simulator's examples suit the shipped weights. None of this needs PyTorch."""
 
 import shutil
 
@@ -9,9 +9,8 @@ from scipy import ndimage
 from gsure_cli.estimation.noise.measure import WEIGHTS
 from gsure_cli.learned.judge import GAIN
 from gsure_cli.learned.restorer import RESTORER
-from gsure_cli.learned.upscaler import UPSCALER
 from tests.helpers import ROOT
-from training import optics, restorer, shots, upscaler
+from training import optics, restorer_examples, shots
 from training.contests import error_moments
 from training.noise import report
 from training.noise_examples import SNAPSHOTS_FROM, examples, ring_spectra
@@ -35,8 +34,7 @@ def test_the_weights_read_fresh_examples(data):
 
 @pytest.fixture
 def data(tmp_path):
-    (tmp_path / "train").mkdir()
-    shutil.copy(ROOT / "sample_images" / "cat.png", tmp_path / "train")
+    shutil.copy(ROOT / "sample_images" / "cat.png", tmp_path)
     return tmp_path
 
 
@@ -47,21 +45,14 @@ def test_no_simulated_blur_moves_the_picture(family):
         assert ndimage.center_of_mass(weights) == pytest.approx((optics.MARGIN,) * 2, abs=0.15)
 
 
-@pytest.mark.parametrize(
-    ("course", "network", "factor"),
-    [(upscaler.COURSE, UPSCALER, 4), (restorer.COURSE, RESTORER, 2)],
-    ids=["upscaler", "restorer"],
-)
-def test_the_networks_gain_on_fresh_examples(data, course, network, factor):
+def test_the_restorer_gains_on_fresh_examples(data):
     gains = []
     for seed in range(40):
-        planes, targets = course.example(np.random.default_rng(seed), data, 1)
-        again = course.example(np.random.default_rng(seed), data, 1)
+        planes, targets = restorer_examples.example(np.random.default_rng(seed), data, 1)
+        again = restorer_examples.example(np.random.default_rng(seed), data, 1)
         np.testing.assert_array_equal(planes, again[0])
-        blocks = [
-            p[i::factor, j::factor] for p in targets[:3] for i, j in np.ndindex(factor, factor)
-        ]
-        errors = np.array([blocks, blocks - network(planes)[: len(blocks)]])
+        blocks = [p[i::2, j::2] for p in targets[:3] for i, j in np.ndindex(2, 2)]
+        errors = np.array([blocks, blocks - RESTORER(planes)[: len(blocks)]])
         before, after = np.square(errors).mean(axis=(1, 2, 3)) + 0.01
         gains.append(10 * np.log10(before / after))
     assert np.mean(gains) > 0.3

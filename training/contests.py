@@ -14,7 +14,7 @@ from numpy.random import Generator
 from scipy import fft, ndimage
 
 import gsure_cli
-from gsure_cli.estimation.blur.blind import gather_clues
+from gsure_cli.estimation.blur.blind import gather_features
 from gsure_cli.estimation.blur.candidates import Candidate
 from gsure_cli.estimation.blur.choice import propose
 from gsure_cli.estimation.blur.refit import polished
@@ -28,7 +28,7 @@ from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import limit_threads
 from gsure_cli.solvers.non_local import NonLocal
 from training import shots
-from training.fitting import CACHE
+from training.data import TRAINING, WORK
 from training.scenes import log_uniform
 
 #: The photos come in three runs, up to these numbers. The first are searched. Most candidates are
@@ -109,9 +109,9 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     observation = Observation(shot.photo.transpose(2, 0, 1))
     if shot.photo.std((0, 1)).max() < 4:
         return None
-    if not (clues := gather_clues(observation, UnknownPsf(kinds), 255)):
+    if not (features := gather_features(observation, UnknownPsf(kinds), 255)):
         return None
-    windows, light = (clues.pyramid(each).windows(0, _SIDE) for each in (False, True))
+    windows, light = (features.pyramid(each).windows(0, _SIDE) for each in (False, True))
     assert windows.white
     before, gain = windows.values[0], (windows.white - windows.black) / 255
 
@@ -125,7 +125,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
         return sketch(windows, psf, light if seen is light else None)
 
     if is_searched:
-        trials = try_out(clues, 0, propose(clues)[0])
+        trials = try_out(features, 0, propose(features)[0])
     else:
         trials = Trials(windows, [], [], np.zeros(0), [])
     afters = [each[0] for each in trials.sketches]
@@ -153,12 +153,12 @@ def _save(data: Path, path: Path) -> None:
             partly.rename(path)
 
 
-def contests(data: Path, cache: Path = CACHE, *, count: int = _PHOTOS) -> list[Path]:
+def contests(data: Path, cache: Path = WORK, *, count: int = _PHOTOS) -> list[Path]:
     """Those that are missing are made first, on all cores."""
     (folder := cache / "contests").mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{number}.npz" for number in range(count)]
     with get_context("spawn").Pool(os.cpu_count()) as pool:
-        pool.starmap(_save, ((data, path) for path in paths), 1)
+        pool.starmap(_save, ((data / TRAINING, path) for path in paths), 1)
     return [path for path in paths if path.exists()]
 
 

@@ -1,8 +1,7 @@
 """Generated text, line art and pixel art, as `(rows, columns, 3)` from 0 to 255."""
 
 import string
-from functools import cache
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -12,22 +11,12 @@ from scipy import ndimage
 from gsure_cli.runtime.arrays import Array, Shape
 from training.scenes import colour, log_uniform
 
-_FACES = (
-    "DejaVuSans", "DejaVuSans-Bold", "DejaVuSans-Oblique", "DejaVuSansMono", "DejaVuSerif",
-    "DejaVuSerif-Bold", "STIXGeneral", "STIXGeneralBol", "STIXGeneralItalic",
-)  # fmt: skip
 _LETTERS = [*string.ascii_lowercase * 4, *string.ascii_uppercase, *string.digits, *".,-", *" " * 24]
 
 
-@cache
-def _font(face: str, height: int) -> ImageFont.FreeTypeFont:
-    import matplotlib
-
-    return ImageFont.truetype(Path(matplotlib.get_data_path()) / f"fonts/ttf/{face}.ttf", height)
-
-
 def _write(random: Generator, sheet: Image.Image, height: int, lines: int, smooth: bool) -> None:
-    draw, font = ImageDraw.Draw(sheet), _font(random.choice(_FACES), height)
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(height)
+    boldness = random.choice([0, 0, height / 40]) * smooth
     draw.fontmode = "L" if smooth else "1"
     top = random.uniform(-height, max(sheet.height - lines * height, 0))
     paper = np.asarray(sheet.resize((1, 1))).mean()
@@ -38,7 +27,7 @@ def _write(random: Generator, sheet: Image.Image, height: int, lines: int, smoot
     )
     for line in range(lines):
         words = "".join(random.choice(_LETTERS, 2 * sheet.width // height + 1))
-        draw.text((-2, top + 1.25 * line * height), words, ink, font)
+        draw.text((-2, top + 1.25 * line * height), words, ink, font, stroke_width=boldness)
 
 
 def lettering(random: Generator, size: Shape) -> Array:
@@ -46,7 +35,11 @@ def lettering(random: Generator, size: Shape) -> Array:
     sheet, height = Image.new("RGB", (size[1], size[0]), paper), int(log_uniform(random, 12, 70))
     _write(random, sheet, height, size[0] // height + 1, True)
     angle = random.choice([0, random.normal(0, 8)])
-    return np.asarray(sheet.rotate(angle, Image.Resampling.BICUBIC, fillcolor=paper), "f4")
+    # Pillow brings one typeface, which is slanted and narrowed to stand for others.
+    shape = (log_uniform(random, 0.8, 1.4), random.choice([0, 0, 0.2]), 0, 0, 1, 0)
+    settings: dict[str, Any] = {"resample": Image.Resampling.BICUBIC, "fillcolor": paper}
+    sheet = sheet.transform(sheet.size, Image.Transform.AFFINE, shape, **settings)
+    return np.asarray(sheet.rotate(angle, **settings), "f4")
 
 
 def _outlined(random: Generator, size: Shape, reach: float, pen: float) -> Image.Image:

@@ -17,7 +17,7 @@ from gsure_cli.operators.named_psf import VARYING
 from gsure_cli.runtime.arrays import Array, Mask
 from gsure_cli.runtime.threads import parallel_map
 from training.contests import FLOOR, contests
-from training.fitting import CACHE
+from training.data import WORK
 
 _FITS, _WIDTH, _STEPS, _DECAY = 8, 24, 1000, 0.1
 # In dB. Greater gains and losses need not be told apart; and a loss counts as harm from here on.
@@ -25,7 +25,7 @@ _GAINS, _HARMED = (-3, 12), -0.5
 _INNER = np.s_[..., 3:-3, 3:-3]
 
 
-class Contest(NamedTuple):
+class CandidateSet(NamedTuple):
     kind: str
     #: For each candidate: its features, and its gains without and with falling back.
     rows: Array
@@ -33,7 +33,7 @@ class Contest(NamedTuple):
     is_psf: Mask
 
 
-def _contest(path: Path) -> Contest | None:
+def _contest(path: Path) -> CandidateSet | None:
     stored = np.load(path)
     if not len(facts := stored["facts"]):
         return None
@@ -43,12 +43,12 @@ def _contest(path: Path) -> Contest | None:
     trusts = np.array([each.trust for each in opinions])
     errors = np.array([lost - 2 * t * agreed + t**2 * change for t in (1, trusts)])
     ratios = (stored["lost"][_INNER].mean() + FLOOR) / (errors[_INNER].mean((2, 3)) + FLOOR)
-    return Contest(
+    return CandidateSet(
         str(stored["kind"]), features(facts, opinions, is_psf), 10 * np.log10(ratios.T), is_psf
     )
 
 
-def fitted(cases: list[Contest]) -> list[Array]:
+def fitted(cases: list[CandidateSet]) -> list[Array]:
     """Several fits, each to a resample of the photos."""
     import torch
     from torch.nn import functional
@@ -83,7 +83,7 @@ def fitted(cases: list[Contest]) -> list[Array]:
     return [first, *others]
 
 
-def report(cases: list[Contest], layers: list[Array]) -> None:
+def report(cases: list[CandidateSet], layers: list[Array]) -> None:
     """How often the search proposes a good kernel, apart from how often the choice takes it."""
     print("kind: photos; mean gain of the best candidate, and of the one taken; share of photos")
     print("with one over 1 dB, and of those where the one taken is within 1 dB of it; harmed")
@@ -102,7 +102,7 @@ def report(cases: list[Contest], layers: list[Array]) -> None:
         )
 
 
-def train(data: Path, cache: Path = CACHE) -> None:
+def train(data: Path, cache: Path = WORK) -> None:
     cases = [each for each in parallel_map(_contest, contests(data, cache)) if each]
     report(cases[::4], fitted([each for number, each in enumerate(cases) if number % 4]))
     np.savez(WEIGHTS, *fitted(cases))

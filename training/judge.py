@@ -1,27 +1,31 @@
-"""Train the network that tells where a restoration helped. Usage: DATA [CACHE]."""
+"""Train the network that tells where a restoration helped. See `--help`."""
 
-import sys
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
 
 from gsure_cli.learned.judge import JUDGE
+from training.batches.draws import Draws
 from training.contests import FLOOR, JUDGED, contests
-from training.fitting import CACHE, Lesson, optimise
-from training.network import UNet
+from training.data import VALIDATION
+from training.fitting import Batch, Recipe, Run, command_line, train
+from training.network import Level, UNet
 
-_SIDE, _BATCH, _STEPS = 128, 12, 24_000
+_SIDE = 128
+# One photo in so many is kept for validation.
+_HELD_OUT = 20
 # Errors are predicted for means over this many blocks a side.
 _AROUND, _ERROR_WEIGHT = 3, 0.25
-_NETWORK = UNet(2, 3, JUDGE.stride, ((32, 1, 1), (48, 1, 1), (64, 2, 0)))
+_LEVELS = (Level(32, 1, 1), Level(48, 1, 1), Level(64, 2, 0))
 
 
-def loss(outputs: Any, moments: Any) -> tuple[Any, Any]:
+def loss(network: nn.Module, batch: Batch) -> tuple[Tensor, Tensor]:
     """Also the gain with the predicted trust and with full trust, and the errors' misfit."""
-    import torch
-    from torch.nn import functional
-
+    planes, moments = batch
+    outputs = network(planes.contiguous(memory_format=torch.channels_last)).float()
     lost, agreed, change = moments.unbind(1)
     trust, after = outputs[:, 0].sigmoid(), (lost - 2 * agreed + change).clamp(min=0)
     blended = lost - 2 * trust * agreed + trust**2 * change
@@ -35,18 +39,17 @@ def loss(outputs: Any, moments: Any) -> tuple[Any, Any]:
     return total, torch.stack([10 * (logs[0] - logs[1]), 10 * (logs[0] - logs[2]), misfit])
 
 
-def train(data: Path, cache: Path = CACHE) -> None:
-    import torch
-
-    stored = map(np.load, contests(data, cache, count=JUDGED))
+def simulator(run: Run, part: str, device: torch.device) -> Callable[[Draws], Batch]:
+    paths = enumerate(contests(run.data, run.work, count=JUDGED))
+    stored = (np.load(path) for n, path in paths if (n % _HELD_OUT == 0) == (part == VALIDATION))
     cases = [(each["planes"], each["moments"]) for each in stored]
     # Of a photo's many candidates most are plainly wrong, so the better ones are drawn more often.
     sums = (moments.sum((2, 3), "f4") for _, moments in cases)
     chances = [0.15 + (each[:, 1] / each[:, 2].clip(1e-6)).clip(0, 1) for each in sums]
 
-    def lesson(step: int) -> Lesson:
-        random, inputs, targets = np.random.default_rng([4, step]), [], []
-        for index in random.integers(len(cases), size=_BATCH):
+    def batch(draws: Draws) -> Batch:
+        random, inputs, targets = draws.shared, [], []
+        for index in random.integers(len(cases), size=draws.examples):
             (planes, moments), blocks = cases[index], _SIDE // JUDGE.stride
             number = random.choice(len(moments), p=chances[index] / chances[index].sum())
             top, left = random.integers(moments.shape[-1] - blocks + 1, size=2)
@@ -58,11 +61,14 @@ def train(data: Path, cache: Path = CACHE) -> None:
             gain = np.float32(np.exp(random.normal(0, 0.25)))
             inputs.append(np.arcsinh(gain * np.sinh(seen)))
             targets.append(gain**2 * wanted)
-        batch, moments = (torch.from_numpy(np.stack(each)) for each in (inputs, targets))
-        return batch.contiguous(memory_format=torch.channels_last), lambda out: loss(out, moments)
+        return [torch.tensor(np.stack(each), device=device) for each in (inputs, targets)]
 
-    optimise(JUDGE.name, _NETWORK, lesson, _STEPS, cache)
+    return batch
 
+
+RECIPE = Recipe(
+    JUDGE.name, lambda: UNet(2, 3, JUDGE.stride, _LEVELS), simulator, loss, steps=24_000, batch=12
+)
 
 if __name__ == "__main__":
-    train(*map(Path, sys.argv[1:]))
+    train(RECIPE, command_line())

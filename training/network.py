@@ -1,131 +1,125 @@
-"""The one architecture, a U-Net of plain residual blocks, written once for PyTorch and ONNX."""
+"""The one architecture, a U-Net of plain residual blocks; and its way to an ONNX file and back."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import NamedTuple
 
 import numpy as np
-
-from gsure_cli.runtime.arrays import Array
-
-
-class Layers(Protocol):
-    def convolved(self, name: str, x: Any, width: int, size: int = 3, stride: int = 1) -> Any: ...
-    def rectified(self, x: Any) -> Any: ...
-    def added(self, x: Any, y: Any) -> Any: ...
-    def doubled(self, x: Any) -> Any: ...
+import onnx
+import torch
+from onnx import helper, numpy_helper
+from torch import Tensor, nn
 
 
-@dataclass(frozen=True)
-class UNet:
-    inputs: int
-    outputs: int
-    #: Pixels on each axis for one place of the finest level.
-    stride: int
-    #: For each level: its channels, and its blocks on the way down and up.
-    levels: tuple[tuple[int, int, int], ...]
-
-    def __call__(self, layers: Layers, x: Any) -> Any:
-        def blocks(name: str, x: Any, width: int, count: int) -> Any:
-            for n in range(count):
-                inner = layers.rectified(layers.convolved(f"{name}.{n}.open", x, width))
-                x = layers.added(x, layers.convolved(f"{name}.{n}.close", inner, width))
-            return x
-
-        def level(depth: int, x: Any) -> Any:
-            width, down, up = self.levels[depth]
-            x = blocks(f"down{depth}", x, width, down)
-            if depth + 1 < len(self.levels):
-                coarse = layers.convolved(f"halve{depth}", x, self.levels[depth + 1][0], 2, 2)
-                coarse = layers.convolved(f"double{depth}", level(depth + 1, coarse), 4 * width, 1)
-                x = layers.added(x, layers.doubled(coarse))
-            return blocks(f"up{depth}", x, width, up)
-
-        x = layers.convolved("first", x, self.levels[0][0], 2 + self.stride, self.stride)
-        return layers.convolved("last", level(0, x), self.outputs)
+class Level(NamedTuple):
+    channels: int
+    blocks_down: int
+    blocks_up: int
 
 
-class TorchLayers:
-    """Weights are drawn when a layer is first used."""
-
-    def __init__(self) -> None:
-        import torch
-
-        self._torch = torch
-        self.weights: dict[str, Any] = {}
-        #: If a list, it gets each rectifier's share of places where each channel is active.
-        self.activities: list[Any] | None = None
-
-    def convolved(self, name: str, x: Any, width: int, size: int = 3, stride: int = 1) -> Any:
-        torch = self._torch
-        if name not in self.weights:
-            # Each block starts near the identity, and the whole network at no correction.
-            gain = 0 if name == "last" else 0.3 if "close" in name or "double" in name else 1
-            weights = gain * torch.randn(width, x.shape[1], size, size) / size / x.shape[1] ** 0.5
-            self.weights[name] = weights.to(memory_format=torch.channels_last).requires_grad_()
-            self.weights[f"{name}.bias"] = torch.zeros(width, requires_grad=True)
-        weights, bias = self.weights[name], self.weights[f"{name}.bias"]
-        return torch.conv2d(x, weights, bias, stride, (size - stride) // 2)
-
-    def rectified(self, x: Any) -> Any:
-        if self.activities is not None:
-            self.activities.append((x > 0).float().mean((0, 2, 3)))
-        return x.relu_()
-
-    def added(self, x: Any, y: Any) -> Any:
-        return x + y
-
-    def doubled(self, x: Any) -> Any:
-        return self._torch.pixel_shuffle(x, 2)
+def convolution(
+    inputs: int, outputs: int, size: int, stride: int = 1, gain: float = 1
+) -> nn.Conv2d:
+    layer = nn.Conv2d(inputs, outputs, size, stride, (size - stride) // 2)
+    nn.init.normal_(layer.weight, std=gain / size / inputs**0.5)
+    nn.init.zeros_(layer.bias)
+    return layer
 
 
-class _OnnxLayers:
-    def __init__(self) -> None:
-        self.nodes: list[Any] = []
+class Block(nn.Module):
+    """It starts near the identity."""
 
-    def node(self, kind: str, *inputs: str, **settings: Any) -> str:
-        from onnx import helper
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.open = convolution(channels, channels, 3)
+        self.close = convolution(channels, channels, 3, gain=0.3)
 
-        self.nodes.append(
-            helper.make_node(kind, inputs, [name := str(len(self.nodes))], **settings)
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.close(self.open(x).relu_())
+
+
+class Levels(nn.Module):
+    """Each has half the resolution of the one before."""
+
+    def __init__(self, levels: Sequence[Level]) -> None:
+        super().__init__()
+        (channels, down, up), *coarser = levels
+        self.down, self.up = (
+            nn.Sequential(*(Block(channels) for _ in range(n))) for n in (down, up)
         )
-        return name
+        self.coarse = None
+        if coarser:
+            self.coarse = nn.Sequential(
+                convolution(channels, coarser[0].channels, 2, 2),
+                Levels(coarser),
+                convolution(coarser[0].channels, 4 * channels, 1, gain=0.3),
+                nn.PixelShuffle(2),
+            )
 
-    def convolved(self, name: str, x: str, width: int, size: int = 3, stride: int = 1) -> str:
-        from onnx import TensorProto
-
-        stored = (self.node("Cast", each, to=TensorProto.FLOAT) for each in (name, f"{name}.bias"))
-        pads = [(size - stride) // 2] * 4
-        return self.node("Conv", x, *stored, strides=[stride] * 2, pads=pads)
-
-    def rectified(self, x: str) -> str:
-        return self.node("Relu", x)
-
-    def added(self, x: str, y: str) -> str:
-        return self.node("Add", x, y)
-
-    def doubled(self, x: str) -> str:
-        return self.node("DepthToSpace", x, blocksize=2, mode="CRD")
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.down(x)
+        return self.up(x if self.coarse is None else x + self.coarse(x))
 
 
-def export(network: UNet, weights: dict[str, Array], path: Path) -> None:
-    """Weights are stored in half precision, and computed with in single."""
-    from onnx import TensorProto, helper, numpy_helper
+class UNet(nn.Module):
+    """It gives one place for `stride` pixels on each axis, and starts at zero."""
 
-    def planes(name: str, count: int) -> Any:
-        return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, count, None, None])
+    def __init__(self, inputs: int, outputs: int, stride: int, levels: Sequence[Level]) -> None:
+        super().__init__()
+        self.first = convolution(inputs, levels[0].channels, 2 + stride, stride)
+        self.levels = Levels(levels)
+        self.last = convolution(levels[0].channels, outputs, 3, gain=0)
 
-    last = network(layers := _OnnxLayers(), "planes")
-    stored = [numpy_helper.from_array(each.astype(np.float16), n) for n, each in weights.items()]
-    ends = [planes("planes", network.inputs)], [planes(last, network.outputs)]
-    graph = helper.make_graph(layers.nodes, path.stem, *ends, stored)
-    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
-    path.write_bytes(model.SerializeToString())
+    def forward(self, planes: Tensor) -> Tensor:
+        return self.last(self.levels(self.first(planes)))
+
+    def files(self, name: str) -> list["OnnxFile"]:
+        return [OnnxFile(name, self, {"planes": torch.zeros(1, self.first.in_channels, 32, 32)})]
 
 
-def imported(path: Path) -> dict[str, Array]:
-    """The weights that `export` stored."""
-    from onnx import load, numpy_helper
+class OnnxFile(NamedTuple):
+    name: str
+    module: nn.Module
+    #: Examples, by name. Images may have any size.
+    inputs: dict[str, Tensor]
 
-    stored = load(path).graph.initializer
-    return {each.name: numpy_helper.to_array(each).astype(np.float32) for each in stored}
+    def export(self, folder: Path, notes: dict[str, str]) -> None:
+        """Convolutions are stored in half precision, and computed in single."""
+        path = folder / f"{self.name}.onnx"
+        sizes = {
+            name: {2: f"{name}_rows", 3: f"{name}_columns"}
+            for name, example in self.inputs.items()
+            if example.ndim == 4
+        }
+        # The exporter that replaces this one needs a further package.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            torch.onnx.export(
+                self.module,
+                tuple(self.inputs.values()),
+                path,
+                input_names=list(self.inputs),
+                dynamic_axes=sizes,
+                opset_version=17,
+                do_constant_folding=False,
+                dynamo=False,
+            )
+        model = onnx.load(path)
+        for stored in model.graph.initializer:
+            if len(stored.dims) == 4:
+                name, values = stored.name, numpy_helper.to_array(stored).astype(np.float16)
+                stored.CopyFrom(numpy_helper.from_array(values, f"{name}:half"))
+                cast = helper.make_node("Cast", [stored.name], [name], to=onnx.TensorProto.FLOAT)
+                model.graph.node.insert(0, cast)
+        helper.set_model_props(model, notes)
+        onnx.save(model, path)
+
+    def load(self, folder: Path) -> dict[str, str]:
+        """Into the module, from what `export` wrote. Gives its notes."""
+        model = onnx.load(folder / f"{self.name}.onnx")
+        weights = {
+            each.name.removesuffix(":half"): torch.tensor(numpy_helper.to_array(each))
+            for each in model.graph.initializer
+        }
+        self.module.load_state_dict(weights)
+        return {each.key: each.value for each in model.metadata_props}

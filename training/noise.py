@@ -23,6 +23,7 @@ from gsure_cli.estimation.noise.measure import (
 )
 from gsure_cli.operators.noise_spectrum import KNOTS
 from gsure_cli.runtime.arrays import Array
+from training.data import TRAINING, WORK
 from training.noise_examples import RINGS, examples
 
 _BATCHES, _BATCH_SIZE, _HELD_OUT = 127, 500, 4000
@@ -120,10 +121,10 @@ def report(layers: list[Array], inputs: Array, targets: Array) -> str:
     ).format(np.mean((outputs[:, ODDS] > 0) != is_white), *np.ravel(list(errors)))
 
 
-def main(data: Path, cache: Path = Path("out/training")) -> None:
+def main(data: Path, cache: Path = WORK) -> None:
     cache.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor() as pool:
-        batches = list(pool.map(partial(_batch, data, cache), range(_BATCHES)))
+        batches = list(pool.map(partial(_batch, data / TRAINING, cache), range(_BATCHES)))
     inputs, targets = map(np.concatenate, zip(*batches, strict=True))
     fits = [fit(inputs[_HELD_OUT:], targets[_HELD_OUT:], seed) for seed in range(_FITS)]
     layers = [np.array(each, np.float32) for each in zip(*fits, strict=True)]

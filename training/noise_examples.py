@@ -50,12 +50,12 @@ class Case:
     """Images are `(rows, columns, channels)`."""
 
     image: Array
-    #: Its noise. Where that varies over a dark ground, it is as strong as the ground's.
+    #: Its noise. Where that varies over a dark background, it is as strong as the background's.
     noise: Array
     is_white: bool
     #: As the estimate is told it. None if the blur is unknown.
     kernel: Kernel | None
-    is_lights: bool = False
+    has_dark_background: bool = False
     tables: tuple[Array, ...] = ()
     #: The part of the blurred scene that a wrong PSF cannot have passed.
     unexplained: Array | None = None
@@ -63,7 +63,7 @@ class Case:
     coding_error: Array | None = None
 
 
-def photo_case(random: Generator, data: Path, size: Shape, *, is_page: bool = False) -> Case:
+def photo_case(random: Generator, folder: Path, size: Shape, *, is_page: bool = False) -> Case:
     scale = int(random.integers(2, 5)) if random.random() < 0.14 else 1
     weights = _reduction(random, scale) if scale > 1 else blurs.lens_blur(random)
     if scale == 1 and random.random() < 0.3:
@@ -72,7 +72,7 @@ def photo_case(random: Generator, data: Path, size: Shape, *, is_page: bool = Fa
     if is_page and random.random() < 0.4:
         weights = blurs.shake(random, log_uniform(random, 8, 40))
     whole = tuple(np.multiply(size, scale) + weights.shape - 1)
-    scene = scenes.page(random, whole, 24) if is_page else scenes.picture(random, data, whole)
+    scene = scenes.page(random, whole, 24) if is_page else scenes.picture(random, folder, whole)
     scene = scene.mean(axis=2, keepdims=True) if random.random() < 0.4 else scene
     if random.random() < 0.4:
         scene = camera.smoothed(scene, random.uniform(0.3, 1) * scale)
@@ -100,10 +100,10 @@ def photo_case(random: Generator, data: Path, size: Shape, *, is_page: bool = Fa
     return Case(image, typical, is_white, kernel, False, stated, unexplained, coding_error)
 
 
-def snapshot_case(random: Generator, data: Path, size: Shape) -> Case:
+def snapshot_case(random: Generator, folder: Path, size: Shape) -> Case:
     """A camera's JPEG at full size, where lens and sensor leave no detail as fine as a pixel."""
     weights = blurs.lens_blur(random) if random.random() < 0.25 else np.ones((1, 1))
-    scene = scenes.picture(random, data, tuple(np.add(size, weights.shape) - 1))
+    scene = scenes.picture(random, folder, tuple(np.add(size, weights.shape) - 1))
     scene = camera.smoothed(scene, log_uniform(random, 0.5, 2))
     clean = blurs.blurred(scene, weights).clip(0, 255)
     before = (clean + camera.high_iso_noise(random, clean, log_uniform(random, 1, 9))).clip(0, 255)
@@ -176,25 +176,25 @@ def lights_case(random: Generator, size: Shape) -> Case:
         image = np.minimum(image, np.quantile(image, random.uniform(0.97, 1)).round() + 1)
     # Stars keep a width of their own, so the PSF that is told may be the wider one.
     told = ndimage.gaussian_filter(weights, random.uniform(0, 0.9) * (random.random() < 0.5))
-    return Case(image, typical, is_white, place(told), is_lights=True)
+    return Case(image, typical, is_white, place(told), has_dark_background=True)
 
 
-def examples(data: Path, seed: int) -> list[tuple[Array, Array]]:
+def examples(folder: Path, seed: int) -> list[tuple[Array, Array]]:
     """Features and targets of one picture: with its PSF, with none known, and for denoising."""
     random = np.random.default_rng([seed, 21])
     side = log_uniform(random, 24, 120) if random.random() < 0.25 else random.uniform(110, 340)
     size = tuple(round(side * log_uniform(random, 0.8, 1.25)) for _ in range(2))
     if seed >= PAGES_FROM:
-        case = photo_case(random, data, tuple(max(n, 150) for n in size), is_page=True)
+        case = photo_case(random, folder, tuple(max(n, 150) for n in size), is_page=True)
     elif seed >= SNAPSHOTS_FROM:
-        case = snapshot_case(random, data, tuple(max(n, 90) for n in size))
+        case = snapshot_case(random, folder, tuple(max(n, 90) for n in size))
     elif random.random() < 0.2:
         case = lights_case(random, size)
     else:
-        case = photo_case(random, data, size)
+        case = photo_case(random, folder, size)
     values = np.moveaxis(case.image, 2, 0)
     values = values.astype(np.int32) if (values == values.round()).all() else values
-    units = (Units.of_ground if case.is_lights else Units.of)(values, None)
+    units = (Units.of_background if case.has_dark_background else Units.of)(values, None)
     if not units.unit:
         return []
     sample = take_sample(Observation(values, camera=Camera(quantisation=case.tables)), units)
@@ -202,7 +202,7 @@ def examples(data: Path, seed: int) -> list[tuple[Array, Array]]:
         return []
     untold = [replace(case, kernel=each, unexplained=None) for each in (None, _POINT)]
     cases = [case, *untold[: 1 if case.kernel and case.kernel.is_point else 2]]
-    shown = picture_features(sample, is_lights=case.is_lights)
+    shown = picture_features(sample, has_dark_background=case.has_dark_background)
     return [
         (np.r_[shown, blur_features(sample, each.kernel)], _targets(each, sample)) for each in cases
     ]
@@ -230,7 +230,7 @@ def _spectra_to_assume(case: Case) -> Array:
     """The more a restoration amplifies, the more the noisiest places count."""
     if case.is_white:
         return np.full((2, len(RINGS) - 1), np.var(case.noise))
-    if case.is_lights:
+    if case.has_dark_background:
         return ring_spectra(case.noise)
     if case.kernel is None:
         return ring_spectra(_where_strong(_whole_error(case), 1))

@@ -115,7 +115,7 @@ def _layer(random: Generator, light: Array, family: Family, size: float) -> Expo
 
 
 def exposure(
-    random: Generator, data: Path, side: int, *, is_plain: bool, is_whole: bool = False
+    random: Generator, folder: Path, side: int, *, is_plain: bool, is_whole: bool = False
 ) -> Exposure:
     """A square of `(side, side, 3)` from 0 to 255, as it was taken and as it should have been.
 
@@ -137,7 +137,8 @@ def exposure(
     total = Exposure(*np.zeros((3, 1, 1, 1), "f4"))
     for number in range(layers):
         light = (
-            subject(random, data, whole, tries=int(random.integers(2, 6))).transpose(2, 0, 1) / 255
+            subject(random, folder, whole, tries=int(random.integers(2, 6))).transpose(2, 0, 1)
+            / 255
         ) ** gamma
         # What a picture shows as white was often far brighter.
         light *= 1 + np.float32(headroom - 1) * ((light - 0.85) / 0.15).clip(0) ** 2

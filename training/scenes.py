@@ -1,7 +1,6 @@
 """Random sharp scenes, as `(rows, columns, channels)` on a scale of 0 to 255."""
 
 import string
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,25 +9,18 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import fft, ndimage
 
 from gsure_cli.runtime.arrays import Array, Shape
+from training.data import photographs
 
 
 def log_uniform(random: Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-@cache
-def photographs(data: Path) -> list[Image.Image]:
-    paths = sorted((data / "train").glob("*"))
-    if not paths:
-        raise SystemExit(f"{data / 'train'}: no pictures are there; give the folder as DATA=...")
-    return [Image.open(path).convert("RGB") for path in paths]
-
-
-def picture(random: Generator, data: Path, size: Shape) -> Array:
+def picture(random: Generator, folder: Path, size: Shape) -> Array:
     """A photograph, or now and then a drawing, with a random tone curve."""
     makers = (_shapes, page, _texture)
     if random.random() < 0.85:
-        values = _photograph(random, photographs(data), size)
+        values = _photograph(random, photographs(folder), size)
     else:
         values = makers[random.integers(len(makers))](random, size)
     if random.random() < 0.3:
@@ -94,7 +86,7 @@ def clouds(random: Generator, size: Shape, fall: float) -> Array:
 
 
 def lights(random: Generator, size: Shape) -> Array:
-    """Stars, galaxies, nebulae or stained cells on black, in deviations of the ground's noise."""
+    """Stars, galaxies, nebulae or stained cells on black, in deviations of the noise there."""
     count = int(np.prod(size) / log_uniform(random, 15, 3000)) + 1
     fluxes = log_uniform(random, 2, 60) * (1 + random.pareto(random.uniform(0.5, 1.3), count))
     scene = np.zeros(size)

@@ -16,8 +16,9 @@ from scipy import ndimage
 from gsure_cli.operators.named_psf import parse_psf
 from gsure_cli.runtime.arrays import Array
 from training import blurs, camera, enlargement, optics, processing, travel
+from training.data import photographs
 from training.drawings import lettering, line_art
-from training.scenes import clouds, lights, log_uniform, page, photographs
+from training.scenes import clouds, lights, log_uniform, page
 from training.subjects import subject
 
 
@@ -30,8 +31,8 @@ class Shot(NamedTuple):
     is_in_light: bool
 
 
-def _photograph(random: Generator, data: Path, side: int) -> Array:
-    sources = photographs(data)
+def _photograph(random: Generator, folder: Path, side: int) -> Array:
+    sources = photographs(folder)
     source = sources[random.integers(len(sources))]
     span = round(min(side * random.choice([1, log_uniform(random, 1, 3)]), *source.size))
     left, top = (int(random.integers(n - span + 1)) for n in source.size)
@@ -69,11 +70,11 @@ def _patterned(random: Generator, values: Array) -> Array:
     return np.asarray(values * (1 + depth[..., None])).clip(0, 255)
 
 
-def scene(random: Generator, data: Path, side: int) -> Array:
+def scene(random: Generator, folder: Path, side: int) -> Array:
     size = (side, side)
     makers: dict[Callable[[], Array], float] = {
-        lambda: _photograph(random, data, side): 0.72,
-        lambda: _patterned(random, _photograph(random, data, side)): 0.12,
+        lambda: _photograph(random, folder, side): 0.72,
+        lambda: _patterned(random, _photograph(random, folder, side)): 0.12,
         lambda: lettering(random, size): 0.05,
         lambda: page(random, size, 26): 0.04,
         lambda: line_art(random, size): 0.02,
@@ -192,11 +193,11 @@ def _crisp(random: Generator, values: Array) -> Array:
 
 
 def _single_layer(
-    random: Generator, data: Path, side: int, kind: str, crisp_share: float = 0.15
+    random: Generator, folder: Path, side: int, kind: str, crisp_share: float = 0.15
 ) -> Shot:
     psf, is_in_light = drawn_psf(random, kind), random.random() < 0.55
     gamma, reach = np.float32(random.uniform(1.7, 2.5) if is_in_light else 1), len(psf) // 2
-    values = scene(random, data, side + 2 * reach)
+    values = scene(random, folder, side + 2 * reach)
     is_crisp = random.random() < crisp_share
     values = _crisp(random, values) if is_crisp else camera.smoothed(values, random.uniform(0, 0.9))
     light = (values / 255).clip(0) ** gamma
@@ -214,26 +215,26 @@ def _halftone(random: Generator, scene: Array) -> Array:
     return camera.smoothed(20 + 215 * (0.5 + 6 * (scene / 255 - 0.5 - screen)).clip(0, 1), 0.6)
 
 
-def _enlarged(random: Generator, data: Path, side: int) -> Shot:
-    sharp = (scene if random.random() < 0.4 else subject)(random, data, side)
+def _enlarged(random: Generator, folder: Path, side: int) -> Shot:
+    sharp = (scene if random.random() < 0.4 else subject)(random, folder, side)
     photo, truth, _ = enlargement.exposure(random, sharp)
     return Shot("enlarged", photo, truth, None, False)
 
 
-def _sharp(random: Generator, data: Path, side: int) -> Shot:
-    sharp = scene(random, data, side)
+def _sharp(random: Generator, folder: Path, side: int) -> Shot:
+    sharp = scene(random, folder, side)
     sharp = _halftone(random, sharp) if random.random() < 0.12 else sharp
     sharp = camera.smoothed(sharp, random.choice([0, random.uniform(0.3, 0.8)]))
     return Shot("sharp", sharp, sharp, None, False)
 
 
-def _travel(random: Generator, data: Path, side: int) -> Shot:
-    photo, truth, _ = travel.exposure(random, data, side, longest=30)
+def _travel(random: Generator, folder: Path, side: int) -> Shot:
+    photo, truth, _ = travel.exposure(random, folder, side, longest=30)
     return Shot("travel", photo, truth, None, False)
 
 
-def _layers(random: Generator, data: Path, side: int) -> Shot:
-    blurred, sharp, _ = optics.exposure(random, data, side, is_plain=False, is_whole=True)
+def _layers(random: Generator, folder: Path, side: int) -> Shot:
+    blurred, sharp, _ = optics.exposure(random, folder, side, is_plain=False, is_whole=True)
     return Shot("layers", blurred, sharp, None, True)
 
 
@@ -257,14 +258,14 @@ def _stored(random: Generator, shot: Shot) -> Shot:
     return shot._replace(photo=camera.eight_bits(photo).astype("u1"), truth=truth.astype("f4"))
 
 
-def shot(random: Generator, data: Path, side: int, kind: str | None = None) -> Shot:
+def shot(random: Generator, folder: Path, side: int, kind: str | None = None) -> Shot:
     kind = kind or str(random.choice(list(KINDS), p=list(KINDS.values())))
     makers = {"layers": _layers, "travel": _travel, "enlarged": _enlarged, "sharp": _sharp}
     maker = makers.get(kind, partial(_single_layer, kind=kind))
-    return _stored(random, maker(random, data, side))
+    return _stored(random, maker(random, folder, side))
 
 
-def shot_with_one_psf(random: Generator, data: Path, side: int) -> Shot:
+def shot_with_one_psf(random: Generator, folder: Path, side: int) -> Shot:
     """Half are crisp, since those are the hardest to tell from ringing."""
     kind = str(random.choice(list(_BLURS)))
-    return _stored(random, _single_layer(random, data, side, kind, crisp_share=0.5))
+    return _stored(random, _single_layer(random, folder, side, kind, crisp_share=0.5))

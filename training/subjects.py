@@ -7,17 +7,18 @@ from numpy.random import Generator
 from PIL import Image
 
 from gsure_cli.runtime.arrays import Array
+from training.data import photographs
 from training.drawings import lettering, line_art
-from training.scenes import log_uniform, photographs
+from training.scenes import log_uniform
 
 
-def subject(random: Generator, data: Path, side: int, tries: int | None = None) -> Array:
+def subject(random: Generator, folder: Path, side: int, tries: int | None = None) -> Array:
     """A square of `(side, side, 3)` from 0 to 255, in any orientation, tone and hue."""
     choice = random.random()
     if choice < 0.1:
         values = (lettering if choice < 0.04 else line_art)(random, (side, side))
     else:
-        values = _sharp_part(random, photographs(data), side, tries)
+        values = _sharp_part(random, photographs(folder), side, tries)
     values = np.rot90(values[:: random.choice([1, -1])], int(random.integers(4)))
     if random.random() < 0.4:
         values = values[..., random.permutation(3)]

@@ -31,7 +31,7 @@ def _path(random: Generator, count: int) -> Array:
 
 
 def _outline(random: Generator, side: int) -> Array:
-    """Of something near: a bush or a person, the ground or a fence, or poles."""
+    """Of something near: a bush or a person, the background or a fence, or poles."""
     choice, places = random.random(), np.indices((side, side))[random.integers(2)]
     if choice < 0.45:
         field = clouds(random, (side, side), random.uniform(4, 6.5)) - random.normal(0.5, 0.4)
@@ -41,7 +41,7 @@ def _outline(random: Generator, side: int) -> Array:
     return np.asarray((places + random.integers(side)) % (side // 2) < log_uniform(random, 6, 40))
 
 
-def exposure(random: Generator, data: Path, side: int, *, longest: float) -> Exposure:
+def exposure(random: Generator, folder: Path, side: int, *, longest: float) -> Exposure:
     """`longest` bounds the path of each of the camera's movements, in pixels."""
     whole, softness = side + 2 * MARGIN, random.uniform(0.2, 1)
     length, sizes = log_uniform(random, 4, longest), np.zeros((side, side))
@@ -52,9 +52,9 @@ def exposure(random: Generator, data: Path, side: int, *, longest: float) -> Exp
     layers, nearness = [], random.uniform(0, 0.6)
     for number in range(random.choice([1, 2, 3], p=(0.3, 0.4, 0.3))):
         cover = _outline(random, whole) if number else np.ones((whole, whole))
-        scene = smoothed(subject(random, data, whole), softness)
+        scene = smoothed(subject(random, folder, whole), softness)
         pixels = np.dstack([scene, 255 * cover]).round().clip(0, 255).astype("u1")
-        # A subject may move by itself; and the ground, or a wall, comes nearer along the frame.
+        # A subject may move by itself; and the background, or a wall, comes nearer along the frame.
         own = length * _path(random, count) * (number and random.random() < 0.3)
         slope = random.normal(0, 0.5, 2) / _FRAME
         layers.append((Image.fromarray(pixels), offsets := turn + nearness * travel + own, slope))

@@ -11,10 +11,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from gsure_cli.cli.console import COLUMNS, messages, print_warnings, printable
+from gsure_cli.cli.console import COLUMNS, messages, printable
 from gsure_cli.jobs.plan import Job
-from gsure_cli.runtime import code_cache
-from gsure_cli.runtime.compiled import loader_faults, when_compiling
+from gsure_cli.runtime.compiled import when_compiling
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -26,7 +25,7 @@ _PACE_KNOWN = (0.5, 0.02)
 @contextmanager
 def show_progress(job: Job) -> Iterator[Listener]:
     status = _Status(printable(job.namesake.name))
-    with _watching_the_compiler():
+    with when_compiling(_announce_compiling):
         if not messages.is_interactive or messages.quiet:
             yield status.print_occasionally
             return
@@ -38,30 +37,8 @@ def show_progress(job: Job) -> Iterator[Listener]:
 def show_only_compiling(job: Job) -> Iterator[Listener]:
     """For one of several processes, whose progress lines would tangle."""
     messages.quiet = job.options.quiet
-    with _watching_the_compiler():
-        yield ignore
-
-
-@contextmanager
-def _watching_the_compiler() -> Iterator[None]:
     with when_compiling(_announce_compiling):
-        yield
-    if code_cache.faults:
-        _announce_lost_cache()
-    if loader_faults:
-        _announce_plain_numba()
-
-
-@cache
-def _announce_plain_numba() -> None:
-    remedy = "so every run compiles it again; install an earlier numba, or a later gsure"
-    print_warnings([f"compiled code could not be loaded ({loader_faults[0]}), {remedy}"])
-
-
-@cache
-def _announce_lost_cache() -> None:
-    remedy = "so the next run compiles again; set NUMBA_CACHE_DIR to a folder with room"
-    print_warnings([f"compiled code could not be saved ({code_cache.faults[0]}), {remedy}"])
+        yield ignore
 
 
 @cache

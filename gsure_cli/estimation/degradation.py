@@ -18,11 +18,12 @@ from gsure_cli.image.regions import Region
 from gsure_cli.image.tones import EIGHT_BITS, Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import SPREAD, Units
+from gsure_cli.learned.conditions import Conditions
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
 from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.runtime.arrays import Array, Real
 
-# Of the picture's deviation.
+# Noise is visible from this share of the picture's deviation on.
 _VISIBLE_NOISE = 0.04
 
 
@@ -40,8 +41,8 @@ class Degradation:
     black: float | None = None
     darkest: float | None = None
     regional: Regional | None = None
-    #: Whether the solver takes the scene for lights on a smooth ground.
-    has_ground: bool = False
+    #: Whether the solver takes the scene for lights on a smooth background.
+    has_background: bool = False
     #: The field's own kernel, once `kernel` is that of one region.
     typical: Kernel | None = None
     #: The root of the plane's typical variance, where that varies from pixel to pixel.
@@ -51,6 +52,8 @@ class Degradation:
     #: For networks, from the file's values; and see `Problem.is_blind`.
     tones: Tones = EIGHT_BITS
     is_blind: bool = False
+    #: Only for the unrolled solver.
+    conditions: Conditions | None = None
 
     @property
     def is_flat(self) -> bool:
@@ -127,7 +130,9 @@ class Degradation:
 
     def error_variances(self, part: Observation) -> Array:
         """The rest."""
-        contrast = squared_contrast(self.encode(_bridged(part)), reaches_far=not self.has_ground)
+        contrast = squared_contrast(
+            self.encode(_bridged(part)), reaches_far=not self.has_background
+        )
         return self.noise.psf_error**2 * contrast
 
 

@@ -6,26 +6,34 @@ import numpy as np
 
 from gsure_cli.estimation.scene_fit import fit_levels, scene_spectrum
 from gsure_cli.estimation.spectra import fold, squared_frequencies, transfer_power
-from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.base import Operator
 from gsure_cli.operators.fourier import InnerProduct
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.solvers.noise import Noise
 
-# Photographs stay far below this kurtosis, and star fields far above.
+# Photographs stay far below this kurtosis, and star fields far above it.
 _SPARSE_KURTOSIS = 12
-# The best thresholds of the test images follow this power of the Wiener filter's error, through
-# this pair of an error and its threshold. They never fall under this many sigmas.
-_POWER, (_ERROR, _THRESHOLD), _LEAST_SIGMAS = 0.6, (10, 11), 1.5
-# Below this squared frequency there are too few samples, and lighting dominates.
+# The best thresholds of the test images follow this power of the Wiener filter's rms error.
+_POWER = 0.6
+# That power law is anchored at this error, in normalised units.
+_REFERENCE_ERROR = 10
+# The best threshold at that error, in the same units.
+_REFERENCE_THRESHOLD = 11
+# No threshold is under this many noise deviations.
+_LEAST_SIGMAS = 1.5
+# Below this squared frequency, in cycles a pixel, samples are few and lighting dominates.
 _LOWEST = 0.001
-# Times the share of the samples that are seen.
+# Under a dense mask, the highest squared frequency that is used is this times the share of samples
+# that are seen.
 _HIGHEST_SEEN = 0.12
 
 
-def detail_threshold(operator: Blur, data: Real, noise: Noise) -> float:
+def detail_threshold(operator: Operator, data: Real, noise: Noise) -> float:
     """For extended data of the normalised spread."""
     error = wiener_error(operator, data, noise)
-    return math.hypot(_THRESHOLD * (error / _ERROR) ** _POWER, _LEAST_SIGMAS * noise.sigma)
+    return math.hypot(
+        _REFERENCE_THRESHOLD * (error / _REFERENCE_ERROR) ** _POWER, _LEAST_SIGMAS * noise.sigma
+    )
 
 
 def is_sparse(data: Real) -> bool:
@@ -34,7 +42,7 @@ def is_sparse(data: Real) -> bool:
     return bool(np.mean(squares**2) > _SPARSE_KURTOSIS * np.mean(squares) ** 2)
 
 
-def wiener_error(operator: Blur, data: Real, noise: Noise) -> float:
+def wiener_error(operator: Operator, data: Real, noise: Noise) -> float:
     """The Wiener filter's expected rms error, for the natural scene that fits `data` best."""
     scale, scene = operator.scale, scene_spectrum(operator.image_shape)
     passed = transfer_power(operator.kernel.average, operator.image_shape) * scene

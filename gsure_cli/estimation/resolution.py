@@ -3,13 +3,18 @@
 import numpy as np
 from scipy import ndimage
 
-from gsure_cli.estimation.sky.shapes import measure_lights
+from gsure_cli.estimation.sky.shapes import measure_sources
 from gsure_cli.operators.kernel import FWHM_PER_SIGMA
 from gsure_cli.runtime.arrays import Array
 
-_FEWEST_STARS, _MOST_STARS, _SMOOTHING = 3, 40, 0.8
-# Galaxies and blends are wider than stars, so this quantile stands for those.
-_STELLAR = 0.3
+# A width is reported only from at least this many stars.
+_FEWEST_STARS = 3
+# At most this many of the brightest are measured.
+_MOST_STARS = 40
+# They are measured under a Gaussian of this deviation, in pixels.
+_SMOOTHING = 0.8
+# Galaxies and blends are wider than stars, so this quantile of the widths stands for the stars.
+_STELLAR_QUANTILE = 0.3
 
 
 def star_fwhms(before: Array, after: Array, places: Array, width: float) -> list[float] | None:
@@ -17,10 +22,10 @@ def star_fwhms(before: Array, after: Array, places: Array, width: float) -> list
     if len(places) < _FEWEST_STARS:
         return None
     half = min(round(6 * width) + 2, 40)
-    lights = (
-        measure_lights(e, places[:_MOST_STARS], width, half, _SMOOTHING) for e in (before, after)
+    sources = (
+        measure_sources(e, places[:_MOST_STARS], width, half, _SMOOTHING) for e in (before, after)
     )
-    return [float(np.quantile(each.fwhms, _STELLAR)) for each in lights]
+    return [float(np.quantile(each.fwhms, _STELLAR_QUANTILE)) for each in sources]
 
 
 def detail_fwhms(before: Array, after: Array, width: float) -> list[float] | None:

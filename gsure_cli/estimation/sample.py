@@ -13,16 +13,29 @@ from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.runtime.arrays import Array, Mask
 from gsure_cli.tuning.line_search import tidy
 
+#: The deviation of the error of rounding, in steps.
 ROUNDING_SIGMA = 12**-0.5
-#: In normalised units. Below it, float32 and unsettled open borders are the larger error.
+#: The least noise that is assumed, in normalised units. Below it, float32 and open borders make the
+#: larger error.
 LEAST_SIGMA = 8e-4 * SPREAD
+# The sample has about this many pixels.
 _SAMPLED_PIXELS = 600_000
-# A highest or lowest value that this share of the pixels has is clipping, which hides noise.
-# Fewer have it by chance. So many places are tried for what is left to measure.
-_LEAST_CLIPPED, _ENOUGH_BLOCKS = 0.002, 2000
-_FEWEST_LEVELS, _SEGMENT = 32, 64
-# Counts are told by this many pairs of neighbours with under this sum, in a corner of this side.
-_FEWEST_PAIRS, _FAINT, _COUNTED_SIDE, _POISSON_TOLERANCE = 100, 12, 512, 0.15
+# The highest and lowest values are clipped if this share of the pixels has them.
+_LEAST_CLIPPED = 0.002
+# This many places are tried to see whether whole blocks are left between clipped pixels.
+_ENOUGH_BLOCKS = 2000
+# Values count as evenly rounded only if they take at least this many levels.
+_FEWEST_LEVELS = 32
+# The side of the periodogram's segments, in pixels.
+_SEGMENT = 64
+# The test for photon counts needs this many faint pairs of neighbours.
+_FEWEST_PAIRS = 100
+# A pair is faint if it holds fewer photons than this.
+_MAX_PAIR_COUNT = 12
+# The test looks at a corner of this side, in pixels.
+_COUNTED_SIDE = 512
+# The ratio of variance to mean may differ from 1 by this much.
+_POISSON_TOLERANCE = 0.15
 
 
 @dataclass(frozen=True)
@@ -83,7 +96,7 @@ def are_counts(part: Observation) -> bool:
     counts = values / step
     left, right = counts[..., :-1], counts[..., 1:]
     # Given its sum, a pair of like counts differs by the root of that.
-    faint = (left + right > 1.5) & (left + right < _FAINT)
+    faint = (left + right > 1.5) & (left + right < _MAX_PAIR_COUNT)
     if faint.sum() < _FEWEST_PAIRS or np.nanmax(abs(counts - counts.round())) > 0.01:
         return False
     ratio = np.sum((left - right)[faint] ** 2) / np.sum((left + right)[faint])

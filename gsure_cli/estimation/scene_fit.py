@@ -11,7 +11,8 @@ from gsure_cli.runtime.arrays import Array, Shape
 
 # A natural scene's power falls as this power of the squared frequency.
 _FALL = 1.15
-#: It levels off below this one, in radians a pixel: at wavelengths beyond 200 pixels.
+#: The power levels off below this squared frequency, in radians a pixel: at wavelengths beyond 200
+#: pixels.
 LEVELLING = 1e-3
 
 

@@ -11,8 +11,12 @@ from gsure_cli.operators.blur import footprint
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Shape
 
+# All segments together have at most this many pixels.
 _MOST_SEGMENT_PIXELS = 1 << 20
-_LEAST_SEGMENT, _FEWEST_SEGMENTS = 32, 6
+# The least side of a segment, in pixels.
+_LEAST_SEGMENT = 32
+# Smaller segments are tried where fewer than this many fit.
+_FEWEST_SEGMENTS = 6
 
 
 def squared_frequencies(shape: Shape) -> Array:

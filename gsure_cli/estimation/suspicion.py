@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 from gsure_cli.image.findings import Finding, doubt
 
-# In nats a pixel. Chance stays near the first; from the others on, a rival alone is proof.
-_CHANCE, _CLEARLY_TURNED, _CLEARLY_NARROWER = 0.002, 0.0013, 0.03
+# A rival PSF gains up to this log likelihood by chance, in nats a pixel.
+_CHANCE = 0.002
+# A turned PSF that gains this much, in nats a pixel, is proof by itself.
+_CLEARLY_TURNED = 0.0013
+# A narrower PSF that gains this much, in nats a pixel, is proof by itself.
+_CLEARLY_NARROWER = 0.03
+# From this `psf_error` on, any gain of a narrower PSF beyond chance makes a doubt.
 _LARGE_ERROR = 0.4
-# Where less than half of a change is right, all of it does more harm than none.
+# Where less than this share of a change is right, all of it does more harm than none.
 _LEAST_TRUST = 0.5
-# Where a narrower PSF fits better too, less distrust is enough.
+# Where a narrower PSF fits better too, this share of the change must be right.
 _TRUST_DESPITE_RIVAL = 0.75
 
 

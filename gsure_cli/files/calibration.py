@@ -13,7 +13,7 @@ from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.picture import Picture
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.raster import as_numbers
-from gsure_cli.pipeline.inspect import Inputs
+from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.runtime.arrays import Array
 
 # Cameras for amateurs put a setting in GAIN, and electrons a count in EGAIN.

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,19 +19,30 @@ from gsure_cli.files.psf import psf_sampling, read_psfs
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.image.selection import Selection
+from gsure_cli.learned.user_model import user_model
 from gsure_cli.operators.named_psf import is_psf_name, parse_named
 from gsure_cli.operators.shapes import FAMILIES, MAX_PSF_SIDE
 from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.arrange import arranged
-from gsure_cli.pipeline.inspect import AnyPsf, Inputs
+from gsure_cli.pipeline.inputs import AnyPsf, Inputs
 from gsure_cli.runtime.arrays import Shape
+
+AnyOptions = TypeVar("AnyOptions", bound=Options)
 
 _SAME_SIZE = 0.01
 # Beyond this, one of the files has its unit wrong.
 _MOST_SHRINKING = 20
 # How the name of a FITS axis begins if it is no depth.
 _SPECTRAL = "WAV|AWAV|LAMBDA|FREQ|ENER|VRAD|VOPT|VEL|FELO|ZOPT|STOKES|BAND|FILTER"
+
+
+def with_scale_of_model(options: AnyOptions) -> AnyOptions:
+    """Unless a scale or a size is given. A wrong model is refused before any image is read."""
+    if not options.model:
+        return options
+    scale = user_model(options.model).scale
+    return options if options.is_enlarging else options.model_copy(update={"scale": scale})
 
 
 def read_inputs(image: Raster, options: Options, metadata: Metadata | None = None) -> Inputs:

@@ -1,7 +1,7 @@
 """YAML specs. Every scalar is read as text and converted as a flag's value would be."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ SPEC_VERSION = 1
 _LARGEST_FILE = 1 << 20
 _DEEPEST_NESTING = 8
 _MOST_VALUES = 100_000
+_TOO_DEEP = f"with aliases expanded, nesting goes past the limit of {_DEEPEST_NESTING}; flatten it"
+_TOO_LONG = f"with aliases expanded it passes the limit of {_MOST_VALUES} values; shorten it"
 _NULLS = ("", "~", "null")
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = ("str", "int", "float", "bool", "null", "seq", "map")
@@ -42,28 +44,86 @@ def read_spec(path: Path) -> Spec:
 
 def parse_spec(text: str, path: Path) -> Spec:
     try:
-        # Events come lazily and nothing is constructed, so the limits act before any cost.
-        builder = _Builder(yaml.parse(text, _loader(text)), path)
-        values = builder.document()
+        _require_shallow(text, path)
+        root = yaml.compose(text, _loader(text))
     except yaml.YAMLError as error:
         mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         where = f"{path}:{mark.line + 1}" if mark else path
+        if cause == "but found another document":
+            raise UsageError(f"{where}: a second document begins; keep one to a file") from None
         cause = cause or getattr(error, "reason", "unreadable")
         raise UsageError(f"{where}: not valid YAML ({cause}); check indents and quotes") from None
-    if not isinstance(values, dict):
+    if not isinstance(root, yaml.MappingNode):
         raise UsageError(f"{path}: a spec is a mapping; write lines such as 'psf: gaussian:1.6'")
-    spec = Spec(path, values, builder.lines)
-    if (version := values.pop("spec_version", str(SPEC_VERSION))) != str(SPEC_VERSION):
+    spec = _as_text(root, path)
+    if (version := spec.values.pop("spec_version", str(SPEC_VERSION))) != str(SPEC_VERSION):
         raise UsageError(
             f"{spec.describe(('spec_version',))}: this gsure reads version {SPEC_VERSION}, "
             f"not '{version}'; upgrade it"
         )
-    return spec
+    return replace(spec, values=_migrated(spec.values))
+
+
+def _migrated(values: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1 of `tune` left the noise spectrum out where it was white."""
+
+    def with_spectrum(pins: Any) -> Any:
+        given = values | pins if isinstance(pins, dict) else {}
+        has_noise = any(given.get(key) for key in ("sigma", "variance"))
+        is_tuned = has_noise and given.get("solver") and given.get("lambda")
+        return pins | {"noise_spectrum": given.get("noise_spectrum", "white")} if is_tuned else pins
+
+    if isinstance(planes := values.get("planes"), list):
+        return values | {"planes": list(map(with_spectrum, planes))}
+    return dict(with_spectrum(values))
+
+
+def _require_shallow(text: str, path: Path) -> None:
+    """The composer recurses in C, where too deep a nesting would end the process."""
+    depth = 0
+    for event in yaml.parse(text, _loader(text)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _DEEPEST_NESTING + 1:
+            raise _refusal(path, event, _TOO_DEEP)
+
+
+def _as_text(root: yaml.MappingNode, path: Path) -> Spec:
+    lines, counter = dict[Location, int](), count(1)
+
+    def value_of(node: yaml.Node, location: Location) -> Any:
+        if next(counter) > _MOST_VALUES:
+            raise _refusal(path, node, _TOO_LONG)
+        if len(location) > _DEEPEST_NESTING:
+            raise _refusal(path, node, _TOO_DEEP)
+        if node.tag.removeprefix(_STANDARD_TAG) not in _PLAIN_TAGS:
+            raise _refusal(path, node, f"the tag {node.tag} is not allowed; give a plain value")
+        if isinstance(node, yaml.ScalarNode):
+            return None if not node.style and node.value.lower() in _NULLS else node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [value_of(item, (*location, index)) for index, item in enumerate(node.value)]
+        values = {}
+        for name, item in node.value:
+            if not isinstance(name, yaml.ScalarNode):
+                raise _refusal(path, name, "a key must be a plain name; write 'name: value'")
+            place = (*location, key := name.value.replace("-", "_"))
+            if key in values:
+                repeated = f"the key '{key}' is repeated from line {lines[place]}; keep one"
+                raise _refusal(path, name, repeated)
+            lines[place] = name.start_mark.line + 1
+            values[key] = value_of(item, place)
+        return values
+
+    return Spec(path, value_of(root, ()), lines)
+
+
+def _refusal(path: Path, part: Any, message: str) -> UsageError:
+    return UsageError(f"{path}:{part.start_mark.line + 1}: {message}")
 
 
 def _loader(text: str) -> Any:
     """The quick one refuses the escapes that stand for a file name's stray bytes."""
-    return yaml.SafeLoader if "\\uDC" in text else getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return yaml.BaseLoader if "\\uDC" in text else getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def format_spec(values: dict[str, Any], heading: str) -> str:
@@ -81,78 +141,3 @@ def format_spec(values: dict[str, Any], heading: str) -> str:
 
 def _flow_style(value: Any) -> bool | None:
     return None if isinstance(value, list | dict) else False
-
-
-class _Builder:
-    def __init__(self, events: Iterator[Any], path: Path) -> None:
-        self._events, self._path = events, path
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._count = 0
-        self.lines: dict[Location, int] = {}
-
-    def document(self) -> Any:
-        starts = (event for event in self._events if isinstance(event, yaml.DocumentStartEvent))
-        values = self._value(next(self._events), ()) if next(starts, None) else None
-        if second := next(starts, None):
-            raise self._refuse(second, "a second document begins; keep one to a file")
-        return values
-
-    def _value(self, event: Any, location: Location) -> Any:
-        first = self._count
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._refuse(event, f"the alias *{event.anchor} is undefined; quote it")
-            value, size = self._anchors[event.anchor]
-            self._spend(event, size)
-            return value
-        self._spend(event, 1)
-        if event.tag and event.tag.removeprefix(_STANDARD_TAG) not in _PLAIN_TAGS:
-            raise self._refuse(event, f"the tag {event.tag} is not allowed; give a plain value")
-        if len(location) > _DEEPEST_NESTING:
-            raise self._refuse(
-                event, f"nesting goes past the limit of {_DEEPEST_NESTING}; flatten it"
-            )
-        if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value.lower() in _NULLS else event.value
-        elif isinstance(event, yaml.SequenceStartEvent):
-            items = enumerate(self._children())
-            value = [self._value(item, (*location, index)) for index, item in items]
-        else:
-            value = self._mapping(location)
-        if event.anchor:
-            self._anchors[event.anchor] = (value, self._count - first)
-        return value
-
-    def _mapping(self, location: Location) -> dict[str, Any]:
-        values: dict[str, Any] = {}
-        for event in self._children():
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self._refuse(event, "a key must be a plain name; write 'name: value'")
-            key = event.value.replace("-", "_")
-            place = (*location, key)
-            if key in values:
-                raise self._refuse(
-                    event, f"the key '{key}' is repeated from line {self.lines[place]}; keep one"
-                )
-            self.lines[place] = _line(event)
-            values[key] = self._value(next(self._events), place)
-        return values
-
-    def _children(self) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
-            yield event
-
-    def _spend(self, event: Any, values: int) -> None:
-        self._count += values
-        if self._count > _MOST_VALUES:
-            raise self._refuse(
-                event,
-                f"with aliases expanded it passes the limit of {_MOST_VALUES} values; shorten it",
-            )
-
-    def _refuse(self, event: Any, message: str) -> UsageError:
-        return UsageError(f"{self._path}:{_line(event)}: {message}")
-
-
-def _line(event: Any) -> int:
-    return int(event.start_mark.line) + 1

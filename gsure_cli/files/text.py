@@ -1,17 +1,10 @@
 """Read small text files as editors and spreadsheets save them."""
 
-import codecs
+import json
 from pathlib import Path
 
 from gsure_cli.errors import GsureError
 from gsure_cli.files.reading import read_bytes
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path, limit: int, kind: str) -> str:
@@ -22,7 +15,7 @@ def read_text(path: Path, limit: int, kind: str) -> str:
             f"{path}: a {kind} may take {limit >> 10} KiB, and this is larger; shorten it"
         )
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise GsureError(
@@ -30,11 +23,3 @@ def read_text(path: Path, limit: int, kind: str) -> str:
         ) from None
     # Old DOS tools end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows in the zero byte of its first, ASCII, character.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8-sig")

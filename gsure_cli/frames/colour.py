@@ -7,16 +7,16 @@ import numpy as np
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.runtime.compiled import kernel
 
-# Luminance, red against blue, green against both.
-_BASIS = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(
+#: Luminance, red against blue, green against both.
+OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(
     np.float32
 )
-_INVERSE = np.ascontiguousarray(_BASIS.T)
+_INVERSE = np.ascontiguousarray(OPPONENT.T)
 
 
 def to_opponent(images: Real, ndim: int) -> Real:
     """In place, on contiguous channels of `ndim` spatial axes. Grey stays as it is."""
-    return _transformed(images, ndim, _BASIS)
+    return _transformed(images, ndim, OPPONENT)
 
 
 def from_opponent(images: Real, ndim: int) -> Real:

@@ -52,8 +52,8 @@ class Observation:
         return len(self.size)
 
     @property
-    def is_lights(self) -> bool:
-        """Whether the scene is lights on a dark ground, which has no natural spectrum."""
+    def has_dark_background(self) -> bool:
+        """Whether the scene is lights on a dark background, which has no natural spectrum."""
         return self.scene != PHOTO
 
     @property

@@ -45,8 +45,15 @@ class Tones:
         black = np.asarray((self.black - units.means) / units.unit, np.float32)
         return replace(self, black=black, span=self.span / units.unit)
 
+    def levels(self, values: Array) -> Real:
+        """With white at 1, and without any curve."""
+        return np.asarray((values - self.black) / self.span, np.float32)
+
+    def from_levels(self, levels: Array) -> Array:
+        return np.asarray(levels * float(self.span) + self.black)
+
     def shown(self, values: Array) -> Real:
-        level = np.asarray((values - self.black) / self.span, np.float32)
+        level = self.levels(values)
         if not self.is_compressed:
             return level
         return np.asarray(np.arcsinh(_STEEPNESS * level) / np.arcsinh(np.float32(_STEEPNESS)))
@@ -54,7 +61,7 @@ class Tones:
     def stored(self, shown: Array) -> Array:
         if self.is_compressed:
             shown = np.sinh(shown * np.arcsinh(np.float32(_STEEPNESS))) / _STEEPNESS
-        return np.asarray(shown * float(self.span) + self.black)
+        return self.from_levels(shown)
 
 
 EIGHT_BITS = Tones(0.0, 255.0)

@@ -42,7 +42,7 @@ class Units:
         return cls(along_channels(means, plane.ndim - 1), spread / SPREAD)
 
     @classmethod
-    def of_ground(cls, plane: Array, seen: Mask | None) -> Self:
+    def of_background(cls, plane: Array, seen: Mask | None) -> Self:
         """Without the few bright lights, so that nothing depends on how bright they are."""
         top = np.quantile(plane if seen is None else plane[:, seen], _GROUND_SHARE, method="lower")
         units = cls.of(np.minimum(plane, top), seen)

@@ -17,7 +17,7 @@ from gsure_cli.options.job import JobOptions, Simulation
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
 from gsure_cli.pipeline.degrade import degrade
-from gsure_cli.pipeline.inspect import Inputs
+from gsure_cli.pipeline.inputs import Inputs
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from gsure_cli.files.writing import format_for, lossless_suffix
 from gsure_cli.jobs.plan import Job
 from gsure_cli.operators.named_psf import SHAKE, STARS, is_psf_name
 from gsure_cli.options.geometry import whole_scale
-from gsure_cli.pipeline.inspect import Inputs
+from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.result import Result
 
 

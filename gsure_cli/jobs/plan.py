@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.files.inputs import with_scale_of_model
 from gsure_cli.files.names import SPEC_SUFFIXES
 from gsure_cli.files.reading import count_series
 from gsure_cli.files.streams import DASH, STANDARD
@@ -23,7 +24,7 @@ if TYPE_CHECKING:  # YAML is slow to import
     from gsure_cli.files.spec import Spec
 
 _WRITTEN_KEYS = ("output", "save_psf", "save_residual")
-_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", *_WRITTEN_KEYS)
+_PATH_KEYS = ("input", "clean", "psf", "reference", "mask", "region", "model", *_WRITTEN_KEYS)
 # A flag also overrides the spec's other ways of saying the same.
 _SUPERSEDES = {"sigma": "variance", "variance": "sigma", "scale": "size", "size": "scale"}
 
@@ -85,7 +86,7 @@ class Job:
             *self.varied.get("psf", ()),
             *(simulated if isinstance(simulated, list) else [simulated]),
         ]
-        named += [options.reference, options.mask, options.region, self.spec]
+        named += [options.reference, options.mask, options.region, options.model, self.spec]
         return [str(each) for each in (self.source, *named) if each]
 
 
@@ -190,7 +191,7 @@ def _jobs(
             f"{spec and spec.path}: a spec names either an 'input' or a 'clean' image to degrade; "
             "give one, or list images after the spec"
         )
-    options = options.for_command(command)
+    options = with_scale_of_model(options).for_command(command)
     named = options.input or (str(options.clean),)
     aids = {
         os.path.realpath(each)

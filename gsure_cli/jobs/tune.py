@@ -97,7 +97,9 @@ def pinned_options(options: Options, result: Result) -> dict[str, Any]:
     planes = [
         {
             key: value
-            for key, value in plane.items()
+            for key, value in (
+                plane | {"noise_spectrum": plane["noise_spectrum"] or "white"}
+            ).items()
             if value is not None
             and key not in unpinned
             and (value or key not in ("iterations", "psf_error"))
@@ -143,7 +145,7 @@ def _pinned(job: Job, result: Result, folder: Path) -> dict[str, Any]:
         pinned["series"] = job.options.series
     pinned |= pinned_options(job.options, result)
     pinned["psf"] = portable(pinned["psf"])
-    for key in ("reference", "mask", "region"):
+    for key in ("reference", "mask", "region", "model"):
         if (path := getattr(job.options, key)) and not (key == "region" and is_rectangle(path)):
             pinned[key] = relative(path)
     if job.is_simulated:

@@ -20,29 +20,37 @@ Source = Callable[[Region], Real]
 _HANDOVER = (4.0, 7.0)
 
 
-def lost_detail(source: Source, size: Shape, least_side: int) -> Iterator[tuple[Region, Real]]:
-    """Piece by piece: what to add to each channel, and then the blur's radius in pixels.
+def wide_blur(source: Source, size: Shape, least_side: int) -> Real | None:
+    """`lost_detail` of a halved copy, with radii in whole pixels. None if that is too small."""
+    if min(size) < 2 * least_side:
+        return None
+    half = halved(source, size)
+    coarse = lost_detail(partial(Region.cut, array=half), half.shape[1:], least_side)
+    coarse[-1] *= 2
+    return coarse
 
-    No copy has a shorter side than `least_side`.
-    """
-    coarse = None
-    if min(size) >= 2 * least_side:
-        half = halved(source, size)
-        pieces = lost_detail(partial(Region.cut, array=half), half.shape[1:], least_side)
-        coarse = assembled(pieces, half.shape[1:])
-        coarse[-1] *= 2
+
+def lost_in(shown: Real, region: Region, coarse: Real | None) -> Real:
+    """For the values of a region: what to add to each channel, and then the blur's radius."""
+    reading = read(shown)
+    own = np.concatenate([reading.detail, reading.radii])
+    if coarse is not None:
+        wide = zoomed_part(coarse, 2, region)
+        # Both must agree: a sharp but faint texture may vanish from the coarser copy.
+        radii = np.minimum(wide[-1], 2 * own[-1])
+        own += np.clip((radii - _HANDOVER[0]) / np.ptp(_HANDOVER), 0, 1) * (wide - own)
+    return own
+
+
+def lost_detail(source: Source, size: Shape, least_side: int) -> Real:
+    """The same for a whole picture. No copy has a shorter side than `least_side`."""
+    coarse = wide_blur(source, size, least_side)
 
     def of_tile(tile: Tile) -> tuple[Region, Real]:
-        reading = read(source(tile.read))
-        own = np.concatenate([reading.detail, reading.radii])[tile.kept.within(tile.read).index]
-        if coarse is not None:
-            wide = zoomed_part(coarse, 2, tile.kept)
-            # Both must agree: a sharp but faint texture may vanish from the coarser copy.
-            radii = np.minimum(wide[-1], 2 * own[-1])
-            own += np.clip((radii - _HANDOVER[0]) / np.ptp(_HANDOVER), 0, 1) * (wide - own)
-        return tile.kept, own
+        found = lost_in(source(tile.read), tile.read, coarse)
+        return tile.kept, found[tile.kept.within(tile.read).index]
 
-    return in_batches(of_tile, RESTORER.tiles(size), RESTORER.tiles_at_once)
+    return _assembled(in_batches(of_tile, RESTORER.tiles(size), RESTORER.tiles_at_once), size)
 
 
 def halved(source: Source, size: Shape) -> Real:
@@ -54,10 +62,10 @@ def halved(source: Source, size: Shape) -> Real:
         return Region(tuple(n // 2 for n in region.corner), np.shape(means)[1:]), np.asarray(means)
 
     pieces = (of_tile(tile.kept) for tile in RESTORER.tiles(size))
-    return assembled(pieces, tuple(-(-n // 2) for n in size))
+    return _assembled(pieces, tuple(-(-n // 2) for n in size))
 
 
-def assembled(pieces: Iterator[tuple[Region, Array]], size: Shape) -> Real:
+def _assembled(pieces: Iterator[tuple[Region, Array]], size: Shape) -> Real:
     region, values = next(pieces)
     whole = np.empty((len(values), *size), np.float32)
     whole[region.index] = values

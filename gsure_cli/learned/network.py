@@ -43,32 +43,37 @@ class Network:
         """On one thread, so that no sum depends on their number. Callers give each a tile."""
         size = planes.shape[1:]
         padded = np.pad(planes, [(0, 0), *((0, -n % self.period) for n in size)], "symmetric")
-        (outputs,) = _session(self.name).run(None, {"planes": padded[None]})
+        (outputs,) = session(self.name).run(None, {"planes": padded[None]})
         return np.asarray(outputs[0, :, *(slice(-(-n // self.stride)) for n in size)])
 
     def to_log(self) -> dict[str, str]:
-        return {"name": self.name, "sha256": hashlib.sha256(_weights(self.name)).hexdigest()}
-
-
-def _weights(name: str) -> bytes:
-    return (WEIGHTS / f"{name}.onnx").read_bytes()
+        """One that has several files is hashed as they follow each other by name."""
+        weights = b"".join(each.read_bytes() for each in sorted(WEIGHTS.glob(f"{self.name}*.onnx")))
+        return {"name": self.name, "sha256": hashlib.sha256(weights).hexdigest()}
 
 
 @cache
-def _session(name: str) -> Any:
-    # Some builds would report their use to their makers.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+def session(name: str) -> Any:
     try:
-        import onnxruntime
-
-        onnxruntime.disable_telemetry_events()
-        settings = onnxruntime.SessionOptions()
-        settings.intra_op_num_threads = settings.inter_op_num_threads = 1
-        # Its pools would keep the work space of every size of tile.
-        settings.enable_cpu_mem_arena = settings.enable_mem_pattern = False
-        return onnxruntime.InferenceSession(_weights(name), settings, ["CPUExecutionProvider"])
-    except Exception as error:  # it raises kinds of its own
+        return open_session((WEIGHTS / f"{name}.onnx").read_bytes())
+    except Exception as error:  # ONNX Runtime raises kinds of its own
         raise GsureError(
             f"the {name} network cannot be loaded ({str(error).splitlines()[0][:120]}); "
             "install gsure again, or add --learned off"
         ) from None
+
+
+def open_session(model: bytes | str) -> Any:
+    """From a file's bytes, or its path."""
+    # Some builds would report their use to their makers.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = settings.inter_op_num_threads = 1
+    # Its pools would keep the work space of every size of tile.
+    settings.enable_cpu_mem_arena = settings.enable_mem_pattern = False
+    # Faults come as exceptions, and need not be printed too.
+    settings.log_severity_level = 4
+    return onnxruntime.InferenceSession(model, settings, ["CPUExecutionProvider"])

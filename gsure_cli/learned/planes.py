@@ -14,9 +14,9 @@ FINEST = 4
 PAST_WHITE = 1.3
 #: The restorer's outputs. Corrections hold 2x2 pixels of three colours for each of its places.
 DETAIL, NOISE, WIDTH = slice(0, 12), slice(12, 24), 24
-# Any stronger, they would drown the faint detail of blurred places in training.
-_GAIN_OF_MEANS = 0.1
-_LOCAL_MEAN = np.convolve(np.ones(5), np.ones(5)) / 25
+#: Any stronger, the means would drown the faint detail of blurred places in training.
+GAIN_OF_MEANS = 0.1
+LOCAL_MEAN = np.convolve(np.ones(5), np.ones(5)) / 25
 
 
 def opponent(values: Array) -> Real:
@@ -37,9 +37,9 @@ def input_planes(picture: Array, *flags: bool) -> Real:
     """Detail, local means and a plane for each flag, from sRGB values with white at 1."""
     values = means = opponent(picture)
     for axis in (1, 2):
-        means = ndimage.correlate1d(means, _LOCAL_MEAN, axis, mode="reflect")
+        means = ndimage.correlate1d(means, LOCAL_MEAN, axis, mode="reflect")
     detail = GAIN * (values - means)
     means[0] -= np.sqrt(3) / 2
-    means *= _GAIN_OF_MEANS
+    means *= GAIN_OF_MEANS
     constants = np.broadcast_to(np.reshape(flags, (-1, 1, 1)), (len(flags), *picture.shape[1:]))
     return np.concatenate([detail, means, constants], dtype=np.float32)

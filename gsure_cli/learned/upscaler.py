@@ -24,7 +24,9 @@ def enlarged(
     """
     result = resized(picture, tuple(scale * n for n in picture.shape[1:]))
     # Mirroring must not move the network's grid, or tiles would differ where they meet.
-    even = np.pad(picture, [(0, 0), *((0, n % 2) for n in picture.shape[1:])], "edge")
+    even = np.pad(
+        picture, [(0, 0), *((0, -n % UPSCALER.period) for n in picture.shape[1:])], "edge"
+    )
     for down, across in _MIRRORS[:views]:
         view = np.s_[:, ::down, ::across]
         detail = _detail(even[view], scale, is_bicubic)[view]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.operators.fourier import InnerProduct, mix_spectrum, multiply_spectrum
-from gsure_cli.runtime.arrays import Array, Real, Spectrum
+from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,12 @@ class ChannelFilter:
         if self.mean_gain is None:
             return total
         return total + inner.filtered_energy(spectrum.sum(axis=0), self._excess) / len(spectrum)
+
+    def inverse(self) -> "ChannelFilter":
+        return self.mapped(np.reciprocal)
+
+    def mean_diagonal(self, channels: int, ndim: int) -> Real:
+        return np.asarray(self.marginal(channels).mean(last_axes(ndim), keepdims=True))
 
     def marginal(self, channels: int) -> Real:
         """The gain from each channel to itself."""

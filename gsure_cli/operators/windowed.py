@@ -6,9 +6,10 @@ import numpy as np
 
 from gsure_cli.image.regions import unseen_reach
 from gsure_cli.operators.blur import Blur
-from gsure_cli.operators.fourier import fast_length
+from gsure_cli.operators.fourier import Fourier, fast_length, multiply_spectrum
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum, everywhere, places_of
+from gsure_cli.runtime.vectors import add_scaled, dot
 
 # Of the frame's pixels.
 _MANY_HOLES = 0.3
@@ -38,9 +39,6 @@ class WindowedBlur(Blur):
     def _window(self) -> Real:
         return self.observed.astype(np.float32)
 
-    def forward(self, image: Real, out: Spectrum | None = None) -> Spectrum:
-        return self.restrict(super().forward(image, out))
-
     def restrict(self, spectrum: Spectrum) -> Spectrum:
         data = self._spare((*spectrum.shape[: -self.ndim], *self.data_shape), np.float32)
         self.fourier.consume(spectrum, data)
@@ -62,6 +60,38 @@ def fade_across_margin(data: Real, frame: Shape) -> Real:
         last, first = lines[..., length - 1 : length], lines[..., :1]
         lines[..., length:] = last + (first - last) * (1 - np.cos(steps)) / 2
     return data
+
+
+def fill_likeliest(
+    fourier: Fourier, spectrum: Spectrum, free: Mask, expected: Real, rounds: int
+) -> None:
+    """In place, the free samples move towards their most likely values under a power spectrum.
+
+    These are rounds of preconditioned conjugate gradients.
+    """
+    shape = (*spectrum.shape[:-1], fourier.shape[-1])
+    places, precision = np.flatnonzero(np.broadcast_to(free, shape)), np.reciprocal(expected)
+    moves, field = np.zeros(shape, np.float32), np.empty(shape, np.float32)
+    move, spare = np.empty_like(spectrum), np.empty_like(spectrum)
+
+    def spectrum_of(values: Real) -> Spectrum:
+        moves.ravel()[places] = values
+        return fourier.spectrum(moves, move)
+
+    def filtered(source: Spectrum, gain: Real) -> Real:
+        return fourier.consume(multiply_spectrum(source, gain, spare), field).ravel()[places]
+
+    residual = -filtered(spectrum, precision)
+    direction, previous = np.zeros_like(residual), 1.0
+    for _ in range(rounds):
+        scaled = filtered(spectrum_of(residual), expected)
+        if not (size := dot(residual, scaled)) > 0:
+            return
+        direction, previous = scaled + np.float32(size / previous) * direction, size
+        answer = filtered(spectrum_of(direction), precision)
+        distance = dot(residual, direction) / dot(direction, answer)
+        add_scaled(spectrum, distance, move)
+        residual -= np.float32(distance) * answer
 
 
 def nearest_seen(seen: Mask) -> Array:

@@ -1,6 +1,6 @@
 """Resolve the solver, strategy and criterion.
 
-Pairings of a method, a PSF, a scene and an image that have no meaning are refused here alone.
+It refuses the pairings of a method, a PSF, a scene and an image that have no meaning.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,17 @@ from gsure_cli.solvers.base import Solver
 from gsure_cli.tuning import criteria, strategies
 from gsure_cli.tuning.criteria.base import Criterion
 from gsure_cli.tuning.strategies.base import Strategy
+
+# The options that set lambda and K, or say how they are searched.
+_OF_TUNING = (
+    "lambda_",
+    "iterations",
+    "threshold",
+    "strategy",
+    "lookahead",
+    "max_iterations",
+    "criterion",
+)
 
 
 @dataclass(frozen=True)
@@ -75,35 +86,41 @@ def _require_fitting_geometry(options: Options) -> None:
         raise UsageError("a region does not wrap around; drop --boundary periodic")
 
 
-def _require_fitting_network(options: Options) -> None:
-    is_learned, is_varying = options.solver == solvers.LEARNED, options.psf_is(VARYING)
-    if is_learned and options.learned == "off":
-        what = "--psf varying" if is_varying else "--solver learned"
+def _require_fitting_network(options: Options, solver: str) -> None:
+    is_varying = options.psf_is(VARYING)
+    if solver_class(solver).network(options.scale) and options.learned == "off":
+        what = (
+            "--psf varying" if is_varying else "--model" if options.model else f"--solver {solver}"
+        )
         raise UsageError(f"{what} needs a trained network; drop it, or --learned off")
-    if is_varying and not is_learned:
-        raise UsageError(f"the solver {options.solver} needs one PSF, not varying; drop --solver")
-    if is_varying and (options.steers_iteration or options.criterion):
+    if options.model and solver != solvers.LEARNED:
+        raise UsageError(f"--model takes the place of the solver {solver}; drop one of them")
+    if solver == solvers.UNROLLED and options.scale > 1:
+        raise UsageError("the solver unrolled does not enlarge; drop --solver")
+    if is_varying and solver != solvers.LEARNED:
+        raise UsageError(f"the solver {solver} needs one PSF, not varying; drop --solver")
+    if is_varying and any(getattr(options, name) for name in _OF_TUNING):
         raise UsageError(
             "--psf varying has no lambda or iterations to set or search for; use --strength"
         )
-    if is_learned and options.linear:
+    if solver == solvers.LEARNED and options.linear:
         raise UsageError("the networks read sRGB values, and allow for light; drop --linear")
 
 
-def choose_method(options: Options, *, ndim: int, has_gaps: bool, has_reference: bool) -> Method:
-    """For options whose scene and solver are settled, on an image of `ndim` spatial axes."""
-    solver = solver_class(options.solver)
+def choose_method(
+    options: Options, name: str, scene: str, *, ndim: int, has_gaps: bool, has_reference: bool
+) -> Method:
+    """For the solver of that name, on an image of `ndim` spatial axes."""
+    solver = solver_class(name)
     if ndim not in solver.ndims:
+        raise UsageError(f"the solver {name} restores planes only; for a 3-D PSF, drop --solver")
+    if scene not in solver.scenes:
         raise UsageError(
-            f"the solver {options.solver} restores planes only; for a 3-D PSF, drop --solver"
-        )
-    if options.scene not in solver.scenes:
-        raise UsageError(
-            f"the solver {options.solver} is for the scenes {' and '.join(solver.scenes)}, "
-            f"not {options.scene}; drop --scene"
+            f"the solver {name} is for the scenes {' and '.join(solver.scenes)}, "
+            f"not {scene}; drop --scene"
         )
     _require_fitting_geometry(options)
-    _require_fitting_network(options)
+    _require_fitting_network(options, name)
     has_projection = options.boundary == "periodic" and not has_gaps
     monitor = solver.periodic_criterion if has_projection else "weighted"
     criterion = criterion_class(options.criterion or monitor)
@@ -123,4 +140,4 @@ def choose_method(options: Options, *, ndim: int, has_gaps: bool, has_reference:
             f"the {criterion.name} criterion is made for a whole image that wraps around, so with "
             "open borders or missing pixels it is only approximate; --criterion weighted is safer"
         )
-    return Method(options.solver, strategy, criterion.name, monitor, tuple(warnings))
+    return Method(name, strategy, criterion.name, monitor, tuple(warnings))

@@ -26,6 +26,7 @@ from gsure_cli.options.types import (
     AutoOrOff,
     Channels,
     Count,
+    FileName,
     Flag,
     NonNegative,
     NonNegatives,
@@ -232,6 +233,15 @@ class Options(Pins):
             "MODE",
         ),
     ] = "auto"
+    model: Annotated[
+        FileName | None,
+        Flag(
+            EVERYDAY,
+            "Your own ONNX upscaler, for RGB from 0 to 1. The scale defaults to the model's.",
+            "FILE",
+            SCALING[:-1],
+        ),
+    ] = None
     mask: Annotated[
         Source, Flag(MODEL, "An image that is not zero where the input is bad.", "FILE")
     ] = None
@@ -460,7 +470,7 @@ class Options(Pins):
     @property
     def whole_scale(self) -> int:
         """The scale that the solver works at."""
-        return whole_scale(self.scale)
+        return math.ceil(self.scale) if self.model else whole_scale(self.scale)
 
     @property
     def is_enlarging(self) -> bool:
@@ -473,20 +483,8 @@ class Options(Pins):
         is_usual = (self.noise, self.boundary, self.phase) == ("auto", "open", "center")
         return not is_usual or any(each is not None for each in stated)
 
-    @property
-    def steers_iteration(self) -> bool:
-        """Whether an option is given that was made for the classical solvers."""
-        pins = [self, *(self.planes or ())]
-        is_pinned = any(each.lambda_ or each.iterations or each.threshold for each in pins)
-        return bool(is_pinned or self.strategy or self.lookahead or self.max_iterations)
-
     def psf_is(self, *names: str) -> bool:
         return isinstance(self.psf, str) and self.psf.strip().lower().partition(":")[0] in names
-
-    @property
-    def is_blind(self) -> bool:
-        """Once the solver is settled: whether a network works without a model of the picture."""
-        return self.solver == LEARNED and self.psf_is(UNKNOWN_REDUCTION, NO_PSF, "varying")
 
     @property
     def questions_model(self) -> bool:
@@ -540,6 +538,6 @@ class Options(Pins):
             raise UsageError(
                 "no PSF is given; name the blur, as in --psf gaussian:1.6 or --psf kernel.png"
             )
-        is_described = self.describes_model or self.steers_iteration or command == "degrade"
+        is_described = self.describes_model or command == "degrade"
         reduction = "area" if is_described else UNKNOWN_REDUCTION
         return self.model_copy(update={"psf": reduction if self.is_enlarging else "auto"})

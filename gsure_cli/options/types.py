@@ -101,6 +101,7 @@ AutoOrOff = Annotated[str, one_of(["auto", "off"]), BeforeValidator(_off_if_fals
 #: One value or several, separated by commas in text.
 Positives = Annotated[tuple[Positive, ...], Field(min_length=1), BeforeValidator(_as_list)]
 NonNegatives = Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_as_list)]
+FileName = Annotated[str, BeforeValidator(_source)]
 #: A name, a path or an array.
 Source = Annotated[Any, AfterValidator(_source)]
 #: The same, or a list of them.

@@ -1,4 +1,4 @@
-"""Arrange: each channel's PSF, whether planes form a volume, the scene and the solver."""
+"""Arrange: each channel's PSF, and whether planes form a volume."""
 
 from dataclasses import replace
 
@@ -8,20 +8,21 @@ from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.from_optics import stated_psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.image.raster import Raster
-from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
-from gsure_cli.operators.named_psf import STARS, VARYING, NamedPsf, OpticalPsf, UnknownPsf
+from gsure_cli.image.scene import FLUORESCENCE, PHOTO
+from gsure_cli.operators.named_psf import STARS, NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.operators.windowed import fill_from_nearest
-from gsure_cli.options.method import Method, choose_method, require_fitting_psfs, solver_class
-from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
-from gsure_cli.pipeline.inspect import AnyPsf, Inputs
-from gsure_cli.solvers import LEARNED
+from gsure_cli.options.method import require_fitting_psfs, solver_class
+from gsure_cli.options.restoration import Options
+from gsure_cli.pipeline.inputs import AnyPsf, Inputs
 
 # Fewer planes cannot show a bead's extent in depth.
 _FEWEST_BEAD_PLANES = 7
 # A FITS cube of up to so many unnamed planes may have other seeing in each.
 _MOST_BANDS = 6
-# A volume's PSF falls to this share of its peak at an end. Those of filters are normalised alike.
-_OUT_OF_FOCUS, _ALIKE_SUMS = 0.2, 0.05
+# A 3-D PSF falls under this share of its peak at one end of its depth.
+_OUT_OF_FOCUS = 0.2
+# The planes of a PSF file are separate filters if their sums differ by less than this share.
+_ALIKE_SUMS = 0.05
 
 
 def arranged(inputs: Inputs, options: Options) -> Inputs:
@@ -54,89 +55,18 @@ def arranged(inputs: Inputs, options: Options) -> Inputs:
     )
 
 
-def settled(inputs: Inputs, options: Options) -> tuple[Options, Method]:
-    """With the scene and the solver in place of `auto`; and linear light, if it is known.
-
-    `learned` is off unless a network is used, or may be if no single PSF is found to hold.
-    """
-    scene = _apparent_scene(inputs) if options.scene == "auto" else options.scene
-    solver, learned = options.solver, options.learned
-    if solver == "auto" and options.psf_is(VARYING):
-        solver = LEARNED
-    is_classical = options.steers_iteration or options.counts_photons or options.linear
-    is_free = solver == "auto" and not is_classical and _may_use_networks(inputs, options, scene)
-    if solver != LEARNED and not is_free:
-        learned = "off"
-    if solver == "auto":
-        is_drawn = learned == "auto" and _suits_network(inputs, options)
-        solver = LEARNED if is_drawn else _usual_solver(inputs, options, scene)
-    if options.scene == "auto" and scene not in (suited := solver_class(solver).scenes):
-        scene = suited[0]
-    changes: dict[str, object] = {"scene": scene, "solver": solver, "learned": learned}
-    is_open = options.linear is None and not options.counts_photons
-    if inputs.is_true_light and is_open and solver != LEARNED:
-        changes["linear"] = True
-    options = options.model_copy(update=changes)
-    return options, choose_method(
-        options,
-        ndim=len(inputs.image.size),
-        has_gaps=inputs.has_gaps,
-        has_reference=bool(inputs.reference),
-    )
-
-
-def may_fall_back(inputs: Inputs, options: Options) -> bool:
-    """Whether the judge may mix the input into the result. No pin changes that, so runs repeat."""
-    is_plain = options.scale == 1 and options.solver in ("auto", "dct", "nonlocal")
-    if not is_plain or options.scene not in ("auto", PHOTO) or options.counts_photons:
-        return False
-    unsaid = options.model_copy(update={"scene": "auto"})
-    return _may_use_networks(inputs, unsaid, _apparent_scene(inputs))
-
-
-def _may_use_networks(inputs: Inputs, options: Options, scene: str) -> bool:
-    """Unasked, they touch single photos only, and nothing that may be measured on."""
-    image = inputs.image
-    if options.learned == "off" or scene != PHOTO or image.is_volume or image.plane_count > 1:
-        return False
-    if options.scene == PHOTO:
-        return True
-    is_instrument = inputs.is_scientific or inputs.microscope.is_known
-    return not is_instrument and inputs.may_be_photograph
-
-
-def _suits_network(inputs: Inputs, options: Options) -> bool:
-    """The classical solvers denoise better, and undo a known blur better in linear light."""
-    return options.scale > 1 and (options.psf_is(UNKNOWN_REDUCTION) or not inputs.is_true_light)
-
-
-def _apparent_scene(inputs: Inputs) -> str:
-    if inputs.image.is_volume or any(isinstance(psf, OpticalPsf) for psf in inputs.psfs):
-        return FLUORESCENCE
-    if UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field:
-        return SKY
-    return FLUORESCENCE if inputs.microscope.sees_fluorescence else PHOTO
-
-
-def _usual_solver(inputs: Inputs, options: Options, scene: str) -> str:
-    if inputs.image.is_volume:
-        return "curvature"
-    is_told = options.scene == SKY or UnknownPsf((STARS,)) in inputs.psfs
-    # Programs that pin these, and name no scene, were written for the solver of photos.
-    is_pinned = any(each.lambda_ or each.threshold for each in (options, *(options.planes or ())))
-    is_seen = not (is_pinned or options.linear) and inputs.is_star_field
-    if scene != PHOTO and (is_told or is_seen):
-        return "multiscale"
-    is_plain = options.scale == 1 and not (options.steers_iteration or options.psf_is(NO_PSF))
-    return "curvature" if scene == FLUORESCENCE and is_plain and not options.linear else "nonlocal"
-
-
 def _with_stated_optics(inputs: Inputs, options: Options) -> Inputs:
     """A microscope that describes itself needs no search for its blur."""
-    is_open = options.psf_is("auto") and options.solver == "auto" and not options.steers_iteration
-    if not is_open or options.scale > 1 or options.scene not in ("auto", FLUORESCENCE):
+    if (
+        not options.psf_is("auto")
+        or options.scale > 1
+        or options.scene not in ("auto", FLUORESCENCE)
+    ):
         return inputs
-    psf = stated_psf(inputs.microscope, 3 if inputs.image.as_volume() else 2)
+    ndim = 3 if inputs.image.as_volume() else 2
+    if options.solver != "auto" and ndim not in solver_class(options.solver).ndims:
+        return inputs
+    psf = stated_psf(inputs.microscope, ndim)
     return replace(inputs, psfs=(psf,)) if psf else inputs
 
 

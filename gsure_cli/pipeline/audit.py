@@ -10,7 +10,7 @@ from scipy import ndimage
 from gsure_cli.estimation.defects.spikes import without_bad_pixels
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.resolution import detail_fwhms, star_fwhms
-from gsure_cli.estimation.sky.ground import SKIRT, has_skirt, highest_peaks
+from gsure_cli.estimation.sky.background import SKIRT, has_skirt, highest_peaks
 from gsure_cli.image.findings import Finding, doubt
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
@@ -95,12 +95,12 @@ def _light(
         # Plane by plane, since a volume may fill most of the memory.
         before, after = (each.reshape(-1, *each.shape[-2:]) for each in (before, after))
         sampled = np.array([smoothed(plane)[::2, ::2].copy() for plane in before])
-        ground = np.quantile(sampled, 0.5 if is_sky else 0.02, overwrite_input=True)
+        background = np.quantile(sampled, 0.5 if is_sky else 0.02, overwrite_input=True)
         totals, count = np.zeros(2), 0
         for pair in zip(before, after, strict=True):
-            # Summed over all the sky, the ground's own error would outweigh the stars.
-            lit = dilated(smoothed(pair[0]) > ground + _LIT * sigma / side, 2 * side + 1)
-            totals += [np.sum(each - ground, where=lit, dtype=np.float64) for each in pair]
+            # Summed over all the sky, the background's own error would outweigh the stars.
+            lit = dilated(smoothed(pair[0]) > background + _LIT * sigma / side, 2 * side + 1)
+            totals += [np.sum(each - background, where=lit, dtype=np.float64) for each in pair]
             count += int(np.count_nonzero(lit))
         sums.append([*totals, _LIT * sigma * np.sqrt(count)])
     table = np.transpose(sums)
@@ -148,10 +148,10 @@ class _Plane:
     def _changed(self) -> int:
         """The result is blurred again first, so that no light has crossed an aperture's edge."""
         side = 2 * round(2.5 * self._width) + 1
-        ground = ndimage.grey_opening(self._smooth(self.raw), 3 * side)
+        background = ndimage.grey_opening(self._smooth(self.raw), 3 * side)
         before, change = (
             ndimage.uniform_filter(each, side)[*self.objects.T]
-            for each in (self.raw - ground, self.predicted - self.raw)
+            for each in (self.raw - background, self.predicted - self.raw)
         )
         chance = _LIT * self._noise[*self.objects.T] / side
         return int(np.sum(abs(change) > _OBJECT_FLUX * before + chance))

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
+from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import decibels
 from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
 from gsure_cli.options.method import Method
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, VARIED, Options
-from gsure_cli.pipeline.arrange import settled
 from gsure_cli.pipeline.comparison import Comparison, Entry
-from gsure_cli.pipeline.estimate import as_varying, estimate_blur, estimate_degradation, has_ground
-from gsure_cli.pipeline.inspect import Inputs, inspect
-from gsure_cli.pipeline.judge import Scored, judge, tuning_findings
-from gsure_cli.pipeline.solve import solve
-from gsure_cli.pipeline.tune import UNTUNED, Tuning, make_tuner
+from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
+from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.pipeline.inspect import inspect, plane_of
+from gsure_cli.pipeline.model import Model, settle
+from gsure_cli.pipeline.plan import Plan, make_plan
+from gsure_cli.pipeline.solve import fallback_for, solve
+from gsure_cli.pipeline.tune import UNTUNED, make_tuner, tuning_findings
+from gsure_cli.pipeline.verdict import UNSOLVED, Scored, Solved, check
 from gsure_cli.pipeline.wording import psf_name
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.progress import Listener
@@ -34,89 +38,111 @@ def compare(
     inputs: Inputs, options: Options, varied: Mapping[str, Sequence[Any]], listener: Listener
 ) -> Comparison:
     """Run every combination of the `varied` values; with none, every criterion and strategy."""
-    inputs.check(options)
-    variants, warnings = _variants(options, varied, inputs)
-    methods = list(variants)
-    options, index = variants[methods[0]], inputs.image.middle_of()
-    # Only where nothing else is compared may `auto` end without a PSF.
-    finding = options.model_copy(update={"learned": "off"}) if len(methods) > 1 else options
-    psfs = estimate_blur(inputs, finding, listener)
-    if psfs[0].is_varying:
-        options, method = settled(inputs, as_varying(options))
-        variants, methods = {method: options}, [method]
+    plans, warnings = _plans(inputs, options, varied)
+    index, image = inputs.image.middle_of(), inputs.image
+    plans = [each.for_plane(index, image) for each in plans]
+    psf = _blur(inputs, plans[0], index, listener)
+    if psf.is_varying and len(plans) > 1:
+        warnings.append(
+            "the blur varies, which one method alone restores; name a PSF to compare more"
+        )
+        plans = plans[:1]
     if options.scale != options.whole_scale:
         warnings.append(
             f"the results are shown at {options.whole_scale}x, before their last resizing"
         )
-    psf = psfs[inputs.image.channel_of(index) % len(psfs)]
     warnings += inputs.warnings + psf.warnings
     if index:
         warnings.append(f"only the middle plane, number {index + 1}, was compared")
-    options, peak = options.for_plane(index, inputs.image), inputs.peak
-    observation = inspect(inputs, index, options, psf, listener)
-    degradation = estimate_degradation(observation, psf, options, listener)
-    if degradation.is_flat:
-        raise GsureError("the image is constant, so all methods agree; use one with detail")
-    entries: list[Entry] = []
+    entries, peak = list[Entry](), inputs.peak
 
-    def add(
-        label: str, method: Method | None, tuning: Tuning, image: Array, strength: float = 1.0
-    ) -> None:
-        seconds = time.perf_counter() - started
-        truth = observation.truth
-        scored = None if truth is None else Scored(image, truth, observation.scale)
-        before, after = judge(observation, degradation, tuning, scored).errors or (None, None)
+    def add(label: str, model: Model, pixels: Array, *, is_method: bool = True) -> None:
+        seconds, truth = time.perf_counter() - started, observation.truth
+        solved = Solved(scored=None if truth is None else Scored(pixels, truth, observation.scale))
+        before, after = check(observation, model, solved).errors or (None, None)
         scores = decibels(before, after), decibels(peak and peak * peak, after)
-        name, is_blind = psf_name(psf.description), bool(method) and degradation.is_blind
+        method, is_blind = (model.method, degradation.is_blind) if is_method else (None, False)
+        name = psf_name(psf.description)
         entries.append(
-            Entry(label, method, tuning, image, *scores, seconds, name, strength, is_blind)
+            Entry(
+                label,
+                method,
+                model.tuning,
+                pixels,
+                *scores,
+                seconds,
+                name,
+                model.strength,
+                is_blind,
+            )
         )
-        texts = (finding.message for finding in tuning_findings(tuning, degradation))
+        texts = (finding.message for finding in tuning_findings(model.tuning, degradation))
         warnings.extend(text if label in text else f"{label}: {text}" for text in texts)
 
-    strengths = varied.get("strength", [options.strength])
+    strengths, methods = (
+        varied.get("strength", [options.strength]),
+        [each.method_for(psf) for each in plans],
+    )
     curves: tuple[list[Row], ...] = ()
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
-    for _, group in groupby(methods, key=lambda method: method.solver):
-        sharing = list(group)
-        own = variants[sharing[0]].for_plane(index, inputs.image)
-        if (
-            len({(each.scene, each.solver == LEARNED, has_ground(each)) for each in (own, options)})
-            > 1
-        ):
-            options = own
-            observation = inspect(inputs, index, own, psf)
-            degradation = estimate_degradation(observation, psf, own, listener)
-        tuner = None
+    for _, group in groupby(plans, key=lambda plan: plan.method.solver):
+        first, *_ = sharing = list(group)
+        observation = inspect(plane_of(inputs, index, first), first, psf, listener)
+        degradation, tuner = estimate_degradation(observation, first, psf, listener), None
+        if degradation.is_flat:
+            raise GsureError("the image is constant, so all methods agree; use one with detail")
         if not psf.is_varying:
-            tuner = make_tuner(observation, degradation, sharing, own, peak, thorough=True)
-        for method, strength in product(sharing, strengths):
-            started, own = (
+            shared = [each.method for each in sharing]
+            tuner = make_tuner(observation, degradation, shared, first.options, peak, thorough=True)
+        for plan, strength in product(sharing, strengths):
+            started, changes = (
                 time.perf_counter(),
-                own.model_copy(update={"strength": strength, "scale": own.whole_scale}),
+                {"strength": strength, "scale": options.whole_scale},
             )
-            tuning = replace(tuner, options=own).tune(method, listener) if tuner else UNTUNED
-            image = np.empty(
-                (len(observation.values), *Region.whole(observation.size).scaled(own.scale).size)
+            plan = replace(plan, options=plan.options.model_copy(update=changes))
+            tuning = (
+                replace(tuner, options=plan.options).tune(plan.method, listener)
+                if tuner
+                else UNTUNED
             )
-            for region, values in solve(observation, degradation, tuning, own, listener):
-                image[region.index] = values
-            words = [_label(method, differing)] * bool(differing or len(strengths) == 1)
+            model = Model.of(plan, psf, degradation, tuning)
+            words = [_label(model.method, differing)] * bool(differing or len(strengths) == 1)
             words += [f"strength {strength:g}"] * (len(strengths) > 1)
-            add(" ".join(words), method, tuning, image, strength)
+            add(" ".join(words), model, _whole(observation, model, plan, listener))
         curves = curves or (tuner.curves(methods[0], entries[0].tuning) if tuner else ([], []))
+    untuned = replace(model, tuning=UNTUNED, strength=1.0)
     for name in INTERPOLATORS if options.scale > 1 else ():
         started = time.perf_counter()
-        add(name, None, UNTUNED, interpolated(observation, psf.kernel, name))
-    shared = (*psf.findings, *judge(observation, degradation, UNTUNED, None).findings)
+        add(name, untuned, interpolated(observation, psf.kernel, name), is_method=False)
+    findings = (*psf.findings, *check(observation, untuned, UNSOLVED).findings)
     return Comparison(
         observation,
         degradation,
         entries,
-        warnings + [each.message for each in shared],
+        warnings + [each.message for each in findings],
         curves[0],
         curves[1],
     )
+
+
+def _blur(inputs: Inputs, plan: Plan, index: int, listener: Listener) -> Psf:
+    """The one that a restoration by this plan ends with."""
+    psfs = estimate_blur(inputs, plan, listener)
+    psf = psfs[inputs.image.channel_of(index) % len(psfs)]
+    return (
+        settle(plane_of(inputs, index, plan), plan, psf, listener)[1].psf if psf.stand_in else psf
+    )
+
+
+def _whole(observation: Observation, model: Model, plan: Plan, listener: Listener) -> Array:
+    size = Region.whole(observation.size).scaled(observation.scale).size
+    pixels, fallback = (
+        np.empty((len(observation.values), *size)),
+        fallback_for(observation, model, plan),
+    )
+    for region, values in solve(observation, model, plan.options, listener, fallback):
+        pixels[region.index] = values
+    return pixels
 
 
 def _label(method: Method, differing: list[str]) -> str:
@@ -124,16 +150,16 @@ def _label(method: Method, differing: list[str]) -> str:
     return " ".join(word for word in words if word != "global" or len(words) == 1)
 
 
-def _variants(
-    options: Options, varied: Mapping[str, Sequence[Any]], inputs: Inputs
-) -> tuple[dict[Method, Options], list[str]]:
-    """Each method that has a meaning, with its settled options; and why others have none."""
+def _plans(
+    inputs: Inputs, options: Options, varied: Mapping[str, Sequence[Any]]
+) -> tuple[list[Plan], list[str]]:
+    """One for each method that has a meaning; and why others have none."""
     combinations = list(product(*(varied.get(name, [getattr(options, name)]) for name in VARIED)))
     # Without a model there is nothing for a criterion to judge by.
     is_blind = (
         not varied
         and options.psf_is(UNKNOWN_REDUCTION, NO_PSF)
-        and settled(inputs, options)[0].is_blind
+        and make_plan(inputs, options).method.solver == LEARNED
     )
     if is_blind:
         combinations += [(name, None, None) for name in ("nonlocal", "dct")]
@@ -141,15 +167,17 @@ def _variants(
         combinations += [(options.solver, options.strategy, name) for name in CRITERIA]
         if not options.strategy and not options.lambda_:
             combinations += [(options.solver, name, None) for name in STRATEGIES]
-    methods, refusals = dict[Method, Options](), []
+    plans, refusals = dict[Method, Plan](), []
     for combination in combinations:
-        variant = options.model_copy(update=dict(zip(VARIED, combination, strict=True)))
+        changes = dict(zip(VARIED, combination, strict=True))
+        model = options.model if changes["solver"] in (options.solver, LEARNED) else None
+        variant = options.model_copy(update=changes | {"model": model})
         try:
-            variant, method = settled(inputs, variant)
-            methods.setdefault(method, variant)
+            plan = make_plan(inputs, variant)
+            plans.setdefault(plan.method, plan)
         except UsageError as refusal:
             refusals.append(refusal)
-    if not methods:
+    if not plans:
         raise refusals[0]
     skipped = [f"skipped: {refusal}" for refusal in refusals] if varied else []
-    return methods, list(dict.fromkeys(skipped))
+    return list(plans.values()), list(dict.fromkeys(skipped))

@@ -13,7 +13,7 @@ from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.estimate import definite_psf
-from gsure_cli.pipeline.inspect import Inputs, require_finite
+from gsure_cli.pipeline.inputs import Inputs, require_finite
 from gsure_cli.runtime.arrays import Array, along_channels, describe_size
 
 

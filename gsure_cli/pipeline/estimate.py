@@ -1,6 +1,7 @@
 """Estimate: the blur, once an image, and then each plane's noise."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,11 +9,11 @@ import numpy as np
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.from_optics import draw_optics
 from gsure_cli.estimation.blur.given import GIVEN, Psf, prepare_psf
+from gsure_cli.estimation.conditions import with_conditions
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
-from gsure_cli.estimation.photograph import may_be_photograph
-from gsure_cli.estimation.sky.ground import flat_ground
+from gsure_cli.estimation.sky.background import flat_background
 from gsure_cli.image.microscope import TRANSMITTED
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
@@ -33,35 +34,33 @@ from gsure_cli.operators.named_psf import (
 )
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import UNKNOWN_REDUCTION, Options
-from gsure_cli.pipeline.inspect import Inputs, inspect
+from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.pipeline.inspect import Plane, inspect, plane_of
+from gsure_cli.pipeline.plan import Origin, Plan
 from gsure_cli.runtime.arrays import Shape
 from gsure_cli.runtime.progress import FINDING_BLUR, MEASURING, Listener, Progress
-from gsure_cli.solvers import LEARNED, ON_ZERO_LIGHT
+from gsure_cli.solvers import LEARNED, ON_ZERO_LIGHT, UNROLLED
 
 if TYPE_CHECKING:  # SciPy's filters are slow to import
     from gsure_cli.estimation.blur.varying import Survey
 
-#: Enough output pixels for a mean variance, or a spectrum's level.
+#: So many output pixels are enough for a mean variance, or for a spectrum's level.
 STATISTICS_PIXELS = 250_000
-# Around a planet or stained cells, half of the pixels rise by less than this share of the range.
-_BLACK_GROUND = 0.05
+# The kinds of blur that only a camera has. An instrument's picture gets a Moffat in their place.
+_OF_CAMERAS = (SHAKE, "motion", "disk")
 
 
-def estimate_blur(
-    inputs: Inputs, options: Options, listener: Listener, *, falls_back: bool = False
-) -> list[Psf]:
+def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
     """One for each place along the image's C axis, or one for all."""
-    psfs = [
-        _channel_psf(inputs, channel, options, listener, falls_back)
-        for channel in range(len(inputs.psfs))
-    ]
+    psfs = [_channel_psf(inputs, n, plan, listener) for n in range(len(inputs.psfs))]
     # Stars end with one width in all bands, so that their colours can be read.
     if kept := [each.star_fwhm for each in psfs if each.star_fwhm]:
         psfs = [replace(each, star_fwhm=min(kept)) if each.star_fwhm else each for each in psfs]
     if inputs.image.channels > 1:
         psfs = [Psf.of_channels(psfs)]
-    changes: dict[str, Any] = {} if options.star_fwhm is None else {"star_fwhm": options.star_fwhm}
-    if options.linear:
+    star_fwhm = plan.options.star_fwhm
+    changes: dict[str, Any] = {} if star_fwhm is None else {"star_fwhm": star_fwhm}
+    if plan.linear:
         if not (white := nominal_white(inputs.image)):
             raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
         changes["curve"] = Srgb(white)
@@ -71,21 +70,23 @@ def estimate_blur(
     ]
 
 
-def _channel_psf(
-    inputs: Inputs, channel: int, options: Options, listener: Listener, falls_back: bool
-) -> Psf:
-    psf, image = inputs.psfs[channel], inputs.image
+def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -> Psf:
+    psf, image, options = inputs.psfs[channel], inputs.image, plan.options
     if not isinstance(psf, UnknownPsf):
-        return definite_psf(inputs, channel, options, inputs.output_size(options.whole_scale))
+        size = inputs.output_size(options.whole_scale)
+        return definite_psf(
+            inputs, channel, options, size, by_network=plan.method.solver == LEARNED
+        )
     # SciPy's filters are slow to import.
     from gsure_cli.estimation.blur.blind import find_psf
 
-    index = image.middle_of(channel if len(inputs.psfs) > 1 else None)
-    middle = inspect(inputs, index, options, None, listener)
-    if options.psf_is(VARYING):
+    plane = plane_of(inputs, image.middle_of(channel if len(inputs.psfs) > 1 else None), plan)
+    survey = partial(_survey, plane, plan)
+    if psf.kinds == (VARYING,):
         listener(Progress(FINDING_BLUR))
-        return _survey(middle, options).as_psf()
-    has_points = options.scene == SKY or (options.scene != PHOTO and inputs.is_star_field)
+        return survey().as_psf()
+    middle = inspect(plane, plan, None, listener)
+    has_points = plan.scene == SKY or (plan.scene != PHOTO and inputs.is_star_field)
     if psf.kinds == (STARS,) or (STARS in psf.kinds and has_points):
         from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
 
@@ -97,59 +98,46 @@ def _channel_psf(
                 "it shows no isolated, unsaturated star or bead; name the blur instead, "
                 "as in --psf moffat:fwhm=3"
             )
-    is_snapshot = _is_snapshot(inputs, options)
-    if len(psf.kinds) > 1:
-        psf = replace(psf, kinds=_kinds_to_try(psf, options, is_snapshot=is_snapshot))
-    white = nominal_white(image) if is_snapshot or options.linear else None
+    psf = replace(psf, kinds=_kinds_to_try(psf, plan)) if len(psf.kinds) > 1 else psf
+    white = nominal_white(image) if plan.origin >= Origin.CAMERA or plan.linear else None
+    return find_psf(
+        middle,
+        psf,
+        white,
+        options,
+        listener,
+        linear=plan.linear,
+        falls_back=plan.falls_back,
+        survey=survey,
+    )
 
-    def survey() -> "Survey":
-        return _survey(inspect(inputs, index, as_varying(options), None), options)
 
-    return find_psf(middle, psf, white, options, listener, falls_back=falls_back, survey=survey)
-
-
-def _kinds_to_try(psf: UnknownPsf, options: Options, *, is_snapshot: bool) -> tuple[str, ...]:
-    may_vary = options.learned == "auto" and options.scale == 1 and not options.describes_model
-    kinds = tuple(each for each in psf.kinds if may_vary or each != VARYING)
-    if is_snapshot:
+def _kinds_to_try(psf: UnknownPsf, plan: Plan) -> tuple[str, ...]:
+    kinds = tuple(each for each in psf.kinds if plan.may_vary or each != VARYING)
+    if plan.origin >= Origin.CAMERA:
         return kinds
-    return (*(each for each in kinds if each not in (SHAKE, "motion", "disk")), "moffat")
+    return (*(each for each in kinds if each not in _OF_CAMERAS), "moffat")
 
 
-def _is_snapshot(inputs: Inputs, options: Options) -> bool:
-    """Telescopes and microscopes stand still, are focused, and count light.
+def _survey(plane: Plane, plan: Plan) -> "Survey":
+    from gsure_cli.estimation.blur.varying import UNSURVEYED, least_side, survey
 
-    A street at night looks like their pictures, and a burst like their stacks, but has 8 bits.
-    """
-    if options.scene != PHOTO or options.learned == "auto":
-        return options.scene == PHOTO
-    if inputs.is_scientific or inputs.microscope.is_known:
-        return False
-    values = inputs.image.plane(0)[: inputs.image.channels]
-    is_single = inputs.image.plane_count == 1
-    return values.dtype == np.uint8 or (is_single and may_be_photograph(values, _BLACK_GROUND))
-
-
-def as_varying(options: Options) -> Options:
-    return options.model_copy(update={"psf": VARYING, "solver": LEARNED, "linear": None})
-
-
-def _survey(observation: Observation, options: Options) -> "Survey":
-    from gsure_cli.estimation.blur.varying import least_side, survey
-
-    return survey(observation, _tones(observation), least_side(options))
+    observation = inspect(plane, plan, UNSURVEYED.as_psf())
+    return survey(observation, _tones(observation), least_side(plan.options))
 
 
 def _tones(observation: Observation) -> Tones:
     return Tones.of(observation.filled(), observation.white)
 
 
-def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) -> Psf:
-    """`size` is that of the sharp image."""
+def definite_psf(
+    inputs: Inputs, channel: int, options: Options, size: Shape, *, by_network: bool = False
+) -> Psf:
+    """`size` is that of the sharp image. Only a network can leave a reduction unknown."""
     psf = inputs.psfs[channel]
     if isinstance(psf, UnknownPsf):
         raise UsageError("a simulation needs a definite PSF; name one, as in gaussian:1.6")
-    if isinstance(psf, NamedPsf) and psf.kind == UNKNOWN_REDUCTION and not options.is_blind:
+    if isinstance(psf, NamedPsf) and psf.kind == UNKNOWN_REDUCTION and not by_network:
         psf = replace(psf, kind="area")
     if not isinstance(psf, OpticalPsf):
         return prepare_psf(psf, options, size)
@@ -166,55 +154,65 @@ def definite_psf(inputs: Inputs, channel: int, options: Options, size: Shape) ->
     return Psf(place(weights, options.whole_scale, options.phase), description, warnings)
 
 
-def has_ground(options: Options) -> bool:
-    return solver_class(options.solver).models_ground
-
-
 def estimate_degradation(
-    observation: Observation, psf: Psf, options: Options, listener: Listener
+    observation: Observation, plan: Plan, psf: Psf, listener: Listener
 ) -> Degradation:
     listener(Progress(MEASURING))
-    values, seen, on_ground = observation.values, observation.seen, has_ground(options)
-    units_of = Units.of_ground if on_ground else Units.of
+    options, solver = plan.options, plan.method_for(psf).solver
+    values, seen, on_background = (
+        observation.values,
+        observation.seen,
+        solver_class(solver).models_background,
+    )
+    units_of = Units.of_background if on_background else Units.of
     units = units_of(values, seen)
     noise = estimate_noise_model(observation, units, psf, options)
     if not units.unit:
-        return Degradation(psf.undone, noise, units, has_ground=on_ground)
+        return Degradation(psf.undone, noise, units, has_background=on_background)
     if psf.curve:
         units = units_of(psf.curve.to_light(values), seen)
 
     darkest = max(options.offset or 0.0, 0.0) if options.nonnegative else None
-    black = _black(observation, noise, options) if darkest is None else darkest
+    black = _black(observation, noise, options, solver) if darkest is None else darkest
     saturated = observation.saturated_share()
     degradation = Degradation(
-        psf.undone, noise, units, psf.curve, saturated, black, darkest, psf.regional, on_ground
+        psf.undone, noise, units, psf.curve, saturated, black, darkest, psf.regional, on_background
     )
-    if options.solver == LEARNED:
-        degradation = replace(degradation, tones=_tones(observation), is_blind=options.is_blind)
+    if solver == LEARNED:
+        degradation = replace(degradation, tones=_tones(observation), is_blind=plan.is_blind(psf))
     if noise.gain or psf.curve or noise.psf_error or noise.source == EXTENSION:
         sample = sample_regions(observation, STATISTICS_PIXELS, psf.kernel.shape)
         variances = np.broadcast_to(degradation.variances(sample), sample.values.shape)
         # The sky's own noise must not depend on how bright the stars are.
-        typical = (np.median if on_ground else np.mean)(variances[:, sample.seen_mask()])
+        typical = (np.median if on_background else np.mean)(variances[:, sample.seen_mask()])
         degradation = replace(degradation, mean_sigma=float(np.sqrt(typical)))
+    if solver == UNROLLED:
+        degradation = with_conditions(degradation, observation)
     is_checked = psf.origin == GIVEN and observation.scale == 1 and options.questions_model
     is_checked = is_checked and observation.ndim == 2 and not psf.kernel.is_point
     return _with_psf_checked(degradation, observation, psf) if is_checked else degradation
 
 
-def _black(observation: Observation, noise: NoiseModel, options: Options) -> float | None:
+def _black(
+    observation: Observation, noise: NoiseModel, options: Options, solver: str
+) -> float | None:
     """The least value that a solver may reach, if the picture shows one."""
-    if observation.ndim == 3 or options.solver in ON_ZERO_LIGHT:
+    if observation.ndim == 3 or solver in ON_ZERO_LIGHT:
         return _zero_light(observation, noise)
 
     def deviation_at(level: float) -> float:
         return float(np.sqrt(noise.variances(np.full(1, level), 1.0).mean()))
 
     # Under few lights, the floor's bias would show in their flux.
-    if noise.gain and options.inspects and observation.scene != SKY and not has_ground(options):
-        ground = flat_ground(observation, deviation_at)
-        if ground is not None:
-            return ground
+    if (
+        noise.gain
+        and options.inspects
+        and observation.scene != SKY
+        and not solver_class(solver).models_background
+    ):
+        background = flat_background(observation, deviation_at)
+        if background is not None:
+            return background
     if observation.floor is None and (0 < observation.saturated_share() < 1 or noise.psf_error):
         # The ghosts of a clipped light or a wrong PSF swing far below black. Forbid that.
         return float(observation.values.min(initial=0, where=observation.seen_mask()))
@@ -230,7 +228,7 @@ def _zero_light(observation: Observation, noise: NoiseModel) -> float | None:
 
 
 def _with_psf_checked(degradation: Degradation, observation: Observation, psf: Psf) -> Degradation:
-    if degradation.has_ground:
+    if degradation.has_background:
         from gsure_cli.estimation.blur.from_stars import check_against_stars
 
         return replace(degradation, findings=tuple(check_against_stars(observation, psf.kernel)))

@@ -9,10 +9,10 @@ from gsure_cli.estimation.highlights.bounds import bound_sides
 from gsure_cli.estimation.highlights.lamps import lamps_apart
 from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.estimation.noise.psf_error import ERROR_SPECTRUM
-from gsure_cli.estimation.sky.ground import first_sky
+from gsure_cli.estimation.sky.background import first_sky
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.scene import FLUORESCENCE
-from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.base import Operator
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Real, along_channels
 from gsure_cli.solvers.noise import Noise
@@ -28,8 +28,9 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     if (lamps := _lamps(observation, degradation)) is not None:
         observation = replace(observation, values=observation.values - lamps)
     values, unit = observation.filled(), degradation.units.unit
-    is_blurred = not degradation.kernel.is_point
-    sides = bound_sides(observation, degradation.saturated_share, is_blurred=is_blurred)
+    # The unrolled solver has learnt what lies beside a lamp.
+    has_flanks = not (degradation.kernel.is_point or degradation.conditions)
+    sides = bound_sides(observation, degradation.saturated_share, has_flanks=has_flanks)
     clipped = None if sides is None else sides != 0
     operator = make_operator(
         degradation.kernel, observation.size, observation.boundary, observation.seen, clipped
@@ -38,14 +39,16 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     noise = _noise(degradation, operator, observation)
     problem = Problem(operator, operator.embed(data), noise, unit, threshold / unit)
     tones = degradation.tones.normalised(degradation.units)
-    problem = replace(problem, tones=tones, is_blind=degradation.is_blind)
+    problem = replace(
+        problem, tones=tones, is_blind=degradation.is_blind, conditions=degradation.conditions
+    )
     if degradation.black is not None:
         black = along_channels(degradation.black, observation.ndim)
         problem = replace(problem, darkest=degradation.encode(black))
     if sides is not None:
         bounds = operator.pad(np.where(sides, data, 0))
         problem = replace(problem, bound_sides=operator.pad(sides), bounds=bounds)
-    if degradation.has_ground:
+    if degradation.has_background:
         width = degradation.psf_sigma
         level = first_sky(problem.extended_data(), width / observation.scale)
         problem = replace(problem, sky=Sky(level, width, observation.scene == FLUORESCENCE))
@@ -62,10 +65,12 @@ def in_file_values(answer: Real, observation: Observation, degradation: Degradat
 
 
 def _lamps(observation: Observation, degradation: Degradation) -> Real | None:
-    return None if degradation.has_ground else lamps_apart(observation, degradation.noise.psf_error)
+    if degradation.has_background or degradation.conditions:
+        return None
+    return lamps_apart(observation, degradation.noise.psf_error)
 
 
-def _noise(degradation: Degradation, operator: Blur, observation: Observation) -> Noise:
+def _noise(degradation: Degradation, operator: Operator, observation: Observation) -> Noise:
     model, passed = degradation.noise, degradation.passed_power
     spectrum = model.spectrum.scaled(passed**-0.5)
     if degradation.mean_sigma is None:

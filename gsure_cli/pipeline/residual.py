@@ -10,6 +10,7 @@ from gsure_cli.image.selection import Selection
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.runtime.arrays import Array, Real
 
+# The side of the tiles that a large result is blurred again in, in pixels.
 _TILE_SIDE = 1024
 
 

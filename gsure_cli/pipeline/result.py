@@ -75,6 +75,8 @@ class Result:
     voxel: list[float] | None = None
     is_volume: bool = False
     scene: str = PHOTO
+    #: Each choice that was made before any estimate, as its `value` and its `reason`.
+    plan: dict[str, Any] = field(default_factory=dict, repr=False)
     #: An `int` wherever it is whole.
     scale: float
     boundary: str

@@ -9,6 +9,8 @@ import numpy as np
 
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.detail import detail_threshold, is_sparse
+from gsure_cli.estimation.suspicion import suspect_psf
+from gsure_cli.image.findings import Finding, doubt, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import busiest_region, sample_regions
 from gsure_cli.image.units import SPREAD
@@ -29,15 +31,25 @@ from gsure_cli.tuning.strategies.base import SearchSettings
 from gsure_cli.tuning.thresholds import ThresholdSearch
 from gsure_cli.tuning.trials import Schedule, Trials
 
-# The most output pixels of a picture, and of a volume, that are solved as one problem.
+# The most output pixels that are solved as one problem, for a plane and for a volume.
 _LARGEST_WHOLE = {2: 1_200_000, 3: 8_000_000}
-# Beyond a solver's least sample, tuning sees one part in this many, up to a fixed size.
-_SAMPLED_PART, _LARGEST_SAMPLE = 6, 120_000
+# Tuning sees one part in this many of a plane, if that is more than the solver asks for.
+_SAMPLED_PART = 6
+# That part has at most this many output pixels.
+_LARGEST_SAMPLE = 120_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
-_REGIONS_ACROSS, _REGION_SIDES = 5, (96, 512)
+# Where the PSF varies over the field, about this many regions lie along the longer side.
+_REGIONS_ACROSS = 5
+# The least and the greatest side of such a region, in pixels.
+_REGION_SIDES = (96, 512)
+# A lambda within this ratio of the search's bound lies on it.
 _AT_BOUND = 1.05
+# The quality network needs at least this many observed pixels.
 _FEWEST_JUDGED = 900
+# The most residual that a tuned fit leaves, as a multiple of the noise. It is higher for a volume,
+# since no PSF reaches as far as the haze does.
+_PLAUSIBLE_MISFITS = {2: 1.25, 3: 3.0}
 _NO_MINIMUM = (
     "the estimated error kept falling to the search's lower bound, so the usual lambda was taken; "
     "check --sigma and --psf, or pin it with --lambda"
@@ -210,7 +222,7 @@ def make_tuner(
     search = ThresholdSearch(
         kind,
         problem,
-        SolverSettings(options.wavelet, options.levels),
+        SolverSettings(options.wavelet, options.levels, options.model),
         list(scoreboard.criteria.values()),
         thresholds,
     )
@@ -218,6 +230,19 @@ def make_tuner(
         return Tuner(search, scoreboard, options, None if fits else 1.0, degradation)
     share = problem.sample_count / observation.values.size
     return Tuner(search, scoreboard, options, share, degradation)
+
+
+def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
+    findings = [warning("search", text) for text in tuning.warnings]
+    if tuning.trust is not None:
+        findings += suspect_psf(tuning.trust, degradation.rivals, degradation.noise.psf_error)
+    if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
+        message = (
+            "blurring the result again does not give the picture back, so the PSF is wrong or the "
+            "residual is more than noise; try another --psf, and leave --sigma out"
+        )
+        findings.append(doubt("misfit", message))
+    return findings
 
 
 def fits_whole(observation: Observation) -> bool:

@@ -71,7 +71,9 @@ def notes(result: Result) -> list[str]:
 
 def networks_in_words(result: Result) -> list[str]:
     return [
-        f"the {each['name']}, a trained network, "
+        f"your model {each['name']} worked on these pixels"
+        if "path" in each
+        else f"the {each['name']}, a trained network, "
         f"{_NETWORK_ROLES.get(each['name'], 'worked on these pixels')}; --learned off uses none"
         for each in result.learned or ()
     ]

@@ -1,11 +1,15 @@
 """The cores and memory that the machine, a container or a scheduler allows this process."""
 
+import ctypes
 import math
+import mmap
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from gsure_cli.errors import GsureError
 
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # Slurm's, Grid Engine's, PBS's and LSF's.
@@ -48,6 +52,22 @@ def address_limit() -> float:
         if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             return soft
     return math.inf
+
+
+@cache
+def require_executable_memory() -> None:
+    """LLVM would go on without it, and crash."""
+    if os.name != "posix":
+        return
+    with mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE) as page:
+        address = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(page)))
+        size = ctypes.c_size_t(mmap.PAGESIZE)
+        is_refused = ctypes.CDLL(None).mprotect(address, size, mmap.PROT_READ | mmap.PROT_EXEC)
+    if is_refused:
+        raise GsureError(
+            "this system forbids running compiled code from memory; lift systemd's "
+            "MemoryDenyWriteExecute, or allow execmem in SELinux"
+        )
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -1,12 +1,10 @@
 """Settings for a process that is gsure's own. A library call leaves its host's alone."""
 
-import atexit
 import gc
 import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from gsure_cli.runtime.limits import address_limit
 
@@ -17,36 +15,13 @@ _ALLOCATOR = {-1: 128 << 20, -3: 32 << 20}
 _ONE_ARENA = {-8: 1}
 
 
-@contextmanager
-def own_process() -> Iterator[None]:
-    """Around all of a program, its imports included."""
-    set_up_process()
-    statuses: list[int] = []
-    # Handlers run in reverse, so this follows all that the program registers.
-    atexit.register(_exit_at_once, statuses)
-    try:
-        yield
-    except SystemExit as ending:
-        if isinstance(ending.code, int):
-            statuses.append(ending.code)
-        raise
-
-
-def _exit_at_once(statuses: list[int]) -> None:
-    """Taking every module apart would add a twentieth to the time of a small image."""
-    # A stream that fails is left for Python to report.
-    with suppress(AttributeError, OSError, ValueError):
-        sys.stdout.flush()
-        sys.stderr.flush()
-        if statuses:
-            os._exit(statuses[0])
-
-
 def set_up_process() -> None:
     """Call it before NumPy is imported."""
     # Nothing here gains by BLAS's threads, which spin, or by a search for Pydantic's plugins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Other work may have left this set. Kernels cannot run as plain Python.
+    os.environ.pop("NUMBA_DISABLE_JIT", None)
     # Imports make many objects and no garbage.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if sys.platform == "linux":

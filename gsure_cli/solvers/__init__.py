@@ -1,7 +1,7 @@
 """Restoration algorithms, each a state and a step (see `base.Solver`)."""
 
-#: The one whose pixels come from a trained network.
-LEARNED = "learned"
+#: Those whose pixels come from trained networks.
+LEARNED, UNROLLED = "learned", "unrolled"
 #: Those that multiply light, and so need to know the level of none.
 ON_ZERO_LIGHT = ("curvature", "rl")
 SOLVERS = {
@@ -13,4 +13,5 @@ SOLVERS = {
     "curvature": "curvature:Curvature",
     "rl": "richardson_lucy:RichardsonLucy",
     LEARNED: "learned:Learned",
+    UNROLLED: "unrolled:Unrolled",
 }

@@ -26,6 +26,8 @@ class Estimate:
 class SolverSettings:
     wavelet: str = "haar"
     levels: int = 3
+    #: The path of a user's own upscaler.
+    model: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ class Solver(ABC):
     ndims: ClassVar[tuple[int, ...]] = (2,)
     #: The scenes that it suits. The first stands in where the picture seems to be another.
     scenes: ClassVar[tuple[str, ...]] = SCENES
-    #: Whether it parts lights from a smooth ground, and so needs `Problem.sky`.
-    models_ground: ClassVar[bool] = False
+    #: Whether it parts lights from a smooth background, and so needs `Problem.sky`.
+    models_background: ClassVar[bool] = False
     #: The problem's threshold in sigmas, if it does not follow from the picture's detail.
     threshold_sigmas: ClassVar[float | None] = None
     #: If not, it gets no probes, and a second run on perturbed data answers each.

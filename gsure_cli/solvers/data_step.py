@@ -1,7 +1,7 @@
 """The least-squares half of ADMM: `argmin (H x - y)ᵀ C⁻¹ (H x - y) + rho |x - b|²`.
 
 With every sample observed and C circulant, the answer is `b + Hᵀ w` with
-`w = (H Hᵀ + rho C)⁻¹ (y - H b)`, which is diagonal in frequency. Everything else is put into that
+`w = (H Hᵀ + rho C)⁻¹ (y - H b)`, which the operator supplies. Everything else is put into that
 form by letting y move: freely where it is unobserved, outward where it is clipped, and at a price
 where it is noisier than the quietest sample. That excess counts as white. Conjugate gradients seek
 the move. It changes little from one pass to the next, so a round or two keep up.
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.base import Filter
 from gsure_cli.operators.channel_filter import ChannelFilter
 from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
 from gsure_cli.runtime.compiled import kernel
@@ -92,10 +92,8 @@ class DataStep:
     ) -> tuple[Real, Fill]:
         """x - b, where b is `prior_mean`. It ends once rounds move under `tolerance`."""
         operator, lamps = self._operator, self._lamps
-        gain = self._circulant.mapped(
-            lambda power: np.reciprocal(operator.power32 + np.float32(rho) * power)
-        )
-        predicted = Blur.forward(operator, prior_mean)
+        gain = operator.inverse_gram(self._circulant, rho)
+        predicted = operator.predict(prior_mean)
         misfit = fill.spectrum - predicted
         if self._count:
             move = fill.move.copy()
@@ -118,14 +116,14 @@ class DataStep:
         self._moves.reshape(-1)[self._movable] = move
         return self._fourier.spectrum(self._moves, self._spare)
 
-    def _filtered(self, spectrum: Spectrum, gain: ChannelFilter) -> Real:
+    def _filtered(self, spectrum: Spectrum, gain: Filter) -> Real:
         return self._taken(self._fourier.consume(gain(spectrum, self._spare), self._field))
 
     def _improve(
         self,
         move: Real,
         misfit: Spectrum,
-        gain: ChannelFilter,
+        gain: Filter,
         rho: float,
         rounds: int,
         tolerance: float,
@@ -142,7 +140,7 @@ class DataStep:
             shape = self._moves.shape
             np.add(
                 penalties.reshape(shape),
-                gain.marginal(len(self._moves)).mean(self._axes, keepdims=True),
+                gain.mean_diagonal(len(self._moves), self._operator.ndim),
                 out=scaling.reshape(shape),
             )
             np.reciprocal(scaling, out=scaling)
@@ -155,9 +153,7 @@ class DataStep:
             (size,) = summed_by_blocks(_scale, 1, gradient, penalties, move, scaling, scaled)
             if precondition:
                 # H Hᵀ + m v, on the unknowns alone, nearly inverts their system.
-                scaled = (
-                    self._filtered(self._spectrum(scaled), gain.mapped(np.reciprocal)) * scaling
-                )
+                scaled = self._filtered(self._spectrum(scaled), gain.inverse()) * scaling
                 size = dot(gradient, scaled)
             if not size > 0:
                 return

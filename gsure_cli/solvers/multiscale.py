@@ -62,7 +62,7 @@ _MOMENTUM = 0.9
 
 class Multiscale(Multiplicative):
     scenes = (SKY, FLUORESCENCE)
-    models_ground = True
+    models_background = True
     threshold_sigmas = 3.0
     tuning_pixels = 70_000
     bytes_per_sample = 260

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.base import Operator
 from gsure_cli.operators.channel_filter import ChannelFilter
 from gsure_cli.operators.fourier import InnerProduct
 from gsure_cli.operators.noise_spectrum import WHITE, NoiseSpectrum
@@ -54,7 +54,7 @@ class Noise:
 class Covariance:
     """Of the observed samples on an operator's data grid."""
 
-    def __init__(self, noise: Noise, operator: Blur, channels: int) -> None:
+    def __init__(self, noise: Noise, operator: Operator, channels: int) -> None:
         self._noise, self._operator, self._channels = noise, operator, channels
         self._shape = (channels, *operator.data_shape)
         self._is_white = all(spectrum.is_white for _, spectrum in noise.terms)

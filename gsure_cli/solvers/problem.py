@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.image.tones import EIGHT_BITS, Tones
-from gsure_cli.operators.blur import Blur
+from gsure_cli.learned.conditions import Conditions
+from gsure_cli.operators.base import Operator
 from gsure_cli.runtime.arrays import Array, Real, Spectrum, last_axes
 from gsure_cli.solvers.noise import Covariance, Noise
 
@@ -26,7 +27,7 @@ class Sky:
 
 @dataclass(frozen=True)
 class Problem:
-    operator: Blur
+    operator: Operator
     #: Each channel on the operator's data grid; zero where unobserved.
     data: Real
     noise: Noise
@@ -40,12 +41,14 @@ class Problem:
     bounds: Real | None = None
     #: For each channel, the least value that the scene can take, if there is one.
     darkest: Real | None = None
-    #: If the scene is lights on a smooth ground.
+    #: If the scene is lights on a smooth background.
     sky: Sky | None = None
     #: How a network is shown the data.
     tones: Tones = EIGHT_BITS
     #: Whether H and the noise only stand in for what a network finds out by itself.
     is_blind: bool = False
+    #: What the unrolled solver is told, in place of `noise`.
+    conditions: Conditions | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:

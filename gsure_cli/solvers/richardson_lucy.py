@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gsure_cli.operators.blur import Blur
+from gsure_cli.operators.base import Operator
 from gsure_cli.runtime.arrays import Real, last_axes
 from gsure_cli.solvers.base import SearchSpace, SolverSettings
 from gsure_cli.solvers.multiplicative import LEAST_SEEN, Multiplicative, State
@@ -66,7 +66,7 @@ class RichardsonLucy(Multiplicative):
         return state.light + state.floor
 
 
-def gather_lights(operator: Blur, lights: Real, glow: float) -> Real:
+def gather_lights(operator: Operator, lights: Real, glow: float) -> Real:
     """`lights` covers the frame, with darkness beyond. They cannot ring.
 
     Errors under `glow` hardly count.

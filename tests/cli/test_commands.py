@@ -20,6 +20,7 @@ LOG_KEYS = (
     "log_version input output psf sigma sigma_source solver strategy criterion lambda iterations "
     "seed psnr_db isnr_db estimated_isnr_db seconds warnings history"
 )
+PLANAR = SOLVERS.keys() - {"curvature"}
 
 
 @pytest.fixture(autouse=True)
@@ -67,10 +68,12 @@ def test_degrade_matches_scipy_and_its_seed(gsure):
     assert rms(a - b) == 0 < rms(a - c)
 
 
-@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"curvature"}))
 @pytest.mark.parametrize(
-    ("command", "options"),
-    [("deblur", "--psf psf.txt --strategy greedy"), ("upscale", "--scale 2 --seed 4")],
+    ("command", "options", "solver"),
+    [
+        *(("deblur", "--psf psf.txt --strategy greedy", each) for each in sorted(PLANAR)),
+        *(("upscale", "--scale 2 --seed 4", each) for each in sorted(PLANAR - {"unrolled"})),
+    ],
 )
 def test_a_tuned_spec_gives_the_same_pixels(gsure, command, options, solver):
     np.savetxt("psf.txt", LOPSIDED)

@@ -45,6 +45,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" fo
         ("spec_version: 2", "upgrade"),
         ("a: &a [*a]", "alias"),
         pytest.param("a: " + "[" * 9999, "nesting", id="deep"),
+        pytest.param(f"a: &a [{'1,' * 400}]\nb: [{'*a,' * 400}]", "100000 values", id="wide"),
         pytest.param(LAUGHS, "aliases expanded", id="aliases"),
     ],
 )
@@ -84,3 +85,22 @@ def test_mangled_specs_load_or_give_a_usage_error():
         except UsageError as error:
             outcomes.add(str(error)[:8])
     assert outcomes == {JobOptions, "job.yaml"}
+
+
+@pytest.mark.parametrize(
+    ("text", "spectra"),
+    [
+        ("solver: dct\nsigma: 2\nlambda: 4", ["white"]),
+        ("solver: dct\nplanes:\n- {sigma: 2, lambda: 4}\n- {sigma: 3}", ["white", None]),
+        ("solver: dct\nvariance: 2\nlambda: 4\nnoise_spectrum: null", [None]),
+        ("sigma: 2\nlambda: 4", [None]),
+    ],
+)
+def test_a_tuned_spec_without_a_noise_spectrum_has_white_noise(text, spectra):
+    values = parse_spec(text, Path("job.yaml")).values
+    assert [each.get("noise_spectrum") for each in values.get("planes", [values])] == spectra
+
+
+def test_tabs_aliases_and_plain_tags_are_read():
+    options = load("sigma:\t&level !!float 2\nlambda: [*level, 3]  # two iterations")
+    assert (options.given_sigma, options.lambda_) == ((2.0,), (2.0, 3.0))

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from gsure_cli.errors import GsureError
 from gsure_cli.image.regions import Region
-from gsure_cli.learned.levels import assembled, halved, lost_detail
+from gsure_cli.learned.levels import halved, lost_detail
 from gsure_cli.learned.network import WEIGHTS, Network
 from gsure_cli.learned.planes import GAIN, correction, opponent
 from gsure_cli.learned.restorer import RESTORER, read
@@ -25,8 +25,8 @@ def defocused(picture, radius):
 
 def test_the_weights_stay_within_their_budget():
     sizes = {path.stem: path.stat().st_size for path in WEIGHTS.glob("*.onnx")}
-    assert set(sizes) == {"judge", "restorer", "upscaler"}
-    assert sum(sizes.values()) < 8e6
+    assert set(sizes) == {"judge", "restorer", "upscaler", "unrolled", "unrolled1", "unrolled2"}
+    assert sum(sizes.values()) < 12e6
 
 
 def test_the_log_names_the_weights():
@@ -57,7 +57,7 @@ def test_the_restorers_tiles_leave_no_seam():
     picture = defocused(np.tile(photograph((61, 256)), 4)[None, :, :1001] / 255, 3)
     assert len(RESTORER.tiles(picture.shape[1:])) == 2
     source, size = partial(Region.cut, array=picture), picture.shape[1:]
-    tiled = assembled(lost_detail(source, size, 400), size)
+    tiled = lost_detail(source, size, 400)
     assert abs(tiled[0]).max() > 20 / 255
     np.testing.assert_allclose(tiled[:1], read(picture).detail, atol=0.5 / 255)
 
@@ -81,7 +81,7 @@ def test_blur_beyond_its_training_is_restored_on_coarser_levels():
     picture, size = defocused(truth, 14), truth.shape[1:]
     source = partial(Region.cut, array=picture)
     alone, levelled = (
-        gain_db(picture, picture + assembled(lost_detail(source, size, least), size)[:1], truth)
+        gain_db(picture, picture + lost_detail(source, size, least)[:1], truth)
         for least in (400, 140)
     )
     assert levelled > max(alone, 0) + 1

@@ -15,6 +15,14 @@ def restore(image, solver, psf=LOPSIDED, **options):
     return gsure_cli.deblur(image, psf, solver=solver, **({"sigma": 2, "iterations": 5} | options))
 
 
+def upscale(image, scale, **options):
+    if options["solver"] == "unrolled":
+        with pytest.raises(gsure_cli.UsageError, match="does not enlarge"):
+            gsure_cli.upscale(image, scale, **options)
+        options["solver"] = "auto"
+    return gsure_cli.upscale(image, scale, **options)
+
+
 def restore_untuned(image, solver, psf=LOPSIDED, **options):
     """Several times quicker, where the search is not the subject."""
     weight = 0.15 * options.get("sigma", 2) if solver in ("ssf", "pcd") else 2.2
@@ -48,7 +56,7 @@ def test_clipped_pixels_are_counted(solver):
 def test_a_constant_image_comes_back(solver, value):
     image = np.full((9, 12, 3), value, np.uint8)
     np.testing.assert_array_equal(restore(image, solver).image, image)
-    enlarged = gsure_cli.upscale(image, 3, sigma=1, solver=solver).image
+    enlarged = upscale(image, 3, sigma=1, solver=solver).image
     np.testing.assert_array_equal(enlarged, np.full((27, 36, 3), value))
 
 
@@ -56,7 +64,7 @@ def test_a_constant_image_comes_back(solver, value):
 def test_tiny_images_stay_near_their_values(solver, shape):
     image = np.random.default_rng(0).normal(100, 2, shape)
     assert rms(restore(image, solver, "gaussian:1").image - 100) < 10
-    assert rms(gsure_cli.upscale(image, 2, sigma=2, solver=solver).image - 100) < 10
+    assert rms(upscale(image, 2, sigma=2, solver=solver).image - 100) < 10
 
 
 def test_sigma_zero_still_restores(solver):
@@ -97,7 +105,7 @@ def test_upscaling_does_not_shift_an_impulse(solver, size, scale, phase):
     image = np.zeros((21, 23))
     image[9:12, 10:13] = 25 * np.outer([1, 2, 1], [1, 2, 1])  # as sharp as the PSFs allow
     options = {"sigma": 1, "iterations": 3, "lambda_": 1.0, "solver": solver, "phase": phase}
-    result = gsure_cli.upscale(image, scale, psf=np.ones((size, size)), **options).image
+    result = upscale(image, scale, psf=np.ones((size, size)), **options).image
     shift = (scale - 1) / 2 if phase == "center" else size // 2 - (size - 1) / 2
     peak = np.maximum(result - result.max() / 4, 0)
     centre = (np.indices(peak.shape) * peak).sum(axis=(1, 2)) / peak.sum()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gsure_cli
-from gsure_cli.pipeline import solve, tune
+from gsure_cli.pipeline import tiling, tune
 from gsure_cli.runtime import memory
 from tests.helpers import colour_scene, gaussian, observe, rms, scene
 
@@ -21,7 +21,7 @@ def test_tiles_match_the_whole(monkeypatch, solver, boundary, scale):
     restore = gsure_cli.upscale if scale > 1 else gsure_cli.deblur
     whole = restore(data, **options)
     monkeypatch.setitem(tune._LARGEST_WHOLE, 2, 1000)
-    monkeypatch.setattr(solve, "_TILE_SIDE", 100)
+    monkeypatch.setattr(tiling, "_TILE_SIDE", 100)
     tiled = restore(data, **options)
     assert abs(tiled.isnr_db - whole.isnr_db) < 0.05
     difference = (tiled.image - whole.image)[:, 12:-12]

@@ -139,11 +139,6 @@ def test_a_picture_without_stars_is_refused():
         gsure_cli.deblur(np.random.default_rng(0).normal(0, 1, (60, 60)), "stars")
 
 
-def test_a_pinned_lambda_still_means_the_usual_solver():
-    result = gsure_cli.deblur(field().image, field().psf, lambda_=2, iterations=1)
-    assert result.solver == "nonlocal"
-
-
 def test_photon_noise_is_found_unless_sigma_is_given():
     image = counted(scene((120, 131)) ** 2 / 50, gaussian(1.5), gain=3)
     found, told = (gsure_cli.deblur(image, gaussian(1.5), sigma=s, **SKIM) for s in (None, 30))

@@ -13,7 +13,7 @@ from scipy import ndimage
 import gsure_cli
 from benchmarks.stacks import VOXEL, filaments, random_stack, richardson_lucy
 from gsure_cli.operators.microscope import Optics, draw
-from gsure_cli.pipeline import solve, tune
+from gsure_cli.pipeline import tiling, tune
 from gsure_cli.runtime import memory
 from tests.helpers import SKIM, colour_scene, gain_db, gaussian, observe, rms
 
@@ -60,7 +60,7 @@ def test_tiles_leave_no_seams(monkeypatch):
     image = np.tile(1.0 * counted(), (1, 3, 1))
     whole = gsure_cli.deblur(image, BLUR, **PINNED).image
     monkeypatch.setitem(tune._LARGEST_WHOLE, 3, 1)
-    monkeypatch.setattr(solve, "_TILE_VOXELS", 1)
+    monkeypatch.setattr(tiling, "_TILE_VOXELS", 1)
     tiled = gsure_cli.deblur(image, BLUR, **PINNED).image
     assert 0 < np.abs(tiled - whole).max() < 0.02 * whole.max()
 

@@ -9,64 +9,59 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from gsure_cli.errors import GsureError
-from gsure_cli.runtime import code_cache, compiled, jit, machine
+from gsure_cli.runtime import jit
 from gsure_cli.runtime.compiled import kernel, scratch
 
-PROGRAM = """
-import sys
-from gsure_cli.runtime.compiled import helper, kernel
-STEP = {step}
+HELPERS = """
+import numpy
+from gsure_cli.runtime.compiled import helper
+STEPS = numpy.zeros(2000)
+STEPS[999] = {step}
 @helper
 def moved(x):
-    return x + STEP
+    return x + STEPS[999]
+"""
+PROGRAM = """
+from gsure_cli.runtime.compiled import kernel, when_compiling
+from helpers import moved
 @kernel
-def twice(x: float) -> float:
+def twice(x):
     return moved(moved(x))
-print(twice(0.5), "numba" in sys.modules)
+compiled = []
+with when_compiling(lambda: compiled.append(True)):
+    print(twice(0.5), "compiled" if compiled else "cached")
 """
 
 
-def run(folder, step=1, program=PROGRAM, **settings):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder), **settings}
-    command = [sys.executable, "-c", program.format(step=step)]
-    return subprocess.check_output(command, env=environment, text=True).strip()
+def run(folder, step=1, **settings):
+    (folder / "helpers.py").write_text(HELPERS.format(step=step))
+    if not (program := folder / "program.py").exists():
+        program.write_text(PROGRAM)
+    environment = os.environ | {"NUMBA_CACHE_DIR": "", **settings}
+    ran = subprocess.run(
+        [sys.executable, "-B", program], env=environment, text=True, capture_output=True
+    )
+    return (ran.stdout or ran.stderr).strip()
 
 
-def test_code_is_compiled_again_only_when_it_is_stale_or_damaged(tmp_path):
-    assert [run(tmp_path), run(tmp_path)] == ["2.5 True", "2.5 False"]
-    (stored,) = tmp_path.rglob("*.code")
+def test_code_is_compiled_again_only_when_a_helper_changes_or_it_is_damaged(tmp_path):
+    assert [run(tmp_path), run(tmp_path)] == ["2.5 compiled", "2.5 cached"]
+    (stored,) = tmp_path.rglob("*.nbc")
     stored.write_bytes(stored.read_bytes()[:-9])
-    assert [run(tmp_path), run(tmp_path, step=2)] == ["2.5 True", "4.5 True"]
+    assert [run(tmp_path), run(tmp_path, step=2)] == ["2.5 compiled", "4.5 compiled"]
 
 
-def test_without_a_writable_folder_the_cache_goes_to_a_private_one(tmp_path):
-    (blocked := tmp_path / "file").touch()
-    assert [run(blocked, TMPDIR=str(tmp_path)) for _ in range(2)] == ["2.5 True", "2.5 False"]
-
-
-def test_a_cache_that_fails_costs_only_time(monkeypatch, tmp_path):
-    def halved(number: int) -> float:
-        return number / 2
-
-    (blocked := tmp_path / "file").touch()
-    monkeypatch.setattr(code_cache, "_folders", lambda: [blocked / "cache"])
-    monkeypatch.setattr(code_cache, "faults", [])
-    assert kernel(halved)(3) == 1.5
-    assert "Not a directory" in code_cache.faults[0]
-
-
-def test_a_private_folder_that_others_can_write_is_not_used(monkeypatch, tmp_path):
-    monkeypatch.setattr(code_cache.tempfile, "gettempdir", lambda: tmp_path)
-    *_, private = code_cache._folders()
-    private.chmod(0o777)
-    assert private.parent == tmp_path
-    assert private not in code_cache._folders()
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache lies elsewhere")
+def test_a_read_only_install_uses_the_users_cache_or_none(tmp_path):
+    (blocked := tmp_path / "__pycache__").touch()
+    users = str(tmp_path / "cache")
+    assert [run(tmp_path, XDG_CACHE_HOME=users) for _ in "12"] == ["2.5 compiled", "2.5 cached"]
+    assert run(tmp_path, XDG_CACHE_HOME=str(blocked)) == "2.5 compiled"
 
 
 def test_arguments_arrive_whole_and_scattered_arrays_are_refused():
     @kernel
-    def mixed(table, single, whole, double, space) -> float:
+    def mixed(table, single, whole, double, space):
         return table[2, 1] + single * whole + double + space[1, 4] + space.size
 
     table = np.arange(12, dtype=np.int16).reshape(3, 4)
@@ -76,73 +71,33 @@ def test_arguments_arrive_whole_and_scattered_arrays_are_refused():
         mixed(table.T, np.float32(0.5), -6, 100.25, scratch(2, 5))
 
 
-def test_a_warm_command_does_without_numba(tmp_path):
+@pytest.mark.parametrize(("command", "runs_kernels"), [("deblur", True), ("--help", False)])
+def test_the_command_imports_numba_only_to_run_kernels(tmp_path, command, runs_kernels):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).random((30, 40)))
-    command = [sys.executable, "-X", "importtime", "-m", "gsure_cli", "deblur", "a.npy"]
-    for _ in range(2):
-        ran = subprocess.run([*command, "--psf", "ker4"], cwd=tmp_path, capture_output=True)
-    assert (ran.returncode, b" numba" in ran.stderr) == (0, False)
-
-
-def test_a_changed_constant_array_is_compiled_again(tmp_path):
-    program = PROGRAM.replace(
-        "STEP = {step}", "import numpy\nSTEP = (numpy.full(2000, 0.0),)\nSTEP[0][999] = {step}"
+    ran = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "gsure_cli", command, "a.npy", "--psf", "ker4"],
+        cwd=tmp_path,
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
     )
-    program = program.replace("x + STEP", "x + STEP[0][999]")
-    assert [run(tmp_path, step, program) for step in (1, 2)] == ["2.5 True", "4.5 True"]
+    assert (ran.returncode, b" numba" in ran.stderr) == (0, runs_kernels)
 
 
-@pytest.mark.parametrize("name", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
-def test_numbas_settings_do_no_harm(tmp_path, name):
-    assert [run(tmp_path, **{name: "1"}) for _ in range(2)] == ["2.5 True", "2.5 False"]
-
-
-def test_plain_numba_takes_over_when_the_loader_fails(tmp_path):
-    program = """
-import sys, numpy as np, gsure_cli
-from gsure_cli.runtime import compiled, machine
-if sys.argv[1] == "plain":
-    del machine.load
-image = np.arange(37) // 11 + np.random.default_rng(0).random((30, 37))
-options = dict(solver="dct", sigma=0.3, lambda_=4, iterations=2, defects="off")
-np.save(sys.argv[1], gsure_cli.deblur(image, "ker4", **options).image)
-print(bool(compiled.loader_faults))
-"""
-    for way in ("plain", "own"):
-        said = subprocess.check_output(
-            [sys.executable, "-c", program, way], cwd=tmp_path, text=True
-        )
-        assert said.strip() == str(way == "plain")
-    np.testing.assert_allclose(
-        *(np.load(tmp_path / f"{e}.npy") for e in ("plain", "own")), atol=1e-3
-    )
-
-
-def test_without_any_compiler_one_line_says_why(monkeypatch):
-    def doubled(number: int) -> float:
-        return number * 2.0
-
-    monkeypatch.delattr(machine, "load")
-    monkeypatch.delattr(jit, "plain_kernel")
-    monkeypatch.setattr(compiled, "loader_faults", [])
-    with pytest.raises(GsureError, match="Numba cannot compile"):
-        kernel(doubled)(3)
+def test_a_host_that_has_turned_numba_off_is_told_so(tmp_path):
+    assert run(tmp_path, NUMBA_DISABLE_JIT="1").endswith("unset NUMBA_DISABLE_JIT")
 
 
 def test_an_interrupt_inside_the_compiler_takes_effect_after_it(monkeypatch, request):
-    def tripled(number: int) -> float:
-        return number * 3.0
+    compile_kernel = jit.compile_kernel
 
-    load = machine.load
-
-    def deaf(code):
+    def deaf(*arguments):
         with suppress(KeyboardInterrupt):  # as a callback from LLVM does
             signal.raise_signal(signal.SIGINT)
-        return load(code)
+        return compile_kernel(*arguments)
 
     # A shell's background jobs inherit an ignored Ctrl-C.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
-    monkeypatch.setattr(machine, "load", deaf)
+    monkeypatch.setattr(jit, "compile_kernel", deaf)
     with pytest.raises(KeyboardInterrupt):
-        kernel(tripled)(3)
+        kernel(lambda number: number * 3.0)(3)

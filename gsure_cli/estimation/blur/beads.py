@@ -5,26 +5,43 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from gsure_cli.estimation.sky.ground import highest_peaks
+from gsure_cli.estimation.sky.background import highest_peaks
 from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.operators.kernel import fwhms
 from gsure_cli.runtime.arrays import Array, Mask
 
-# A background holds at least this share of the sum, and the median lies this near to it.
-_PEDESTAL, _NEAR_SIGMAS, _NEAR_SHARE = 0.05, 3.0, 0.02
-# A narrower stack has no room for background.
+# A background is removed only if it holds this share of the stack's sum.
+_MIN_BACKGROUND_SHARE = 0.05
+# The background fills the stack if the median lies within this many noise deviations of it.
+_NEAR_SIGMAS = 3.0
+# That tolerance grows by this share of the background's level.
+_NEAR_SHARE = 0.02
+# A stack with a shorter side, in voxels, has no room for background.
 _LEAST_RAW_SIDE = 12
-# Light counts where a copy, smoothed by one of these, stands so many deviations above the ground.
-_SMOOTHINGS, _SURE = (1.0, 2.5), 4.0
-# A bead peaks at this many deviations, and at this share of the typical bright one.
-_LEAST_SIGMAS, _LEAST_SHARE, _BRIGHT_FEW = 10.0, 0.15, 5
-_MOST_PEAKS, _MOST_BEADS = 2000, 40
-# Smoothing lowers a hot voxel eightfold, and a bead less than this.
-_HOT = 5.0
-# In FWHM: how far a bead's stamp reaches, and its nearest neighbour is at least.
-_REACH, _ISOLATION, _MOST_REACH = 7.0, 3.0, 36
-# Its widths are within this ratio of the typical bead's.
-_ALIKE = 1.25
+# The deviations of the Gaussians that find a bead's core and its halo, in voxels.
+_SMOOTHINGS = (1.0, 2.5)
+# A smoothed voxel counts as light from this many noise deviations above the background.
+_DETECTION_SIGMAS = 4.0
+# A bead's peak is at least this many noise deviations high.
+_MIN_PEAK_SIGMAS = 10.0
+# It also has at least this share of a typical bright bead's height.
+_MIN_PEAK_SHARE = 0.15
+# That typical height is the median of this many of the brightest.
+_BRIGHT_BEADS = 5
+# At most this many peaks are measured.
+_MOST_PEAKS = 2000
+# At most this many beads are averaged.
+_MOST_BEADS = 40
+# Smoothing lowers a hot voxel eightfold. A peak that it lowers by this ratio is no bead.
+_HOT_VOXEL_RATIO = 5.0
+# A bead's cutout reaches this many FWHM from its centre.
+_REACH = 7.0
+# A bead is used only if no other lies within this many FWHM.
+_ISOLATION = 3.0
+# No cutout reaches further than this many voxels.
+_MOST_REACH = 36
+# A peak that is wider than the typical bead by this ratio is a clump.
+_MAX_WIDTH_RATIO = 1.25
 
 
 def background_of(stack: Array) -> float | None:
@@ -35,8 +52,8 @@ def background_of(stack: Array) -> float | None:
     sigma = _noise(rim)
     level = float(np.mean(rim[abs(rim - np.median(rim)) <= 4 * _sigma(rim)]))
     is_filled = abs(np.median(stack) - level) <= _NEAR_SIGMAS * sigma + _NEAR_SHARE * abs(level)
-    matters = (abs(level) + sigma) * stack.size > _PEDESTAL * abs(stack.sum())
-    has_peak = stack.max() - level > max(_LEAST_SIGMAS * sigma, 0.1 * abs(level))
+    matters = (abs(level) + sigma) * stack.size > _MIN_BACKGROUND_SHARE * abs(stack.sum())
+    has_peak = stack.max() - level > max(_MIN_PEAK_SIGMAS * sigma, 0.1 * abs(level))
     return level if is_filled and matters and has_peak else None
 
 
@@ -49,7 +66,7 @@ def without_noise(light: Array, peak: Array) -> Array:
         smooth, response = (
             ndimage.gaussian_filter(e, width) for e in (values, np.pad([[[1.0]]], 10))
         )
-        return smooth, smooth > _SURE * sigma * np.linalg.norm(response)
+        return smooth, smooth > _DETECTION_SIGMAS * sigma * np.linalg.norm(response)
 
     _, is_bright = smoothed(light, _SMOOTHINGS[0])
     halo, is_lit = smoothed(light * ~is_bright, _SMOOTHINGS[1])
@@ -85,14 +102,14 @@ def find_beads(volume: Array, spoilt: Mask | None = None) -> Beads | None:
     """The isolated ones. None unless the brightest things are points in depth too."""
     light = volume - np.float32(np.median(volume[:, ::3, ::3]))
     smooth = ndimage.gaussian_filter(light, 0.8)
-    least = max(_LEAST_SIGMAS * _sigma(smooth[:, ::3, ::3]), smooth.max() / 100)
+    least = max(_MIN_PEAK_SIGMAS * _sigma(smooth[:, ::3, ::3]), smooth.max() / 100)
     if not len(peaks := highest_peaks(smooth, least, _MOST_PEAKS)):
         return None
     widths, heights = np.array([fwhms(smooth, peak) for peak in peaks]), smooth[*peaks.T]
-    is_point = np.isfinite(widths).all(axis=1) & (light[*peaks.T] < _HOT * heights)
+    is_point = np.isfinite(widths).all(axis=1) & (light[*peaks.T] < _HOT_VOXEL_RATIO * heights)
     if not is_point.any():
         return None
-    bright = heights > _LEAST_SHARE * np.median(heights[is_point][:_BRIGHT_FEW])
+    bright = heights > _MIN_PEAK_SHARE * np.median(heights[is_point][:_BRIGHT_BEADS])
     peaks, widths, is_point = peaks[bright], widths[bright], is_point[bright]
     if is_point.mean() < 1 / 3:
         return None
@@ -101,7 +118,7 @@ def find_beads(volume: Array, spoilt: Mask | None = None) -> Beads | None:
     is_good = (
         is_point
         & (np.sum(apart < _ISOLATION, axis=1) == 1)
-        & (widths < _ALIKE * typical).all(axis=1)
+        & (widths < _MAX_WIDTH_RATIO * typical).all(axis=1)
     )
     if spoilt is not None:
         is_good &= [not spoilt[*(slice(max(n - 1, 0), n + 2) for n in p)].any() for p in peaks]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blur.candidates import Clues
+from gsure_cli.estimation.blur.candidates import BlurFeatures
 from gsure_cli.estimation.blur.choice import Rated, choose_blur
 from gsure_cli.estimation.blur.families import FamilySearch
 from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
@@ -63,11 +63,13 @@ def find_psf(
     options: Options,
     listener: Listener,
     *,
+    linear: bool | None,
     falls_back: bool,
     survey: Callable[[], Survey],
 ) -> Psf:
     """`white` is the value of white, if the picture may be sRGB.
 
+    `linear`: whether the blur acted on light, if that is known.
     `falls_back`: whether the result will give way to the input where the PSF does not hold.
     """
 
@@ -81,14 +83,14 @@ def find_psf(
     if not Units.of(whole.values, whole.seen).unit:
         return named(SHARP)
     white = None if options.counts_photons else white
-    if not (clues := gather_clues(replace(whole, truth=None), unknown, white, listener)):
+    if not (features := gather_features(replace(whole, truth=None), unknown, white, listener)):
         cause = "too little of it is usable to estimate the blur"
         if options.scale > 1:
             raise GsureError(f"{cause}; name a PSF with --psf")
         return named(SHARP, f"{cause}, so it was left as it is; {_REMEDY}", kind=UNKNOWN)
 
     if options.scale > 1:
-        families = FamilySearch(clues.periodogram, clues.variance, whole.scale, options.phase)
+        families = FamilySearch(features.periodogram, features.variance, whole.scale, options.phase)
         found = families.proposals(["gaussian"])[0]
         is_poor = families.fits_poorly(found)
         sigma = float(f"{found.parameters['sigma'] * options.scale / whole.scale:.4g}")
@@ -96,8 +98,8 @@ def find_psf(
         poor = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
         return named(found, poor) if is_poor else named(found)
 
-    choice = choose_blur(clues, options.linear, falls_back=falls_back)
-    clues.announce(_CHOSEN)
+    choice = choose_blur(features, linear, falls_back=falls_back)
+    features.announce(_CHOSEN)
     next_best = choice.next_best.flags if choice.next_best else None
     if not choice.taken:
         note = f"it does not look sharp, but no blur that was tried would mend it; {_REMEDY}"
@@ -114,14 +116,14 @@ def find_psf(
         elif blur.name:
             psf = named(blur.name)
         else:
-            weights = storable(centred(final_weights(clues, blur), unknown.bound))
+            weights = storable(centred(final_weights(features, blur), unknown.bound))
             description = {"kind": blur.kind, "shape": list(weights.shape)}
             psf = Psf(place(weights), description, [], blur.kind)
         unsure = "the blur that was found may be the wrong one; compare it with the input"
         return replace(
             psf,
             curve=Srgb(white) if white and blur.is_in_light else None,
-            least_error=_least_error(rated, whole, unknown, options.linear),
+            least_error=_least_error(rated, whole, unknown, linear),
             findings=(doubt("blur_unsure", unsure),) * forecast.is_doubtful,
             next_best=next_best,
         )
@@ -153,16 +155,16 @@ def _least_error(
     return max(distrusted, 0 if blur.name else _SHAKE_ERROR, turning)
 
 
-def gather_clues(
+def gather_features(
     whole: Observation, unknown: UnknownPsf, white: float | None, listener: Listener = ignore
-) -> Clues | None:
+) -> BlurFeatures | None:
     """None if too little is seen. A noise level that was given has no say, so a run repeats."""
     units = Units.of(whole.values, whole.seen)
     sample = take_sample(whole, units)
     periodogram = measure_spectrum(sample.luminance, sample.seen, _SEGMENT)
     if periodogram is None or not sample.seen_blocks.count:
         return None
-    shown = measure_noise(sample, None, is_lights=whole.is_lights)
+    shown = measure_noise(sample, None, has_dark_background=whole.has_dark_background)
     noise = _Variances(min(shown.finest_sigma, shown.middle_sigma) ** 2, shown.middle_sigma**2)
     widths = _LEAST_KERNEL_WIDTHS if len(unknown.kinds) == 1 else _WIDTHS_UNASKED
     longest = min(unknown.longest, min(whole.size) // widths)
@@ -175,7 +177,7 @@ def gather_clues(
         elif hide_the_scene(lamps, rest := whole.filled() - lamps):
             whole = replace(whole, values=rest)
             values = _pyramid(whole, units, noise, white)
-    return Clues(
+    return BlurFeatures(
         unknown.kinds,
         longest,
         values,

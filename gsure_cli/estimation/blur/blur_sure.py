@@ -11,17 +11,24 @@ from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.runtime.arrays import Array
 
+# The histogram of log B has this many bins for each factor of e.
 _LEVELS_PER_E = 8
-_LOWEST_LEVEL, _HIGHEST_LEVEL = -24, 16
+# The natural logarithm of B at the histogram's lower end.
+_LOWEST_LEVEL = -24
+# The natural logarithm of B at its upper end.
+_HIGHEST_LEVEL = 16
+# Each bin's log B.
 _LEVELS = np.arange(_LOWEST_LEVEL * _LEVELS_PER_E, _HIGHEST_LEVEL * _LEVELS_PER_E) / _LEVELS_PER_E
+# The natural logarithms of the lambdas that are tried.
 _LOG_WEIGHTS = np.arange(-12, 12, 0.04)
-# How far lambda may be from the one that explains the lowest frequencies, as a logarithm.
-# Without a limit, a far too wide PSF under an absurdly strong scene can win.
+# Log lambda may lie this far below the one that explains the lowest frequencies. Without a limit, a
+# far too wide PSF could win by assuming an absurdly strong scene.
 _LEEWAY = 2.5
 # A scene whose power falls as this power of the frequency must not pass for blurred.
 _STEEPEST_FALL = 3
 # Each row is U for one lambda, at every level of log B.
 _SMOOTHERS = 1 / (1 + np.exp(_LOG_WEIGHTS[:, None] - _LEVELS))
+# Each row is (1 - U)², the share of the data's power that stays in the residual.
 _REMAINDERS = (1 - _SMOOTHERS) ** 2
 
 

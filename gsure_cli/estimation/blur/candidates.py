@@ -16,7 +16,7 @@ _WINGS = 0.01
 
 
 @dataclass(frozen=True)
-class Clues:
+class BlurFeatures:
     """What is known of the picture before any blur is proposed."""
 
     #: Those of blur that are asked for.

@@ -20,15 +20,23 @@ from gsure_cli.learned.judge import CONTRAST
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
-# The window's side: this many pixels, or this many widths of the PSF.
-_SIDE, _PSF_WIDTHS, _LEAST_SIDE = 240, 5, 48
-_NARROWER, _SYMMETRIC = 0.75, 0.93
-# A window whose deviation is under this many sigmas shows no blur.
+# The side of the window that PSFs are rated on, in pixels.
+_SIDE = 240
+# For a large PSF the window grows to this many times the PSF's side.
+_PSF_WIDTHS = 5
+# A picture with a shorter side, in pixels, is not tested.
+_LEAST_SIDE = 48
+# The narrower rival has this share of the given PSF's size.
+_NARROWER = 0.75
+# A PSF that correlates this well with itself turned by 180° has no turned rival.
+_SYMMETRIC = 0.93
+# A window whose deviation is under this many times the noise's shows no blur.
 _LEAST_SIGNAL = 1.5
-# Noise is white if it is within this ratio of its finest part. If too little of it is allowed
-# for, a narrower PSF wins by taking up the rest.
-_WHITE = 1.4
-# Coarser "noise" beyond this share of the deviation is the detail that too wide a PSF forbids.
+# Noise counts as white if its deviation is within this ratio of that at the highest frequencies. If
+# too little noise is assumed, a narrower PSF wins by explaining the rest.
+_MAX_WHITE_RATIO = 1.4
+# Coloured noise is capped at this share of the window's deviation. More than that is detail which
+# too wide a PSF cannot explain.
 _MOST_GRAIN = 0.15
 
 
@@ -64,7 +72,7 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
     grey = brightness(part.values)
     spread = float(grey[seen].std(dtype=np.float64)) if seen.any() else 0.0
     finest = rough_sigma(part)
-    sigma = min(sigma, max(_WHITE * finest, _MOST_GRAIN * spread))
+    sigma = min(sigma, max(_MAX_WHITE_RATIO * finest, _MOST_GRAIN * spread))
     if spread <= _LEAST_SIGNAL * sigma:
         return None
     trusted = seen & ~part.clipped().any(axis=0)
@@ -73,6 +81,6 @@ def _windows(observation: Observation, region: Region, psf: Array, sigma: float)
         model = Whitening.of(replace(part, seen=trusted if trusted.any() else seen), psf, floor)
         grey = floor * model.filtered(model.spectrum(filled=True), np.ones((), np.float32))
     gain = CONTRAST / spread
-    white = sigma if sigma < _WHITE * finest else finest
+    white = sigma if sigma < _MAX_WHITE_RATIO * finest else finest
     values = (grey - grey.mean()) * np.float32(gain)
     return Windows(values[None], trusted[None], gain * white, gain * (sigma**2 - white**2) ** 0.5)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues
+from gsure_cli.estimation.blur.candidates import PATHS_SHARE, BlurFeatures, Candidate
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, forecasts
 from gsure_cli.estimation.blur.shake import propose_paths
@@ -15,7 +15,7 @@ from gsure_cli.learned.judge import halvings
 from gsure_cli.operators.named_psf import VARYING, NamedPsf
 
 #: Each sees what those before it have proposed.
-ESTIMATORS: tuple[Callable[[Clues, list[Candidate]], list[Candidate]], ...] = (
+ESTIMATORS: tuple[Callable[[BlurFeatures, list[Candidate]], list[Candidate]], ...] = (
     propose_paths,
     propose_families,
 )
@@ -51,35 +51,35 @@ class Choice:
     stand_in: Rated | None = None
 
 
-def propose(clues: Clues) -> dict[int, list[Candidate]]:
+def propose(features: BlurFeatures) -> dict[int, list[Candidate]]:
     """By the level that they are tried on, from fine to coarse."""
     proposed: list[Candidate] = []
     for estimator in ESTIMATORS:
-        proposed += estimator(clues, proposed)
+        proposed += estimator(features, proposed)
     levels: dict[int, list[Candidate]] = {0: []}
     for each in proposed:
         # Lines of print repeat, and a kernel in several pieces has learnt that. A path is one.
-        if clues.may_be_print and not each.name and not is_connected(each.weights):
+        if features.may_be_print and not each.name and not is_connected(each.weights):
             continue
-        if each.kind in clues.kinds and not is_negligible(each.weights):
+        if each.kind in features.kinds and not is_negligible(each.weights):
             levels.setdefault(2 * halvings(each.extent), []).append(each)
-    if VARYING in clues.kinds:
-        for level in {0, clues.values.level_of(_OVERVIEW) // 2 * 2}:
+    if VARYING in features.kinds:
+        for level in {0, features.values.level_of(_OVERVIEW) // 2 * 2}:
             levels.setdefault(level, []).append(Candidate(VARYING, POINT))
     return {level: levels[level] for level in sorted(levels) if levels[level]}
 
 
-def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choice:
+def choose_blur(features: BlurFeatures, linear: bool | None, *, falls_back: bool) -> Choice:
     """`linear` is whether the blur acted on light, if the user has said so."""
-    whole = clues.values.windows(0, 1)
+    whole = features.values.windows(0, 1)
     if whole.values.var() < _LEAST_SIGNAL * whole.sigma**2:
         return Choice(None, None, looks_sharp=False)
     ranking: list[Rated] = []
     varying: list[Rated] = []
-    for level, blurs in propose(clues).items():
-        clues.announce((1 + PATHS_SHARE) / 2)
+    for level, blurs in propose(features).items():
+        features.announce((1 + PATHS_SHARE) / 2)
         holder = [each.blur for each in ranking[:1]]
-        trials = try_out(clues, level, blurs + [each for each in holder if each not in blurs])
+        trials = try_out(features, level, blurs + [each for each in holder if each not in blurs])
         rated = list(
             map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back), trials.evidences)
         )
@@ -93,7 +93,7 @@ def choose_blur(clues: Clues, linear: bool | None, *, falls_back: bool) -> Choic
     excess = steepness(whole) - SHARP_STEEPNESS
     looks_sharp = excess >= 0
     # Who names the family has seen the blur.
-    is_vouched = len(clues.kinds) == 1 and not looks_sharp
+    is_vouched = len(features.kinds) == 1 and not looks_sharp
     taken = next((each for each in ranking if is_vouched or _is_worthwhile(each, excess)), None)
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
     stand_in = next((each for each in varying if _is_worthwhile(each, excess)), None)

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gsure_cli.estimation.blur.blur_sure import BlurSure
-from gsure_cli.estimation.blur.candidates import Candidate, Clues
+from gsure_cli.estimation.blur.candidates import BlurFeatures, Candidate
 from gsure_cli.estimation.blur.rings import find_rings
 from gsure_cli.estimation.blur.support import likeness
 from gsure_cli.estimation.spectra import Periodogram, squared_frequencies
@@ -17,15 +17,18 @@ from gsure_cli.operators.shapes import FAMILIES
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
 
+# This many of the cepstrum's deepest troughs are tried as streaks.
 _CEPSTRAL_PEAKS = 8
 # How many of a family's local minima are proposed.
 _MINIMA = 2
-# In pixels, by which a streak's end is moved.
+# A streak is refined by moving its end by each of these in turn, in pixels.
 _STREAK_STEPS = (1.0, 0.5, 0.5, 0.25, 0.12)
-# The rms fine structure of the misfit, above which the blur is of another shape.
+# Above this rms ripple in the log spectrum's misfit, the blur is not of the fitted family.
 _MOST_STRUCTURE = 0.55
-# Fainter rings are not worth a trial. A real aperture's rim is about this many pixels wide.
-_LEAST_RING_FIT, _SOFT_EDGE = 0.4, 2.0
+# A disk is proposed if the spectrum's rings correlate with its own at least this well.
+_LEAST_RING_FIT = 0.4
+# The width of a real aperture's rim, in pixels.
+_SOFT_EDGE = 2.0
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,12 @@ class _Rated:
     risk: float
 
 
-def propose_families(clues: Clues, earlier: Sequence[Candidate]) -> list[Candidate]:
-    kinds = [kind for kind in clues.kinds if kind in FAMILIES]
-    search = FamilySearch(clues.periodogram, clues.variance, 1, "center")
+def propose_families(features: BlurFeatures, earlier: Sequence[Candidate]) -> list[Candidate]:
+    kinds = [kind for kind in features.kinds if kind in FAMILIES]
+    search = FamilySearch(features.periodogram, features.variance, 1, "center")
     found = search.proposals(kinds, [each.weights for each in earlier[:1]])
-    found += _every_size(kinds) if clues.may_be_print else []
-    pyramids = [each for each in (clues.values, clues.light) if each and "disk" in kinds]
+    found += _every_size(kinds) if features.may_be_print else []
+    pyramids = [each for each in (features.values, features.light) if each and "disk" in kinds]
     if read := [each for each in parallel_map(find_rings, pyramids) if each]:
         rings = max(read, key=lambda each: each.fit)
         soft = NamedPsf("disk", rings.disk.parameters | {"edge": _SOFT_EDGE})

@@ -9,6 +9,7 @@ from gsure_cli.operators.microscope import Optics
 from gsure_cli.operators.named_psf import OpticalPsf
 from gsure_cli.runtime.arrays import Array, Shape
 
+# The least and the greatest plausible value of each parameter, and its unit.
 _RANGES = {
     "na": (0.01, 1.8, ""),
     "wavelength": (200, 2000, " nm"),
@@ -18,9 +19,9 @@ _RANGES = {
     "depth": (0, 1000, " µm"),
     "pinhole": (0.01, 20, " Airy units"),
 }
-# Few keep to Nyquist's steps. From this many of them on, restoration suffers.
+# Restoration suffers where a voxel is longer than this many Nyquist steps.
 _UNDERSAMPLED = 1.5
-# Below this share of them, a unit is probably wrong.
+# A voxel that is shorter than this share of a Nyquist step is probably in a wrong unit.
 _OVERSAMPLED = 0.05
 
 

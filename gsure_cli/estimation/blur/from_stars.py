@@ -21,14 +21,15 @@ from gsure_cli.operators.named_psf import STARS
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array
 
-# Stars keep this FWHM in pixels, or a point between two pixels could not be drawn; and between
-# these shares of what they had.
-_KEPT_FWHM, _KEPT_SHARES = 1.5, (0.3, 0.8)
+# Restored stars keep this FWHM, in pixels. A narrower star could not be drawn between two pixels.
+_KEPT_FWHM = 1.5
+# The least and the greatest share of their own FWHM that they keep.
+_KEPT_SHARES = (0.3, 0.8)
 # From this many stars on, one galaxy or blend among them does no harm.
-_FEW = 3
+_ENOUGH_STARS = 3
 # A given PSF is too wide if the stars have under this share of its width.
 _NARROWER = 0.87
-# Of the FWHM. One PSF serves colours that differ by less.
+# One PSF serves all colours if their FWHM differ by less than this share.
 _ALIKE_WIDTHS = 0.04
 
 
@@ -37,7 +38,7 @@ def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
     if not (common := _of_brightness(whole, options)) or len(whole.values) == 1:
         return common
     own = [_of_brightness(replace(whole, values=each[None]), options) for each in whole.values]
-    psfs = [each for each in own if each and each.description["count"] >= _FEW]
+    psfs = [each for each in own if each and each.description["count"] >= _ENOUGH_STARS]
     widths = np.array([each.description["fwhm"] for each in psfs])
     if len(psfs) < len(own) or np.ptp(widths) < _ALIKE_WIDTHS * widths.mean():
         return common
@@ -56,21 +57,26 @@ def _of_brightness(whole: Observation, options: Options) -> Psf | None:
     profile = star_profile(stars)
     facts, scale = describe(profile), options.whole_scale
     findings: list[Finding] = []
-    if len(stars.lights) < _FEW:
+    if len(stars.sources) < _ENOUGH_STARS:
         note = (
-            f"the PSF rests on {len(stars.lights)} light(s) only, which may be no single stars; "
+            f"the PSF rests on {len(stars.sources)} source(s) only, which may be no single stars; "
             "check it with --save-psf, or name one with --psf"
         )
         # A lone light has none to agree with, and may well be a galaxy.
-        findings.append((doubt if len(stars.lights) == 1 else warning)("few_stars", note))
+        findings.append((doubt if len(stars.sources) == 1 else warning)("few_stars", note))
     varies = stars.trend.varies and scale == 1
     if varies:
-        low, high = np.quantile(stars.lights.fwhms, (0.05, 0.95))
+        low, high = np.quantile(stars.sources.fwhms, (0.05, 0.95))
         note = f"the stars' FWHM runs from {low:.1f} to {high:.1f}, so each region got its own PSF"
         findings.append(Finding("psf_varies", note))
     weights = trimmed(storable(resampled(profile, (scale, scale)) if scale > 1 else profile), 0.0)
     kept = scale * np.clip(_KEPT_FWHM, *np.multiply(_KEPT_SHARES, facts["fwhm"]))
-    description = {"kind": STARS, "shape": list(weights.shape), "count": len(stars.lights), **facts}
+    description = {
+        "kind": STARS,
+        "shape": list(weights.shape),
+        "count": len(stars.sources),
+        **facts,
+    }
     return Psf(
         place(weights, scale, options.phase),
         description | ({"pin": STARS} if varies or scale != options.scale else {}),
@@ -106,7 +112,7 @@ def _kernel_at(trend: Trend, typical: Kernel, centre: Array) -> Kernel:
 
 
 def check_against_stars(whole: Observation, kernel: Kernel) -> list[Finding]:
-    if (stars := find_stars(whole)) is None or len(stars.lights) < _FEW:
+    if (stars := find_stars(whole)) is None or len(stars.sources) < _ENOUGH_STARS:
         return []
     share = stars.fwhm * kernel.scale / measure_psf(kernel.average.weights).fwhms[0]
     message = (

@@ -18,8 +18,10 @@ from gsure_cli.runtime.arrays import Array, Shape, describe_size
 GIVEN, FITTED = "given", "fitted"
 #: The log's `psf.kind` for a picture that is left alone, though not known to be sharp.
 UNKNOWN = "unknown"
-# A PSF of this many times the image's side is refused, unless it is under so many pixels.
-_FAR_LARGER, _SMALL = 3, 128
+# A PSF that is wider than this many times the image is refused.
+_MAX_SIZE_RATIO = 3
+# A PSF of up to this many pixels is allowed however small the image is.
+_ALWAYS_ALLOWED_WIDTH = 128
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,10 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
     if len(image_size) == 3:
         weights = _within_reach(weights, image_size)
     elif exceeds(weights.shape, image_size):
-        if exceeds(place(weights).widths, tuple(max(_FAR_LARGER * n, _SMALL) for n in image_size)):
+        if exceeds(
+            place(weights).widths,
+            tuple(max(_MAX_SIZE_RATIO * n, _ALWAYS_ALLOWED_WIDTH) for n in image_size),
+        ):
             raise GsureError(
                 f"the PSF ({describe_size(weights.shape)}) is far larger than the image "
                 f"({describe_size(image_size)}); check that its size is in pixels"

@@ -10,14 +10,16 @@ from gsure_cli.operators.smoothing import box_smoothed
 from gsure_cli.runtime.arrays import Array, Real, Shape
 from gsure_cli.runtime.compiled import kernel, scratch
 
-# Smaller squared gradients are what the cartoon's splitting leaves of flat areas.
+# A smaller squared gradient is a remnant in a flat area of the cartoon, not an edge.
 _LEAST_EDGE = 1e-4
-# Edges within this share of the kernel's side from untrusted data partly explain a guess.
+# Edges are not used within this share of the kernel's side from masked or clipped pixels.
 _BORDER = 0.3
+# The iterations of the non-negative least-squares fit.
 _STEPS = 25
-# Of the residual's mean level: added to every direction's, so that none outweighs the others.
-_EVEN = 0.3
-# Up to so many weights, FFTs cost more than they save.
+# This share of the residual's mean level is added to each direction's, so that none outweighs the
+# others.
+_DIRECTION_FLOOR = 0.3
+# For kernels of up to this many weights, direct sums are quicker than FFTs.
 _MOST_DENSE = 1800
 
 
@@ -90,7 +92,7 @@ def fit_kernel(
     residual -= 2 * (cross * passed.conj()).real
     levels = np.bincount(sectors.ravel(), (residual * weights).ravel()).clip(0)
     levels /= np.bincount(sectors.ravel()).clip(1)
-    weights /= (levels / (levels.mean() or 1) + _EVEN).astype(np.float32)[sectors]
+    weights /= (levels / (levels.mean() or 1) + _DIRECTION_FLOOR).astype(np.float32)[sectors]
     lags = tuple(2 * n - 1 for n in psf.shape)
     normal = view.correlation(energy * weights, lags)
     return _least_squares(normal, view.correlation(cross * weights, psf.shape), psf, ridge)

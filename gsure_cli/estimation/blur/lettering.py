@@ -1,4 +1,4 @@
-"""Whether a picture may be print, and on what ground."""
+"""Whether a picture may be print, and on what background."""
 
 import numpy as np
 from scipy import ndimage
@@ -16,7 +16,7 @@ def may_be_print(grey: Array) -> bool:
 
 
 def lightness(grey: Array) -> int:
-    """1 if the marks are dark on a light ground, else -1."""
+    """1 if the marks are dark on a light background, else -1."""
     return 1 if np.mean(_marks(grey) ** 3) < 0 else -1
 
 

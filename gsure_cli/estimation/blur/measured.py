@@ -10,14 +10,19 @@ from gsure_cli.operators.shapes import MAX_PSF_SIDE
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Shape, describe_size
 
+# Cropping a PSF may lose this share of its light.
 _NEGLIGIBLE_ENERGY = 1e-4
+# A 2-D PSF gets a warning if its centroid is further off centre, in pixels.
 _NOTABLE_SHIFT = 0.4
-# In a stack, in voxels.
-_OFF_CENTRE = 1.2
+# A 3-D PSF gets one if its peak is further off centre, in voxels.
+_NOTABLE_STACK_SHIFT = 1.2
+# A flat background gets a warning if it holds this share of the PSF's sum.
 _NOTABLE_PEDESTAL = 0.05
-# Of the squared weights: a wrapped PSF has under the first share in its middle third, and over
-# the second share of its peak at both ends.
-_HOLLOW, _EDGE = 0.003, 0.02
+# A PSF with its origin in the corner has under this share of its squared weights in the middle
+# third of each axis.
+_WRAPPED_MIDDLE_SHARE = 0.003
+# Its squared weights also exceed this share of their peak at both ends of each axis.
+_WRAPPED_END_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -95,7 +100,7 @@ def _clean_stack(given: MeasuredPsf, options: Options) -> tuple[Array, list[str]
     if options.center_psf or level is not None:
         weights = beads.centred_on(weights, peak)
         done.append("centred")
-    elif np.abs(offsets).max() > _OFF_CENTRE:
+    elif np.abs(offsets).max() > _NOTABLE_STACK_SHIFT:
         warnings.append(
             f"the PSF's peak lies {', '.join(f'{n:+.1f}' for n in offsets)} voxels (Z, Y, X) from "
             "its centre, which shifts the result; --center-psf mends that"
@@ -139,9 +144,13 @@ def _has_origin_in_corner(weights: Array) -> bool:
 
     def is_wrapped(profile: Array) -> bool:
         third = len(profile) // 3
-        is_hollow = profile[third : len(profile) - third].sum() < _HOLLOW * profile.sum()
+        is_hollow = (
+            profile[third : len(profile) - third].sum() < _WRAPPED_MIDDLE_SHARE * profile.sum()
+        )
         return bool(
-            third > 1 and is_hollow and min(profile[0], profile[-1]) > _EDGE * profile.max()
+            third > 1
+            and is_hollow
+            and min(profile[0], profile[-1]) > _WRAPPED_END_SHARE * profile.max()
         )
 
     return bool(profiles) and all(map(is_wrapped, profiles))

@@ -15,15 +15,27 @@ from gsure_cli.estimation.spectra import Periodogram, measure_spectrum
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.runtime.arrays import Array
 
+# The radii of the disks that are tried, in pixels.
 _RADII = 2 * 1.012 ** np.arange(288)
-# Each level that is searched, and its least radius. A segment holds seven radii or more.
-_LEVELS, _SEGMENT, _RADII_A_SEGMENT = {0: 0, 4: 16}, 192, 7
-# The smooth curves: polynomials of this degree, in this power of the frequency.
-_DEGREE, _STRETCH = 4, 0.4
-# No real lens leaves less than this share in its zeros. Fainter ripples than the second are none.
-_FILL, _FAINT = 0.05, 1e-3
-# An oval is sought in these steps, and must remove this share of the misfit each time.
-_OVAL_STEPS, _CLEARLY = (0.06, 0.06, 0.03, 0.03), 0.25
+# Each level of the pyramid that is searched, with the least radius there, in pixels.
+_LEVELS = {0: 0, 4: 16}
+# The side of the periodogram's segments, in pixels.
+_SEGMENT = 192
+# A segment resolves a disk's rings only if it is at least this many radii wide.
+_RADII_A_SEGMENT = 7
+# The smooth trend of the log spectrum is a polynomial of this degree.
+_DEGREE = 4
+# Its variable is the frequency, raised to this power.
+_STRETCH = 0.4
+# A real lens leaves at least this share of the power in the nulls of its spectrum.
+_MIN_NULL_POWER = 0.05
+# This mean square is added to a disk's ripple in log power, so that rings too faint to see score
+# low.
+_RIPPLE_FLOOR = 1e-3
+# The search for an oval changes the logarithm of its axes by each of these in turn.
+_OVAL_STEPS = (0.06, 0.06, 0.03, 0.03)
+# A step is kept only if it removes this share of the remaining misfit.
+_MIN_OVAL_GAIN = 0.25
 
 
 class Rings(NamedTuple):
@@ -60,7 +72,7 @@ def _oval(fit: float, radius: float, level: int, spectrum: Periodogram) -> Rings
         radii = radius * 1.012 ** np.arange(-3, 4)
         moves = [stretch + step * 1j**n for n in range(4)]
         fits = np.array([_correlations(spectrum, radii * reduction(level), e) for e in moves])
-        if fits.max() > fit + _CLEARLY * (1 - fit):
+        if fits.max() > fit + _MIN_OVAL_GAIN * (1 - fit):
             fit, (stretch, radius) = fits.max(), list(product(moves, radii))[fits.argmax()]
     parameters = {"radius": float(f"{radius:.3g}")}
     if abs(stretch) > 1e-9:
@@ -90,10 +102,10 @@ def _correlations(periodogram: Periodogram, radii: Array, stretch: complex) -> A
 
     seen = ripples(logs)
     trend = np.exp(logs - seen / root)
-    of_scene = (1 - trend.min() / trend).clip(0, 1 - _FILL)
+    of_scene = (1 - trend.min() / trend).clip(0, 1 - _MIN_NULL_POWER)
     # Hann's window leaks as this mean over three frequencies does.
     near = (2 * np.pi * radii[:, None] * (frequencies + n / side) for n in (-1, 0, 1))
     below, at, above = ((2 * special.j1(x) / x) ** 2 * (1 + np.pi * x**3 / 4) for x in near)
     due = ripples(np.log(of_scene * (below + 4 * at + above) / 6 + 1 - of_scene))
-    sizes = (np.square(due).sum(axis=1) + _FAINT * (root @ root)) * (seen @ seen + 1e-20)
+    sizes = (np.square(due).sum(axis=1) + _RIPPLE_FLOOR * (root @ root)) * (seen @ seen + 1e-20)
     return np.asarray(due @ seen / np.sqrt(sizes))

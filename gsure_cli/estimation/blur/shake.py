@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from gsure_cli.estimation.blur.candidates import PATHS_SHARE, Candidate, Clues
+from gsure_cli.estimation.blur.candidates import PATHS_SHARE, BlurFeatures, Candidate
 from gsure_cli.estimation.blur.evidence import cost, price
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
 from gsure_cli.estimation.blur.refine import refined
@@ -51,58 +51,60 @@ class _Run:
     is_in_light: bool
 
 
-def propose_paths(clues: Clues, _: list[Candidate]) -> list[Candidate]:
+def propose_paths(features: BlurFeatures, _: list[Candidate]) -> list[Candidate]:
     # A streak whose zeros the scene's texture hides still shows as a path.
-    if {SHAKE, "motion"}.isdisjoint(clues.kinds):
+    if {SHAKE, "motion"}.isdisjoint(features.kinds):
         return []
-    subjects = (PHOTO, PRINT) if clues.may_be_print else (PHOTO,)
-    jobs = [(run, each) for each in subjects for run in _searched(clues, each)]
+    subjects = (PHOTO, PRINT) if features.may_be_print else (PHOTO,)
+    jobs = [(run, each) for each in subjects for run in _searched(features, each)]
 
     def at_full_size(job: tuple[_Run, Subject]) -> Candidate:
         run, subject = job
-        windows = clues.pyramid(run.is_in_light).windows(0, extent(run.psf), _FINE_PIXELS)
-        weights = framed(polished(windows, run.psf, subject), 0, clues.longest)
+        windows = features.pyramid(run.is_in_light).windows(0, extent(run.psf), _FINE_PIXELS)
+        weights = framed(polished(windows, run.psf, subject), 0, features.longest)
         return Candidate(SHAKE, weights, is_in_light=run.is_in_light)
 
     found = parallel_map(at_full_size, jobs)
-    if clues.trail is not None:
-        found.append(Candidate(SHAKE, clues.trail, is_in_light=bool(clues.light)))
+    if features.trail is not None:
+        found.append(Candidate(SHAKE, features.trail, is_in_light=bool(features.light)))
     return found
 
 
-def final_weights(clues: Clues, path: Candidate) -> Array:
+def final_weights(features: BlurFeatures, path: Candidate) -> Array:
     """Of the one that was chosen. Print has had its many rounds, and lamps drew a trail exactly."""
     # The fit's constants were set on short kernels, and harm long ones.
-    if clues.may_be_print or path.weights is clues.trail or path.extent > LONG:
+    if features.may_be_print or path.weights is features.trail or path.extent > LONG:
         return path.weights
-    windows = clues.pyramid(path.is_in_light).windows(0, path.extent, _FINE_PIXELS)
-    return framed(refined(windows, path.weights), 0, clues.longest)
+    windows = features.pyramid(path.is_in_light).windows(0, path.extent, _FINE_PIXELS)
+    return framed(refined(windows, path.weights), 0, features.longest)
 
 
-def _searched(clues: Clues, subject: Subject) -> list[_Run]:
+def _searched(features: BlurFeatures, subject: Subject) -> list[_Run]:
     """The best in each domain: at full size, but not yet fitted there."""
-    coarsest = max(math.ceil(2 * math.log2(clues.longest / _FIRST_SIDE) - 0.5), 1)
-    domains = (False, True) if clues.light and not subject.is_print else (False,)
+    coarsest = max(math.ceil(2 * math.log2(features.longest / _FIRST_SIDE) - 0.5), 1)
+    domains = (False, True) if features.light and not subject.is_print else (False,)
     runs: list[_Run] = []
     for level in range(coarsest, 0, -1):
         if not subject.is_print:
-            clues.announce(PATHS_SHARE / (level + 1))
+            features.announce(PATHS_SHARE / (level + 1))
         if level >= min(_FINEST_START, coarsest):
             runs.append(_Run(POINT, level, domains[level % len(domains)]))
         if level > max(coarsest - 2, _LAST_SHORT_START + 2):
             runs += [_Run(each, level, False) for each in _STREAKS]
-        if clues.trail is not None and level == _level_of_hint(clues.trail, coarsest):
-            runs.append(_Run(rescaled(clues.trail, reduction(level)), level + 3, domains[-1]))
+        if features.trail is not None and level == _level_of_hint(features.trail, coarsest):
+            runs.append(_Run(rescaled(features.trail, reduction(level)), level + 3, domains[-1]))
         # Linear light or not: on coarse levels the runs take turns, and on fine ones try both.
         if level == min(_FINEST_START - 1, coarsest):
             runs = [replace(run, is_in_light=each) for run in runs for each in domains]
-        with limit_threads(1 if clues.values.level_of(_THREADED_PIXELS) <= level else None):
-            runs = parallel_map(partial(_advanced, clues, level, subject), runs)
+        with limit_threads(1 if features.values.level_of(_THREADED_PIXELS) <= level else None):
+            runs = parallel_map(partial(_advanced, features, level, subject), runs)
         if level >= _FINEST_START:
-            runs = _survivors(clues.values, level, runs)
+            runs = _survivors(features.values, level, runs)
         else:
             groups = {each: [run for run in runs if run.is_in_light == each] for each in domains}
-            runs = [run for e in domains for run in _survivors(clues.pyramid(e), level, groups[e])]
+            runs = [
+                run for e in domains for run in _survivors(features.pyramid(e), level, groups[e])
+            ]
         runs = [replace(run, psf=rescaled(run.psf, 2**0.5)) for run in runs]
     return runs
 
@@ -111,12 +113,12 @@ def _level_of_hint(psf: Array, coarsest: int) -> int:
     return min(max(int(2 * math.log2(extent(psf) / (2 * _FIRST_SIDE))), 1), coarsest)
 
 
-def _advanced(clues: Clues, level: int, subject: Subject, run: _Run) -> _Run:
+def _advanced(features: BlurFeatures, level: int, subject: Subject, run: _Run) -> _Run:
     age = run.start - level
-    side = min(int(_FIRST_SIDE / reduction(age)), int(clues.longest * reduction(level))) + 3
+    side = min(int(_FIRST_SIDE / reduction(age)), int(features.longest * reduction(level))) + 3
     size = extent(run.psf)
     psf = framed(run.psf, _FIRST_SIDE + size // 3, side)
-    draft = Draft.of(clues.pyramid(run.is_in_light).windows(level, size, _COARSE_PIXELS), psf)
+    draft = Draft.of(features.pyramid(run.is_in_light).windows(level, size, _COARSE_PIXELS), psf)
     rounds = _ROUNDS[np.searchsorted(_SIZES, draft.view.windows.values.size)]
     for turn in range(rounds):
         weight = max(_FIRST_WEIGHT / _FALL_A_LEVEL ** (age + turn / rounds), _LAST_WEIGHT)

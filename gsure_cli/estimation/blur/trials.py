@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsure_cli.estimation.blur.candidates import Candidate, Clues
+from gsure_cli.estimation.blur.candidates import BlurFeatures, Candidate
 from gsure_cli.estimation.blur.evidence import LENSES, cost, price
 from gsure_cli.estimation.blur.pyramid import reduction
 from gsure_cli.estimation.blur.sharpness import steepness
@@ -44,14 +44,14 @@ class Trials:
     evidences: list[float]
 
 
-def try_out(clues: Clues, level: int, blurs: Sequence[Candidate]) -> Trials:
+def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> Trials:
     """Of named blurs, only the likeliest are tried: in linear light and without."""
 
     def drawn(blur: Candidate) -> Array:
         return rescaled(blur.weights if blur.name else centred(blur.weights), reduction(level))
 
     reach = max(extent(drawn(each)) for each in blurs)
-    domains = [e.windows(level, reach, _PIXELS) for e in (clues.values, clues.light) if e]
+    domains = [e.windows(level, reach, _PIXELS) for e in (features.values, features.light) if e]
     windows = domains[0]
     unblurred = parallel_map(lambda seen: min(cost(seen, each) for each in LENSES), domains)
 
@@ -63,7 +63,7 @@ def try_out(clues: Clues, level: int, blurs: Sequence[Candidate]) -> Trials:
 
     entries = parallel_map(entered, [replace(e, is_in_light=False) if e.name else e for e in blurs])
     named = _likeliest([each for each in entries if each.blur.name])
-    if clues.light:
+    if features.light:
         named += parallel_map(entered, [replace(each.blur, is_in_light=True) for each in named])
     entries = [each for each in entries if not each.blur.name]
     entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]

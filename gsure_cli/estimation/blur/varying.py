@@ -10,7 +10,7 @@ from gsure_cli.estimation.blur.given import FITTED, Psf
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.tones import Tones
-from gsure_cli.learned.levels import Source, assembled, halved, lost_detail
+from gsure_cli.learned.levels import Source, halved, lost_detail
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import VARYING
 from gsure_cli.operators.windowed import fill_from_nearest
@@ -40,21 +40,24 @@ class Survey:
         return Psf(place(np.ones((1, 1))), description, origin=FITTED)
 
 
+#: It stands for such blur until the survey is made.
+UNSURVEYED = Survey(0.0, 0.0)
+
+
 def least_side(options: Options) -> int:
     return _LEAST_SIDE if options.region is None else _LEAST_SIDE_OF_REGION
 
 
-def source_of(observation: Observation, tones: Tones) -> Source:
+def shown_to_restorer(part: Observation, tones: Tones) -> Real:
     """What was not seen takes the nearest value that was."""
+    shown = tones.shown(part.filled())
+    if part.seen is not None:
+        fill_from_nearest(shown, part.seen)
+    return np.nan_to_num(shown, copy=False)
 
-    def source(region: Region) -> Real:
-        part = observation.within(region)
-        shown = tones.shown(part.filled())
-        if part.seen is not None:
-            fill_from_nearest(shown, part.seen)
-        return np.nan_to_num(shown, copy=False)
 
-    return source
+def source_of(observation: Observation, tones: Tones) -> Source:
+    return lambda region: shown_to_restorer(observation.within(region), tones)
 
 
 def survey(observation: Observation, tones: Tones, least_side: int) -> Survey:
@@ -62,7 +65,7 @@ def survey(observation: Observation, tones: Tones, least_side: int) -> Survey:
     while size[0] * size[1] > _MOST_PIXELS:
         half = halved(source, size)
         source, size, zoom = partial(Region.cut, array=half), half.shape[1:], 2 * zoom
-    radii = assembled(lost_detail(source, size, least_side), size)[-1]
+    radii = lost_detail(source, size, least_side)[-1]
     # A flat place shows no blur, so each counts by its slope.
     grey = source(Region.whole(size)).mean(axis=0)
     slopes = ndimage.gaussian_gradient_magnitude(grey, 2) + np.float32(1e-9)

@@ -8,9 +8,8 @@ from scipy import ndimage
 
 from gsure_cli.estimation.blur.lettering import lightness
 from gsure_cli.operators.fourier import Fourier, fast_length
-from gsure_cli.operators.windowed import fade_across_margin
+from gsure_cli.operators.windowed import fade_across_margin, fill_likeliest
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
-from gsure_cli.runtime.vectors import dot
 
 #: The scene's level is free in this many directions, or a fence would pass for a streak.
 DIRECTIONS = 48
@@ -96,19 +95,7 @@ class View:
 
     def fill(self, spectrum: Spectrum, expected: Real, steps: int) -> None:
         """Move what is not trusted towards its most likely values under a power spectrum."""
-        free, precision = np.logical_not(self.trusted), 1 / expected
-        residual = -self.image(spectrum * precision) * free
-        direction, previous = np.zeros_like(residual), 1.0
-        for _ in range(steps):  # of preconditioned conjugate gradients
-            scaled = self.image(self.spectrum(residual) * expected) * free
-            if not (size := dot(residual, scaled)) > 0:
-                return
-            direction, previous = scaled + np.float32(size / previous) * direction, size
-            move = self.spectrum(direction)
-            answer = self.image(move * precision) * free
-            distance = np.float32(dot(residual, direction) / dot(direction, answer))
-            spectrum += distance * move
-            residual -= distance * answer
+        fill_likeliest(self._fourier, spectrum, ~self.trusted, expected, steps)
 
     def correlation(self, product: Array, shape: Shape) -> Real:
         """From a product of spectra, the lags that a centred array of this shape holds."""

@@ -15,18 +15,25 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.runtime.arrays import Array
 
-_MOST_SAMPLES, _TAPER = 400, 12
-# It is read in this share of the frequencies, the worst passed, if they pass under this power.
-_STOPPED, _LEAST_BAND = 0.03, 0.25
-# At least this share of it is left when steps are held to so many sigmas from their median.
-_TYPICAL, _WILD = 0.5, 4
-# Banding has this many times the power that noise and the scene would leave there.
-_CERTAIN = 5
-# Weaker banding than this many sigmas does no harm.
+# Each line's mean is taken from about this many of its pixels.
+_MOST_SAMPLES = 400
+# The profile across the lines is tapered over this many of them at each end.
+_TAPER = 12
+# Banding is sought only if the PSF passes under this share of the power in its stopband.
+_MAX_STOPBAND_POWER = 0.03
+# The stopband is this share of the frequencies: those that the PSF passes least.
+_STOPBAND_SHARE = 0.25
+# Robust means of the lines must show at least this share of the offsets.
+_MIN_ROBUST_SHARE = 0.5
+# Those means clip the steps between lines at this many noise deviations from their median.
+_CLIP_SIGMAS = 4
+# Banding has at least this many times the power that noise and scene leave in the stopband.
+_MIN_POWER_RATIO = 5
+# Banding under this share of the noise's deviation does no harm.
 _FAINTEST = 0.2
-# Both halves of the picture must show the same offsets, by this correlation. Few scenes do.
+# The offsets in the two halves of the picture must correlate this well. Few scenes do.
 _AGREEMENT = 0.6
-# In cycles a pixel: where the scene's level is read.
+# The scene's level is read below this frequency, in cycles a pixel.
 _SCENE_BAND = 0.1
 
 
@@ -53,8 +60,8 @@ def _offsets(lines: Array, is_seen: Array, psf: Array, sigma: float) -> Array | 
     count, length = lines.shape
     frequencies = np.arange(count) / (2 * count)
     passed = np.abs(np.exp(-2j * np.pi * np.outer(frequencies, np.arange(len(psf)))) @ psf) ** 2
-    is_stopped = passed <= np.quantile(passed, _LEAST_BAND)
-    if passed[is_stopped].mean() > _STOPPED or not sigma:
+    is_stopped = passed <= np.quantile(passed, _STOPBAND_SHARE)
+    if passed[is_stopped].mean() > _MAX_STOPBAND_POWER or not sigma:
         return None
     steps, has_step = np.diff(lines, axis=0), is_seen[1:] & is_seen[:-1]
 
@@ -81,15 +88,18 @@ def _offsets(lines: Array, is_seen: Array, psf: Array, sigma: float) -> Array | 
     shared = float(np.mean((left * right)[is_stopped]))
     apart = float(np.mean((left**2 + right**2)[is_stopped])) / 2
     expected = sigma**2 / length + float(scene[is_stopped].mean())
-    if power < max(_CERTAIN * expected, (_FAINTEST * sigma) ** 2) or shared < _AGREEMENT * apart:
+    if (
+        power < max(_MIN_POWER_RATIO * expected, (_FAINTEST * sigma) ** 2)
+        or shared < _AGREEMENT * apart
+    ):
         return None
     whole = spectrum(np.s_[:], np.ones(1))
     whole[0] = 0
     offsets = np.asarray(fft.idct(whole * power / (power + scene), norm="ortho"), np.float32)
     # A line of words raises its rows' means too, but not most of their pixels.
     jumps = np.diff(offsets)
-    shown = jumps @ _robust_means(steps, has_step, _WILD * sigma)
-    return offsets if shown > _TYPICAL * (jumps @ jumps) else None
+    shown = jumps @ _robust_means(steps, has_step, _CLIP_SIGMAS * sigma)
+    return offsets if shown > _MIN_ROBUST_SHARE * (jumps @ jumps) else None
 
 
 def _robust_means(steps: Array, has_step: Array, reach: float) -> Array:

@@ -15,8 +15,10 @@ from gsure_cli.runtime.arrays import Array, Mask, Real
 
 # About this many rows are enough for a robust statistic.
 _SAMPLED_ROWS = 200
-# Of the values, and of their distance from zero in spans.
-_WIDEST_SPAN, _FARTHEST = 1e9, 100
+# Values are rescaled if their range is above this, or below its inverse.
+_WIDEST_SPAN = 1e9
+# They are also rescaled if they lie more than this many ranges from zero.
+_FARTHEST = 100
 # A picture that is worth deblurring is at least this soft.
 _STAND_IN = NamedPsf("gaussian", {"sigma": 1.0})
 

@@ -11,21 +11,28 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.operators.morphology import dilated, eroded
 from gsure_cli.runtime.arrays import Array, Mask
 
-# A border's colour has an unbroken run of this share of the shorter side, along the picture's edge.
-_LEAST_RUN, _MOST_COLOURS = 0.12, 4
-# Resampling and lossy codecs disturb a border this far in, by up to this share of the range.
-_RIM, _RIPPLE = 8, 0.05
-# A blurred edge rises about as much in its next pixels as in its first two. A border's step is
-# this many times the rise behind it.
-_STEP = 3.5
-# A pixel of the rim is partly border if its step is this many times that rise.
-_MIXED = 2.0
-# Under a PSF with a weight above this the scene has steps too, as a drawing on white does. Then
+# A border's colour runs unbroken along the picture's edge for this share of the shorter side.
+_LEAST_RUN = 0.12
+# At most this many colours are tested.
+_MOST_COLOURS = 4
+# Resampling and lossy codecs disturb a border this many pixels in from the picture.
+_RIM = 8
+# They change its values by up to this share of the picture's range.
+_RIPPLE = 0.05
+# A border ends in a step of at least this many times the rise just behind it. A blurred edge rises
+# about as much there.
+_MIN_STEP_RATIO = 3.5
+# A pixel of the rim is partly border if its own step is this many times that rise.
+_MIXED_STEP_RATIO = 2.0
+# Under a PSF with a weight above this, the scene has steps too, as a drawing on white does. Then
 # only what leaves a convex picture is a border.
-_SHARP_PEAK, _CONVEX = 0.12, 0.97
-# A burnt-out sky or page ends steeply too. So any other shape needs this much of its step at once.
+_SHARP_PEAK = 0.12
+# A picture is convex if it fills this share of its convex hull.
+_CONVEX = 0.97
+# Any other border needs this share of its step in one pixel, since a clipped sky ends steeply too.
 _ABRUPT = 0.52
-_EIGHT = np.ones((3, 3), bool)
+# A pixel and all its neighbours.
+_EIGHT_CONNECTED = np.ones((3, 3), bool)
 
 
 class _Area(NamedTuple):
@@ -80,10 +87,10 @@ def _area(observation: Observation, colour: Array) -> _Area | None:
         return None
     distance = np.abs(brightness(values) - np.float32(colour.mean()))
     ripple = _RIPPLE * np.nanmax(np.where(seen, distance, 0))
-    least = max(rough_sigma(observation), ripple / _STEP)
+    least = max(rough_sigma(observation), ripple / _MIN_STEP_RATIO)
     if (area := _up_to_step(core, distance, seen, least)) is not None:
         return area
-    grown = ndimage.binary_dilation(core, _EIGHT, _RIM, mask=distance <= ripple)
+    grown = ndimage.binary_dilation(core, _EIGHT_CONNECTED, _RIM, mask=distance <= ripple)
     return _up_to_step(grown, distance, seen, least)
 
 
@@ -98,9 +105,15 @@ def _up_to_step(core: Mask, distance: Array, seen: Mask | bool, sigma: float) ->
         levels.append(float(distance[ring].mean()))
     height, steps = levels[1], np.abs(np.diff(levels))
     rise = max(float(steps[2:].max()), 0.01 * height)
-    if height < _STEP * (rise + sigma):
+    if height < _MIN_STEP_RATIO * (rise + sigma):
         return None
-    mixed = 2 if steps[1] > _MIXED * rise else 1 if steps[0] > _MIXED * rise else 0
+    mixed = (
+        2
+        if steps[1] > _MIXED_STEP_RATIO * rise
+        else 1
+        if steps[0] > _MIXED_STEP_RATIO * rise
+        else 0
+    )
     return _Area(areas[mixed], levels[0] > _ABRUPT * levels[2])
 
 

@@ -11,12 +11,18 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.operators.morphology import dilated, eroded
 from gsure_cli.runtime.arrays import Array
 
-# A pile has at least this many values, and this many times those of any of the next few levels.
-_FEWEST, _PILE, _NEXT_LEVELS = 6, 4, 4
-# Noise under this share of the step between levels is rounding. A flat area then piles up too.
+# A level is a clipping level only if at least this many values have it.
+_MIN_PILE_COUNT = 6
+# It must also be this many times as common as any of the levels next to it.
+_MIN_PILE_RATIO = 4
+# It is compared with this many levels.
+_NEXT_LEVELS = 4
+# Noise under this share of the step between levels is only rounding. A flat area then piles up too,
+# so nothing is taken for clipped.
 _ROUNDING = 0.45
-# Noise on true black piles up at the bottom as well, but hardly in solid patches.
+# Black is clipped only if this share of it lies in solid patches. Noise on true black seldom does.
 _SOLID_SHARE = 0.3
+# About this many values are sorted.
 _SAMPLED = 1 << 20
 
 
@@ -56,7 +62,9 @@ def _is_pile(rising: Array) -> bool:
         stop = int(np.searchsorted(rising, rising[start], "right"))
         counts.append(stop - start)
         start = stop
-    return len(counts) > _NEXT_LEVELS and counts[0] >= max(_FEWEST, _PILE * max(counts[1:]))
+    return len(counts) > _NEXT_LEVELS and counts[0] >= max(
+        _MIN_PILE_COUNT, _MIN_PILE_RATIO * max(counts[1:])
+    )
 
 
 def _is_noisy(observation: Observation, rising: Array) -> bool:

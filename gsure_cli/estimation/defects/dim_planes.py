@@ -8,16 +8,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import nnls
 
-from gsure_cli.estimation.sky.ground import binned
+from gsure_cli.estimation.sky.background import binned
 from gsure_cli.image.findings import Finding, as_ranges
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array
 
 # Planes are compared in about this many blocks a side.
-_BLOCKS, _FEWEST_PLANES = 12, 7
-# The least dip that is mended, as a share of the plane's light; and the most that it is brightened.
-_LEAST_DIP, _MOST_FACTOR = 0.05, 5.0
-# A factor must remove all but this share of the bending around its plane. A thin structure's stays.
+_BLOCKS = 12
+# A volume with fewer planes is not tested.
+_FEWEST_PLANES = 7
+# A plane is mended only if it lacks this share of its light.
+_LEAST_DIP = 0.05
+# No plane is brightened by more than this factor.
+_MOST_FACTOR = 5.0
+# A factor may leave at most this share of the fourth differences around its plane. A thin structure
+# leaves more.
 _UNEXPLAINED = 0.4
 
 

@@ -23,9 +23,10 @@ DETECTORS: tuple[Detector, ...] = (
     remove_banding,
     find_unblurred,
 )
-# A smaller picture has too few pixels to tell a defect from its scene.
+# A picture with a shorter side, in pixels, is too small to tell a defect from its scene.
 _LEAST_SIDE = 24
-_APART = 3
+# When a volume is laid out flat, each plane gets this many mirrored rows above and below.
+_SPACER_ROWS = 3
 
 
 def find_defects(
@@ -34,10 +35,12 @@ def find_defects(
     if observation.ndim == 2:
         return _searched(observation, optics, DETECTORS, listener)
     # Mirrored rows keep each plane apart from the next.
-    rows, size = np.s_[..., _APART:-_APART, :], observation.size
+    rows, size = np.s_[..., _SPACER_ROWS:-_SPACER_ROWS, :], observation.size
 
     def apart(array: Array) -> Array:
-        return np.pad(array, [(0, 0)] * (array.ndim - 2) + [(_APART, _APART), (0, 0)], "reflect")
+        return np.pad(
+            array, [(0, 0)] * (array.ndim - 2) + [(_SPACER_ROWS, _SPACER_ROWS), (0, 0)], "reflect"
+        )
 
     def back(mask: Mask | None) -> Mask | None:
         return None if mask is None else mask.reshape(size[0], -1, size[2])[rows]

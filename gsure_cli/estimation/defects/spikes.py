@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from gsure_cli.estimation.defects.base import Optics, brightness, left_out
 from gsure_cli.estimation.defects.whitening import Whitening, noise_floors, tiles_of
-from gsure_cli.estimation.sky.ground import SKIRT, has_skirt
+from gsure_cli.estimation.sky.background import SKIRT, has_skirt
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
@@ -101,7 +101,7 @@ def _spikes(part: Observation, psf: Array, ratios: Array, skirt: float, floor: f
     heights = np.zeros(part.size, np.float32)
     if places.size:
         heights[*places] = _heights(padded, places + _AROUND, ratios, floor)
-    if part.is_lights:
+    if part.has_dark_background:
         heights[*places] *= ~has_skirt(padded, places + _AROUND, skirt, floor)
     if not heights.any():
         return np.zeros(part.size, bool)

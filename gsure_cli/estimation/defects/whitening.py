@@ -20,12 +20,21 @@ from gsure_cli.image.units import Units
 from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.runtime.arrays import Array, Mask, Real, Spectrum
 
-# The scene's level is read up to this squared frequency, in radians a pixel. Defects lie beyond.
+# The scene's level is read up to this squared frequency, in radians a pixel. Defects lie above it.
 _LEVEL_BAND = 0.25
-_FILL_STEPS, _HOLE_STEPS, _LEAST_MARGIN = 6, 24, 12
-_TILE_SIDE, _OVERLAP = 700, 24
+# This many steps of conjugate gradients fill the margin past the frame.
+_FILL_STEPS = 6
+# This many are taken where the picture has holes too.
+_HOLE_STEPS = 24
+# That margin is at least this many pixels wide.
+_LEAST_MARGIN = 12
+# The side of the tiles that a large picture is searched in, in pixels.
+_TILE_SIDE = 700
+# They overlap by this many pixels.
+_OVERLAP = 24
 # No PSF is exact, so noise of this share of the picture's deviation is always allowed for.
 _MODEL_ERROR = 0.03
+# The noise is measured on a square of this side in the picture's middle, in pixels.
 _SAMPLED_SIDE = 384
 
 
@@ -62,7 +71,7 @@ def _measure_floors(observation: Observation) -> NoiseFloors:
     if not seen.any() or not (units := Units.of(middle.values, middle.seen)).unit:
         return NoiseFloors(sigma, sigma)
     sample = take_sample(middle, units)
-    shown = measure_noise(sample, None, is_lights=observation.is_lights)
+    shown = measure_noise(sample, None, has_dark_background=observation.has_dark_background)
     usual = brightest = shown.middle_sigma**2
     if sample.blocks.count:
         line = fit_variance_line([sample.blocks.luminance], 0.0)

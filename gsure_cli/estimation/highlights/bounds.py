@@ -22,13 +22,13 @@ def are_areas(saturated_share: float) -> bool:
 
 def is_white_by_nature(observation: Observation) -> bool:
     """Then saturation is no news to the user."""
-    is_snapshot = observation.values.dtype == np.uint8 and not observation.is_lights
+    is_snapshot = observation.values.dtype == np.uint8 and not observation.has_dark_background
     return is_snapshot and are_areas(observation.saturated_share(in_all=True))
 
 
-def bound_sides(part: Observation, plane_share: float, *, is_blurred: bool) -> Array | None:
+def bound_sides(part: Observation, plane_share: float, *, has_flanks: bool) -> Array | None:
     """See `Problem.bound_sides`. `plane_share` is the saturated one of the part's whole plane."""
-    saturated = _saturated(part, plane_share, is_blurred)
+    saturated = _saturated(part, plane_share, has_flanks)
     sides = None if saturated is None else saturated.astype(np.int8)
     if part.floor is None:
         return sides
@@ -36,11 +36,11 @@ def bound_sides(part: Observation, plane_share: float, *, is_blurred: bool) -> A
     return np.asarray(-black if sides is None else sides - black) if black.any() else sides
 
 
-def _saturated(part: Observation, plane_share: float, is_blurred: bool) -> Mask | None:
+def _saturated(part: Observation, plane_share: float, has_flanks: bool) -> Mask | None:
     if (level := part.saturation) is None or not 0 < plane_share < 1:
         return None
     if not (saturated := part.at_least(level)).any():
         return None
-    if are_areas(plane_share) or part.ndim == 3 or not is_blurred:
+    if are_areas(plane_share) or part.ndim == 3 or not has_flanks:
         return saturated
     return np.asarray(saturated | (dilated(saturated, 3) & part.at_least(_FLANK * level)))

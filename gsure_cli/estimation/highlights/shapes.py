@@ -44,8 +44,8 @@ def without_burnt(part: Observation, psf: Array, floor: float) -> Observation:
         sums, counts = (np.bincount(labels.ravel(), w, count + 1) for w in (grey.ravel(), None))
         return np.asarray(sums / counts.clip(1))
 
-    top, rim, ground = mean(pieces), mean(rims), mean(around)
-    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - ground) + floor
+    top, rim, background = mean(pieces), mean(rims), mean(around)
+    is_burnt = abs(top - rim) < _LEADS_UP * abs(top - background) + floor
     is_burnt[pieces[_holds(clipped, psf)]] = True
     # One piece may pass or fail by chance. Lettering is several side by side, most of which fail.
     groups, group_count = ndimage.label(dilated(clipped, _LETTER_GAP))

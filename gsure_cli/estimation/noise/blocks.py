@@ -10,16 +10,23 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gsure_cli.estimation.spectra import square_corners
 from gsure_cli.runtime.arrays import Array, Mask
 
+#: Of a block, in pixels.
 SIDE = 8
-FEWEST_BLOCKS, _MOST_BLOCKS = 24, 8000
+#: An estimate of the noise needs at least this many blocks.
+FEWEST_BLOCKS = 24
+# At most this many are transformed.
+_MOST_BLOCKS = 8000
 #: Each coefficient's index, down and across. Index k has k / 16 cycles a pixel.
 INDICES = np.indices((SIDE, SIDE)).reshape(2, -1)
 _ORDER = INDICES.sum(axis=0)
-#: Where white noise is read, and the band just under it.
-HIGH, UNDER_HIGH = _ORDER >= 10, (_ORDER == 8) | (_ORDER == 9)
+#: The coefficients where white noise is read.
+HIGH = _ORDER >= 10
+#: The band just below those.
+UNDER_HIGH = (_ORDER == 8) | (_ORDER == 9)
 _DCT = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
 _DCT /= np.linalg.norm(_DCT, axis=1, keepdims=True)
 BASIS = np.kron(_DCT, _DCT).T
+# White noise is read on each of these shares of the blocks, the flattest first.
 _FLAT_SHARES = (0.1, 0.2, 0.4, 0.7, 1.0)
 
 

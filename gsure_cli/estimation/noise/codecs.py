@@ -7,12 +7,18 @@ from gsure_cli.runtime.arrays import Array, Mask
 
 # Codecs repeat after this many pixels, or a part of it.
 _GRID = 16
-_LINE_SAMPLES, _MOST_BLOCKS = 256, 1500
+# The grid is sought on about this many pixels of each line.
+_LINE_SAMPLES = 256
+# JPEG's steps are sought in at most this many blocks.
+_MOST_BLOCKS = 1500
+# JPEG's weights of red, green and blue (ITU-R BT.601).
 _LUMA = np.array([0.299, 0.587, 0.114])
-# The lowest coefficients, which are seldom all zero, and the steps that are tried on them.
-_COEFFICIENTS, _STEPS = [1, 8, 9, 2, 16], np.arange(2, 90)
-# In deviations of chance.
-_SURE_STEP = 4.5
+# The flat indices of the lowest DCT coefficients, which are seldom all zero.
+_COEFFICIENTS = [1, 8, 9, 2, 16]
+# The quantisation steps that are tried on them, in levels.
+_STEPS = np.arange(2, 90)
+# A step counts if its fit is this many standard deviations above chance.
+_STEP_SIGNIFICANCE = 4.5
 
 
 def grid_traces(grey: Array, usable: Mask | None) -> tuple[Array, float, list[int]]:
@@ -49,5 +55,5 @@ def jpeg_step(levels: Array, corner: list[int]) -> float | None:
     likeness = (np.cos(sizes * (2 * np.pi / _STEPS).astype(np.float32)) * counts).sum(axis=1)
     best = likeness.argmax(axis=1)
     chance = np.sqrt(counts.sum(axis=1)[range(len(best)), best] / 2)
-    steps = _STEPS[best][likeness.max(axis=1) > _SURE_STEP * chance]
+    steps = _STEPS[best][likeness.max(axis=1) > _STEP_SIGNIFICANCE * chance]
     return float(np.exp(np.log(steps).mean())) if len(steps) > 1 else None

@@ -15,31 +15,37 @@ from gsure_cli.image.findings import Finding, warning
 from gsure_cli.options.restoration import Options
 from gsure_cli.tuning.line_search import tidy
 
-# Photon noise shows if its slope is this many standard errors, and the variance grows by this
-# ratio between these quantiles of the signal, from at least this many rounding variances.
-_SIGNS, _ROUNDINGS = (SURE_SLOPE, 2, (0.05, 0.998)), 4
-# Under lights on a dark ground it is the rule, and they are few.
-_SIGNS_OF_LIGHTS = (3.5, 1.2, (0.05, 1))
-# Within places the slope is gone if it is so many standard errors under this share of the whole's.
-_CLEAR, _LEAST_SLOPE = 2, 0.6
+# Photon noise needs a slope of this many standard errors, and this ratio of the variances at these
+# two quantiles of the signal.
+_PHOTON_TEST = (SURE_SLOPE, 2, (0.05, 0.998))
+# In that ratio, the darker variance counts as at least this many times that of rounding.
+_ROUNDINGS = 4
+# The same test for sources on a dark background, where photon noise is the rule and bright pixels
+# are few.
+_PHOTON_TEST_OF_SOURCES = (3.5, 1.2, (0.05, 1))
+# The slope within regions gets the benefit of this many standard errors.
+_LOCAL_SLOPE_ERRORS = 2
+# If it is still under this share of the whole picture's, the noise follows the place and not the
+# signal.
+_LEAST_SLOPE = 0.6
 # An intercept within this many standard errors is taken for none.
 _NIL_INTERCEPT = 2.5
 
 
 def grows_with_signal(
-    sample: Sample, shown: MeasuredNoise, camera: Camera, *, is_lights: bool
+    sample: Sample, shown: MeasuredNoise, camera: Camera, *, has_dark_background: bool
 ) -> bool:
     if not (blocks := _whitened(sample.blocks, shown)):
         return False
     line = fit_variance_line(blocks, 0.0)
     if agreed_gain(camera, line, sample.unit):
         return True
-    sure, growth, quantiles = _SIGNS_OF_LIGHTS if is_lights else _SIGNS
+    sure, growth, quantiles = _PHOTON_TEST_OF_SOURCES if has_dark_background else _PHOTON_TEST
     dark, bright = np.quantile(np.concatenate([each.means for each in blocks]), quantiles)
     least, most = (line.slope * signal + line.intercept for signal in (dark, bright))
     rounding = 0 if sample.may_be_counts else _ROUNDINGS * (sample.floor / sample.unit) ** 2
     grows = line.slope >= sure * line.slope_error and most >= growth * max(least, rounding)
-    return bool(grows) and (is_lights or not _follows_place(blocks, line.slope))
+    return bool(grows) and (has_dark_background or not _follows_place(blocks, line.slope))
 
 
 def _whitened(blocks: ColourBlocks, shown: MeasuredNoise) -> list[Blocks]:
@@ -61,7 +67,7 @@ def _follows_place(blocks: list[Blocks], slope: float) -> bool:
         return False
     weights = np.array([line.slope_error for line in lines]) ** -2.0
     within = np.average([line.slope for line in lines], weights=weights)
-    return bool(within + _CLEAR * weights.sum() ** -0.5 < _LEAST_SLOPE * slope)
+    return bool(within + _LOCAL_SLOPE_ERRORS * weights.sum() ** -0.5 < _LEAST_SLOPE * slope)
 
 
 def with_photons(

@@ -14,28 +14,42 @@ from gsure_cli.estimation.noise.blocks import HIGH, INDICES, SIDE, Blocks, Colou
 from gsure_cli.estimation.noise.codecs import grid_traces, jpeg_step
 from gsure_cli.estimation.sample import Sample
 from gsure_cli.estimation.scene_fit import scene_spectrum
-from gsure_cli.estimation.sky.ground import binned
+from gsure_cli.estimation.sky.background import binned
 from gsure_cli.estimation.spectra import Periodogram, fold, transfer_power
 from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.runtime.arrays import Array
 
-_RADII, _ANGLES = np.hypot(*INDICES), np.arctan2(*INDICES)
+# Each DCT coefficient's distance from the constant one, in indices.
+_RADII = np.hypot(*INDICES)
+# Its direction, in radians.
+_ANGLES = np.arctan2(*INDICES)
+# For each radial band, which coefficients lie in it.
 _BANDS = np.array(
     [(low <= _RADII) & (high > _RADII) for low, high in pairwise((1, 1.5, 2.5, 3.7, 5, 6.5, 8, 10))]
 )
-# Across, diagonal and down.
+# Which lie across, diagonally and down.
 _SECTORS = np.array([np.digitize(_ANGLES, (0.5, 1.07)) == n for n in range(3)])
+# Each band, split into those sectors.
 _PARTS = [[part for part in band & _SECTORS if part.any()] for band in _BANDS]
-# Blocks are grouped by these quantiles of their activity. The first three groups are the flat ones.
-_GROUPS, _FLAT = np.array([0, 0.04, 0.12, 0.3, 0.6, 0.85, 1]), 0.3
-# Binned copies add the lower frequencies, in their first few bands.
-_BINNINGS, _COARSE_BANDS, _COARSE_BLOCKS = (2, 4), 4, 2500
-#: With fewer blocks, nothing can be told.
+# Blocks are grouped between these quantiles of their activity.
+_GROUPS = np.array([0, 0.04, 0.12, 0.3, 0.6, 0.85, 1])
+# This share of the blocks counts as flat: the first three groups.
+_FLAT = 0.3
+# Copies that are binned by these factors add the lower frequencies.
+_BINNINGS = (2, 4)
+# This many of their lowest bands are used.
+_COARSE_BANDS = 4
+# The first such copy gives at most this many blocks.
+_COARSE_BLOCKS = 2500
+#: With fewer blocks than this, the regression is not used.
 FEWEST = 6
-# Of any ratio of energies, as a logarithm.
+# The natural logarithm of any ratio of energies is clipped to this range.
 _LIMITS = (-7.0, 16.0)
-# The edges of the periodogram's rings, in cycles a pixel; and the share of each that passes least.
-_RINGS, _LEAST_PASSED = np.array([0.04, 0.08, 0.12, 0.17, 0.23, 0.31, 0.42, 0.71]), 0.12
+# The edges of the periodogram's rings, in cycles a pixel.
+_RINGS = np.array([0.04, 0.08, 0.12, 0.17, 0.23, 0.31, 0.42, 0.71])
+# In each ring, this share of the frequencies counts as the PSF's stopband.
+_LEAST_PASSED = 0.12
+# The PSF's transfer function is sampled on a grid of this side.
 _TRANSFER_SIDE = 64
 
 
@@ -44,8 +58,8 @@ def reference_variance(sample: Sample) -> float:
     return max(sample.blocks.luminance.white_variance(), sample.least_variance)
 
 
-def picture_features(sample: Sample, *, is_lights: bool) -> Array:
-    """`is_lights`: whether the scene is lights on a dark ground."""
+def picture_features(sample: Sample, *, has_dark_background: bool) -> Array:
+    """`has_dark_background`: whether the scene is lights on a dark background."""
     reference, blocks = reference_variance(sample), sample.blocks
 
     relative = partial(_relative, reference=reference)
@@ -73,14 +87,16 @@ def picture_features(sample: Sample, *, is_lights: bool) -> Array:
     low, middle, high = np.quantile(means, (0.05, 0.5, 0.95))
     swings, excess, corner = grid_traces(sample.luminance, sample.usable)
     step = 0.0
-    for each in dict.fromkeys([(0, 0), tuple(corner)]) if sample.step and not is_lights else ():
+    for each in (
+        dict.fromkeys([(0, 0), tuple(corner)]) if sample.step and not has_dark_background else ()
+    ):
         step = step or jpeg_step(sample.channels * (sample.unit / sample.step), list(each)) or 0.0
     levels = [min(whites), float(np.mean(whites)), max(whites), sample.least_variance, excess]
     levels += [(middle - low) ** 2, (high - middle) ** 2, *_by_place(blocks.luminance)]
     levels.append((step * sample.step / sample.unit) ** 2 / 12 if step else reference)
     steps = [_stated_errors(each) / sample.unit**2 for each in sample.quantisation]
     facts = [
-        is_lights,
+        has_dark_background,
         sample.may_be_counts,
         sample.step > 0,
         step > 0,

@@ -22,18 +22,23 @@ from gsure_cli.operators.noise_spectrum import NoiseSpectrum
 from gsure_cli.options.restoration import Options
 from gsure_cli.tuning.line_search import tidy
 
-# From this error of the PSF on, the result is visibly soft.
+# From this `psf_error` on, the result is visibly soft.
 _LOOSE_FIT = 0.9
-# Beside sharp places some sharp texture is left, which is an error of the PSF there.
+# The least `psf_error` if sharp parts were set aside, since some sharp texture is left beside them.
 _ERROR_BESIDE_SHARP = 0.2
-# What smoothed the noise has blurred the picture too, by a filter that no PSF knows exactly. This
-# is the error where the finest noise is all gone, and the share that must be gone for any.
-_ERROR_BY_SMOOTHING, _NOTABLE_SMOOTHING = 0.13, 0.35
+# What smoothed the noise has blurred the picture too, by an unknown filter. This is the `psf_error`
+# if the finest noise is all gone.
+_ERROR_BY_SMOOTHING = 0.13
+# That error counts only if this share of the finest noise is gone.
+_NOTABLE_SMOOTHING = 0.35
 # Near a clipped level some noise is cut off, so there may be this many times what was measured.
 _HIDDEN_BY_CLIPPING = 1.15
-# A given sigma is doubted if the image shows this many times more, or this many times less, beyond
-# so many standard errors.
-_TOO_LOW, _TOO_HIGH, _ERRORS = 1.15, 1.5, 2
+# A given sigma is doubted if the image shows this many times more noise.
+_TOO_LOW = 1.15
+# It gets a warning if it is this many times what the image shows.
+_TOO_HIGH = 1.5
+# Both tests first allow this many standard errors of the measurement.
+_STANDARD_ERRORS = 2
 
 
 def estimate_noise_model(
@@ -45,7 +50,9 @@ def estimate_noise_model(
     if not units.unit:
         return model
     sample = take_sample(whole, units)
-    shown = measure_noise(sample, psf.kernel.focal_plane, is_lights=whole.is_lights)
+    shown = measure_noise(
+        sample, psf.kernel.focal_plane, has_dark_background=whole.has_dark_background
+    )
     model = _with_variances(model, shown, sample, whole, psf, options)
     model = replace(model, spectrum=_spectrum(model, shown, sample, whole, options))
     error = options.psf_error
@@ -74,9 +81,11 @@ def _with_variances(
     if model.source == EXTENSION:
         return model
     # In a reduced picture bright texture passes for photon noise, and processing bends its law.
-    may_grow = whole.is_lights or (whole.scale == 1 and shown.spectrum.is_white)
+    may_grow = whole.has_dark_background or (whole.scale == 1 and shown.spectrum.is_white)
     grows = may_grow and not options.counts_photons
-    grows = grows and grows_with_signal(sample, shown, whole.camera, is_lights=whole.is_lights)
+    grows = grows and grows_with_signal(
+        sample, shown, whole.camera, has_dark_background=whole.has_dark_background
+    )
     if options.counts_photons or (grows and is_open and not psf.curve):
         model = with_photons(model, sample, shown, whole.camera, options)
     elif grows:
@@ -94,7 +103,7 @@ def _cross_checked(model: NoiseModel, shown: MeasuredNoise, sample: Sample) -> N
     if (least := model.sigmas.min()) < sample.floor:
         note = f"sigma {least:g} is below what rounding allows; {sample.floor:.3g} was used"
         return replace(model, floor=sample.floor).noting(warning("sigma_raised", note))
-    given = _typical_sigma(model, sample, is_lights=False)
+    given = _typical_sigma(model, sample, has_dark_background=False)
     excess = _excess(shown, given)
     # Processing changes noise, so the sigma from before it is no mistake.
     if 1 / _TOO_HIGH < excess < _TOO_LOW or not shown.spectrum.is_white:
@@ -109,13 +118,15 @@ def _cross_checked(model: NoiseModel, shown: MeasuredNoise, sample: Sample) -> N
 def _excess(shown: MeasuredNoise, sigma: float) -> float:
     """What the image shows over `sigma`, as far as that ratio surely differs from 1."""
     logarithm = math.log(shown.sigma / sigma)
-    return math.exp(math.copysign(max(abs(logarithm) - _ERRORS * shown.uncertainty, 0), logarithm))
+    return math.exp(
+        math.copysign(max(abs(logarithm) - _STANDARD_ERRORS * shown.uncertainty, 0), logarithm)
+    )
 
 
-def _typical_sigma(model: NoiseModel, sample: Sample, *, is_lights: bool) -> float:
-    """In the sample's units, and where `measure_noise` reads it: under lights, on their ground."""
+def _typical_sigma(model: NoiseModel, sample: Sample, *, has_dark_background: bool) -> float:
+    """In the sample's units, and where `measure_noise` reads it: on any dark background."""
     level = sample.origin
-    if is_lights and model.gain:
+    if has_dark_background and model.gain:
         values = sample.channels[:, ... if sample.seen is None else sample.seen]
         level += sample.unit * float(np.median(values.ravel()[::3]))
     return math.sqrt(max(model.variances(np.full(1, level), sample.unit).mean(), 1e-30))
@@ -128,12 +139,9 @@ def _spectrum(
     if options.noise_spectrum:
         return NoiseSpectrum.of(options.noise_spectrum)
     is_stated = model.source == STATED
-    # Who gives sigma and lambda has stated the whole model, as every pinned spec does.
-    if is_stated and (
-        options.lambda_ or not options.questions_model or math.isinf(shown.uncertainty)
-    ):
+    if is_stated and (not options.questions_model or math.isinf(shown.uncertainty)):
         return model.spectrum
-    typical = _typical_sigma(model, sample, is_lights=whole.is_lights)
+    typical = _typical_sigma(model, sample, has_dark_background=whole.has_dark_background)
     factor = shown.sigma / typical
     if is_stated:
         # It is kept, but one that is too low must not mislead the search.
@@ -159,7 +167,7 @@ def _psf_error(
     is_shake = psf.origin == SHAKE
     # The edges of burnt-out or crushed areas fill the zeros too, but the solvers allow for those.
     is_burnt = not is_shake and (whole.floor is not None or are_areas(sample.burnt_share))
-    sigma = _typical_sigma(model, sample, is_lights=False) * (
+    sigma = _typical_sigma(model, sample, has_dark_background=False) * (
         _HIDDEN_BY_CLIPPING if is_burnt else 1
     )
     error = estimate_psf_error(

@@ -24,22 +24,27 @@ from gsure_cli.operators.noise_spectrum import KNOTS, WHITE, NoiseSpectrum, powe
 from gsure_cli.runtime.arrays import Array
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-#: Its outputs are logarithms. First come the odds that the noise is white. Then its variance if it
-#: is; and if it is not, its variance and the powers of luminance and chroma at the knots. Last come
-#: the uncertainties of these, in the same order.
-ODDS, WHITE_VARIANCE, VARIANCE, POWERS = 0, 1, 2, slice(3, 3 + 2 * len(KNOTS))
+#: The outputs are logarithms. This is the index of the odds that the noise is white.
+ODDS = 0
+#: The index of its variance if it is white.
+WHITE_VARIANCE = 1
+#: The index of its variance if it is not.
+VARIANCE = 2
+#: The indices of the powers of luminance and chroma at the knots.
+POWERS = slice(3, 3 + 2 * len(KNOTS))
+#: From this index on come the uncertainties of those estimates, in the same order.
 ESTIMATES = POWERS.stop - 1
-# Where a blur is undone, too little noise is by far the worse mistake. So white noise needs these
-# log odds for each unit of doubt about its level.
+# Where blur is undone, assuming too little noise is the worse mistake. So white noise needs these
+# log odds for each unit of uncertainty in its log variance.
 _SAFER_ODDS = 2.0
-# Fewer blocks overrule nothing that the user has given.
+# An estimate from fewer blocks never overrules what the user has given.
 _SURE_BLOCKS = 80
-# Between the strongest and the weakest fine coefficient.
+# A region whose fine DCT coefficients differ in energy by this ratio shows texture, not noise.
 _TEXTURE_CONTRAST = 3
-# Of the picture's deviation.
+# In a picture to be enlarged, coloured noise is capped at this share of its deviation.
 _MOST_REDUCED_NOISE = 0.14
-# In cycles a pixel.
-_MIDDLE = 0.25
+# Undoing a typical blur amplifies this frequency most, in cycles a pixel.
+_MIDDLE_FREQUENCY = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,9 @@ class MeasuredNoise:
     @property
     def middle_sigma(self) -> float:
         """Of the luminance, at the frequencies that undoing a typical blur amplifies."""
-        return self.sigma * math.sqrt(power_at(self.spectrum.luminance, np.array(_MIDDLE**2)))
+        return self.sigma * math.sqrt(
+            power_at(self.spectrum.luminance, np.array(_MIDDLE_FREQUENCY**2))
+        )
 
     @property
     def finest_sigma(self) -> float:
@@ -68,12 +75,17 @@ class MeasuredNoise:
         return self.sigma * self.spectrum.luminance[-1]
 
 
-def measure_noise(sample: Sample, kernel: Kernel | None, *, is_lights: bool) -> MeasuredNoise:
-    """`kernel` is None if the blur is unknown. Under lights, it is the dark ground's noise."""
+def measure_noise(
+    sample: Sample, kernel: Kernel | None, *, has_dark_background: bool
+) -> MeasuredNoise:
+    """`kernel` is None if the blur is unknown. Under lights, it is the dark background's noise."""
     least, channels = sample.least_variance, len(sample.channels)
     if sample.blocks.count < FEWEST:
         return MeasuredNoise(_without_blocks(sample).clip(least**0.5))
-    features = np.r_[picture_features(sample, is_lights=is_lights), blur_features(sample, kernel)]
+    features = np.r_[
+        picture_features(sample, has_dark_background=has_dark_background),
+        blur_features(sample, kernel),
+    ]
     outputs = regress(features, _layers())
     reference = reference_variance(sample)
     shares = np.array([max(each.white_variance(), least) for each in sample.blocks.channels])

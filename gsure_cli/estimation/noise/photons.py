@@ -8,18 +8,20 @@ import numpy as np
 from gsure_cli.estimation.noise.blocks import HIGH, UNDER_HIGH, Blocks
 from gsure_cli.runtime.arrays import Array
 
-#: In standard errors.
+#: The variance surely rises with the signal if its slope is this many standard errors.
 SURE_SLOPE = 6
+# The line is fitted this many times, each with the weights of the last.
 _REFITS = 8
-# Of the mean of 15 squared coefficients, tripled because blocks overlap.
+# The relative variance of a mean of 15 squared coefficients, tripled because blocks overlap.
 _RELATIVE_VARIANCE = 3 * 2 / 15
 # A block with this many times its noise in the next lower band leaks detail into the high one.
 _MOST_DETAIL = 2.5
 # The line may reach zero, so weights assume at least this share of the quietest blocks' energy.
 _LEAST_VARIANCE = 0.2
+# The weights of the neighbours that give the signal under a pixel.
 _NEIGHBOURS = np.outer([1.0, 3, 4, 3, 1], [1, 3, 4, 3, 1])
 _NEIGHBOURS[2, 2] = 0
-# Those of a voxel.
+# The neighbourhood that gives the signal under a voxel.
 _BOX = (3, 3, 3)
 
 

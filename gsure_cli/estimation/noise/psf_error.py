@@ -13,23 +13,32 @@ from gsure_cli.operators.noise_spectrum import NoiseSpectrum, power_at
 from gsure_cli.operators.smoothing import box_smoothed, gaussian_smoothed
 from gsure_cli.runtime.arrays import Array, Mask, Real
 
-# Slopes are taken after the first smoothing, and averaged by the second.
-_SLOPE_SIGMA, _NEAR_SIGMA = 1.0, 2.5
+# Slopes are taken after a Gaussian of this deviation, in pixels.
+_SLOPE_SIGMA = 1.0
+# Their squares are averaged by a Gaussian of this deviation, in pixels.
+_NEAR_SIGMA = 2.5
 # This share of an edge's error lands further off, where the PSF has a faint part wrong.
-_FAR_SHARE, _FAR_SIDE = 0.4, 41
-# In cycles a pixel: the band that is fitted, and the one where restoration amplifies errors most.
-_FITTED_BAND, _AMPLIFIED_BAND = (0.03, 0.3), (0.05, 0.2)
+_FAR_SHARE = 0.4
+# It is spread by two box filters of this side, in pixels.
+_FAR_SIDE = 41
+# The band that the spectrum is fitted in, in cycles a pixel.
+_FITTED_BAND = (0.03, 0.3)
+# The band where restoration amplifies errors most, in cycles a pixel.
+_AMPLIFIED_BAND = (0.05, 0.2)
 # The scene's level is free in each half octave and in this many directions.
 _DIRECTIONS = 12
-# How full the zeros may be, as a share of what the PSF passes around them.
+# The powers that are tried in the PSF's nulls, as shares of what it passes around them.
 _FILLS = np.geomspace(0.003, 1, 18)
-# Exact PSFs gain up to the first, in nats a frequency, from the scene's own ripples. From the
-# second on, the error counts in full.
-_CHANCE_GAIN, _CERTAIN_GAIN = 0.015, 0.035
-# The part of the measured error that restores real captures best.
-_HEEDED = 0.5
-# Times what the PSF passes of the finest stripes.
-_ALIASING, _NOTABLE_ERROR = 0.6, 0.02
+# Under an exact PSF, filling the nulls gains up to this log likelihood, in nats a frequency.
+_CHANCE_GAIN = 0.015
+# From this gain on, the error counts in full.
+_CERTAIN_GAIN = 0.035
+# This share of the measured error is assumed, which restores real captures best.
+_USED_SHARE = 0.5
+# An undersampled star's error is this many times what the PSF passes at the Nyquist frequency.
+_ALIASING = 0.6
+# A smaller error of that kind is ignored.
+_NOTABLE_ERROR = 0.02
 #: That error is stronger at low frequencies, as the picture's slopes are.
 ERROR_SPECTRUM = NoiseSpectrum.of([2, 1.6, 1.3, 1.1, 1, 1])
 
@@ -75,7 +84,7 @@ def estimate_psf_error(
     contrast = float(
         np.mean(squared_contrast(grey[None])[0], where=True if usable is None else usable)
     )
-    return float(_HEEDED * certainty * np.sqrt(stray / contrast))
+    return float(_USED_SHARE * certainty * np.sqrt(stray / contrast))
 
 
 def _stray_power(

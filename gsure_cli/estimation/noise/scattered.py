@@ -6,8 +6,13 @@ from scipy.spatial import KDTree
 
 from gsure_cli.runtime.arrays import Array, Mask
 
-_PLACES, _NEIGHBOURS, _DEGREE = 3000, 24, 3
-# Of the places: those that are taken to be smooth.
+# A polynomial surface is fitted at this many places.
+_PLACES = 3000
+# Each fit takes this many of the nearest pixels.
+_NEIGHBOURS = 24
+# The degree of that polynomial.
+_DEGREE = 3
+# This share of the places is taken to be smooth, so that only noise is left there.
 _SMOOTH_SHARE = 0.2
 
 

@@ -12,9 +12,12 @@ from gsure_cli.image.camera import Camera
 from gsure_cli.image.findings import Finding, warning
 from gsure_cli.tuning.line_search import tidy
 
-# A stated gain or variance may be off by this share, and by this many standard errors.
-_TOLERANCE, _ERRORS = 0.15, 3
-# The stated variance over the image's own. Resampling takes much from the latter.
+# A stated gain or variance may differ from the measured one by this share.
+_TOLERANCE = 0.15
+# It may differ by this many standard errors more.
+_STANDARD_ERRORS = 3
+# The range allowed for a file's variance over the measured one. Resampling lowers the measured one
+# a lot.
 _STATED_RATIOS = (0.6, 8.0)
 
 
@@ -23,7 +26,7 @@ def agreed_gain(camera: Camera, line: VarianceLine, unit: float) -> float | None
     if not camera.gain:
         return None
     stated = camera.gain / unit
-    is_near = abs(line.slope - stated) <= _TOLERANCE * stated + _ERRORS * line.slope_error
+    is_near = abs(line.slope - stated) <= _TOLERANCE * stated + _STANDARD_ERRORS * line.slope_error
     return tidy(camera.gain) if is_near else None
 
 
@@ -38,7 +41,10 @@ def from_header(
     for offset in (camera.pedestal or 0.0, 0.0):
         light = middle * sample.unit + sample.origin - offset
         stated = (camera.gain * light + camera.read_noise**2) / sample.unit**2
-        if abs(stated - line.intercept) <= _TOLERANCE * stated + _ERRORS * line.intercept_error:
+        if (
+            abs(stated - line.intercept)
+            <= _TOLERANCE * stated + _STANDARD_ERRORS * line.intercept_error
+        ):
             sigmas = np.full_like(level.sigmas, tidy(camera.read_noise))
             return replace(
                 level, sigmas=sigmas, source=HEADER, gain=tidy(camera.gain), offset=offset

@@ -1,1 +1,1 @@
-"""Lights on a dark ground: stars on the sky, or beads in a microscope."""
+"""Point sources on a dark background: stars on the sky, or beads in a microscope."""

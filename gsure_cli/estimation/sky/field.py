@@ -1,43 +1,69 @@
-"""Whether a picture is a field of points on a dark ground, and no scene with shadows and edges."""
+"""Whether a picture shows point sources on a dark background, and no shadows or edges."""
 
 import numpy as np
 
-from gsure_cli.estimation.sky.ground import binned, highest_peaks
+from gsure_cli.estimation.sky.background import binned, highest_peaks
 from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.runtime.arrays import Array, Mask
 
-# It is looked at in squares of these sides, so that wide and faint stars show too.
+# The picture is binned by each of these in turn, so that wide and faint stars show too.
 _BINNINGS = (2, 6)
-# In such squares: the least and most that are looked at along an axis, and a cell of the ground.
-_SHORTEST, _LONGEST, _CELL = 16, 600, 32
-# Lights rise this many times as far above the median as anything sinks below it: on a ground that
-# is so many times as uneven as white noise leaves it.
-_RISES, _UNEVENNESS = (6.0, 35.0), (2.0, 8.0)
-# Beyond the first ratio shadows do not matter, and below the second nothing can be told.
-_GREAT_RISE, _SLIGHT_RISE = 60.0, 2.0
-# The same over the depth of the darkest sixth alone.
+# A binned picture needs this many pixels along each axis.
+_SHORTEST = 16
+# At most this many binned pixels along each axis are looked at.
+_LONGEST = 600
+# The background is read in cells of this side, in binned pixels.
+_CELL = 32
+# Point sources rise this many times as far above the median as anything sinks below it, on an even
+# and on an uneven background.
+_RISES = (6.0, 35.0)
+# Those two backgrounds scatter this many times as much as white noise alone would.
+_UNEVENNESS = (2.0, 8.0)
+# From this ratio of rise to dip on, shadows do not rule out a star field.
+_GREAT_RISE = 60.0
+# Below this ratio, a bare frame shows nothing that could be a star.
+_SLIGHT_RISE = 2.0
+# A rise of this many times the depth of the darkest sixth marks a crowded field.
 _RISE_OVER_DARKEST = 100.0
-# The deepest dips over the usual ones. Noise has 2.75, crowds less, and shadows more.
+# The deepest dips are shadows if they exceed this many times the usual ones. Noise has 2.75.
 _DEEPEST_DIP = 3.2
-# The brightest thousandth over the brightest tenth.
+# In a star field, the brightest pixels rise this many times as far as the brightest tenth.
 _SPARSE = 3.5
-# If so many squares share the top value, lights would have risen this many times higher.
-_FEWEST_CLIPPED, _CLIPPED_AWAY = 4, 3.0
-# In a nearly empty frame, the usual dips are at most this many times what white noise leaves,
-# and lights of up to this rise may have any shape.
-_BARE, _FAINT_RISE = 1.6, 15.0
-# Of the brightest peaks, this share stands free: nothing on a ring at this many half widths
-# reaches half their height. Print and filaments do not.
-_PEAKS, _FREE_SHARE, _RING = 24, 0.35, 2.5
-# A sky is smooth between its lights unless they crowd, so the rougher the ground, the more lights
-# it takes. One is too few from dips and a texture of so many deviations on; so many are enough.
-_ROUGH_DIP, _ROUGH, _CROWD = 6.5, 2.0, 13
-# In squares: the scale of that texture.
+# Sources are clipped if more binned pixels than this share the top value.
+_FEWEST_CLIPPED = 4
+# Clipped sources are taken to be this many times as high.
+_CLIPPED_AWAY = 3.0
+# A frame is nearly empty if its usual dips are under this many times those of white noise.
+_BARE = 1.6
+# In such a frame, sources up to this ratio of rise to dip may have any shape.
+_FAINT_RISE = 15.0
+# This many of the brightest peaks are tested for standing free. Print and filaments do not.
+_PEAKS = 24
+# This share of them must stand free.
+_FREE_SHARE = 0.35
+# A peak stands free if nothing reaches half its height on a ring of this many half widths.
+_RING = 2.5
+# A rougher background needs more free peaks. One is too few from dips of this many noise deviations
+# on.
+_ROUGH_DIP = 6.5
+# One is also too few from a texture of this many noise deviations on.
+_ROUGH = 2.0
+# This many free peaks are enough on any background.
+_CROWD = 13
+# The scale of that texture, in binned pixels.
 _TEXTURE_LAG = 3
-_DIRECTIONS, _FARTHEST = 24, 30
-# A star stands so many deviations above all of a ring around it. It takes so many of them, and so
-# many more for each pit as deep, within a square of this side.
-_STANDS_OUT, _FEWEST_STARS, _STARS_A_PIT, _WIDEST = 3.0, 5, 4, 1200
+# A peak's profile is read along this many rays.
+_DIRECTIONS = 24
+# The rays are this long, in binned pixels.
+_FARTHEST = 30
+# In `has_stars`, a star stands this many noise deviations above all of a ring around it.
+_STANDS_OUT = 3.0
+# It takes this many such stars.
+_FEWEST_STARS = 5
+# It takes this many more for each pit that is as deep.
+_STARS_A_PIT = 4
+# They are counted in a square of this side, in pixels.
+_WIDEST = 1200
 
 
 def is_star_field(values: Array, seen: Mask | None) -> bool:
@@ -89,7 +115,7 @@ def _white_sigma(grey: Array) -> float:
 
 
 def _judge(grey: Array, sigma: float) -> bool | None:
-    """None if the lights may only be too faint to show."""
+    """None if the sources may only be too faint to show."""
     smooth = grey[:-1] + grey[1:]
     smooth = (smooth[:, :-1] + smooth[:, 1:]) / 4
     excess = smooth - _ground(smooth)

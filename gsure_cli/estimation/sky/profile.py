@@ -7,35 +7,44 @@ from gsure_cli.estimation.sky.shapes import measure_psf
 from gsure_cli.estimation.sky.stars import Stars
 from gsure_cli.runtime.arrays import Array
 
-# The profile reaches this many FWHM, if the brightest star is so many decades above the noise.
-_REACHES, _DECADES = (2.5, 5.0), (0.0, 2.5)
-# But within these pixels, and this share of the picture.
-_HALF_SIDES, _MOST_SHARE = (7, 64), 0.3
-# Stars differ by this share of their light at any place.
-_UNLIKENESS = 0.02
-# Beyond this many deviations, light in a stamp is a neighbour's.
-_NEIGHBOUR = 2.5
-# Of the peak: where a star's core ends.
-_OUTSKIRTS = 0.01
+# The profile's radius in FWHM, for the faintest and the brightest fields.
+_REACHES = (2.5, 5.0)
+# The brightest star's height over the noise in those fields, in powers of ten.
+_DECADES = (0.0, 2.5)
+# The least and the greatest radius, in pixels.
+_HALF_SIDES = (7, 64)
+# The radius is at most this share of the picture's shorter side.
+_MOST_SHARE = 0.3
+# At any place, stars differ from each other by this share of their light there.
+_STAR_SCATTER = 0.02
+# An excess of more standard deviations in a star's cutout is a neighbour's light.
+_NEIGHBOUR_SIGMAS = 2.5
+# A star's core ends where it falls to this share of its peak.
+_CORE_LEVEL = 0.01
+# Stacking the stars and fitting the profile alternate this many times.
 _ROUNDS = 5
-# Of Moffat's beta: its bounds, what it is where the stars do not tell, and its spread as a log.
-_BETAS, _USUAL_BETA, _BETA_SPREAD = (1.1, 50.0), 3.5, 0.5
-# Likewise stars are round, to about this share.
+# The bounds of Moffat's beta.
+_BETAS = (1.1, 50.0)
+# The mean of the prior on beta.
+_USUAL_BETA = 3.5
+# The deviation of that prior, in the natural logarithm of beta.
+_BETA_SPREAD = 0.5
+# The deviation of the prior on the stars' ellipticity.
 _ROUNDNESS = 0.12
-# A departure from the Moffat counts half at this many of its errors.
-_SURE = 2.5
+# A departure from the Moffat profile counts half at this many standard errors.
+_HALF_WEIGHT_ERRORS = 2.5
 
 
 def star_profile(stars: Stars) -> Array:
     """Centred on its middle pixel, and normalised."""
-    decades = np.log10(stars.lights.heights.max() / stars.sigma)
+    decades = np.log10(stars.sources.heights.max() / stars.sigma)
     reach = np.clip(stars.fwhm * np.interp(decades, _DECADES, _REACHES), *_HALF_SIDES)
     half = int(min(reach, _MOST_SHARE * min(stars.image.shape)))
     offsets = np.indices((2 * half + 1,) * 2) - half
     stamps = _stamps(stars, offsets)
-    warps = stars.trend.warps(stars.lights.centres)
+    warps = stars.trend.warps(stars.sources.centres)
     covariance = np.median(
-        np.linalg.inv(warps) @ stars.lights.covariances @ np.linalg.inv(warps), 0
+        np.linalg.inv(warps) @ stars.sources.covariances @ np.linalg.inv(warps), 0
     )
     shape = np.array(
         [*np.linalg.cholesky(np.linalg.inv(covariance))[np.tril_indices(2)], np.log(_USUAL_BETA)]
@@ -69,7 +78,7 @@ def _stamps(stars: Stars, offsets: Array) -> Array:
     """Centred to a fraction of a pixel, and warped to the typical shape. NaN past the frame."""
     stamps = []
     for centre, warp in zip(
-        stars.lights.centres, stars.trend.warps(stars.lights.centres), strict=True
+        stars.sources.centres, stars.trend.warps(stars.sources.centres), strict=True
     ):
         places = np.tensordot(warp, offsets, 1) + centre[:, None, None]
         first, last = (
@@ -85,13 +94,13 @@ def _stamps(stars: Stars, offsets: Array) -> Array:
 def _stacked(stamps: Array, profile: Array, stars: Stars) -> tuple[Array, Array]:
     """The mean star, with a peak like the profile's, and its errors."""
     seen, stamps = np.isfinite(stamps), np.nan_to_num(stamps)
-    sigma, heights = stars.sigma, stars.lights.heights[:, None, None]
-    grounds = np.quantile(
+    sigma, heights = stars.sigma, stars.sources.heights[:, None, None]
+    backgrounds = np.quantile(
         stamps, 0.3, axis=(1, 2), keepdims=True, weights=seen, method="inverted_cdf"
     )
     for _ in range(4):
-        variances = sigma**2 + (_UNLIKENESS * heights * profile) ** 2
-        misses = (stamps - heights * profile - grounds) * seen / np.sqrt(variances)
+        variances = sigma**2 + (_STAR_SCATTER * heights * profile) ** 2
+        misses = (stamps - heights * profile - backgrounds) * seen / np.sqrt(variances)
         # The profile may be the one that is wrong, so stars are compared with each other.
         common = np.quantile(
             misses * np.sqrt(variances) / heights,
@@ -103,16 +112,16 @@ def _stacked(stamps: Array, profile: Array, stars: Stars) -> tuple[Array, Array]
         own = misses - (common * heights / np.sqrt(variances) if len(stamps) > 2 else 0)
         own = ndimage.maximum_filter(ndimage.uniform_filter(own, 3, axes=(1, 2)), 3, axes=(1, 2))
         if len(stamps) <= 2:  # with none to compare, its own core would pass for a neighbour
-            own *= profile < _OUTSKIRTS
-        weights = seen / variances / (1 + (own.clip(0) / _NEIGHBOUR) ** 4) ** 2
+            own *= profile < _CORE_LEVEL
+        weights = seen / variances / (1 + (own.clip(0) / _NEIGHBOUR_SIGMAS) ** 4) ** 2
         w, p, pp, s, sp = (
             np.sum(weights * each, axis=(1, 2), keepdims=True)
             for each in (1, profile, profile**2, stamps, stamps * profile)
         )
         heights = ((w * sp - p * s) / (w * pp - p * p)).clip(sigma / 10)
-        grounds = (s - heights * p) / w
+        backgrounds = (s - heights * p) / w
     total = np.sum(weights * heights**2, axis=0) + 1e-9
-    return np.sum(weights * heights * (stamps - grounds), axis=0) / total, total**-0.5
+    return np.sum(weights * heights * (stamps - backgrounds), axis=0) / total, total**-0.5
 
 
 def _radii(shape: Array, offsets: Array) -> Array:
@@ -131,7 +140,7 @@ def _fitted_moffat(
     shape: Array, offsets: Array, mean: Array, errors: Array
 ) -> tuple[Array, Array, float]:
     """Its shape, its values, and the level under it."""
-    errors = np.hypot(errors, _UNLIKENESS * mean)
+    errors = np.hypot(errors, _STAR_SCATTER * mean)
 
     def misses(numbers: Array) -> Array:
         model = numbers[4] * _moffat(numbers, offsets) + numbers[5]
@@ -155,10 +164,10 @@ def _clear_part(departure: Array, errors: Array, radii: Array) -> Array:
     rings = np.rint(steps).astype(int)
     totals = np.bincount(rings, weights.ravel())
     means = np.bincount(rings, (weights * departure).ravel())[totals > 0] / totals[totals > 0]
-    means *= 1 - 1 / (1 + (means**2 * totals[totals > 0] / _SURE**2) ** 2)
+    means *= 1 - 1 / (1 + (means**2 * totals[totals > 0] / _HALF_WEIGHT_ERRORS**2) ** 2)
     centres = np.bincount(rings, weights.ravel() * steps)[totals > 0] / totals[totals > 0]
     round_part = np.interp(steps, centres, means).reshape(radii.shape)
     rest = departure - round_part
     # One wild pixel must not pass, so it takes most of its neighbours too.
-    evidence = ndimage.median_filter(rest**2 * weights, 3) / _SURE**2 * 2
+    evidence = ndimage.median_filter(rest**2 * weights, 3) / _HALF_WEIGHT_ERRORS**2 * 2
     return np.asarray(round_part + rest * (1 - 1 / (1 + evidence**4)))

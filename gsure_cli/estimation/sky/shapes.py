@@ -1,4 +1,4 @@
-"""The size and shape of many small lights at once, by adaptive moments (Hirata and Seljak, 2003).
+"""The size and shape of many small sources at once, by adaptive moments (Hirata and Seljak, 2003).
 
 Each is weighted by the Gaussian that fits it best, so neighbours and noise count for little.
 """
@@ -13,18 +13,19 @@ from scipy import ndimage
 from gsure_cli.operators.kernel import FWHM_PER_SIGMA
 from gsure_cli.runtime.arrays import Array, Mask
 
+# The moments are iterated this many times.
 _ROUNDS = 25
-# Of the variance along any axis, in pixels squared. A lone pixel ends at this.
+# The least variance along any axis, in pixels squared. A lone pixel ends at this.
 _LEAST_VARIANCE = 0.12
 
 
 @dataclass(frozen=True)
-class Lights:
+class PointSources:
     """One a row."""
 
     centres: Array
     covariances: Array
-    #: Over the ground.
+    #: Over the background.
     heights: Array
 
     def __len__(self) -> int:
@@ -38,20 +39,20 @@ class Lights:
         return np.asarray(FWHM_PER_SIGMA * np.linalg.det(self.covariances) ** 0.25)
 
 
-def measure_lights(
+def measure_sources(
     image: Array, places: Array, sigma: float, half: int, smoothing: float = 0
-) -> Lights:
+) -> PointSources:
     """Those at `places`, from stamps that reach `half`. `sigma` is a first guess.
 
     They are measured under a Gaussian of deviation `smoothing`, which is then taken out.
     """
     if smoothing:
         smooth = ndimage.gaussian_filter(image, smoothing)
-        wide = measure_lights(smooth, places, math.hypot(sigma, smoothing), half + 2)
+        wide = measure_sources(smooth, places, math.hypot(sigma, smoothing), half + 2)
         variances, axes = np.linalg.eigh(wide.covariances)
         own = (variances - smoothing**2).clip(_LEAST_VARIANCE)
         heights = wide.heights * np.sqrt((variances / own).prod(axis=1))
-        return Lights(wide.centres, (axes * own[:, None]) @ axes.swapaxes(1, 2), heights)
+        return PointSources(wide.centres, (axes * own[:, None]) @ axes.swapaxes(1, 2), heights)
     offsets = np.indices((2 * half + 1,) * 2).reshape(2, -1).T - half
     pixels = (places[:, None] + offsets).clip(0, np.subtract(image.shape, 1))
     stamps = image[pixels[..., 0], pixels[..., 1]].astype(np.float64)
@@ -68,12 +69,12 @@ def measure_lights(
         variances, axes = np.linalg.eigh(3 * moments - covariances / 2)
         variances = variances.clip(_LEAST_VARIANCE, (half / 2) ** 2)
         covariances = (axes * variances[:, None]) @ axes.swapaxes(1, 2)
-    return Lights(places + shifts, covariances, heights)
+    return PointSources(places + shifts, covariances, heights)
 
 
-def measure_psf(weights: Array) -> Lights:
+def measure_psf(weights: Array) -> PointSources:
     """A PSF as if it were one light."""
     half = max(weights.shape) // 2 + 4
     padded = np.pad(weights, half)
     peak = np.array([np.unravel_index(padded.argmax(), padded.shape)])
-    return measure_lights(padded, peak, max(half / 8, 1), half)
+    return measure_sources(padded, peak, max(half / 8, 1), half)

@@ -1,24 +1,33 @@
-"""How the stars' shape changes over the field, and which lights follow that and so are stars."""
+"""How the stars' shape changes over the field, and which sources follow that and so are stars."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gsure_cli.estimation.sky.shapes import Lights
+from gsure_cli.estimation.sky.shapes import PointSources
 from gsure_cli.runtime.arrays import Array, Mask, Shape
 
 # A shape is the logarithm of a covariance, as three numbers: size, and two of elongation.
 _BASIS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]])
-# Even bright stars scatter by the first in each. Noise adds the second over their own ratio to it.
-_SCATTER, _BY_NOISE = 0.03, 3.0
-# Lights count as stars up to the first many spreads. A spread is at most so many of those
-# errors, about a constant and about a trend.
-_OUTLIER, _WIDEST_SPREAD = 3.0, (1.5, 6.0)
+# Even bright stars scatter by this much in each of those numbers.
+_SCATTER = 0.03
+# Noise adds a scatter of this over the star's signal-to-noise ratio.
+_NOISE_SCATTER = 3.0
+# A source is a star if its shape is within this many standard deviations of the trend.
+_MAX_SHAPE_DEVIATION = 3.0
+# That deviation is at most this many times the expected scatter: about a constant, and about a
+# polynomial.
+_WIDEST_SPREAD = (1.5, 6.0)
+# The robust fit is reweighted this many times.
 _REFITS = 12
-# A constant, a tilt, and curvature: the terms of each, which each need this many stars.
-_TERMS, _STARS_A_TERM = (1, 3, 6), 3
-# More terms must leave under this share of the scatter, and change some width by this log ratio.
-_BETTER, _CLEAR_CHANGE = 0.7, 0.2
+# The number of terms of a constant, a linear and a quadratic trend.
+_TERMS = (1, 3, 6)
+# Each term needs this many stars.
+_STARS_A_TERM = 3
+# A trend with more terms is taken only if it leaves under this share of the scatter.
+_MAX_SCATTER_SHARE = 0.7
+# It must also change some width over the field by this natural logarithm of a ratio.
+_CLEAR_CHANGE = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,22 +51,22 @@ class Trend:
         return np.asarray((axes * np.exp(values / 2)[:, None]) @ axes.swapaxes(1, 2))
 
 
-def fit_trend(lights: Lights, ratios: Array, size: Shape) -> tuple[Trend, Mask]:
-    """And the lights that follow it. `ratios` are theirs of signal to noise."""
-    values, axes = np.linalg.eigh(lights.covariances)
+def fit_trend(sources: PointSources, ratios: Array, size: Shape) -> tuple[Trend, Mask]:
+    """And the sources that follow it. `ratios` are theirs of signal to noise."""
+    values, axes = np.linalg.eigh(sources.covariances)
     logarithms = (axes * np.log(values)[:, None]) @ axes.swapaxes(1, 2)
     shapes, terms = (
         np.tensordot(logarithms, _BASIS, ((1, 2), (1, 2))) / 2,
-        _terms(lights.centres, size),
+        _terms(sources.centres, size),
     )
-    errors = np.hypot(_SCATTER, _BY_NOISE / ratios)
+    errors = np.hypot(_SCATTER, _NOISE_SCATTER / ratios)
     best = _robust_fit(shapes, terms[:, :1], errors)
     for count in _TERMS[1:]:
-        if len(lights) >= _STARS_A_TERM * count:
+        if len(sources) >= _STARS_A_TERM * count:
             fit = _robust_fit(shapes, terms[:, :count], errors)
             fitted = terms[fit.inliers, :count] @ fit.coefficients
             is_clear = np.ptp(fitted, axis=0).max() / 2 > _CLEAR_CHANGE
-            best = fit if is_clear and fit.scatter < _BETTER * best.scatter else best
+            best = fit if is_clear and fit.scatter < _MAX_SCATTER_SHARE * best.scatter else best
     fitted = terms[best.inliers, : len(best.coefficients)] @ best.coefficients
     limits = np.array([fitted.min(axis=0), fitted.max(axis=0)])
     return Trend(best.coefficients, size, limits), best.inliers
@@ -72,7 +81,7 @@ class _Fit:
 
 
 def _robust_fit(shapes: Array, terms: Array, errors: Array) -> _Fit:
-    """It starts from the narrower lights: galaxies and blends only ever add width."""
+    """It starts from the narrower sources: galaxies and blends only ever add width."""
     apart = np.linalg.norm(shapes[:, None] - shapes, axis=2) / np.hypot(errors[:, None], errors)
     company = np.exp(-(apart**2) / 8).sum(axis=1) * np.exp(-shapes[:, 0])
     misses = shapes - shapes[company.argmax()]
@@ -86,7 +95,7 @@ def _robust_fit(shapes: Array, terms: Array, errors: Array) -> _Fit:
         misses = shapes - terms @ coefficients
     distances = np.linalg.norm(misses, axis=1) / errors
     leverages = np.sum(terms * inverse.T, axis=1).clip(0, 0.9)
-    inliers = distances <= max(_OUTLIER * spread, distances.min())
+    inliers = distances <= max(_MAX_SHAPE_DEVIATION * spread, distances.min())
     return _Fit(coefficients, inliers, float(np.median(distances / (1 - leverages))))
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel
-from tests.helpers import SKIM, gain_db, observe, observe_open, photograph
+from tests.helpers import UNTUNED, gain_db, observe, observe_open, photograph
 
 
 @pytest.mark.parametrize("quality", [None, 85])
@@ -25,14 +25,14 @@ from tests.helpers import SKIM, gain_db, observe, observe_open, photograph
 def test_the_blur_is_found(name, expected, quality):
     data, _ = observe_open(photograph(), kernel(name), 2)
     asked = f"{name.partition(':')[0]}:auto" if quality else "auto"
-    result = gsure_cli.deblur(as_jpeg(data, quality) if quality else data, asked, **SKIM)
+    result = gsure_cli.deblur(as_jpeg(data, quality) if quality else data, asked, **UNTUNED)
     assert {key: result.psf[key] for key in expected} == expected
     assert not any("fits poorly" in warning for warning in result.warnings)
 
 
 def test_a_gaussian_is_found_when_upscaling():
     small = observe(photograph(), kernel("gaussian:2.2"), 1, scale=2)
-    result = gsure_cli.upscale(small, 2, psf="gaussian:auto", phase="corner", **SKIM)
+    result = gsure_cli.upscale(small, 2, psf="gaussian:auto", phase="corner", **UNTUNED)
     assert result.psf["sigma"] == pytest.approx(2.2, rel=0.15)
 
 
@@ -51,9 +51,9 @@ def test_a_planet_gets_a_round_blur(seed):
 @pytest.mark.parametrize("scene", ["fluorescence", "photo"])
 def test_only_a_photo_is_given_a_streak_unasked(scene):
     data, _ = observe_open(photograph(), kernel("motion:13,125"), 1)
-    kind = gsure_cli.deblur(data, scene=scene, **SKIM).psf["kind"]
+    kind = gsure_cli.deblur(data, scene=scene, **UNTUNED).psf["kind"]
     assert (kind in ("shake", "motion")) == (scene == "photo")
-    assert gsure_cli.deblur(data, "motion:auto", scene=scene, **SKIM).psf["kind"] == "motion"
+    assert gsure_cli.deblur(data, "motion:auto", scene=scene, **UNTUNED).psf["kind"] == "motion"
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -8,7 +8,7 @@ from benchmarks.shake_paths import from_light, to_light
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.rings import find_rings
 from gsure_cli.operators.kernel import principal_axes
-from tests.helpers import SKIM, gain_db, observe_open, photograph
+from tests.helpers import UNTUNED, gain_db, observe_open, photograph
 
 
 def best_disk(image):
@@ -73,8 +73,8 @@ def test_defocus_in_light_behind_a_soft_lens_is_mostly_told_from_shake():
 
 def test_the_name_of_a_found_disk_gives_it_again():
     data = observe_open(photograph(), kernel("disk:radius=5,edge=2,oval=1.3,angle=60"), 1)[0]
-    found = gsure_cli.deblur(data, "disk:auto", **SKIM)
+    found = gsure_cli.deblur(data, "disk:auto", **UNTUNED)
     assert found.psf["oval"] > 1.1
     np.testing.assert_array_equal(
-        gsure_cli.deblur(data, found.psf["pin"], **SKIM).kernel, found.kernel
+        gsure_cli.deblur(data, found.psf["pin"], **UNTUNED).kernel, found.kernel
     )

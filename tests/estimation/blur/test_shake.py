@@ -6,7 +6,7 @@ import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel, lettering, read_image
 from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
 from gsure_cli.estimation.blur.support import likeness
-from tests.helpers import ROOT, SKIM, observe, observe_open, photograph, scene
+from tests.helpers import ROOT, UNTUNED, observe, observe_open, photograph, scene
 
 
 def capture(blurred, sigma=1.5):
@@ -66,13 +66,13 @@ def test_most_paths_are_found_and_harm_is_rare(photograph_of, count, least_passe
 
 def test_linear_light_is_as_the_user_says():
     data, _ = on_light(photograph(), random_path(17, 6), 0)
-    assert not gsure_cli.deblur(data, "shake:21", linear=False, **SKIM).linear
+    assert not gsure_cli.deblur(data, "shake:21", linear=False, **UNTUNED).linear
 
 
 def test_a_named_family_is_not_exact_where_linear_light_is_a_guess():
     data, _ = on_light(photograph(), kernel("motion:17,30"), 0)
     guessed, told = (
-        gsure_cli.deblur(data, "motion:auto", linear=linear, **SKIM) for linear in (None, True)
+        gsure_cli.deblur(data, "motion:auto", linear=linear, **UNTUNED) for linear in (None, True)
     )
     assert guessed.linear
     assert guessed.psf_error > 0 == told.psf_error
@@ -80,21 +80,24 @@ def test_a_named_family_is_not_exact_where_linear_light_is_a_guess():
 
 def test_a_clipped_colour_is_no_lamp_and_does_not_favour_shake():
     vivid = read_image(ROOT / "sample_images" / "cat.png")[:220, 100:] * [1.5, 1, 0.6]
-    result = gsure_cli.deblur(capture(observe_open(vivid, kernel("gaussian:1.6"))[0], 0), **SKIM)
+    result = gsure_cli.deblur(capture(observe_open(vivid, kernel("gaussian:1.6"))[0], 0), **UNTUNED)
     assert result.saturated_share > 0.2
     assert result.psf.get("sigma") == pytest.approx(1.6, rel=0.1)
 
 
 def test_a_bent_streak_is_not_trusted_unless_its_family_is_named():
     clock = read_image(ROOT / "sample_images" / "clock.png")
-    guessed, named = (gsure_cli.deblur(clock, psf, **SKIM) for psf in ("auto", "motion:auto"))
+    # With a solver named, the restorer is no rival.
+    guessed, named = (
+        gsure_cli.deblur(clock, psf, solver="dct", **UNTUNED) for psf in ("auto", "motion:auto")
+    )
     assert guessed.psf["kind"] == "motion"
     assert guessed.psf_error >= 0.3 > named.psf_error
 
 
 def test_a_number_bounds_the_kernel():
     blurred, _ = shaken(photograph(), random_path(21, 2))
-    assert max(gsure_cli.deblur(capture(blurred), "shake:12", **SKIM).kernel.shape) <= 12
+    assert max(gsure_cli.deblur(capture(blurred), "shake:12", **UNTUNED).kernel.shape) <= 12
 
 
 def test_masked_pixels_have_no_say():
@@ -102,7 +105,7 @@ def test_masked_pixels_have_no_say():
     mask = np.zeros(data.shape, bool)
     mask[30:55, 90:120] = True
     first, second = (
-        gsure_cli.deblur(np.where(mask, level, data), mask=mask, **SKIM) for level in (60, 200)
+        gsure_cli.deblur(np.where(mask, level, data), mask=mask, **UNTUNED) for level in (60, 200)
     )
     assert first.psf["kind"] == "shake"
     np.testing.assert_array_equal(first.kernel, second.kernel)
@@ -159,4 +162,4 @@ def test_the_kernel_is_saved_and_the_run_repeats(gsure):
 def test_lines_that_repeat_are_not_taken_for_shake():
     page = np.tile(lettering(13)[4:21, :220], (13, 1))
     data = observe(page, kernel("disk:3"), 2, mode="reflect").round().clip(0, 255)
-    assert gsure_cli.deblur(data.astype(np.uint8), **SKIM).psf["kind"] == "disk"
+    assert gsure_cli.deblur(data.astype(np.uint8), **UNTUNED).psf["kind"] == "disk"

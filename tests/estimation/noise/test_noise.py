@@ -105,12 +105,12 @@ def test_noise_that_colours_share_lies_in_luminance():
     assert (chroma < luminance / 3).all()
 
 
-def test_a_given_sigma_keeps_the_spectrum_unless_lambda_is_given_too():
+def test_a_given_sigma_keeps_the_spectrum():
     data = demosaiced(CLEAN, 0, 4)
     sigma = rms(data - CLEAN)
     free, pinned = restore(data, sigma=sigma), restore(data, sigma=sigma, lambda_=4)
     assert free.noise_spectrum[0] > 2 * free.noise_spectrum[-1]
-    assert (free.sigma, free.warnings, pinned.noise_spectrum) == (sigma, [], None)
+    assert (free.sigma, free.warnings, pinned.noise_spectrum) == (sigma, [], free.noise_spectrum)
 
 
 @pytest.mark.parametrize("spectrum", ["1,2", "0,1,1,1,1,1", "pink"])

@@ -54,7 +54,7 @@ def test_galaxies_blends_defects_and_clipped_stars_are_left_out():
     light = stars(PLACES[:10]) + stars(PLACES[10:13], 8000, fwhm=6) + stars(PLACES[13:15], 1e5)
     light += stars(PLACES[15:18]) + stars(PLACES[15:18] + np.array([3, 2]), 2500)
     light[*PLACES[18:].astype(int).T] += 9000
-    found = find_stars(exposed(light, saturation=20_000)).lights.centres
+    found = find_stars(exposed(light, saturation=20_000)).sources.centres
     np.testing.assert_allclose(found[np.lexsort(found.T[::-1] // 34)], PLACES[:10], atol=0.06)
 
 

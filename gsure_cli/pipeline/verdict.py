@@ -1,4 +1,4 @@
-"""Judge: what there is to say of each plane, and then of the image."""
+"""The verdict: what there is to say of each plane, and then of the image."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,64 +7,58 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
-from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.highlights.bounds import is_white_by_nature
-from gsure_cli.estimation.suspicion import suspect_psf
-from gsure_cli.image.findings import FALLBACK, Finding, Gravity, as_ranges, doubt, percent, warning
+from gsure_cli.image.findings import FALLBACK, Finding, Gravity, as_ranges, percent, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import decibels, mean_squared_error
 from gsure_cli.image.storage import Output
+from gsure_cli.learned.user_model import user_model
 from gsure_cli.operators.interpolation import BASELINE, interpolated
 from gsure_cli.operators.named_psf import SHARP
 from gsure_cli.operators.resizing import zoomed_part
-from gsure_cli.options.method import Method, solver_class
-from gsure_cli.options.restoration import NO_PSF, Options
-from gsure_cli.pipeline.inspect import Inputs
+from gsure_cli.options.method import solver_class
+from gsure_cli.options.restoration import NO_PSF
+from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.pipeline.model import Model
+from gsure_cli.pipeline.plan import Plan
 from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
-from gsure_cli.pipeline.tune import Tuning
+from gsure_cli.pipeline.tune import tuning_findings
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.tuning.scoreboard import Row
 
 if TYPE_CHECKING:  # SciPy's filters are slow to import
     from gsure_cli.pipeline.audit import Audit
 
-# Of saturated pixels: from the first share on they are noted, and from the second warned of.
-_NOTABLE_SHARE, _MUCH_SATURATION = 1e-4, 0.01
-# Of the residual over the noise. A tuned fit leaves a little less than 1. No PSF of a volume
-# reaches as far as its haze does, so there more is left.
-_PLAUSIBLE_MISFITS = {2: 1.25, 3: 3.0}
+# Saturation is noted from this share of the pixels on.
+_NOTABLE_SHARE = 1e-4
+# From this share on it gets a warning.
+_MUCH_SATURATION = 0.01
 
 
 @dataclass(frozen=True)
-class Judgement:
+class CheckedPlane:
     """What is kept of a finished plane."""
 
-    degradation: Degradation
-    tuning: Tuning
+    model: Model
     unobserved_share: float
     #: True errors before and after, if there is a reference.
     errors: tuple[float, float] | None
     findings: list[Finding]
     audit: "Audit | None" = None
 
-    def applied_to(self, other: Observation) -> tuple[Degradation, Tuning]:
-        """The same model and choices, for another frame of a series."""
-        degradation = replace(self.degradation, saturated_share=other.saturated_share())
-        return degradation, self.tuning
-
     def choices(self) -> Row:
-        noise, sigmas = self.degradation.noise, self.degradation.noise.sigmas.tolist()
+        noise, sigmas = self.model.degradation.noise, self.model.degradation.noise.sigmas.tolist()
         return {
             "sigma": sigmas[0] if len(set(sigmas)) == 1 else sigmas,
             "noise_spectrum": None if noise.spectrum.is_white else noise.spectrum.amplitudes,
             "gain": noise.gain,
             "offset": noise.offset if noise.gain else None,
             "psf_error": noise.psf_error,
-            "lambda": self.tuning.weight,
-            "iterations": len(self.tuning.schedule),
-            "threshold": self.tuning.threshold,
+            "lambda": self.model.tuning.weight,
+            "iterations": len(self.model.tuning.schedule),
+            "threshold": self.model.tuning.threshold,
         }
 
 
@@ -84,19 +78,25 @@ class Scored(NamedTuple):
         return before, after
 
 
-def judge(
-    observation: Observation,
-    degradation: Degradation,
-    tuning: Tuning,
-    scored: Scored | None,
-    solving: Sequence[Finding] = (),
-    audit: "Audit | None" = None,
-    *,
-    keeps_places: bool = False,
-) -> Judgement:
+class Solved(NamedTuple):
+    """What solving a plane brought up."""
+
+    findings: Sequence[Finding] = ()
+    scored: Scored | None = None
+    audit: "Audit | None" = None
+
+
+#: Of a plane that was only tuned.
+UNSOLVED = Solved()
+
+
+def check(
+    observation: Observation, model: Model, solved: Solved, *, keeps_places: bool = False
+) -> CheckedPlane:
+    degradation, (solving, scored, audit) = model.degradation, solved
     findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
     findings += [
-        *tuning_findings(tuning, degradation),
+        *tuning_findings(model.tuning, degradation),
         *solving,
         *(audit.findings if audit else ()),
     ]
@@ -125,59 +125,42 @@ def judge(
         errors = scored.errors(untreated, observation.scale)
     if not keeps_places:
         findings = [replace(finding, where=None) for finding in findings]
-    return Judgement(degradation, replace(tuning, answer=None), unobserved, errors, findings, audit)
-
-
-def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
-    findings = [warning("search", text) for text in tuning.warnings]
-    if tuning.trust is not None:
-        findings += suspect_psf(tuning.trust, degradation.rivals, degradation.noise.psf_error)
-    if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
-        message = (
-            "blurring the result again does not give the picture back, so the PSF is wrong or the "
-            "residual is more than noise; try another --psf, and leave --sigma out"
-        )
-        findings.append(doubt("misfit", message))
-    return findings
-
-
-def is_doubted(degradation: Degradation, tuning: Tuning) -> bool:
-    """Whether the model is, before anything is solved."""
-    findings = [*degradation.noise.findings, *tuning_findings(tuning, degradation)]
-    return any(each.gravity is Gravity.DOUBT for each in findings)
+    model = replace(model, tuning=replace(model.tuning, answer=None))
+    return CheckedPlane(model, unobserved, errors, findings, audit)
 
 
 def summarise(
     inputs: Inputs,
-    options: Options,
-    method: Method,
+    plan: Plan,
     psf: Psf,
-    planes: list[Judgement],
+    planes: list[CheckedPlane],
     output: Output | None,
 ) -> Result:
     """The chosen values are the middle plane's, and the decibels cover all planes."""
+    options, method = plan.options, plan.method_for(psf)
     raster, storing = output.finish() if output else (None, [])
     is_denoised = psf.description["kind"] == NO_PSF
     findings = [*psf.findings, *_by_plane(planes, inputs.image, is_denoised), *storing]
     is_sharp = psf.is_nil and psf.description["kind"] == SHARP.kind
-    if is_sharp and not all(plane.degradation.is_flat for plane in planes):
+    if is_sharp and not all(plane.model.degradation.is_flat for plane in planes):
         findings.append(warning("sharp", "the image is sharp already, and was left as it is"))
-    if psf.is_nil and any(plane.degradation.is_noisy for plane in planes):
+    if psf.is_nil and any(plane.model.degradation.is_noisy for plane in planes):
         findings.append(warning("noisy", "it has much noise, which gsure denoise removes"))
     warnings = [*inputs.warnings, *psf.warnings]
     warnings += [each.message for each in findings if each.gravity >= Gravity.WARNING]
     is_doubtful = any(each.gravity is Gravity.DOUBT for each in findings)
-    risks = np.sum([plane.tuning.risks for plane in planes], axis=0)
+    risks = np.sum([plane.model.tuning.risks for plane in planes], axis=0)
     errors = [plane.errors for plane in planes if plane.errors]
     before, after = np.mean(errors, axis=0).tolist() if errors else (None, None)
     middle, peak = planes[inputs.image.middle_of()], inputs.peak
     choices, network = middle.choices(), solver_class(method.solver).network(options.scale)
-    is_drawn = not psf.is_nil and not all(plane.degradation.is_flat for plane in planes)
-    networks = [network] if network and is_drawn else []
+    is_drawn = not psf.is_nil and not all(plane.model.degradation.is_flat for plane in planes)
+    drawing = user_model(options.model) if options.model else network
+    networks = [drawing.to_log()] if drawing and is_drawn else []
     if any(each.code == FALLBACK for each in findings):
         from gsure_cli.learned.judge import JUDGE
 
-        networks.append(JUDGE)
+        networks.append(JUDGE.to_log())
     places = {each.code: each.where for each in middle.findings if each.where is not None}
     if selection := inputs.selection:
         places = {code: selection.placed(at, inputs.image.size) for code, at in places.items()}
@@ -188,15 +171,16 @@ def summarise(
         star_fwhm=psf.star_fwhm,
         voxel=list(voxel) if (voxel := inputs.microscope.voxel) else None,
         is_volume=inputs.image.is_volume,
-        scene=options.scene,
+        scene=plan.scene,
+        plan=plan.to_log(),
         scale=options.scale,
         boundary=options.boundary,
         phase=options.phase,
-        sigma_source=middle.degradation.noise.source,
-        noise="poisson" if middle.degradation.noise.gain else "gaussian",
+        sigma_source=middle.model.degradation.noise.source,
+        noise="poisson" if middle.model.degradation.noise.gain else "gaussian",
         linear=psf.curve is not None,
         solver=method.solver,
-        learned=[each.to_log() for each in networks] or None,
+        learned=networks or None,
         strategy=method.strategy,
         criterion=method.criterion,
         lambda_=choices.pop("lambda"),
@@ -213,20 +197,21 @@ def summarise(
         places=places,
         flux_ratio=_flux_ratios(planes, inputs.image),
         checks=middle.audit.figures if middle.audit else None,
-        tuned_share=middle.tuning.share,
+        tuned_share=middle.model.tuning.share,
         unobserved_share=sum(plane.unobserved_share for plane in planes) / len(planes),
-        saturated_share=sum(plane.degradation.saturated_share for plane in planes) / len(planes),
+        saturated_share=sum(plane.model.degradation.saturated_share for plane in planes)
+        / len(planes),
         clipped_pixels=output.clipped if output else 0,
         seconds=0.0,
         warnings=warnings,
-        history=middle.tuning.history,
-        search=middle.tuning.search,
+        history=middle.model.tuning.history,
+        search=middle.model.tuning.search,
         plane_channels=list(map(inputs.image.channel_of, range(len(planes)))),
         planes=[plane.choices() for plane in planes],
     )
 
 
-def _flux_ratios(planes: list[Judgement], image: Raster) -> list[float | None] | None:
+def _flux_ratios(planes: list[CheckedPlane], image: Raster) -> list[float | None] | None:
     """None for a channel without light."""
     if not any(plane.audit for plane in planes):
         return None
@@ -239,7 +224,7 @@ def _flux_ratios(planes: list[Judgement], image: Raster) -> list[float | None] |
     return [round(after / before, 4) if before > 0 else None for before, after in light.T.tolist()]
 
 
-def _by_plane(planes: list[Judgement], image: Raster, is_denoised: bool) -> list[Finding]:
+def _by_plane(planes: list[CheckedPlane], image: Raster, is_denoised: bool) -> list[Finding]:
     if len(planes) == 1:
         return planes[0].findings
     numbers: dict[Finding, list[int]] = {}

@@ -1,4 +1,4 @@
-"""The smooth ground under the lights, and their peaks."""
+"""The smooth background under the sources, and their peaks."""
 
 from collections.abc import Callable
 
@@ -8,12 +8,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gsure_cli.image.observation import Observation
 from gsure_cli.runtime.arrays import Array, Mask, Real, last_axes
 
-#: Of a pixel's light, what two opposite neighbours hold in a star with a FWHM of one pixel.
+#: In a star with a FWHM of one pixel, two opposite neighbours hold this share of the peak pixel's
+#: light.
 SKIRT = 0.1
-# The sky is what is wider than this many deviations of the PSF, or of the narrowest one.
-_SKY_WIDTHS, _NARROWEST = 22, 1.5
-# An even background fills this share of the patches, and none is more errors below it than this.
-_PATCH, _FEWEST_PATCHES, _GROUND_SHARE, _DEEPEST = 6, 40, 0.15, 5.0
+# The background is whatever is wider than this many deviations of the PSF.
+_SKY_WIDTHS = 22
+# For this, the PSF's deviation counts as at least this many pixels.
+_NARROWEST = 1.5
+# A flat background is sought in the means of patches of this side, in pixels.
+_PATCH = 6
+# It takes at least this many whole patches.
+_FEWEST_PATCHES = 40
+# A flat background fills at least this share of the patches.
+_BACKGROUND_SHARE = 0.15
+# No patch may lie more standard errors than this below it.
+_MAX_DIP_ERRORS = 5.0
 
 
 def binned(grey: Array, factor: int) -> Real:
@@ -46,16 +55,16 @@ def first_sky(data: Real, psf_sigma: float) -> Real:
     )
 
 
-def flat_ground(whole: Observation, deviation_at: Callable[[float], float]) -> float | None:
+def flat_background(whole: Observation, deviation_at: Callable[[float], float]) -> float | None:
     """The level of an even background that nothing lies below, if much of the picture has one."""
     is_whole = binned(whole.seen_mask(), _PATCH) > 0.99
     if is_whole.sum() < _FEWEST_PATCHES:
         return None
     means = np.min([binned(channel, _PATCH)[is_whole] for channel in whole.filled()], axis=0)
-    dark = float(np.quantile(means, _GROUND_SHARE))
+    dark = float(np.quantile(means, _BACKGROUND_SHARE))
     error = deviation_at(dark) / _PATCH
     level = float(np.median(means[means < dark + 2 * error]))
-    return level - error if means.min() > level - _DEEPEST * error else None
+    return level - error if means.min() > level - _MAX_DIP_ERRORS * error else None
 
 
 def highest_peaks(smooth: Array, least: float, count: int) -> Array:

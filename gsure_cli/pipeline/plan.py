@@ -1,0 +1,209 @@
+"""Plan: the scene, the solver and whether networks may run, each chosen once and with its reason.
+
+No pin of lambda, the iterations or the threshold has a say here.
+"""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.photograph import BLACK_BACKGROUND, may_be_photograph
+from gsure_cli.image.raster import Raster
+from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
+from gsure_cli.operators.named_psf import STARS, VARYING, OpticalPsf, UnknownPsf
+from gsure_cli.options.method import Method, choose_method, solver_class
+from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
+from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.solvers import LEARNED
+
+T = TypeVar("T")
+_ASKED = "it was asked for"
+
+
+class Choice(NamedTuple, Generic[T]):
+    value: T
+    reason: str
+
+
+class Origin(IntEnum):
+    """How surely a picture is a photo. Each level allows all that those below it do."""
+
+    #: From an instrument that stands still, is focused, and counts light.
+    MEASUREMENT = 0
+    #: It may be shaken or out of focus, and its values may be sRGB. It may also be measured on.
+    CAMERA = 1
+    #: Networks may touch it.
+    PHOTO = 2
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: As they were asked for.
+    options: Options
+    scene: str
+    origin: Origin
+    method: Method
+    #: Whether the blur acted on linear light. None if that is to be found out.
+    linear: bool | None
+    #: Whether a search for the blur may end with the restorer, in place of a PSF.
+    may_vary: bool
+    #: Whether the quality network may mix the input into the result, where the PSF fails.
+    falls_back: bool
+    #: By name, as the log keeps them.
+    choices: dict[str, Choice[Any]]
+
+    def method_for(self, psf: Psf) -> Method:
+        """Blur that varies has one solver only."""
+        return replace(self.method, solver=LEARNED) if psf.is_varying else self.method
+
+    def is_blind(self, psf: Psf) -> bool:
+        """Whether a network works without a model of the picture."""
+        is_unmodelled = self.options.psf_is(UNKNOWN_REDUCTION, NO_PSF)
+        return psf.is_varying or (self.method.solver == LEARNED and is_unmodelled)
+
+    def for_plane(self, index: int, image: Raster) -> Self:
+        """With the values that a spec pins for that plane."""
+        return replace(self, options=self.options.for_plane(index, image))
+
+    def to_log(self) -> dict[str, Any]:
+        return {name: each._asdict() for name, each in self.choices.items()}
+
+
+def make_plan(inputs: Inputs, options: Options) -> Plan:
+    inputs.check(options)
+    scene = _scene(inputs, options)
+    apparent = _origin(
+        inputs, _apparent_scene(inputs).value if scene.value == PHOTO else scene.value
+    )
+    is_told = options.scene == PHOTO and inputs.is_one_plane
+    origin = Choice(Origin.PHOTO, _ASKED) if is_told else apparent
+    networks = _networks(options, origin)
+    solver = _solver(inputs, options, scene.value, may_draw=networks.value)
+    if options.scene == "auto" and scene.value not in (suited := solver_class(solver.value).scenes):
+        scene = Choice(suited[0], f"the solver {solver.value} is for that scene")
+    linear = _linear(inputs, options, solver.value)
+    method = choose_method(
+        options,
+        solver.value,
+        scene.value,
+        ndim=len(inputs.image.size),
+        has_gaps=inputs.has_gaps,
+        has_reference=bool(inputs.reference),
+    )
+    is_deblurring = options.scale == 1 and options.learned != "off" and not options.counts_photons
+    # The restorer knows neither a border that wraps around, nor a criterion.
+    suits_restorer = options.boundary == "open" and not options.criterion
+    return Plan(
+        options,
+        scene.value,
+        origin.value,
+        method,
+        linear.value,
+        may_vary=is_deblurring and networks.value and options.solver == "auto" and suits_restorer,
+        # A command that repeats a run names the scene, so that must not count here.
+        falls_back=is_deblurring
+        and apparent.value is Origin.PHOTO
+        and method.solver in ("dct", "nonlocal"),
+        choices={
+            "scene": scene,
+            "blur": _blur(inputs, options),
+            "networks": networks,
+            "solver": solver,
+            "linear": linear,
+        },
+    )
+
+
+def _scene(inputs: Inputs, options: Options) -> Choice[str]:
+    return _apparent_scene(inputs) if options.scene == "auto" else Choice(options.scene, _ASKED)
+
+
+def _apparent_scene(inputs: Inputs) -> Choice[str]:
+    if inputs.image.is_volume:
+        return Choice(FLUORESCENCE, "it is a volume")
+    if any(isinstance(psf, OpticalPsf) for psf in inputs.psfs):
+        return Choice(FLUORESCENCE, "the PSF is a microscope's")
+    if UnknownPsf((STARS,)) in inputs.psfs:
+        return Choice(SKY, "the PSF is to be measured on stars")
+    if inputs.is_star_field:
+        return Choice(SKY, "it shows point sources on a dark background")
+    if inputs.microscope.sees_fluorescence:
+        return Choice(FLUORESCENCE, "its file states an emission wavelength")
+    return Choice(PHOTO, "nothing points to the sky or to fluorescence")
+
+
+def _origin(inputs: Inputs, scene: str) -> Choice[Origin]:
+    """A street at night looks like a measurement, and a burst like a stack. Both have 8 bits."""
+    if scene != PHOTO:
+        return Choice(Origin.MEASUREMENT, f"the scene is {scene}")
+    if inputs.is_scientific or inputs.microscope.is_known:
+        return Choice(Origin.MEASUREMENT, "its file is an instrument's")
+    values = inputs.image.plane(0)[: inputs.image.channels]
+    if inputs.is_one_plane and may_be_photograph(values):
+        return Choice(Origin.PHOTO, "it is a single photo")
+    is_camera = values.dtype == np.uint8
+    is_camera = is_camera or (inputs.is_one_plane and may_be_photograph(values, BLACK_BACKGROUND))
+    return Choice(
+        Origin.CAMERA if is_camera else Origin.MEASUREMENT,
+        "it is mostly dark, as measurements are"
+        if inputs.is_one_plane
+        else "it has several planes",
+    )
+
+
+def _blur(inputs: Inputs, options: Options) -> Choice[str]:
+    """Where it comes from."""
+    if options.psf_is(NO_PSF):
+        return Choice("none", "only the noise is to be removed")
+    if options.psf_is("auto") and isinstance(inputs.psfs[0], OpticalPsf):
+        return Choice("optics", "its file states them")
+    if options.psf_is(UNKNOWN_REDUCTION) or isinstance(inputs.psfs[0], UnknownPsf):
+        return Choice("image", "no definite PSF is given")
+    return Choice("given", _ASKED)
+
+
+def _networks(options: Options, origin: Choice[Origin]) -> Choice[bool]:
+    """Whether they may touch the pixels."""
+    if options.learned == "off":
+        return Choice(False, _ASKED)
+    if options.psf_is(VARYING) or options.model:
+        return Choice(True, _ASKED)
+    if options.solver != "auto":
+        is_network = solver_class(options.solver).network(options.scale) is not None
+        return Choice(is_network, f"the solver {options.solver} was asked for")
+    if options.counts_photons or options.linear:
+        return Choice(False, "they take neither photon noise nor linear light")
+    return Choice(origin.value is Origin.PHOTO, origin.reason)
+
+
+def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> Choice[str]:
+    if options.solver != "auto":
+        return Choice(options.solver, _ASKED)
+    if options.psf_is(VARYING):
+        return Choice(LEARNED, "no single PSF holds")
+    if options.model:
+        return Choice(LEARNED, "a model is given")
+    # The classical solvers undo a known reduction better in linear light.
+    is_srgb = options.psf_is(UNKNOWN_REDUCTION) or not inputs.is_true_light
+    if may_draw and options.scale > 1 and is_srgb:
+        return Choice(LEARNED, "a photo is enlarged")
+    if inputs.image.is_volume:
+        return Choice("curvature", "it is a volume")
+    is_told = options.scene == SKY or UnknownPsf((STARS,)) in inputs.psfs
+    if scene != PHOTO and (is_told or (inputs.is_star_field and not options.linear)):
+        return Choice("multiscale", "it shows point sources")
+    is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
+    if scene == FLUORESCENCE and is_deblurring and not options.linear:
+        return Choice("curvature", "fluorescence is deblurred")
+    return Choice("nonlocal", "no solver is made for this case alone")
+
+
+def _linear(inputs: Inputs, options: Options, solver: str) -> Choice[bool | None]:
+    if options.linear is not None:
+        return Choice(options.linear, _ASKED)
+    if inputs.is_true_light and not options.counts_photons and solver != LEARNED:
+        return Choice(True, "it was developed from a raw file")
+    return Choice(None, "the picture is to show it")
