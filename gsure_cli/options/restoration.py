@@ -290,7 +290,7 @@ class Options(Pins):
         AUTO,
         Flag(
             MODEL,
-            "Restore an sRGB photo in linear light. Default: where an estimated blur shows that.",
+            "Restore an sRGB photo in linear light. Default: where the picture shows that.",
             has_opposite=True,
         ),
     ] = None

@@ -64,10 +64,29 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
         if not (white := nominal_white(inputs.image)):
             raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
         changes["curve"] = Srgb(white)
+    elif plan.linear is None and (curve := _curve_after_given_blur(inputs, plan, psfs[0])):
+        changes["curve"] = curve
     return [
         replace(psf, kernel=psf.kernel.on_voxels(inputs.microscope.voxel), **changes)
         for psf in psfs
     ]
+
+
+def _curve_after_given_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
+    """Only an unsigned type says where white is. A search for the blur has decided already."""
+    image, white = inputs.image, nominal_white(inputs.image)
+    is_given = not any(isinstance(each, UnknownPsf) for each in inputs.psfs)
+    if not (is_given and white and image.pixels.dtype.kind == "u") or psf.kernel.is_point:
+        return None
+    from gsure_cli.estimation.blur.linear_light import acted_on_light
+
+    plane = plane_of(inputs, image.middle_of(), plan)
+    observation = plane.observation
+    return (
+        Srgb(white)
+        if acted_on_light(observation, psf.kernel.average.weights, Srgb(white))
+        else None
+    )
 
 
 def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -> Psf:

@@ -84,7 +84,7 @@ def make_plan(inputs: Inputs, options: Options) -> Plan:
     solver = _solver(inputs, options, scene.value, may_draw=networks.value)
     if options.scene == "auto" and scene.value not in (suited := solver_class(solver.value).scenes):
         scene = Choice(suited[0], f"the solver {solver.value} is for that scene")
-    linear = _linear(inputs, options, solver.value)
+    linear = _linear(inputs, options, solver.value, origin.value)
     method = choose_method(
         options,
         solver.value,
@@ -201,9 +201,16 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     return Choice("nonlocal", "no solver is made for this case alone")
 
 
-def _linear(inputs: Inputs, options: Options, solver: str) -> Choice[bool | None]:
+def _linear(inputs: Inputs, options: Options, solver: str, origin: Origin) -> Choice[bool | None]:
     if options.linear is not None:
         return Choice(options.linear, _ASKED)
     if inputs.is_true_light and not options.counts_photons and solver != LEARNED:
         return Choice(True, "it was developed from a raw file")
+    if origin is Origin.MEASUREMENT or options.counts_photons:
+        return Choice(False, "its values count light")
+    if options.scale > 1 or solver == LEARNED:
+        return Choice(False, "only deblurring with a PSF can tell")
+    is_given = not any(isinstance(each, UnknownPsf) for each in inputs.psfs)
+    if is_given and (options.given_sigma or options.boundary == "periodic"):
+        return Choice(False, "the whole model is given")
     return Choice(None, "the picture is to show it")

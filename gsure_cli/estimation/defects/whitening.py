@@ -124,8 +124,11 @@ class Whitening:
         """`filled`: with the likeliest values past the frame and in holes, which takes longer."""
         spectrum = self._first_spectrum.copy()
         if filled:
-            self.view.fill(spectrum, self.expected, _FILL_STEPS if self.seen.all() else _HOLE_STEPS)
+            self.fill(spectrum)
         return spectrum
+
+    def fill(self, spectrum: Spectrum) -> None:
+        self.view.fill(spectrum, self.expected, _FILL_STEPS if self.seen.all() else _HOLE_STEPS)
 
     def filtered(self, spectrum: Spectrum, gain: Array) -> Real:
         return np.asarray(self.view.crop(self.view.image(spectrum * gain))[0])
