@@ -12,6 +12,7 @@ from benchmarks import (
     photos,
     shake,
     sky,
+    specimens,
     synthetic,
     upscaling,
     volumes,
@@ -43,6 +44,7 @@ SECTIONS = {
     "flawed": sky.flawed,
     "fields": sky.fields,
     "planes": volumes.planes,
+    "specimens": specimens.specimens,
     "volumes": volumes.simulated,
     "bars": volumes.bars,
 }

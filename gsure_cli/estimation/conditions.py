@@ -9,6 +9,7 @@ from gsure_cli.estimation.noise.psf_error import squared_contrast
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
 from gsure_cli.image.tones import Tones
+from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.learned.conditions import BANDS, TOE, Conditions
 from gsure_cli.operators.noise_spectrum import power_at
 from gsure_cli.operators.windowed import fill_from_nearest
@@ -20,7 +21,11 @@ _ERROR_POWER = [4.0]
 
 def with_conditions(degradation: Degradation, observation: Observation) -> Degradation:
     noise, curve, channels = degradation.noise, degradation.curve, len(observation.values)
-    tones = Tones(0.0, curve.white) if curve else Tones.of(observation.filled(), observation.white)
+    tones = (
+        Tones(0.0, curve.white)
+        if isinstance(curve, Srgb)
+        else Tones.of(observation.filled(), observation.white)
+    )
     sample = sample_regions(observation, _SAMPLE_PIXELS, (1, 1))
     values, seen = sample.values.astype(np.float64), sample.seen_mask()
     fill_from_nearest(values, seen)

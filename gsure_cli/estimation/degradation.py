@@ -16,7 +16,7 @@ from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.tones import EIGHT_BITS, Tones
-from gsure_cli.image.transfer_curve import Srgb
+from gsure_cli.image.transfer_curve import Anscombe, Srgb
 from gsure_cli.image.units import SPREAD, Units
 from gsure_cli.learned.conditions import Conditions
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
@@ -34,8 +34,9 @@ class Degradation:
     kernel: Kernel
     noise: NoiseModel
     units: Units
-    #: What made the file's values from the light that was blurred, if they differ.
-    curve: Srgb | None = None
+    #: What made the file's values from the light that was blurred; or, without blur, what evens
+    #: out their noise.
+    curve: Srgb | Anscombe | None = None
     saturated_share: float = 0.0
     #: In the file's values: the least that a solver may reach, and that the result may hold.
     black: float | None = None
@@ -106,6 +107,16 @@ class Degradation:
         values = self.units.restore(image)
         values = self.curve.from_light(values) if self.curve else values
         return values if self.darkest is None else np.maximum(values, self.darkest)
+
+    def of_whole_psf(self, values: Array) -> Array:
+        """A solver's light in the unit of the whole PSF, however little of that fits the stack."""
+        share, black = self.kernel.share, self.black or 0.0
+        return values if share == 1 else black + (values - black) / share
+
+    def within_reach(self, values: Array) -> Array:
+        """The reverse of `of_whole_psf`."""
+        share, black = self.kernel.share, self.black or 0.0
+        return values if share == 1 else black + (values - black) * share
 
     def variances_at(self, level: Real) -> Array:
         """Of the noise on an encoded level."""

@@ -38,6 +38,11 @@ def parse_exif(data: bytes) -> Image.Exif:
     return exif
 
 
+def names_camera(exif: bytes | None) -> bool:
+    """Scanners and microscopes name their maker too, but state no aperture or focal length."""
+    return bool(exif and {Base.FNumber, Base.FocalLength} & set(parse_exif(exif).get_ifd(IFD.Exif)))
+
+
 def upright(picture: Picture) -> Picture:
     """Apply the EXIF orientation to the pixels and reset the tag."""
     if not picture.metadata.exif:

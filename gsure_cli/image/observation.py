@@ -9,7 +9,7 @@ import numpy as np
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.regions import Region
-from gsure_cli.image.scene import PHOTO
+from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
 from gsure_cli.runtime.arrays import Array, Mask, Shape, along_channels
 
 
@@ -53,7 +53,11 @@ class Observation:
 
     @property
     def has_dark_background(self) -> bool:
-        """Whether the scene is lights on a dark background, which has no natural spectrum."""
+        """Whether the scene is sources on a dark background, which has no natural spectrum."""
+        return self.scene in (SKY, FLUORESCENCE)
+
+    @property
+    def is_measurement(self) -> bool:
         return self.scene != PHOTO
 
     @property

@@ -1,4 +1,11 @@
 """The kinds of picture, which differ in what can be assumed of them."""
 
-#: Surfaces with edges and texture; lights on a smooth, dark sky; stained things on black.
-SCENES = PHOTO, SKY, FLUORESCENCE = ("photo", "sky", "fluorescence")
+#: Surfaces with edges and texture, made to be looked at.
+PHOTO = "photo"
+#: Sources on a smooth, dark sky.
+SKY = "sky"
+#: Stained things on black.
+FLUORESCENCE = "fluorescence"
+#: Any other picture whose values may be measured on, such as a radiograph or a height map.
+MEASUREMENT = "measurement"
+SCENES = (PHOTO, SKY, FLUORESCENCE, MEASUREMENT)

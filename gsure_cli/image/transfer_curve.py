@@ -1,4 +1,4 @@
-"""The sRGB transfer curve (IEC 61966-2-1), continued past black and white."""
+"""Curves between a file's values and those that a solver works on, which are called light here."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ _KNEE, _TOE_SLOPE, _LIFT, _POWER = 0.04045, 12.92, 0.055, 2.4
 
 @dataclass(frozen=True)
 class Srgb:
-    """Both sides of the curve run from 0 to `white`."""
+    """IEC 61966-2-1, continued past black and white. Both sides run from 0 to `white`."""
 
     white: float
 
@@ -31,3 +31,35 @@ class Srgb:
         """
         base = (np.maximum(values / self.white, 0.25) + _LIFT) / (1 + _LIFT)
         return np.asarray(_POWER / (1 + _LIFT) * base ** (_POWER - 1))
+
+
+@dataclass(frozen=True)
+class Anscombe:
+    """The root that makes photon noise even. Without blur, a solver can work on it."""
+
+    gain: float
+    offset: float
+    #: The variance of the read noise, in photons.
+    read: float
+    #: The value at which the curve's slope is 1.
+    typical: float
+
+    def to_light(self, values: Array) -> Array:
+        return np.asarray(self._unit * self._root(values))
+
+    def from_light(self, light: Array) -> Array:
+        """The unbiased inverse, in the closed form of Mäkitalo and Foi (2011)."""
+        root = np.maximum(np.divide(light, self._unit, dtype=np.float64), 1.5**0.5)
+        bias = 1.5**0.5 * (1 / 4 + 5 / 8 / root**2) / root - 11 / 8 / root**2 - 1 / 8
+        return np.asarray(self.offset + self.gain * (root**2 / 4 + bias - self.read))
+
+    def slope(self, values: Array) -> Array:
+        return np.asarray(self._root(np.array(self.typical)) / self._root(values).clip(1.5**0.5))
+
+    @property
+    def _unit(self) -> float:
+        return float(self.gain * self._root(np.array(self.typical)) / 2)
+
+    def _root(self, values: Array) -> Array:
+        photons = (values - np.float64(self.offset)) / self.gain
+        return np.asarray(2 * np.sqrt((photons + 3 / 8 + self.read).clip(0)))

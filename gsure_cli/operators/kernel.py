@@ -25,6 +25,8 @@ class Kernel:
     scale: int = 1
     #: A voxel's width over its depth, if that is known.
     stated_aspect: float | None = None
+    #: Of the whole PSF's light, the part that these weights stand for. A shallow stack cuts it.
+    share: float = 1.0
 
     @staticmethod
     def of_channels(kernels: Sequence["Kernel"]) -> "Kernel":

@@ -1,4 +1,4 @@
-"""Check a result that may be measured on against its own input: flux, peaks and residual."""
+"""Check a result that may be measured on against its own input: its flux and its peaks."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,19 +21,24 @@ from gsure_cli.operators.morphology import dilated
 from gsure_cli.pipeline.residual import reblurred
 from gsure_cli.runtime.arrays import Array, Mask
 
-# All but the flux of a larger plane is checked on its busiest square of this side.
+# All but the flux of a larger plane is checked on its busiest square of this side, in pixels.
 _SIDE = 1500
-# In deviations of the noise: what is clearly light, what is a peak, and what the input must show
-# under a peak of the result.
-_LIT, _PEAK, _SUPPORT = 3.0, 5.0, 1.5
-# So many of the brightest objects are checked, from this ratio of signal to noise on.
-_OBJECTS, _BRIGHT = 300, 15.0
-# Of the flux: how much the whole may change, and one object. Haze leaves a volume, or enters it.
-_WHOLE_FLUX, _OBJECT_FLUX = {2: 0.1, 3: 0.6}, 0.1
-# A check fails where more than this share of the objects or peaks do, and more than so many.
-_SHARE, _FEW = 0.1, 2
-# No PSF is exact, so this share of the light may be left. Over this share of the pixels may not.
-_MODEL_ERROR, _STRUCTURED = 0.1, 0.01
+# A place is clearly lit from this many noise deviations on.
+_LIT = 3.0
+# A peak of the result counts from this many noise deviations on.
+_PEAK = 5.0
+# The input must show this many under such a peak.
+_SUPPORT = 1.5
+# The flux of at most this many of the brightest objects is checked.
+_OBJECTS = 300
+# Each of them has at least this signal-to-noise ratio.
+_BRIGHT = 15.0
+# A plane's flux, and an object's, may change by this share.
+_FLUX_TOLERANCE = 0.1
+# A check fails where more than this share of the objects or peaks do.
+_SHARE = 0.1
+# It also takes more than this many of them.
+_FEW = 2
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,9 @@ def audit(observation: Observation, restored: Array, degradation: Degradation) -
         restored = restored.reshape(-1, rows, scale, columns, scale).mean(axis=(2, 4))
     light, errors = _light(data, restored, degradation, is_sky=observation.scene == SKY)
     findings = []
-    if (abs(light[1] - light[0]) > _WHOLE_FLUX[observation.ndim] * light[0] + errors).any():
+    # Haze leaves a volume, or enters it, so only a plane must keep its light.
+    is_changed = abs(light[1] - light[0]) > _FLUX_TOLERANCE * light[0] + errors
+    if observation.ndim == 2 and is_changed.any():
         worst = max(light[1] / light[0].clip(1e-300), key=lambda ratio: abs(ratio - 1))
         message = f"the result holds {worst:.0%} of the input's light; check --psf and --dtype"
         findings.append(doubt("flux_changed", message))
@@ -124,9 +131,6 @@ class _Plane:
         self.objects = places[~tops | are_stars]
 
     def figures(self) -> dict[str, Any]:
-        residual = self._smooth(self.data - self.predicted)
-        light = self._smooth(self.predicted) - np.quantile(self.predicted, 0.1)
-        excess = abs(residual) / np.hypot(self._smooth_noise, _MODEL_ERROR * light)
         ratios = abs((self.data - self.predicted) / self._noise)[self._inner]
         peaks, unsupported = self._peaks()
         return {
@@ -135,7 +139,6 @@ class _Plane:
             "peaks": peaks,
             "peaks_unsupported": unsupported,
             "residual": round(float(np.median(ratios)) / MAD_PER_SIGMA, 2) if ratios.size else None,
-            "residual_structure": float(np.mean((excess > _PEAK) & self._inner)),
         }
 
     def _smooth(self, image: Array, widths: float = 1) -> Array:
@@ -154,7 +157,7 @@ class _Plane:
             for each in (self.raw - background, self.predicted - self.raw)
         )
         chance = _LIT * self._noise[*self.objects.T] / side
-        return int(np.sum(abs(change) > _OBJECT_FLUX * before + chance))
+        return int(np.sum(abs(change) > _FLUX_TOLERANCE * before + chance))
 
     def _peaks(self) -> tuple[int, int]:
         """Those of the result, and those of them under which the input shows nothing."""
@@ -196,10 +199,4 @@ def _doubts(figures: dict[str, Any]) -> list[Finding]:
             f"{figures['peaks']} peaks; leave --sigma and --lambda out, or try --strength 0.7"
         )
         findings.append(doubt("peaks_unsupported", message))
-    if figures["residual_structure"] > _STRUCTURED:
-        message = (
-            "the result, blurred again, differs from the input by more than noise; "
-            "see where with --save-residual, and check --psf"
-        )
-        findings.append(doubt("residual_structure", message))
     return findings

@@ -34,7 +34,7 @@ class Canvas:
 
         findings, truth = fallback.findings if fallback else [], inputs.truth(index, options.scale)
         is_linked = not self._plan.is_blind(model.psf) and options.scale == options.whole_scale
-        is_audited = is_linked and observation.has_dark_background and not degradation.is_flat
+        is_audited = is_linked and observation.is_measurement and not degradation.is_flat
         keeps_residual = is_linked and self._keeps_residual
         if truth is None and not (is_audited or keeps_residual):
             return Solved(findings)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
-from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.blur.given import GIVEN, Psf
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
+from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.scores import decibels
 from gsure_cli.operators.interpolation import INTERPOLATORS, interpolated
 from gsure_cli.options.method import Method
@@ -89,6 +90,11 @@ def compare(
         first, *_ = sharing = list(group)
         observation = inspect(plane_of(inputs, index, first), first, psf, listener)
         degradation, tuner = estimate_degradation(observation, first, psf, listener), None
+        if image.is_volume:
+            # Only a trial shows whether its background is even.
+            degradation = settle(plane_of(inputs, index, first), first, psf, listener)[
+                1
+            ].degradation
         if degradation.is_flat:
             raise GsureError("the image is constant, so all methods agree; use one with detail")
         if not psf.is_varying:
@@ -129,8 +135,9 @@ def _blur(inputs: Inputs, plan: Plan, index: int, listener: Listener) -> Psf:
     """The one that a restoration by this plan ends with."""
     psfs = estimate_blur(inputs, plan, listener)
     psf = psfs[inputs.image.channel_of(index) % len(psfs)]
+    may_give_way = psf.stand_in or (psf.origin != GIVEN and plan.scene != PHOTO)
     return (
-        settle(plane_of(inputs, index, plan), plan, psf, listener)[1].psf if psf.stand_in else psf
+        settle(plane_of(inputs, index, plan), plan, psf, listener)[1].psf if may_give_way else psf
     )
 
 

@@ -8,19 +8,19 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.from_optics import draw_optics
-from gsure_cli.estimation.blur.given import GIVEN, Psf, prepare_psf
+from gsure_cli.estimation.blur.given import GIVEN, Psf, prepare_psf, within_reach
 from gsure_cli.estimation.conditions import with_conditions
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.level import estimate_noise_model
 from gsure_cli.estimation.noise.model import EXTENSION, NoiseModel
-from gsure_cli.estimation.sky.background import flat_background
+from gsure_cli.estimation.sky.background import even_background, flat_background
 from gsure_cli.image.microscope import TRANSMITTED
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import sample_regions
-from gsure_cli.image.scene import PHOTO, SKY
+from gsure_cli.image.scene import FLUORESCENCE, SKY
 from gsure_cli.image.storage import nominal_white
 from gsure_cli.image.tones import Tones
-from gsure_cli.image.transfer_curve import Srgb
+from gsure_cli.image.transfer_curve import Anscombe, Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.kernel import place
 from gsure_cli.operators.named_psf import (
@@ -105,7 +105,9 @@ def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -
         listener(Progress(FINDING_BLUR))
         return survey().as_psf()
     middle = inspect(plane, plan, None, listener)
-    has_points = plan.scene == SKY or (plan.scene != PHOTO and inputs.is_star_field)
+    has_points = plan.options.scene == SKY or (
+        plan.scene in (SKY, FLUORESCENCE) and inputs.is_star_field
+    )
     if psf.kinds == (STARS,) or (STARS in psf.kinds and has_points):
         from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
 
@@ -170,7 +172,9 @@ def definite_psf(
     weights, description, warnings = draw_optics(
         psf, inputs.microscope, channel, size, options.whole_scale
     )
-    return Psf(place(weights, options.whole_scale, options.phase), description, warnings)
+    return within_reach(
+        Psf(place(weights, options.whole_scale, options.phase), description, warnings), size
+    )
 
 
 def estimate_degradation(
@@ -188,14 +192,20 @@ def estimate_degradation(
     noise = estimate_noise_model(observation, units, psf, options)
     if not units.unit:
         return Degradation(psf.undone, noise, units, has_background=on_background)
-    if psf.curve:
-        units = units_of(psf.curve.to_light(values), seen)
+    curve: Srgb | Anscombe | None = psf.curve
+    if noise.gain and psf.kernel.is_point and solver_class(solver).needs_even_noise and not curve:
+        read = float(np.mean(np.square(noise.working_sigmas / noise.gain)))
+        curve = Anscombe(
+            noise.gain, noise.offset, read, max(float(units.means.mean()), noise.offset)
+        )
+    if curve:
+        units = units_of(curve.to_light(values), seen)
 
     darkest = max(options.offset or 0.0, 0.0) if options.nonnegative else None
     black = _black(observation, noise, options, solver) if darkest is None else darkest
     saturated = observation.saturated_share()
     degradation = Degradation(
-        psf.undone, noise, units, psf.curve, saturated, black, darkest, psf.regional, on_background
+        psf.undone, noise, units, curve, saturated, black, darkest, psf.regional, on_background
     )
     if solver == LEARNED:
         degradation = replace(degradation, tones=_tones(observation), is_blind=plan.is_blind(psf))
@@ -219,9 +229,6 @@ def _black(
     if observation.ndim == 3 or solver in ON_ZERO_LIGHT:
         return _zero_light(observation, noise)
 
-    def deviation_at(level: float) -> float:
-        return float(np.sqrt(noise.variances(np.full(1, level), 1.0).mean()))
-
     # Under few lights, the floor's bias would show in their flux.
     if (
         noise.gain
@@ -229,13 +236,24 @@ def _black(
         and observation.scene != SKY
         and not solver_class(solver).models_background
     ):
-        background = flat_background(observation, deviation_at)
+        background = flat_background(observation, partial(_deviation_at, noise))
         if background is not None:
             return background
     if observation.floor is None and (0 < observation.saturated_share() < 1 or noise.psf_error):
         # The ghosts of a clipped light or a wrong PSF swing far below black. Forbid that.
         return float(observation.values.min(initial=0, where=observation.seen_mask()))
     return None
+
+
+def with_even_background(degradation: Degradation, volume: Observation) -> Degradation | None:
+    """With any glowing medium as the least light, so that no object gets a dark moat."""
+    level = even_background(volume, partial(_deviation_at, degradation.noise))
+    is_higher = level is not None and (degradation.black is None or level > degradation.black)
+    return replace(degradation, black=level) if is_higher else None
+
+
+def _deviation_at(noise: NoiseModel, level: float) -> float:
+    return float(np.sqrt(noise.variances(np.full(1, level), 1.0).mean()))
 
 
 def _zero_light(observation: Observation, noise: NoiseModel) -> float | None:

@@ -1,6 +1,6 @@
 """All that was read for one restoration."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,12 @@ from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.estimation.sky.field import has_stars, is_star_field
 from gsure_cli.image.camera import Camera
 from gsure_cli.image.microscope import Microscope
+from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import psnr_peak
 from gsure_cli.image.selection import Selection
+from gsure_cli.image.storage import value_range
 from gsure_cli.operators.named_psf import NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
@@ -37,9 +39,11 @@ class Inputs:
     microscope: Microscope = field(default_factory=Microscope)
     #: Whether its sRGB values are known to encode the light that was blurred.
     is_true_light: bool = False
-    #: Whether its format is one for measurements.
+    #: Whether its file is one for measurements, by its format or its samples.
     is_scientific: bool = False
     is_fits: bool = False
+    #: Whether it is a grey TIFF that names no camera, as microscopes write them.
+    is_bare_tiff: bool = False
     #: Whether its file says that its planes are filters or wavelengths.
     is_spectral: bool = False
     #: If only a part is to be restored.
@@ -54,13 +58,31 @@ class Inputs:
         )
 
     @cached_property
-    def is_star_field(self) -> bool:
+    def middle(self) -> Observation:
+        """What shows of the middle plane, before any inspection."""
+        samples, seen = self.image.plane(index := self.image.middle_of()), self.seen(index)
+        if self.image.has_alpha and 0 < (opaque := samples[-1] != 0).mean() < 1:
+            seen = opaque if seen is None else seen & opaque
+        return Observation(samples[: self.image.channels], seen)
+
+    @cached_property
+    def has_compact_sources(self) -> bool:
+        """On a dark background. They may be stars, or small things with shapes of their own."""
         if self.image.is_volume:
             return False
-        index = self.image.middle_of()
-        values = self.image.plane(index)[: self.image.channels]
-        seen = self.seen(index)
+        values, seen = self.middle.values, self.middle.seen
         return is_star_field(values, seen) or (self.is_fits and has_stars(values, seen))
+
+    @cached_property
+    def is_star_field(self) -> bool:
+        if self.is_fits or not self.has_compact_sources:
+            return self.has_compact_sources
+        from gsure_cli.estimation.sky.points import may_be_points  # SciPy is slow to import
+
+        is_float = self.image.pixels.dtype.kind == "f"
+        return may_be_points(
+            replace(self.middle, saturation=None if is_float else value_range(self.image)[1])
+        )
 
     @property
     def is_one_plane(self) -> bool:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.blur.given import GIVEN, Psf, narrower
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.image.findings import Gravity
 from gsure_cli.image.observation import Observation
 from gsure_cli.options.method import Method
-from gsure_cli.pipeline.estimate import estimate_degradation
+from gsure_cli.options.restoration import Options
+from gsure_cli.pipeline.estimate import estimate_degradation, with_even_background
 from gsure_cli.pipeline.inspect import Plane, inspect
 from gsure_cli.pipeline.plan import Plan
 from gsure_cli.pipeline.tune import UNTUNED, Tuning, tune, tuning_findings, with_strength
@@ -16,6 +17,14 @@ from gsure_cli.runtime.arrays import Real
 from gsure_cli.runtime.progress import Listener
 from gsure_cli.solvers.base import SolverSettings
 from gsure_cli.tuning.trials import Schedule
+
+# A PSF that was found is dropped if this share of a measurement's samples fails the residual test.
+_MOST_UNEXPLAINED = 0.15
+_UNPINNED = dict.fromkeys(["lambda_", "iterations", "threshold", "max_iterations"]) | {
+    "strength": 1.0
+}
+# A volume's even background is dropped if this share fails.
+_MOST_UNDER_BACKGROUND = 0.02
 
 
 @dataclass(frozen=True)
@@ -62,10 +71,38 @@ def settle(
     if like:
         degradation = replace(like.degradation, saturated_share=observation.saturated_share())
         return observation, replace(like, degradation=degradation)
-    degradation, tuning = estimate_degradation(observation, plan, psf, listener), UNTUNED
-    if not (degradation.is_flat or psf.is_nil or psf.is_varying):
-        tuning = tune(observation, degradation, plan.method, plan.options, plane.peak, listener)
-    model = Model.of(plan, psf, degradation, tuning)
-    if psf.stand_in and model.is_doubted:
+    degradation, options = estimate_degradation(observation, plan, psf, listener), plan.options
+    if degradation.is_flat or psf.is_nil or psf.is_varying:
+        return observation, Model.of(plan, psf, degradation, UNTUNED)
+
+    def tuned_by(options: Options) -> Model:
+        found = _tuned(observation, degradation, plan.method, options, plane.peak, listener)
+        return Model.of(plan, psf, *found)
+
+    is_guess = observation.is_measurement and options.psf_is("auto") and psf.origin != GIVEN
+    if not (psf.stand_in or is_guess):
+        return observation, tuned_by(options)
+    # A pin has no say in whether the PSF stays.
+    trial = tuned_by(options.model_copy(update=_UNPINNED))
+    if psf.stand_in and trial.is_doubted:
         return settle(plane, plan, psf.stand_in(), listener)
-    return observation, model
+    if is_guess and trial.tuning.unexplained > _MOST_UNEXPLAINED:
+        return settle(plane, plan, narrower(psf, options, observation.size), listener)
+    is_same = all(getattr(options, name) == value for name, value in _UNPINNED.items())
+    return observation, trial if is_same else tuned_by(options)
+
+
+def _tuned(
+    observation: Observation,
+    degradation: Degradation,
+    method: Method,
+    options: Options,
+    peak: float | None,
+    listener: Listener,
+) -> tuple[Degradation, Tuning]:
+    """Haze from a dense specimen looks like an even background, but then the data lies below it."""
+    if observation.ndim == 3 and (even := with_even_background(degradation, observation)):
+        tuning = tune(observation, even, method, options, peak, listener)
+        if tuning.unexplained < _MOST_UNDER_BACKGROUND:
+            return even, tuning
+    return degradation, tune(observation, degradation, method, options, peak, listener)

@@ -10,9 +10,9 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from gsure_cli.estimation.blur.given import Psf
-from gsure_cli.estimation.photograph import BLACK_BACKGROUND, may_be_photograph
+from gsure_cli.estimation.photograph import has_black_background, is_solid_body, may_be_photograph
 from gsure_cli.image.raster import Raster
-from gsure_cli.image.scene import FLUORESCENCE, PHOTO, SKY
+from gsure_cli.image.scene import FLUORESCENCE, MEASUREMENT, PHOTO, SKY
 from gsure_cli.operators.named_psf import STARS, VARYING, OpticalPsf, UnknownPsf
 from gsure_cli.options.method import Method, choose_method, solver_class
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
@@ -128,30 +128,37 @@ def _apparent_scene(inputs: Inputs) -> Choice[str]:
         return Choice(FLUORESCENCE, "the PSF is a microscope's")
     if UnknownPsf((STARS,)) in inputs.psfs:
         return Choice(SKY, "the PSF is to be measured on stars")
+    if inputs.is_fits and is_solid_body(inputs.middle.filled()):
+        return Choice(MEASUREMENT, "it shows a body with a surface")
     if inputs.is_star_field:
         return Choice(SKY, "it shows point sources on a dark background")
     if inputs.microscope.sees_fluorescence:
         return Choice(FLUORESCENCE, "its file states an emission wavelength")
-    return Choice(PHOTO, "nothing points to the sky or to fluorescence")
+    if inputs.has_compact_sources:
+        return Choice(FLUORESCENCE, "it shows small bodies on a dark background")
+    values, on_dark = inputs.middle.filled(), SKY if inputs.is_fits else FLUORESCENCE
+    is_instruments = inputs.is_scientific or inputs.microscope.is_known
+    if (is_instruments or inputs.is_bare_tiff) and not may_be_photograph(values):
+        return Choice(on_dark, "its file is an instrument's, and its background is dark")
+    if is_instruments:
+        return Choice(MEASUREMENT, "its file is an instrument's")
+    # A street at night looks like that too, but has 8 bits.
+    if inputs.image.pixels.dtype != np.uint8 and has_black_background(inputs.middle):
+        return Choice(on_dark, "its background is black")
+    return Choice(PHOTO, "nothing points to a measurement")
 
 
 def _origin(inputs: Inputs, scene: str) -> Choice[Origin]:
-    """A street at night looks like a measurement, and a burst like a stack. Both have 8 bits."""
     if scene != PHOTO:
         return Choice(Origin.MEASUREMENT, f"the scene is {scene}")
-    if inputs.is_scientific or inputs.microscope.is_known:
-        return Choice(Origin.MEASUREMENT, "its file is an instrument's")
-    values = inputs.image.plane(0)[: inputs.image.channels]
-    if inputs.is_one_plane and may_be_photograph(values):
+    values = inputs.middle.filled()
+    if not inputs.is_one_plane:
+        # A burst looks like a stack, but has 8 bits.
+        is_burst = inputs.image.pixels.dtype == np.uint8
+        return Choice(Origin.CAMERA if is_burst else Origin.MEASUREMENT, "it has several planes")
+    if may_be_photograph(values):
         return Choice(Origin.PHOTO, "it is a single photo")
-    is_camera = values.dtype == np.uint8
-    is_camera = is_camera or (inputs.is_one_plane and may_be_photograph(values, BLACK_BACKGROUND))
-    return Choice(
-        Origin.CAMERA if is_camera else Origin.MEASUREMENT,
-        "it is mostly dark, as measurements are"
-        if inputs.is_one_plane
-        else "it has several planes",
-    )
+    return Choice(Origin.CAMERA, "it is mostly dark, as measurements are")
 
 
 def _blur(inputs: Inputs, options: Options) -> Choice[str]:
@@ -192,9 +199,9 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
         return Choice(LEARNED, "a photo is enlarged")
     if inputs.image.is_volume:
         return Choice("curvature", "it is a volume")
-    is_told = options.scene == SKY or UnknownPsf((STARS,)) in inputs.psfs
-    if scene != PHOTO and (is_told or (inputs.is_star_field and not options.linear)):
-        return Choice("multiscale", "it shows point sources")
+    has_points = UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field
+    if (scene == SKY or (scene == FLUORESCENCE and has_points)) and not options.linear:
+        return Choice("multiscale", "it shows sources on a smooth background")
     is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
     if scene == FLUORESCENCE and is_deblurring and not options.linear:
         return Choice("curvature", "fluorescence is deblurred")

@@ -12,9 +12,11 @@ from gsure_cli.estimation.noise.psf_error import ERROR_SPECTRUM
 from gsure_cli.estimation.sky.background import first_sky
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.scene import FLUORESCENCE
+from gsure_cli.image.transfer_curve import Anscombe
 from gsure_cli.operators.base import Operator
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Real, along_channels
+from gsure_cli.solvers.base import Solver
 from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.problem import Problem, Sky
 from gsure_cli.solvers.richardson_lucy import gather_lights
@@ -40,7 +42,11 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     problem = Problem(operator, operator.embed(data), noise, unit, threshold / unit)
     tones = degradation.tones.normalised(degradation.units)
     problem = replace(
-        problem, tones=tones, is_blind=degradation.is_blind, conditions=degradation.conditions
+        problem,
+        is_measurement=observation.is_measurement,
+        tones=tones,
+        is_blind=degradation.is_blind,
+        conditions=degradation.conditions,
     )
     if degradation.black is not None:
         black = along_channels(degradation.black, observation.ndim)
@@ -55,9 +61,18 @@ def pose(observation: Observation, degradation: Degradation, threshold: float) -
     return problem
 
 
+def answer_of(kind: type[Solver], problem: Problem, image: Real) -> Real:
+    """From a solver's image on the whole grid: the frame, with whatever has to be put back."""
+    if problem.is_measurement and kind.puts_back:
+        from gsure_cli.solvers.residual_test import ResidualTest  # SciPy is slow to import
+
+        image = ResidualTest(problem).put_back(image)
+    return problem.operator.crop(image)
+
+
 def in_file_values(answer: Real, observation: Observation, degradation: Degradation) -> Array:
     """A solver's answer to what `pose` made of the same two."""
-    values = degradation.decode(answer)
+    values = degradation.of_whole_psf(degradation.decode(answer))
     if (lamps := _lamps(observation, degradation)) is not None:
         operator = make_operator(degradation.kernel, observation.size, observation.boundary)
         values = values + gather_lights(operator, lamps, _GLOW * float(lamps.max()))
@@ -84,7 +99,10 @@ def _noise(degradation: Degradation, operator: Operator, observation: Observatio
     if model.psf_error:
         errors = degradation.error_variances(observation)
         variances, model_error = variances + errors, (padded(errors), ERROR_SPECTRUM)
-    is_photonic = not model.psf_error and model.source != EXTENSION
+    is_photonic = (
+        not (model.psf_error or isinstance(degradation.curve, Anscombe))
+        and model.source != EXTENSION
+    )
     is_plain = model.gain and not (model.psf_error or degradation.curve)
     of_level = degradation.variances_at if is_plain else None
     return Noise(

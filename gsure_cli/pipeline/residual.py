@@ -18,7 +18,7 @@ def reblurred(restored: Array, observation: Observation, degradation: Degradatio
     """Along an open border the unseen scene is only guessed."""
 
     def blurred(values: Array, own: Degradation, boundary: str) -> Array:
-        light = own.curve.to_light(values) if own.curve else values
+        light = own.curve.to_light(values) if own.curve else own.within_reach(values)
         predicted = observe(light, own.kernel, boundary)
         return own.curve.from_light(predicted) if own.curve else predicted
 

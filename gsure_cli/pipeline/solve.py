@@ -19,7 +19,7 @@ from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.model import Model
 from gsure_cli.pipeline.plan import Plan
-from gsure_cli.pipeline.pose import in_file_values, pose
+from gsure_cli.pipeline.pose import answer_of, in_file_values, pose
 from gsure_cli.pipeline.tiling import tiling
 from gsure_cli.pipeline.tune import regional_size
 from gsure_cli.runtime.arrays import Array
@@ -52,7 +52,8 @@ def restore_region(
         return part.filled()
     problem = pose(part, own, model.tuning.threshold or own.units.unit)
     kind = solver_class(model.method.solver)
-    return in_file_values(run(kind, problem, model.settings, model.schedule, after_step), part, own)
+    image = run(kind, problem, model.settings, model.schedule, after_step, whole=True)
+    return in_file_values(answer_of(kind, problem, image), part, own)
 
 
 def _with_lost_detail(model: Model, part: Observation, region: Region) -> Array:

@@ -23,6 +23,7 @@ from gsure_cli.pipeline.pose import pose
 from gsure_cli.runtime.arrays import Real, Shape
 from gsure_cli.runtime.progress import TUNING, Listener, Progress, guessed_share
 from gsure_cli.solvers.base import Solver, SolverSettings
+from gsure_cli.solvers.problem import Problem
 from gsure_cli.tuning.criteria.base import CriterionSettings
 from gsure_cli.tuning.line_search import tidy, usual_trials
 from gsure_cli.tuning.point import Point
@@ -47,9 +48,10 @@ _REGION_SIDES = (96, 512)
 _AT_BOUND = 1.05
 # The quality network needs at least this many observed pixels.
 _FEWEST_JUDGED = 900
-# The most residual that a tuned fit leaves, as a multiple of the noise. It is higher for a volume,
-# since no PSF reaches as far as the haze does.
-_PLAUSIBLE_MISFITS = {2: 1.25, 3: 3.0}
+# A photo's tuned fit leaves at most this much residual, as a multiple of the noise.
+_PLAUSIBLE_MISFIT = 1.25
+# A measurement is doubted if this share of its samples fails the residual test after putting back.
+_MOST_STRUCTURE = 0.03
 _NO_MINIMUM = (
     "the estimated error kept falling to the search's lower bound, so the usual lambda was taken; "
     "check --sigma and --psf, or pin it with --lambda"
@@ -76,6 +78,10 @@ class Tuning:
     warnings: list[str] = field(default_factory=list)
     #: The solver's answer for the whole plane, if tuning has come by it.
     answer: Real | None = None
+    #: In a measurement, the shares of the samples that fail the residual test: as the solver left
+    #: them, and after putting back.
+    unexplained: float = 0.0
+    structure: float = 0.0
 
     @property
     def weight(self) -> float | list[float] | None:
@@ -148,13 +154,16 @@ class Tuner:
         points, problem = trials.history(used), trials.problem
         is_free = not (weights or options.iterations) and options.strength == 1
         misfit = math.sqrt(points[-1].residual * problem.sample_count / problem.noise_energy)
-        # On the sky, bright stars make the whole residual, and the solver allows for theirs.
-        is_free = is_free and problem.sky is None and not problem.is_blind
+        # A measurement has the residual test instead.
+        is_free = is_free and not (problem.is_measurement or problem.is_blind)
         is_free = is_free and (problem.operator.scale == 1 or points[-1].residual > _HARMLESS**2)
         kernel = problem.operator.kernel
         is_photo = kernel.scale == 1 and kernel.ndim == 2 and not (problem.sky or kernel.is_point)
         is_judged = is_photo and options.questions_model
         is_estimated = board.is_plausible(points[-1]) and not problem.is_blind
+        kind, image, structure = self.search.kind, trials.kept_image(used), (0.0, 0.0)
+        if problem.is_measurement and not problem.is_blind:
+            image, structure = _tested(kind, problem, _image_after(trials, used))
         return Tuning(
             choice.schedule,
             threshold if self.search.kind.uses_threshold else None,
@@ -168,7 +177,8 @@ class Tuner:
             board.rows(points, criterion.name),
             board.rows(choice.curve, criterion.name),
             [*method.warnings, *choice.warnings],
-            None if self.share else trials.kept_image(used),
+            None if self.share or image is None else problem.operator.crop(image),
+            *structure,
         )
 
     def curves(self, method: Method, tuning: Tuning) -> tuple[list[Row], list[Row]]:
@@ -216,7 +226,8 @@ def make_tuner(
     problem, reference = pose(sample, degradation, thresholds[0]), None
     if sample.truth is not None:
         untreated = interpolated(sample, degradation.kernel, BASELINE)
-        reference = Reference(degradation.encode(sample.truth), degradation.encode(untreated), peak)
+        truth = degradation.encode(degradation.within_reach(sample.truth))
+        reference = Reference(truth, degradation.encode(untreated), peak)
     settings = CriterionSettings(options.seed, options.probes, not kind.carries_derivatives)
     scoreboard = Scoreboard(problem, criteria, settings, reference)
     search = ThresholdSearch(
@@ -236,12 +247,18 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
     findings = [warning("search", text) for text in tuning.warnings]
     if tuning.trust is not None:
         findings += suspect_psf(tuning.trust, degradation.rivals, degradation.noise.psf_error)
-    if tuning.misfit > _PLAUSIBLE_MISFITS[degradation.kernel.ndim]:
+    if tuning.misfit > _PLAUSIBLE_MISFIT:
         message = (
             "blurring the result again does not give the picture back, so the PSF is wrong or the "
             "residual is more than noise; try another --psf, and leave --sigma out"
         )
         findings.append(doubt("misfit", message))
+    if tuning.structure > _MOST_STRUCTURE:
+        message = (
+            "the result, blurred again, differs from the input by more than noise; "
+            "see where with --save-residual, and check --psf"
+        )
+        findings.append(doubt("residual_structure", message))
     return findings
 
 
@@ -260,14 +277,28 @@ def with_strength(schedule: Schedule, strength: float) -> Schedule:
     return tuple(weight * factor for weight in schedule)
 
 
+def _image_after(trials: Trials, schedule: Schedule) -> Real:
+    kept = trials.kept_image(schedule)
+    return trials.solver_at(schedule).estimate().image.copy() if kept is None else kept
+
+
+def _tested(kind: type[Solver], problem: Problem, image: Real) -> tuple[Real, tuple[float, float]]:
+    """The image with what is put back; and the shares that fail the test before and after."""
+    from gsure_cli.solvers.residual_test import ResidualTest  # SciPy is slow to import
+
+    before = (test := ResidualTest(problem)).share(image)
+    if not kind.puts_back:
+        return image, (before, before)
+    image = test.put_back(image)
+    return image, (before, test.share(image))
+
+
 def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> float | None:
     # SciPy's filters are slow to import.
     from gsure_cli.learned.judge import contrast_gain, halvings, opinion_in_tiles
 
-    problem, after = trials.problem, trials.kept_image(schedule)
-    operator = problem.operator
-    if after is None:
-        after = operator.crop(trials.solver_at(schedule).estimate().image)
+    problem, operator = trials.problem, trials.problem.operator
+    after = operator.crop(_image_after(trials, schedule))
     before = operator.crop(problem.extended_data())
     seen = np.asarray(
         operator.crop(np.broadcast_to(operator.observed, problem.data.shape)).all(axis=0)

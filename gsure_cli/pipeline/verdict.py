@@ -153,6 +153,7 @@ def summarise(
     errors = [plane.errors for plane in planes if plane.errors]
     before, after = np.mean(errors, axis=0).tolist() if errors else (None, None)
     middle, peak = planes[inputs.image.middle_of()], inputs.peak
+    structure = {"residual_structure": middle.model.tuning.structure}
     choices, network = middle.choices(), solver_class(method.solver).network(options.scale)
     is_drawn = not psf.is_nil and not all(plane.model.degradation.is_flat for plane in planes)
     drawing = user_model(options.model) if options.model else network
@@ -166,7 +167,7 @@ def summarise(
         places = {code: selection.placed(at, inputs.image.size) for code, at in places.items()}
     return Result(
         image=raster.pixels if raster else np.empty(0),
-        kernel=psf.kernel.weights,
+        kernel=(psf.uncut or psf.kernel).weights,
         psf=psf.description,
         star_fwhm=psf.star_fwhm,
         voxel=list(voxel) if (voxel := inputs.microscope.voxel) else None,
@@ -196,7 +197,7 @@ def summarise(
         findings=[each.to_log() for each in findings],
         places=places,
         flux_ratio=_flux_ratios(planes, inputs.image),
-        checks=middle.audit.figures if middle.audit else None,
+        checks=middle.audit.figures | structure if middle.audit else None,
         tuned_share=middle.model.tuning.share,
         unobserved_share=sum(plane.unobserved_share for plane in planes) / len(planes),
         saturated_share=sum(plane.model.degradation.saturated_share for plane in planes)

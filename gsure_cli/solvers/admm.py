@@ -50,6 +50,7 @@ class Admm(Solver):
 
     carries_derivatives = False
     uses_threshold = True
+    needs_even_noise = True
     bytes_per_sample = 120
     periodic_criterion = "weighted"
     #: Iterations that the threshold takes to fall.

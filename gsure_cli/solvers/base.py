@@ -70,6 +70,10 @@ class Solver(ABC):
     tuning_pixels: ClassVar[int] = 800_000
     #: Bytes of work space for each sample of its grid, for refusing what cannot fit.
     bytes_per_sample: ClassVar[int] = 400
+    #: Whether one threshold serves all pixels, so that denoising has to even out the noise first.
+    needs_even_noise: ClassVar[bool] = False
+    #: Whether a measurement gets back what the residual test finds removed.
+    puts_back: ClassVar[bool] = True
     uses_threshold: ClassVar[bool] = False
     #: The default criterion where the paper's projection exists.
     periodic_criterion: ClassVar[str] = "projected"

@@ -21,6 +21,8 @@ from gsure_cli.solvers.problem import Problem
 
 
 class IteratedShrinkage(Solver):
+    puts_back = False
+
     def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
         super().__init__(problem, probes, settings)
         self.frame = WaveletFrame(settings.wavelet, settings.levels)

@@ -36,6 +36,7 @@ _SOFTENING = 1.0
 
 
 class Learned(SinglePass):
+    puts_back = False
     uses_threshold = True
     tuning_pixels = 80_000
     bytes_per_sample = 150

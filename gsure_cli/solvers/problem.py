@@ -47,6 +47,8 @@ class Problem:
     tones: Tones = EIGHT_BITS
     #: Whether H and the noise only stand in for what a network finds out by itself.
     is_blind: bool = False
+    #: Whether the result may be measured on, so that nothing which the data shows may be lost.
+    is_measurement: bool = False
     #: What the unrolled solver is told, in place of `noise`.
     conditions: Conditions | None = None
 

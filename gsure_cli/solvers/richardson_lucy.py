@@ -23,6 +23,7 @@ class RichardsonLucy(Multiplicative):
     The scene goes on past the borders, and only what was seen counts (Bertero and Boccacci, 2005).
     """
 
+    puts_back = False
     ndims = (2, 3)
     threshold_sigmas = 1.0
     tuning_pixels = 300_000

@@ -74,11 +74,11 @@ class Trials:
         return lengths
 
     def kept_image(self, schedule: Schedule) -> Real | None:
-        """The estimate over the frame after `schedule`, if that is still at hand."""
+        """The estimate over the whole grid after `schedule`, if that is still at hand."""
         if self._best and schedule == self._best[1]:
-            return self.problem.operator.crop(self._best[2])
+            return self._best[2]
         if schedule == self._position:
-            return self.problem.operator.crop(self._solver.estimate().image.copy())
+            return self._solver.estimate().image.copy()
         return None
 
     def _enlist(self, probe: Real) -> int:

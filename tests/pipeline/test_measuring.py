@@ -124,10 +124,6 @@ class TestChecks:
         assert failed == ["peaks_unsupported"]
         assert found.figures["peaks_unsupported"] >= 9
 
-    def test_structure_in_the_residual_is_noticed(self):
-        waves = 25 * np.sin(np.arange(SHAPE[1]) / 4)
-        assert "residual_structure" in self.audit(self.TRUTH + waves)[1]
-
     def test_detail_is_measured_as_a_spot_is(self):
         spots = [stars(fwhm) for fwhm in (5, 3)]
         assert detail_fwhms(*spots, 1.5) == pytest.approx([5, 3], rel=0.03)

@@ -238,7 +238,8 @@ def test_a_flat_topped_star_does_not_become_a_ring():
     assert image[20, 60] > 3 * (frame[20, 60] - 500)
 
 
-def test_a_nucleus_is_not_blurred_again_as_a_flat_topped_star_is():
+def test_a_nucleus_is_not_blurred_again_as_a_flat_topped_star_is(monkeypatch):
+    monkeypatch.setattr("gsure_cli.solvers.multiscale.Multiscale.puts_back", False)
     plane = random_plane("nuclei", kernel("airy:fwhm=8"), 200, 5)
     as_stars, as_cells = (
         plane.score(gsure_cli.deblur(plane.image, plane.psf, scene=each, **PINNED).image)

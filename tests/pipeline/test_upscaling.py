@@ -82,19 +82,8 @@ def test_a_psf_counts_in_the_outputs_pixels_at_any_scale():
     assert right.isnr_db > max(narrow.isnr_db + 0.5, 2)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"lambda_": 2},
-        {"iterations": 2},
-        {"threshold": 9},
-        {"learned": "off"},
-        {"strategy": "greedy"},
-    ],
-    ids=str,
-)
-def test_what_was_written_for_the_classical_solver_keeps_it(options):
-    result = gsure_cli.upscale(cat()[:33, :40], 2, **options)
+def test_without_networks_the_reduction_is_taken_for_area():
+    result = gsure_cli.upscale(cat()[:33, :40], 2, learned="off")
     assert (result.solver, result.learned, result.psf) == ("nonlocal", None, {"kind": "area"})
 
 

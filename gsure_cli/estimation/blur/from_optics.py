@@ -23,6 +23,8 @@ _RANGES = {
 _UNDERSAMPLED = 1.5
 # A voxel that is shorter than this share of a Nyquist step is probably in a wrong unit.
 _OVERSAMPLED = 0.05
+# A volume of this size cuts no PSF short.
+_ANY_SIZE = (1000, 1000, 1000)
 
 
 def draw_optics(
@@ -43,7 +45,7 @@ def draw_optics(
         # Beside the section, the sample is taken to be what it is within.
         weights = microscope.draw(optics, (*steps, steps[1]), (*size, size[1])).sum(axis=1)
     else:
-        weights = microscope.draw(optics, steps, size)
+        weights = microscope.draw(optics, steps, _ANY_SIZE if len(size) == 3 else size)
     description = {"kind": psf.kind, **values, "shape": list(weights.shape)}
     return weights, description | {"pin": str(OpticalPsf(psf.kind, values))}, warnings
 

@@ -1,19 +1,19 @@
 """From a PSF as given to a kernel."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.measured import MeasuredPsf, cleaned, exceeds
-from gsure_cli.image.findings import Finding
+from gsure_cli.image.findings import Finding, Gravity
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.operators.kernel import Kernel, Regional, narrowed, place, resampled
+from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma, narrowed, place, resampled
 from gsure_cli.operators.named_psf import SHARP, VARYING, NamedPsf
 from gsure_cli.operators.shapes import FAMILIES
 from gsure_cli.options.restoration import Options
-from gsure_cli.runtime.arrays import Array, Shape, describe_size
+from gsure_cli.runtime.arrays import Shape, describe_size
 
 GIVEN, FITTED = "given", "fitted"
 #: The log's `psf.kind` for a picture that is left alone, though not known to be sharp.
@@ -22,6 +22,10 @@ UNKNOWN = "unknown"
 _MAX_SIZE_RATIO = 3
 # A PSF of up to this many pixels is allowed however small the image is.
 _ALWAYS_ALLOWED_WIDTH = 128
+# The stand-in for a PSF that is too wide has this share of its width.
+_NARROWING = 0.5
+# A Gaussian with a smaller deviation, in pixels, is no blur.
+_LEAST_SIGMA = 0.4
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Psf:
     next_best: str | None = None
     #: Makes what takes the place of one that a search found, should it be doubted.
     stand_in: Callable[[], "Psf"] | None = None
+    #: Before a volume's size cut it short. It is the one that is saved, since it sets the unit.
+    uncut: Kernel | None = None
 
     @staticmethod
     def of_channels(psfs: Sequence["Psf"]) -> "Psf":
@@ -58,6 +64,7 @@ class Psf:
             description,
             list(dict.fromkeys(warning for each in psfs for warning in each.warnings)),
             curve=psfs[0].curve,
+            uncut=Kernel.of_channels([each.uncut or each.kernel for each in psfs]),
             least_error=max(each.least_error for each in psfs),
             star_fwhm=psfs[0].star_fwhm * (len({each.star_fwhm for each in psfs}) == 1),
             findings=tuple(dict.fromkeys(finding for each in psfs for finding in each.findings)),
@@ -93,9 +100,7 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
     if scale != options.scale and not is_reduction:
         # It is given in the output's pixels. At an odd scale, its middle lies on one.
         weights = resampled(place(weights, 3).weights, [scale / options.scale] * 2)
-    if len(image_size) == 3:
-        weights = _within_reach(weights, image_size)
-    elif exceeds(weights.shape, image_size):
+    if len(image_size) == 2 and exceeds(weights.shape, image_size):
         if exceeds(
             place(weights).widths,
             tuple(max(_MAX_SIZE_RATIO * n, _ALWAYS_ALLOWED_WIDTH) for n in image_size),
@@ -108,10 +113,34 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
             f"the PSF ({describe_size(weights.shape)}) is larger than the image "
             f"({describe_size(image_size)}), so little can be restored; check --psf"
         )
-    return Psf(place(weights, scale, options.phase), description, warnings)
+    return within_reach(
+        Psf(place(weights, scale, options.phase), description, warnings), image_size
+    )
 
 
-def _within_reach(weights: Array, size: Shape) -> Array:
-    """What lies further out than the volume is long carries no light from voxel to voxel."""
-    margins = (max(n // 2 - length, 0) for n, length in zip(weights.shape, size, strict=True))
-    return weights[*(slice(m, n - m) for m, n in zip(margins, weights.shape, strict=True))]
+def narrower(psf: Psf, options: Options, size: Shape) -> Psf:
+    """A Gaussian in place of a PSF that cannot explain the data; or at last no blur.
+
+    A narrower PSF explains all that a wider one does, and more.
+    """
+    sigma = round(_NARROWING * effective_sigma(psf.undone.average.weights), 2)
+    named = NamedPsf("gaussian", {"sigma": sigma}) if sigma >= _LEAST_SIGMA else SHARP
+    drawn = prepare_psf(named, options, tuple(options.whole_scale * n for n in size))
+    note = "the PSF that was found cannot explain the picture, so a narrower one was used"
+    return replace(
+        drawn,
+        description=drawn.description | {"pin": str(named)},
+        origin=FITTED if named != SHARP else GIVEN,
+        findings=(Finding("psf_dropped", note, Gravity.NOTE),),
+    )
+
+
+def within_reach(psf: Psf, size: Shape) -> Psf:
+    """What lies further out than a volume is long carries no light from voxel to voxel."""
+    if len(size) == 2:
+        return psf
+    shape = psf.kernel.shape
+    margins = (max(n // 2 - length, 0) for n, length in zip(shape, size, strict=True))
+    kept = psf.kernel.weights[*(slice(m, n - m) for m, n in zip(margins, shape, strict=True))]
+    kernel = replace(place(kept), share=round(float(kept.sum()), 6))
+    return replace(psf, kernel=kernel, uncut=psf.kernel)

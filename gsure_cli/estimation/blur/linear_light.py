@@ -1,8 +1,8 @@
 """Whether a given blur acted on light, or on a photo's sRGB values.
 
-A blur leaves only noise in its stopband. A curve that follows the blur makes harmonics of every edge,
-and those fill the stopband again. So the harmonics that the sRGB curve would make are predicted from
-the picture itself, and the stopband is regressed on them.
+A blur leaves only noise in its stopband. A curve that follows the blur makes harmonics of every
+edge, and those fill the stopband again. So the harmonics that the sRGB curve would make are
+predicted from the picture itself, and the stopband is regressed on them.
 """
 
 from dataclasses import replace

@@ -7,8 +7,10 @@ import numpy as np
 
 from gsure_cli.estimation.defects.banding import remove_banding
 from gsure_cli.estimation.defects.base import Detector, Optics, in_plain_units, set_aside
+from gsure_cli.estimation.defects.blank_lines import find_blank_lines
 from gsure_cli.estimation.defects.borders import find_borders
 from gsure_cli.estimation.defects.clipping import find_clipping
+from gsure_cli.estimation.defects.flat_tops import find_flat_tops
 from gsure_cli.estimation.defects.spikes import find_spikes
 from gsure_cli.estimation.defects.unblurred import find_unblurred
 from gsure_cli.image.findings import Finding
@@ -18,8 +20,10 @@ from gsure_cli.runtime.progress import INSPECTING, Listener, Progress, ignore
 
 DETECTORS: tuple[Detector, ...] = (
     find_borders,
+    find_blank_lines,
     find_spikes,
     find_clipping,
+    find_flat_tops,
     remove_banding,
     find_unblurred,
 )
@@ -78,7 +82,7 @@ def _searched(
     def original(level: float | None) -> float | None:
         """Exactly, where some pixels have it."""
         same = observation.values[plain.values == level]
-        return float(same[0]) if same.size else None
+        return float(same[0]) if same.size else None if level is None else origin + unit * level
 
     values = np.where(
         found.values == plain.values, observation.values, origin + unit * found.values

@@ -14,6 +14,7 @@ from scipy import ndimage
 from gsure_cli.estimation.defects.base import Optics, brightness, left_out
 from gsure_cli.estimation.defects.whitening import Whitening, noise_floors, tiles_of
 from gsure_cli.estimation.sky.background import SKIRT, has_skirt
+from gsure_cli.estimation.sky.stars import find_stars
 from gsure_cli.image.findings import Finding
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Tile
@@ -45,6 +46,14 @@ _WHOLE_LINE = 0.3
 _MOST_SHARE = 0.06
 # A star's skirt is at least this share of the PSF's.
 _OF_PSFS_SKIRT = 0.25
+# A PSF with a smaller FWHM, in pixels, is undersampled.
+_SAMPLED_FWHM = 1.8
+# A Gaussian of that width has this skirt.
+_SAMPLED_SKIRT = 2 * 16 ** (-1 / _SAMPLED_FWHM**2)
+# Under such a PSF, a pixel is a source if its skirt is this share of it.
+_FAINTEST_SKIRT = 0.02
+# A pixel of fewer noise deviations may be a source too, since noise would hide that skirt.
+_FAINTEST_HOT = 50
 # How far profiles, and neighbourhoods, extend.
 _REACH, _AROUND = 3, 4
 
@@ -59,8 +68,12 @@ def find_spikes(observation: Observation, optics: Optics) -> Observation:
 
     skirt = max(SKIRT, _OF_PSFS_SKIRT * _skirt_of(optics.psf) * optics.is_known)
 
+    faintest = 0.0
+    if _is_undersampled(observation, optics):
+        skirt, faintest = _FAINTEST_SKIRT, _FAINTEST_HOT * floor
+
     def search(tile: Tile) -> Mask:
-        found = _spikes(observation.within(tile.read), optics.psf, ratios, skirt, floor)
+        found = _spikes(observation.within(tile.read), optics.psf, ratios, skirt, floor, faintest)
         return np.asarray(found[tile.kept.within(tile.read).index])
 
     spikes, tiles = np.zeros(observation.size, bool), tiles_of(observation)
@@ -71,6 +84,15 @@ def find_spikes(observation: Observation, optics: Optics) -> Observation:
     if not 0 < spikes.mean() < _MOST_SHARE:
         return observation
     return with_bad_pixels(observation, spikes)
+
+
+def _is_undersampled(observation: Observation, optics: Optics) -> bool:
+    """Whether a measurement's pixels are so coarse that a source lights hardly more than one."""
+    if not (observation.is_measurement and optics.is_known):
+        return False
+    if optics.psf.size > 1:
+        return _skirt_of(optics.psf) < _SAMPLED_SKIRT
+    return bool((stars := find_stars(observation)) and stars.fwhm < _SAMPLED_FWHM)
 
 
 def with_bad_pixels(observation: Observation, where: Mask) -> Observation:
@@ -90,7 +112,10 @@ def without_bad_pixels(observation: Observation) -> tuple[Observation, Mask]:
     return replace(observation, seen=None if seen.all() else seen, findings=others), found[0]
 
 
-def _spikes(part: Observation, psf: Array, ratios: Array, skirt: float, floor: float) -> Mask:
+def _spikes(
+    part: Observation, psf: Array, ratios: Array, skirt: float, floor: float, faintest: float
+) -> Mask:
+    """Bright ones are at least `faintest` high."""
     grey = brightness(part.values)
     if part.seen is not None:
         grey[~part.seen] = np.nan
@@ -101,7 +126,8 @@ def _spikes(part: Observation, psf: Array, ratios: Array, skirt: float, floor: f
     heights = np.zeros(part.size, np.float32)
     if places.size:
         heights[*places] = _heights(padded, places + _AROUND, ratios, floor)
-    if part.has_dark_background:
+    heights[(heights > 0) & (heights < faintest)] = 0
+    if part.is_measurement:
         heights[*places] *= ~has_skirt(padded, places + _AROUND, skirt, floor)
     if not heights.any():
         return np.zeros(part.size, bool)

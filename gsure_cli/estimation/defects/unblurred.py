@@ -65,7 +65,7 @@ def find_unblurred(observation: Observation, optics: Optics) -> Observation:
     for tile, some in zip(tiles, found, strict=True):
         for whole, part in zip((strokes, areas, suspect), some or (), strict=False):
             whole[tile.kept.index] = part[tile.kept.within(tile.read).index]
-    if observation.has_dark_background:
+    if observation.is_measurement:
         return _with_captions(observation, strokes)
     observation, spikes = without_bad_pixels(observation)
     where = _broad(strokes | areas | spikes)

@@ -8,14 +8,14 @@ import numpy as np
 from gsure_cli.estimation.blur.given import GIVEN, Psf
 from gsure_cli.estimation.highlights.bounds import are_areas
 from gsure_cli.estimation.noise.counts import grows_with_signal, with_photons
-from gsure_cli.estimation.noise.measure import MeasuredNoise, measure_noise
+from gsure_cli.estimation.noise.measure import MeasuredNoise, measure_noise, without_patterns
 from gsure_cli.estimation.noise.model import ESTIMATED, EXTENSION, STATED, NoiseModel, per_channel
 from gsure_cli.estimation.noise.psf_error import aliasing_error, estimate_psf_error
 from gsure_cli.estimation.noise.stated import from_extension
 from gsure_cli.estimation.sample import Sample, take_sample
 from gsure_cli.image.findings import UNBLURRED, doubt, warning
 from gsure_cli.image.observation import Observation
-from gsure_cli.image.scene import SKY
+from gsure_cli.image.scene import MEASUREMENT, SKY
 from gsure_cli.image.units import Units
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.operators.noise_spectrum import NoiseSpectrum
@@ -53,6 +53,10 @@ def estimate_noise_model(
     shown = measure_noise(
         sample, psf.kernel.focal_plane, has_dark_background=whole.has_dark_background
     )
+    if psf.kernel.is_point or whole.scale > 1:
+        # Nothing is amplified here, so to take detail for noise is the worse mistake.
+        shown = without_patterns(shown, sample)
+        shown = shown.as_finest() if whole.scene == MEASUREMENT else shown
     model = _with_variances(model, shown, sample, whole, psf, options)
     model = replace(model, spectrum=_spectrum(model, shown, sample, whole, options))
     error = options.psf_error

@@ -18,6 +18,7 @@ from gsure_cli.estimation.noise.features import (
     reference_variance,
 )
 from gsure_cli.estimation.sample import Sample
+from gsure_cli.estimation.spectra import Periodogram, squares
 from gsure_cli.image.units import MAD_PER_SIGMA, SPREAD
 from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.noise_spectrum import KNOTS, WHITE, NoiseSpectrum, power_at
@@ -45,6 +46,14 @@ _TEXTURE_CONTRAST = 3
 _MOST_REDUCED_NOISE = 0.14
 # Undoing a typical blur amplifies this frequency most, in cycles a pixel.
 _MIDDLE_FREQUENCY = 0.25
+# Regular patterns are sought in a periodogram with segments of this side, in pixels.
+_PATTERN_SEGMENT = 96
+# At most about this many segments are read.
+_MOST_SEGMENTS = 30
+# They are sought in this band, in cycles a pixel.
+_PATTERN_BAND = (0.15, 0.45)
+# They raise the band's mean power to over this many times its lower quartile.
+_PEAKED = 32
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,10 @@ class MeasuredNoise:
     def finest_sigma(self) -> float:
         """Of the luminance, at the highest frequencies."""
         return self.sigma * self.spectrum.luminance[-1]
+
+    def as_finest(self) -> "MeasuredNoise":
+        """White, and as strong as at the highest frequencies. The rest may be relief."""
+        return replace(self, sigmas=self.sigmas * self.spectrum.luminance[-1], spectrum=WHITE)
 
 
 def measure_noise(
@@ -107,6 +120,28 @@ def measure_noise(
     noise = MeasuredNoise(np.sqrt((variance * shares).clip(least)), WHITE, uncertainty)
     amplitudes = np.sqrt(powers.clip(least)) / noise.sigma
     return replace(noise, spectrum=NoiseSpectrum.of(amplitudes.tolist()))
+
+
+def without_patterns(noise: MeasuredNoise, sample: Sample) -> MeasuredNoise:
+    """A screen or a weave fills every block, but its power lies in a few peaks of the spectrum.
+
+    The noise is no stronger than what lies between those.
+    """
+    side = _PATTERN_SEGMENT
+    if not len(segments := squares(sample.luminance, sample.seen, side, side // 2, _MOST_SEGMENTS)):
+        return noise
+    radii = np.hypot(*Periodogram.of(segments[:1]).frequencies())
+    band = (radii > _PATTERN_BAND[0]) & (radii < _PATTERN_BAND[1])
+    powers = np.array([Periodogram.of(each[None]).power[band] for each in segments])
+    if powers.mean() <= _PEAKED * np.quantile(powers.mean(axis=0), 0.25):
+        return noise
+    # The power of noise is exponential, so its lowest tenth lies under ln(10/9) of its mean.
+    floors = np.quantile(powers, 0.1, axis=1) / math.log(10 / 9)
+    between = float(floors[powers.mean(axis=1) >= powers.mean() / 2].min())
+    if noise.middle_sigma**2 < between:
+        return noise
+    sigma = math.sqrt(max(between, sample.least_variance))
+    return MeasuredNoise(noise.sigmas * sigma / noise.sigma, WHITE, noise.uncertainty)
 
 
 def _most_white(blocks: Blocks) -> float:

@@ -23,6 +23,10 @@ _FEWEST_PATCHES = 40
 _BACKGROUND_SHARE = 0.15
 # No patch may lie more standard errors than this below it.
 _MAX_DIP_ERRORS = 5.0
+# In a volume, the first of these quantiles of the patches is the background's level.
+_DARKEST_SHARES = (0.002, 0.05)
+# That background is even if the second lies within this many standard errors of it.
+_MAX_SPREAD_ERRORS = 4.0
 
 
 def binned(grey: Array, factor: int) -> Real:
@@ -65,6 +69,17 @@ def flat_background(whole: Observation, deviation_at: Callable[[float], float]) 
     error = deviation_at(dark) / _PATCH
     level = float(np.median(means[means < dark + 2 * error]))
     return level - error if means.min() > level - _MAX_DIP_ERRORS * error else None
+
+
+def even_background(volume: Observation, deviation_at: Callable[[float], float]) -> float | None:
+    """The level of a volume's glowing medium. None if its darkest parts are uneven."""
+    planes = zip(volume.filled().min(axis=0), volume.seen_mask(), strict=True)
+    means = np.concatenate([binned(e, _PATCH)[binned(seen, _PATCH) > 0.99] for e, seen in planes])
+    if len(means) < _FEWEST_PATCHES:
+        return None
+    darkest, dark = np.quantile(means, _DARKEST_SHARES)
+    is_even = dark - darkest < _MAX_SPREAD_ERRORS * deviation_at(float(dark)) / _PATCH
+    return float(darkest) if is_even else None
 
 
 def highest_peaks(smooth: Array, least: float, count: int) -> Array:

@@ -56,6 +56,8 @@ class Stars:
     trend: Trend
     #: Of white noise that would disturb a star as much as the picture's does.
     sigma: float
+    #: How far the brightest sources, stars or not, typically are from their median shape.
+    scatter: float
 
     @property
     def fwhm(self) -> float:
@@ -99,9 +101,16 @@ def find_stars(whole: Observation) -> Stars | None:
     )
     if not is_sound.any():
         return None
+    shapes = sources.only(is_sound).covariances[:_FIRST_FEW]
+    typical = np.median(shapes, axis=0)
+    scatter = np.median(np.linalg.norm(shapes - typical, axis=(1, 2))) / np.linalg.norm(typical)
     trend, follows = fit_trend(sources.only(is_sound), ratios[is_sound], whole.size)
     return Stars(
-        grey, sources.only(is_sound).only(follows).only(slice(_MOST_STARS)), trend, peaks.sigma
+        grey,
+        sources.only(is_sound).only(follows).only(slice(_MOST_STARS)),
+        trend,
+        peaks.sigma,
+        float(scatter),
     )
 
 
