@@ -139,7 +139,7 @@ def pairs(data):
     _pairs(data, dict.fromkeys(_BLURRED_PAIRS, "auto") | {"noisy": None})
 
 
-def _simulated_case(data, number, blur):
+def _simulated_photo(data, number, blur):
     """The scene's number sets the blur's size, and whether it acts on light and is compressed."""
     generator, rank = np.random.default_rng([1, number]), number / REPORTED[-1]
     is_shake = blur == "shake"
@@ -156,7 +156,30 @@ def _simulated_case(data, number, blur):
     inside = np.s_[len(psf) // 2 : -(len(psf) // 2)]
     photo = photo[inside, inside].round().clip(0, 255)
     photo = (as_jpeg(photo, 90) if number % 4 > 1 else photo).astype(np.uint8)
-    return _outcome(gsure_cli.deblur(photo), photo, truth[inside, inside])
+    return photo, truth[inside, inside], psf
+
+
+def _simulated_case(data, number, blur):
+    photo, truth, _ = _simulated_photo(data, number, blur)
+    return _outcome(gsure_cli.deblur(photo), photo, truth)
+
+
+def _solvers_case(data, number, blur):
+    if blur == "noisy":
+        path = sorted(data.glob("pairs/noisy/*_truth.*"))[number]
+        photo, truth, psf = read_image(path.with_stem(path.stem[:-6])), read_image(path), "none"
+    else:
+        photo, truth, psf = _simulated_photo(data, number, blur)
+    results = (gsure_cli.deblur(photo, psf, solver=each) for each in ("nonlocal", "unrolled"))
+    return [gain_db(*(1.0 * e[_INNER] for e in (photo, result.image, truth))) for result in results]
+
+
+def solvers(data):
+    rows = [
+        [blur, *np.mean(each(_solvers_case, product([data], range(8), [blur])), axis=0)]
+        for blur in ("shake", "defocus", "noisy")
+    ]
+    print_table("Photos, PSF given: gain (dB)", ["Pictures", "`nonlocal`", "`unrolled`"], rows)
 
 
 def simulated(data):

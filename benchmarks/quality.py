@@ -21,6 +21,7 @@ from benchmarks import (
 SECTIONS = {
     "pairs": photos.pairs,
     "simulated": photos.simulated,
+    "solvers": photos.solvers,
     "web": photos.web,
     "literature": synthetic.literature,
     "tuning": synthetic.tuning,

@@ -14,9 +14,10 @@ from gsure_cli.learned.conditions import BANDS, TOE, Conditions
 from gsure_cli.operators.noise_spectrum import power_at
 from gsure_cli.operators.windowed import fill_from_nearest
 
+# The conditions are means over a sample of this many pixels.
 _SAMPLE_PIXELS = 100_000
 # The power that a PSF's error leaves in the middle band, over that error and the slope, squared.
-_ERROR_POWER = [4.0]
+_ERROR_POWER = 4.0
 
 
 def with_conditions(degradation: Degradation, observation: Observation) -> Degradation:
@@ -49,7 +50,7 @@ def with_conditions(degradation: Degradation, observation: Observation) -> Degra
         middle,
         fine,
         blotches=power(noise.spectrum.chroma, BANDS[0]) if channels > 1 else coarse,
-        model_error=3 * _ERROR_POWER[0] * noise.psf_error**2 * slopes,
+        model_error=3 * _ERROR_POWER * noise.psf_error**2 * slopes,
         kernel_energy=float(np.square(degradation.kernel.average.weights).sum()),
         is_linear=bool(curve or tones.is_compressed),
         is_grey=channels == 1,

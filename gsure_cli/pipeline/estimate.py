@@ -109,10 +109,17 @@ def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -
         plan.scene in (SKY, FLUORESCENCE) and inputs.is_star_field
     )
     if psf.kinds == (STARS,) or (STARS in psf.kinds and has_points):
-        from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
+        from gsure_cli.estimation.blur.from_stars import (
+            ENOUGH_STARS,
+            psf_from_beads,
+            psf_from_stars,
+        )
 
         listener(Progress("measuring the stars"))
-        if found := psf_from_beads(middle) if image.is_volume else psf_from_stars(middle, options):
+        found = psf_from_beads(middle) if image.is_volume else psf_from_stars(middle, options)
+        # Outside the sky, one or two compact things may be knots in a specimen.
+        is_vouched = inputs.is_fits or options.scene == SKY or psf.kinds == (STARS,)
+        if found and (is_vouched or found.description["count"] >= ENOUGH_STARS):
             return found
         if psf.kinds == (STARS,):
             raise GsureError(

@@ -51,7 +51,7 @@ _FEWEST_JUDGED = 900
 # A photo's tuned fit leaves at most this much residual, as a multiple of the noise.
 _PLAUSIBLE_MISFIT = 1.25
 # A measurement is doubted if this share of its samples fails the residual test after putting back.
-_MOST_STRUCTURE = 0.03
+_MOST_STRUCTURE = 0.05
 _NO_MINIMUM = (
     "the estimated error kept falling to the search's lower bound, so the usual lambda was taken; "
     "check --sigma and --psf, or pin it with --lambda"

@@ -19,8 +19,7 @@ from gsure_cli.runtime.kernel_parts import Helper, Instruction, Kind, fingerprin
 from gsure_cli.runtime.limits import require_executable_memory
 
 # NumPy's error model drops the division checks that would keep loops from vectorising.
-# Kernels allocate nothing, so their arrays need no reference counts.
-_SETTINGS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_SETTINGS = {"fastmath": True, "error_model": "numpy"}
 _INSTRUCTIONS = Path(instructions.__file__).read_bytes()
 
 

@@ -19,8 +19,8 @@ from gsure_cli.solvers.base import SearchSpace, SolverSettings
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.solvers.single_pass import SinglePass
 
-# Rounds of conjugate gradients that fill in what was not seen.
-_FILL_ROUNDS = [4, 0, 0]
+# Rounds of conjugate gradients that fill in what was not seen. Later stages gain little by any.
+_FILL_ROUNDS = 8
 
 
 class Unrolled(SinglePass):
@@ -59,7 +59,7 @@ class Unrolled(SinglePass):
         (first, *later), features = stages(problem.conditions.noisier(weight))
         is_linear = problem.conditions.is_linear
         means = self._light.mean(axis=(1, 2), keepdims=True)
-        loose, tight = self._fits(self._light - means, first.penalties, _FILL_ROUNDS[0])
+        loose, tight = self._fits(self._light - means, first.penalties, _FILL_ROUNDS)
         estimate = loose + means
         changes = tight - loose, self._light - estimate
         memory = improve(estimate, changes, self._clipped, [features], first, is_linear=is_linear)
@@ -70,16 +70,16 @@ class Unrolled(SinglePass):
             residual[:, self._unseen] = 0
             # A clipped sample says only that there was at least so much light.
             residual.ravel()[self._lamps] = residual.ravel()[self._lamps].clip(0)
-            changes = self._fits(residual, stage.penalties, _FILL_ROUNDS[1])
+            changes = self._fits(residual, stage.penalties)
             memory = improve(estimate, changes, self._clipped, memory, stage, is_linear=is_linear)
         return problem.tones.from_levels(estimate)
 
-    def _fits(self, residual: Real, penalties: Array, rounds: int) -> tuple[Real, Real]:
+    def _fits(self, residual: Real, penalties: Array, rounds: int = 0) -> tuple[Real, Real]:
         """For each penalty R, the change `Hᵀ (H Hᵀ + R)⁻¹ residual`."""
         operator = self.problem.operator
         spectrum = operator.fourier.spectrum(residual)
         if rounds and self._unseen.any():
-            on_values, on_slopes = penalties[_FILL_ROUNDS[2], 0]
+            on_values, on_slopes = penalties[0, 0]
             expected = 1 + operator.power32 / (on_values + on_slopes * self._slopes)
             fill_likeliest(operator.fourier, spectrum, self._unseen, expected, rounds)
         first, second = (operator.adjoint(self._gain(each)(spectrum)) for each in penalties)

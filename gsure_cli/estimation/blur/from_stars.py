@@ -25,8 +25,8 @@ from gsure_cli.runtime.arrays import Array
 _KEPT_FWHM = 1.5
 # The least and the greatest share of their own FWHM that they keep.
 _KEPT_SHARES = (0.3, 0.8)
-# From this many stars on, one galaxy or blend among them does no harm.
-_ENOUGH_STARS = 3
+#: From this many stars on, one galaxy or blend among them does no harm.
+ENOUGH_STARS = 3
 # A given PSF is too wide if the stars have under this share of its width.
 _NARROWER = 0.87
 # One PSF serves all colours if their FWHM differ by less than this share.
@@ -38,7 +38,7 @@ def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
     if not (common := _of_brightness(whole, options)) or len(whole.values) == 1:
         return common
     own = [_of_brightness(replace(whole, values=each[None]), options) for each in whole.values]
-    psfs = [each for each in own if each and each.description["count"] >= _ENOUGH_STARS]
+    psfs = [each for each in own if each and each.description["count"] >= ENOUGH_STARS]
     widths = np.array([each.description["fwhm"] for each in psfs])
     if len(psfs) < len(own) or np.ptp(widths) < _ALIKE_WIDTHS * widths.mean():
         return common
@@ -57,7 +57,7 @@ def _of_brightness(whole: Observation, options: Options) -> Psf | None:
     profile = star_profile(stars)
     facts, scale = describe(profile), options.whole_scale
     findings: list[Finding] = []
-    if len(stars.sources) < _ENOUGH_STARS:
+    if len(stars.sources) < ENOUGH_STARS:
         note = (
             f"the PSF rests on {len(stars.sources)} source(s) only, which may be no single stars; "
             "check it with --save-psf, or name one with --psf"
@@ -112,7 +112,7 @@ def _kernel_at(trend: Trend, typical: Kernel, centre: Array) -> Kernel:
 
 
 def check_against_stars(whole: Observation, kernel: Kernel) -> list[Finding]:
-    if (stars := find_stars(whole)) is None or len(stars.sources) < _ENOUGH_STARS:
+    if (stars := find_stars(whole)) is None or len(stars.sources) < ENOUGH_STARS:
         return []
     share = stars.fwhm * kernel.scale / measure_psf(kernel.average.weights).fwhms[0]
     message = (
