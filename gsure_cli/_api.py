@@ -133,8 +133,8 @@ def deblur(
         **others: `"lambda"`, as a spec spells it. Unknown names raise `UsageError`.
 
     Returns:
-        The log's fields, and `.image` with the input's shape, units and data type. A
-        measurement that outgrows an integer type is float.
+        The log's fields, and `.image` with the input's shape, units and data type. A measurement
+        that outgrows an integer type is float.
 
     Raises:
         UsageError: An option is wrong.

@@ -75,9 +75,7 @@ class Plan:
 def make_plan(inputs: Inputs, options: Options) -> Plan:
     inputs.check(options)
     scene = _scene(inputs, options)
-    apparent = _origin(
-        inputs, _apparent_scene(inputs).value if scene.value == PHOTO else scene.value
-    )
+    apparent = _origin(inputs, scene.value)
     is_told = options.scene == PHOTO and inputs.is_one_plane
     origin = Choice(Origin.PHOTO, _ASKED) if is_told else apparent
     networks = _networks(options, origin)

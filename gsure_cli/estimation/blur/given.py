@@ -130,7 +130,7 @@ def narrower(psf: Psf, options: Options, size: Shape) -> Psf:
     return replace(
         drawn,
         description=drawn.description | {"pin": str(named)},
-        origin=FITTED if named != SHARP else GIVEN,
+        origin=FITTED,
         findings=(Finding("psf_dropped", note, Gravity.NOTE),),
     )
 
