@@ -67,8 +67,8 @@ class ResidualTest:
         operator = self._operator
         if not (supports := self._supports(self._residual(image))):
             return image
-        weights = operator.observed / self._problem.noise.variances
-        weights = np.broadcast_to(weights, self._light.shape).astype(np.float32)
+        precisions = operator.observed / self._problem.noise.variances
+        weights: Real = np.broadcast_to(precisions, self._light.shape).astype(np.float32)
         totals = operator.gathered(weights)
         steps = 1 / totals.clip(_LEAST_WEIGHT * totals.max())
         # At each scale, what is missing is a weighted mean of the residual around it.
