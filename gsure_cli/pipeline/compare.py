@@ -88,13 +88,14 @@ def compare(
     differing = [name for name in VARIED if len({getattr(each, name) for each in methods}) > 1]
     for _, group in groupby(plans, key=lambda plan: plan.method.solver):
         first, *_ = sharing = list(group)
-        observation = inspect(plane_of(inputs, index, first), first, psf, listener)
-        degradation, tuner = estimate_degradation(observation, first, psf, listener), None
+        plane, tuner = plane_of(inputs, index, first), None
         if image.is_volume:
             # Only a trial shows whether its background is even.
-            degradation = settle(plane_of(inputs, index, first), first, psf, listener)[
-                1
-            ].degradation
+            observation, settled = settle(plane, first, psf, listener)
+            degradation = settled.degradation
+        else:
+            observation = inspect(plane, first, psf, listener)
+            degradation = estimate_degradation(observation, first, psf, listener)
         if degradation.is_flat:
             raise GsureError("the image is constant, so all methods agree; use one with detail")
         if not psf.is_varying:

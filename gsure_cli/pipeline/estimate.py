@@ -74,19 +74,15 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
 
 def _curve_after_given_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
     """Only an unsigned type says where white is. A search for the blur has decided already."""
-    image, white = inputs.image, nominal_white(inputs.image)
-    is_given = not any(isinstance(each, UnknownPsf) for each in inputs.psfs)
-    if not (is_given and white and image.pixels.dtype.kind == "u") or psf.kernel.is_point:
+    image = inputs.image
+    if not inputs.is_psf_given or image.pixels.dtype.kind != "u" or psf.kernel.is_point:
+        return None
+    if not (white := nominal_white(image)):
         return None
     from gsure_cli.estimation.blur.linear_light import acted_on_light
 
-    plane = plane_of(inputs, image.middle_of(), plan)
-    observation = plane.observation
-    return (
-        Srgb(white)
-        if acted_on_light(observation, psf.kernel.average.weights, Srgb(white))
-        else None
-    )
+    middle, curve = plane_of(inputs, image.middle_of(), plan).observation, Srgb(white)
+    return curve if acted_on_light(middle, psf.kernel.average.weights, curve) else None
 
 
 def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -> Psf:

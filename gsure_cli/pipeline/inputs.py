@@ -85,6 +85,11 @@ class Inputs:
         )
 
     @property
+    def is_psf_given(self) -> bool:
+        """Whether none is left to be estimated."""
+        return not any(isinstance(each, UnknownPsf) for each in self.psfs)
+
+    @property
     def is_one_plane(self) -> bool:
         return self.image.plane_count == 1 and not self.image.is_volume
 

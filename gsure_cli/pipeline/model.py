@@ -12,7 +12,14 @@ from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.estimate import estimate_degradation, with_even_background
 from gsure_cli.pipeline.inspect import Plane, inspect
 from gsure_cli.pipeline.plan import Plan
-from gsure_cli.pipeline.tune import UNTUNED, Tuning, tune, tuning_findings, with_strength
+from gsure_cli.pipeline.tune import (
+    UNTUNED,
+    Tuning,
+    solver_settings,
+    tune,
+    tuning_findings,
+    with_strength,
+)
 from gsure_cli.runtime.arrays import Real
 from gsure_cli.runtime.progress import Listener
 from gsure_cli.solvers.base import SolverSettings
@@ -43,7 +50,7 @@ class Model:
     @classmethod
     def of(cls, plan: Plan, psf: Psf, degradation: Degradation, tuning: Tuning) -> Self:
         options, method = plan.options, plan.method_for(psf)
-        settings = SolverSettings(options.wavelet, options.levels, options.model)
+        settings = solver_settings(options)
         return cls(
             replace(psf, stand_in=None), degradation, method, tuning, settings, options.strength
         )

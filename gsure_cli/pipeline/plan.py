@@ -149,12 +149,11 @@ def _apparent_scene(inputs: Inputs) -> Choice[str]:
 def _origin(inputs: Inputs, scene: str) -> Choice[Origin]:
     if scene != PHOTO:
         return Choice(Origin.MEASUREMENT, f"the scene is {scene}")
-    values = inputs.middle.filled()
     if not inputs.is_one_plane:
         # A burst looks like a stack, but has 8 bits.
         is_burst = inputs.image.pixels.dtype == np.uint8
         return Choice(Origin.CAMERA if is_burst else Origin.MEASUREMENT, "it has several planes")
-    if may_be_photograph(values):
+    if may_be_photograph(inputs.middle.filled()):
         return Choice(Origin.PHOTO, "it is a single photo")
     return Choice(Origin.CAMERA, "it is mostly dark, as measurements are")
 
@@ -197,8 +196,10 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
         return Choice(LEARNED, "a photo is enlarged")
     if inputs.image.is_volume:
         return Choice("curvature", "it is a volume")
-    has_points = UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field
-    if (scene == SKY or (scene == FLUORESCENCE and has_points)) and not options.linear:
+    has_beads = scene == FLUORESCENCE and (
+        UnknownPsf((STARS,)) in inputs.psfs or inputs.is_star_field
+    )
+    if (scene == SKY or has_beads) and not options.linear:
         return Choice("multiscale", "it shows sources on a smooth background")
     is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
     if scene == FLUORESCENCE and is_deblurring and not options.linear:
@@ -215,7 +216,6 @@ def _linear(inputs: Inputs, options: Options, solver: str, origin: Origin) -> Ch
         return Choice(False, "its values count light")
     if options.scale > 1 or solver == LEARNED:
         return Choice(False, "only deblurring with a PSF can tell")
-    is_given = not any(isinstance(each, UnknownPsf) for each in inputs.psfs)
-    if is_given and (options.given_sigma or options.boundary == "periodic"):
+    if inputs.is_psf_given and (options.given_sigma or options.boundary == "periodic"):
         return Choice(False, "the whole model is given")
     return Choice(None, "the picture is to show it")

@@ -233,7 +233,7 @@ def make_tuner(
     search = ThresholdSearch(
         kind,
         problem,
-        SolverSettings(options.wavelet, options.levels, options.model),
+        solver_settings(options),
         list(scoreboard.criteria.values()),
         thresholds,
     )
@@ -241,6 +241,10 @@ def make_tuner(
         return Tuner(search, scoreboard, options, None if fits else 1.0, degradation)
     share = problem.sample_count / observation.values.size
     return Tuner(search, scoreboard, options, share, degradation)
+
+
+def solver_settings(options: Options) -> SolverSettings:
+    return SolverSettings(options.wavelet, options.levels, options.model)
 
 
 def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
@@ -287,10 +291,8 @@ def _tested(kind: type[Solver], problem: Problem, image: Real) -> tuple[Real, tu
     from gsure_cli.solvers.residual_test import ResidualTest  # SciPy is slow to import
 
     before = (test := ResidualTest(problem)).share(image)
-    if not kind.puts_back:
-        return image, (before, before)
-    image = test.put_back(image)
-    return image, (before, test.share(image))
+    mended = test.put_back(image) if kind.puts_back else image
+    return mended, (before, before if mended is image else test.share(mended))
 
 
 def _trust(trials: Trials, schedule: Schedule, degradation: Degradation) -> float | None:

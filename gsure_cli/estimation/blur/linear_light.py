@@ -42,7 +42,8 @@ def acted_on_light(whole: Observation, psf: Array, curve: Srgb) -> bool:
     reach, seen = max(psf.shape) // 2 | 1, part.seen_mask()
     counts = eroded(seen & (part.values < _CLIPPED * curve.white).all(axis=0), reach)
     counts &= np.pad(np.ones((size - 2 * reach).clip(0), bool), reach)[*map(slice, size)]
-    if counts.sum() < _FEWEST_PIXELS or not (spread := brightness(part.values)[seen].std()):
+    grey = brightness(part.values)[seen]
+    if counts.sum() < _FEWEST_PIXELS or not (spread := grey.std()):
         return False
     floor = float(np.hypot(rough_sigma(part), _FLOOR * spread))
     model = Whitening.of(part, psf, floor)
@@ -55,8 +56,7 @@ def acted_on_light(whole: Observation, psf: Array, curve: Srgb) -> bool:
         return spectrum
 
     stopband, spectrum = model.expected**-2, model.spectrum(filled=True)
-    mean = brightness(part.values)[seen].mean()
-    smooth = mean + floor * model.filtered(spectrum, 1 - 1 / model.expected)
+    smooth = grey.mean() + floor * model.filtered(spectrum, 1 - 1 / model.expected)
     step = curve.white / 255
     slopes = (curve.to_light(smooth + step / 2) - curve.to_light(smooth - step / 2)) / step
     of_values, of_light = (

@@ -27,7 +27,7 @@ _MOST_BRIGHT = 0.1
 def find_flat_tops(observation: Observation, optics: Optics) -> Observation:
     if observation.scene != SKY or observation.is_saturation_given:
         return observation
-    if optics.is_known and _is_flat(optics.psf):
+    if observation.saturated_share() > 0 or (optics.is_known and _is_flat(optics.psf)):
         return observation
     values = observation.filled().max(axis=0)
     sky = float(np.median(values[::4, ::4]))
@@ -40,8 +40,7 @@ def find_flat_tops(observation: Observation, optics: Optics) -> Observation:
         star = values[box][labels[box] == label] - sky
         if star.max() > _LOWEST_TOP * height and _is_flat(star):
             tops.append(sky + (1 - _FLATNESS) * float(star.max()))
-    is_piled = observation.saturation is not None and observation.saturated_share() > 0
-    return replace(observation, saturation=min(tops)) if tops and not is_piled else observation
+    return replace(observation, saturation=min(tops)) if tops else observation
 
 
 def _is_flat(star: Array) -> bool:
