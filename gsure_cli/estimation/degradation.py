@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from gsure_cli.learned.conditions import Conditions
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma
 from gsure_cli.operators.windowed import fill_from_nearest
 from gsure_cli.runtime.arrays import Array, Real
+
+if TYPE_CHECKING:  # SciPy's filters are slow to import
+    from gsure_cli.estimation.noise.unevenness import Unevenness
 
 # Noise is visible from this share of the picture's deviation on.
 _VISIBLE_NOISE = 0.04
@@ -55,6 +58,7 @@ class Degradation:
     is_blind: bool = False
     #: Only for the unrolled solver.
     conditions: Conditions | None = None
+    unevenness: "Unevenness | None" = None
 
     @property
     def is_flat(self) -> bool:
@@ -137,7 +141,22 @@ class Degradation:
         variances = self.noise.variances(level, self.units.unit)
         if self.noise.source == EXTENSION and part.variances is not None:
             variances = np.where(part.seen_mask(), part.variances / self.units.unit**2, variances)
-        return np.asarray(np.maximum(variances * magnification * self.passed_power, LEAST_SIGMA**2))
+        variances = np.maximum(variances * magnification * self.passed_power, LEAST_SIGMA**2)
+        if self.unevenness:
+            variances = variances * self.unevenness.factors(self._scores(part, variances))
+        return np.asarray(variances)
+
+    def with_unevenness(self, whole: Observation) -> Self:
+        from gsure_cli.estimation.noise.unevenness import Unevenness, crossing_bands
+
+        found = (
+            Unevenness.of(self._scores(band, self.sensor_variances(band)), band.seen_mask())
+            for band in map(whole.within, crossing_bands(whole.size))
+        )
+        return replace(self, unevenness=next(filter(None, found), None))
+
+    def _scores(self, part: Observation, variances: Array) -> Real:
+        return np.asarray(self.encode(_bridged(part)) / np.sqrt(variances, dtype=np.float32))
 
     def error_variances(self, part: Observation) -> Array:
         """The rest."""

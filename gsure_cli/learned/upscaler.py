@@ -7,11 +7,16 @@ from gsure_cli.learned.network import Network
 from gsure_cli.learned.planes import FINEST, PAST_WHITE, correction, input_planes
 from gsure_cli.operators.morphology import dilated
 from gsure_cli.operators.resizing import resized
+from gsure_cli.operators.smoothing import gaussian_smoothed
 from gsure_cli.runtime.arrays import Array, Real
 
 UPSCALER = Network("upscaler", stride=1, period=2, reach=24, tile_side=336)
 # The ways to mirror a picture, as steps along its axes. Each errs a little differently.
 _MIRRORS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
+# The local mean is taken over a Gaussian of this deviation, in the input's pixels.
+_MEAN_SIGMA = 4.0
+# The network may move it by this share of white, which is enough to remove blotches.
+_FREE_DRIFT = 1 / 255
 
 
 def enlarged(
@@ -30,6 +35,7 @@ def enlarged(
     for down, across in _MIRRORS[:views]:
         view = np.s_[:, ::down, ::across]
         detail = _detail(even[view], scale, is_bicubic)[view]
+        detail -= _drift(detail, scale)
         result += np.float32(gain / views) * detail[:, : result.shape[1], : result.shape[2]]
     return result if picture.max() < PAST_WHITE else _without_moats(result, picture, scale)
 
@@ -44,6 +50,14 @@ def _detail(picture: Array, scale: int, is_bicubic: bool) -> Real:
     return (
         detail if scale == FINEST else resized(detail, tuple(scale * n for n in picture.shape[1:]))
     )
+
+
+def _drift(detail: Real, scale: int) -> Real:
+    """How far the detail would move the local mean, as it does on halftone and other patterns."""
+    channels, rows, columns = detail.shape
+    reduced = detail.reshape(channels, rows // scale, scale, -1, scale).mean(axis=(2, 4))
+    means = gaussian_smoothed(reduced, _MEAN_SIGMA, truncate=2.5)
+    return resized(means - means.clip(-_FREE_DRIFT, _FREE_DRIFT), (rows, columns))
 
 
 def _without_moats(result: Real, picture: Array, scale: int) -> Real:

@@ -105,17 +105,15 @@ def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -
         plan.scene in (SKY, FLUORESCENCE) and inputs.is_star_field
     )
     if psf.kinds == (STARS,) or (STARS in psf.kinds and has_points):
-        from gsure_cli.estimation.blur.from_stars import (
-            ENOUGH_STARS,
-            psf_from_beads,
-            psf_from_stars,
-        )
+        from gsure_cli.estimation.blur.from_stars import psf_from_beads, psf_from_stars
 
         listener(Progress("measuring the stars"))
-        found = psf_from_beads(middle) if image.is_volume else psf_from_stars(middle, options)
-        # Outside the sky, one or two compact things may be knots in a specimen.
-        is_vouched = inputs.is_fits or options.scene == SKY or psf.kinds == (STARS,)
-        if found and (is_vouched or found.description["count"] >= ENOUGH_STARS):
+        are_points = inputs.is_fits or options.scene == SKY or psf.kinds == (STARS,)
+        if image.is_volume:
+            found = psf_from_beads(middle)
+        else:
+            found = psf_from_stars(middle, options, are_points=are_points)
+        if found:
             return found
         if psf.kinds == (STARS,):
             raise GsureError(
@@ -212,7 +210,10 @@ def estimate_degradation(
     )
     if solver == LEARNED:
         degradation = replace(degradation, tones=_tones(observation), is_blind=plan.is_blind(psf))
-    if noise.gain or psf.curve or noise.psf_error or noise.source == EXTENSION:
+    if on_background and noise.source != EXTENSION:
+        degradation = degradation.with_unevenness(observation)
+    is_uneven = noise.gain or noise.source == EXTENSION or degradation.unevenness
+    if is_uneven or psf.curve or noise.psf_error:
         sample = sample_regions(observation, STATISTICS_PIXELS, psf.kernel.shape)
         variances = np.broadcast_to(degradation.variances(sample), sample.values.shape)
         # The sky's own noise must not depend on how bright the stars are.

@@ -93,7 +93,7 @@ def settle(
     trial = tuned_by(options.model_copy(update=_UNPINNED))
     if psf.stand_in and trial.is_doubted:
         return settle(plane, plan, psf.stand_in(), listener)
-    if is_guess and trial.tuning.unexplained > _MOST_UNEXPLAINED:
+    if is_guess and (trial.tuning.unexplained > _MOST_UNEXPLAINED or trial.tuning.leaves_structure):
         return settle(plane, plan, narrower(psf, options, observation.size), listener)
     is_same = all(getattr(options, name) == value for name, value in _UNPINNED.items())
     return observation, trial if is_same else tuned_by(options)

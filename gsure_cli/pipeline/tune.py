@@ -84,6 +84,10 @@ class Tuning:
     structure: float = 0.0
 
     @property
+    def leaves_structure(self) -> bool:
+        return self.structure > _MOST_STRUCTURE
+
+    @property
     def weight(self) -> float | list[float] | None:
         """The log's `lambda`."""
         if len(set(self.schedule)) > 1:
@@ -257,7 +261,7 @@ def tuning_findings(tuning: Tuning, degradation: Degradation) -> list[Finding]:
             "residual is more than noise; try another --psf, and leave --sigma out"
         )
         findings.append(doubt("misfit", message))
-    if tuning.structure > _MOST_STRUCTURE:
+    if tuning.leaves_structure:
         message = (
             "the result, blurred again, differs from the input by more than noise; "
             "see where with --save-residual, and check --psf"

@@ -185,3 +185,24 @@ class TestWidefield:
         assert self.restored(21, 8, 100).image.min() > 75
         monkeypatch.setattr(estimate, "even_background", lambda *_: None)
         assert self.restored(21, 8, 100).image.min() < 75
+
+
+def test_spots_of_one_size_are_not_taken_for_points():
+    truth = np.zeros(ROWS.shape)
+    truth[*np.transpose(GRID)] = np.linspace(2e4, 5e4, len(GRID))
+    truth = ndimage.gaussian_filter(truth, 1.2) + 30
+    image = counted(ndimage.gaussian_filter(truth, 1.3))
+    result = gsure_cli.deblur(image)
+    assert gain_db(image, result.image, truth) > 6
+    assert result.image.max() < 1.2 * truth.max()
+
+
+def test_the_noisier_edges_of_a_stack_do_not_become_stars():
+    generator, points = np.random.default_rng(0), np.zeros(ROWS.shape)
+    inside = [(row, column) for row, column in GRID if column > 30]
+    points[*np.transpose(inside)] = np.geomspace(2e3, 2e5, len(inside))
+    noise = generator.normal(0, 10, points.shape) * np.where(COLUMNS < 22, 2.5, 1)
+    image = 1000 + ndimage.gaussian_filter(points, 1.6) + noise
+    edge = gsure_cli.deblur(image, "gaussian:1.6", scene="sky").image[:, :22] - 1000
+    assert edge.max() < 50
+    assert edge.std() < 5

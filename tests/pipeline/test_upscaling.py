@@ -227,3 +227,11 @@ def test_a_star_keeps_its_place_on_the_sky_at_any_scale(gsure):
     seen = WCS(header).pixel_to_world_values(*place)
     assert log["learned"] is None
     np.testing.assert_allclose(world.world_to_pixel_values(*seen), (35, 30), atol=0.05)
+
+
+@pytest.mark.parametrize("period", [2, 3])
+def test_a_fine_pattern_keeps_its_mean(period):
+    small = np.full((90, 96), 200, np.uint8)
+    small[12:78, 12:84] = np.where(np.indices((66, 72)).sum(axis=0) % period, 255, 20)
+    large = gsure_cli.upscale(small, scale=2).image
+    assert large[60:120, 60:132].mean() == pytest.approx(small[30:60, 30:66].mean(), abs=1.5)

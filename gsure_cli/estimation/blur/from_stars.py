@@ -25,20 +25,30 @@ from gsure_cli.runtime.arrays import Array
 _KEPT_FWHM = 1.5
 # The least and the greatest share of their own FWHM that they keep.
 _KEPT_SHARES = (0.3, 0.8)
-#: From this many stars on, one galaxy or blend among them does no harm.
-ENOUGH_STARS = 3
+# Stars differ greatly in brightness, and bodies of one size do not. Sources count as points if the
+# brightest is this many times as high as the median one.
+_POINTS_RANGE = 7.0
+# Others may be bodies of one size, and keep this share of their FWHM, which is right if a body and
+# the PSF are about equally wide.
+_SHARE_OF_BODIES = 0.65
+# From this many stars on, one galaxy or blend among them does no harm.
+_ENOUGH_STARS = 3
 # A given PSF is too wide if the stars have under this share of its width.
 _NARROWER = 0.87
 # One PSF serves all colours if their FWHM differ by less than this share.
 _ALIKE_WIDTHS = 0.04
 
 
-def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
-    """Where the colours differ in width, each gets its own."""
-    if not (common := _of_brightness(whole, options)) or len(whole.values) == 1:
+def psf_from_stars(whole: Observation, options: Options, *, are_points: bool = True) -> Psf | None:
+    """Where the colours differ in width, each gets its own.
+
+    Unless the sources are known to be points, the picture has to show that.
+    """
+    measured = partial(_of_brightness, options=options, are_points=are_points)
+    if not (common := measured(whole)) or len(whole.values) == 1:
         return common
-    own = [_of_brightness(replace(whole, values=each[None]), options) for each in whole.values]
-    psfs = [each for each in own if each and each.description["count"] >= ENOUGH_STARS]
+    own = [measured(replace(whole, values=each[None])) for each in whole.values]
+    psfs = [each for each in own if each and each.description["count"] >= _ENOUGH_STARS]
     widths = np.array([each.description["fwhm"] for each in psfs])
     if len(psfs) < len(own) or np.ptp(widths) < _ALIKE_WIDTHS * widths.mean():
         return common
@@ -51,32 +61,33 @@ def psf_from_stars(whole: Observation, options: Options) -> Psf | None:
     )
 
 
-def _of_brightness(whole: Observation, options: Options) -> Psf | None:
+def _of_brightness(whole: Observation, options: Options, are_points: bool) -> Psf | None:
     if (stars := find_stars(whole)) is None:
         return None
+    count = len(stars.sources)
+    # Outside the sky, one or two compact things may be knots in a specimen.
+    if not are_points and count < _ENOUGH_STARS:
+        return None
+    are_points = are_points or stars.height_range >= _POINTS_RANGE
     profile = star_profile(stars)
     facts, scale = describe(profile), options.whole_scale
     findings: list[Finding] = []
-    if len(stars.sources) < ENOUGH_STARS:
+    if count < _ENOUGH_STARS:
         note = (
-            f"the PSF rests on {len(stars.sources)} source(s) only, which may be no single stars; "
+            f"the PSF rests on {count} source(s) only, which may be no single stars; "
             "check it with --save-psf, or name one with --psf"
         )
         # A lone light has none to agree with, and may well be a galaxy.
-        findings.append((doubt if len(stars.sources) == 1 else warning)("few_stars", note))
+        findings.append((doubt if count == 1 else warning)("few_stars", note))
     varies = stars.trend.varies and scale == 1
     if varies:
         low, high = np.quantile(stars.sources.fwhms, (0.05, 0.95))
         note = f"the stars' FWHM runs from {low:.1f} to {high:.1f}, so each region got its own PSF"
         findings.append(Finding("psf_varies", note))
     weights = trimmed(storable(resampled(profile, (scale, scale)) if scale > 1 else profile), 0.0)
-    kept = scale * np.clip(_KEPT_FWHM, *np.multiply(_KEPT_SHARES, facts["fwhm"]))
-    description = {
-        "kind": STARS,
-        "shape": list(weights.shape),
-        "count": len(stars.sources),
-        **facts,
-    }
+    shares = _KEPT_SHARES if are_points else (_SHARE_OF_BODIES, _KEPT_SHARES[1])
+    kept = scale * np.clip(_KEPT_FWHM, *np.multiply(shares, facts["fwhm"]))
+    description = {"kind": STARS, "shape": list(weights.shape), "count": count, **facts}
     return Psf(
         place(weights, scale, options.phase),
         description | ({"pin": STARS} if varies or scale != options.scale else {}),
@@ -112,7 +123,7 @@ def _kernel_at(trend: Trend, typical: Kernel, centre: Array) -> Kernel:
 
 
 def check_against_stars(whole: Observation, kernel: Kernel) -> list[Finding]:
-    if (stars := find_stars(whole)) is None or len(stars.sources) < ENOUGH_STARS:
+    if (stars := find_stars(whole)) is None or len(stars.sources) < _ENOUGH_STARS:
         return []
     share = stars.fwhm * kernel.scale / measure_psf(kernel.average.weights).fwhms[0]
     message = (

@@ -58,6 +58,8 @@ class Stars:
     sigma: float
     #: How far the brightest sources, stars or not, typically are from their median shape.
     scatter: float
+    #: The highest peak over the median one, whatever their shapes.
+    height_range: float
 
     @property
     def fwhm(self) -> float:
@@ -75,7 +77,8 @@ class _Peaks:
 def find_stars(whole: Observation) -> Stars | None:
     grey, spoilt = _brightness(whole)
     peaks = _peaks(grey)
-    places = peaks.places[peaks.significances > _MIN_STAR_SIGMAS]
+    is_high = peaks.significances > _MIN_STAR_SIGMAS
+    places, heights = peaks.places[is_high], peaks.significances[is_high]
     places = places[~ndimage.maximum_filter(spoilt, 3)[*places.T]]
     places = places[_are_no_spikes(grey, places, peaks)]
     first, smoothing = _first_look(grey, places[:_FIRST_FEW], peaks.binning)
@@ -111,6 +114,7 @@ def find_stars(whole: Observation) -> Stars | None:
         trend,
         peaks.sigma,
         float(scatter),
+        float(heights.max() / np.median(heights)),
     )
 
 
