@@ -11,13 +11,13 @@ from gsure_cli.files.inputs import on_its_grid, read_inputs, with_scale_of_model
 from gsure_cli.image.raster import Raster
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
-from gsure_cli.pipeline.restore import restore
+from gsure_cli.pipeline import restore as stages
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import verdict_in_words
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 from gsure_cli.runtime.threads import limit_threads
 
-__all__ = ["Progress", "Result", "deblur", "denoise", "upscale"]
+__all__ = ["Progress", "Result", "deblur", "denoise", "restore", "upscale"]
 
 #: An array, or the name of a file.
 Source = ArrayLike | os.PathLike[str]
@@ -296,6 +296,65 @@ def denoise(
     return _restore("denoise", **locals())
 
 
+def restore(
+    image: ArrayLike,
+    *,
+    region: Source | None = None,
+    strength: float = 1.0,
+    scene: Literal["auto", "photo", "sky", "fluorescence", "measurement"] = "auto",
+    learned: Literal["auto", "off"] = "auto",
+    sigma: float | Sequence[float] | str | None = None,
+    variance: float | None = None,
+    noise: Literal["auto", "gaussian", "poisson"] = "auto",
+    noise_spectrum: Sequence[float] | str | None = None,
+    gain: float | str | None = None,
+    offset: float | str | None = None,
+    saturation: float | Literal["auto", "off"] = "auto",
+    mask: Source | None = None,
+    defects: Literal["auto", "off"] = "auto",
+    nonnegative: bool = False,
+    linear: bool | Literal["auto"] | None = None,
+    boundary: Literal["open", "periodic"] = "open",
+    psf_error: float | str | None = None,
+    voxel: Sequence[float] | None = None,
+    solver: Solver = "auto",
+    strategy: Literal["global", "greedy", "lookahead"] | None = None,
+    criterion: Criterion | None = None,
+    lambda_: float | Sequence[float] | str | None = None,
+    iterations: int | str | None = None,
+    threshold: float | str | None = None,
+    max_iterations: int | None = None,
+    lookahead: int | None = None,
+    tune_once: bool = False,
+    probes: int = 1,
+    seed: int = 0,
+    wavelet: str = "haar",
+    levels: int = 3,
+    planes: Sequence[Mapping[str, Any]] | None = None,
+    reference: Source | None = None,
+    axes: str | None = None,
+    dtype: str | None = None,
+    strict: bool = False,
+    max_pixels: float = 500e6,
+    threads: int | None = None,
+    progress: Listener | None = None,
+    **others: Never,
+) -> Result:
+    """Deblur, denoise or leave the image, whichever it needs.
+
+    The arguments are as in `denoise`. The result's `outcome` and `psf` say what was done.
+
+    Example:
+        >>> import numpy as np
+        >>> generator = np.random.default_rng(0)
+        >>> clean = np.kron(generator.uniform(0, 255, (6, 7)), np.ones((16, 16)))
+        >>> result = restore(clean + generator.normal(0, 10, clean.shape))
+        >>> result.outcome, result.psf["kind"]
+        ('restored', 'none')
+    """
+    return _restore("restore", **locals())
+
+
 def _restore(
     command: str, image: ArrayLike, progress: Listener | None, others: dict[str, Any], **named: Any
 ) -> Result:
@@ -308,7 +367,9 @@ def _restore(
     options = options.for_size(raster.size)
     with limit_threads(options.threads):
         inputs = on_its_grid(read_inputs(raster, options), options)
-        result = restore(inputs, options, listener=progress or ignore)
+        result = stages.restore(
+            inputs, options, listener=progress or ignore, may_denoise=command == "restore"
+        )
     if options.strict and result.verdict != GOOD:
         warnings.warn(verdict_in_words(result), stacklevel=3)
     return result

@@ -58,7 +58,7 @@ def test_the_restorer_gains_on_fresh_examples(data):
     assert np.mean(gains) > 0.3
 
 
-@pytest.mark.parametrize("kind", sorted(set(shots.KINDS) - {"sharp"}))
+@pytest.mark.parametrize("kind", sorted(set(shots.KINDS) - {"sharp", "portrait"}))
 def test_a_shot_is_a_softer_copy_of_its_truth(data, kind):
     likenesses, kept = [], []
     for seed in range(6):

@@ -31,12 +31,12 @@ from training import shots
 from training.data import TRAINING, WORK
 from training.scenes import log_uniform
 
-#: The photos come in three runs, up to these numbers. The first are searched. Most candidates are
-#: wrong, which alone would make the judge too wary, so the second get PSFs as a user gives them.
-#: The third are searched for the forecast alone, which thus meets photos that are new to the judge.
-_SEARCHED, JUDGED, _PHOTOS = 720, 1900, 2400
-# Those of the third run: where candidates are hardest to tell apart.
-_HARD_KINDS = ("soft", "sharp", "soft", "defocus", "shake")
+# The photos come in three runs, up to these numbers. The first are searched for the forecast
+# alone, which thus meets photos that are new to the judge. The second are searched for the judge.
+# Most candidates are wrong, which alone would make it too wary, so the third get PSFs as a user
+# gives them.
+_UNSEEN, _SEARCHED, _PHOTOS = 448, 1150, 2350
+FOR_FORECAST, FOR_JUDGE = range(_UNSEEN), range(_UNSEEN, _PHOTOS)
 _SIDE, _RESTORED_SHARE = 320, 0.35
 _MOST_SHIFT = 10
 #: Squared errors under this do not show.
@@ -64,6 +64,11 @@ def error_moments(before: Array, after: Array, truth: Array) -> Array:
     """For each block, m: with the share t of the change, the error is m0 - 2 t m1 + t² m2."""
     lost, change = GAIN * (_aligned(truth, after) - before), GAIN * (after - before)
     return np.stack([block_means(each) for each in (lost**2, lost * change, change**2)])
+
+
+def _edge_energy(grey: Array) -> float:
+    """Of its steeper edges, so that noise hardly counts."""
+    return float(np.cbrt(np.mean(ndimage.gaussian_gradient_magnitude(grey, 1.0) ** 3) + 1e-12) ** 2)
 
 
 def _given_psf(random: Generator, shot: shots.Shot) -> Array:
@@ -100,11 +105,8 @@ def _restored(random: Generator, shot: shots.Shot, found: list[Candidate]) -> Ar
 def contest(data: Path, number: int) -> dict[str, Array] | None:
     """The search's own candidates come first, one for each row of `facts`."""
     random = np.random.default_rng([5, number])
-    if is_searched := not _SEARCHED <= number < JUDGED:
-        kind = _HARD_KINDS[number % len(_HARD_KINDS)] if number >= JUDGED else None
-        shot = shots.shot(random, data, _SIDE, kind)
-    else:
-        shot = shots.shot_with_one_psf(random, data, _SIDE)
+    is_searched = number < _SEARCHED
+    shot = (shots.shot if is_searched else shots.shot_with_one_psf)(random, data, _SIDE)
     kinds = _KINDS + ("moffat",) * (shot.kind == "soft" and random.random() < 0.5)
     observation = Observation(shot.photo.transpose(2, 0, 1))
     if shot.photo.std((0, 1)).max() < 4:
@@ -116,23 +118,22 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
     before, gain = windows.values[0], (windows.white - windows.black) / 255
 
     def beside(image: Array) -> Array:
-        """The windows may have had their lamps taken out, so only differences carry over."""
         return np.asarray(before + gain * (image - 1.0 * shot.photo).mean(axis=2), "f4")
 
     def sketched(psf: Array, *, is_refitted: bool) -> Array:
         seen = light if shot.is_in_light == (random.random() < 0.8) else windows
         psf = centred(polished(seen, pruned(psf, 0.03))) if is_refitted else psf
-        return sketch(windows, psf, light if seen is light else None)
+        return sketch(windows, psf, is_in_light=seen is light)
 
     if is_searched:
         trials = try_out(features, 0, propose(features)[0])
     else:
-        trials = Trials(windows, [], [], np.zeros(0), [])
+        trials = Trials(windows, [], [], np.zeros(0))
     afters = [each[0] for each in trials.sketches]
     if not afters:
         afters += [sketched(_given_psf(random, shot), is_refitted=n == 0)[0] for n in range(3)]
-        afters += [varying_sketch(windows)[0]] * (random.random() < 0.3)
-    if number < JUDGED and random.random() < _RESTORED_SHARE:
+        afters += [varying_sketch(windows)[0][0]] * (random.random() < 0.3)
+    if number in FOR_JUDGE and random.random() < _RESTORED_SHARE:
         found = [each for each in trials.blurs if each.kind != VARYING]
         afters.append(beside(_restored(random, shot, found)))
     truth, planes = beside(shot.truth), [input_planes(before, each) for each in afters]
@@ -141,6 +142,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
         "moments": np.array([error_moments(before, each, truth) for each in afters], "f2"),
         "lost": error_moments(before, before, truth)[0],
         "facts": trials.facts,
+        "kept": np.array(_edge_energy(before) / _edge_energy(truth)),
         "kinds": np.array([each.kind for each in trials.blurs]),
         "kind": np.array(shot.kind),
     }
@@ -153,10 +155,10 @@ def _save(data: Path, path: Path) -> None:
             partly.rename(path)
 
 
-def contests(data: Path, cache: Path = WORK, *, count: int = _PHOTOS) -> list[Path]:
+def contests(data: Path, cache: Path = WORK, *, numbers: range = range(_PHOTOS)) -> list[Path]:
     """Those that are missing are made first, on all cores."""
     (folder := cache / "contests").mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{number}.npz" for number in range(count)]
+    paths = [folder / f"{number}.npz" for number in numbers]
     with get_context("spawn").Pool(os.cpu_count()) as pool:
         pool.starmap(_save, ((data / TRAINING, path) for path in paths), 1)
     return [path for path in paths if path.exists()]

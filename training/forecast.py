@@ -10,42 +10,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsure_cli.estimation.blur.choice import CLEAR_GAIN
-from gsure_cli.estimation.blur.forecast import WEIGHTS, expected, features, reaches
+from gsure_cli.estimation.blur.choice import decide
+from gsure_cli.estimation.blur.forecast import (
+    EVIDENCE_LEVELS,
+    RELATIVE,
+    WEIGHTS,
+    Forecast,
+    chance_of_blur,
+    expected,
+    features,
+    reaches,
+)
 from gsure_cli.learned.judge import opinion_of
-from gsure_cli.operators.named_psf import VARYING
-from gsure_cli.runtime.arrays import Array, Mask
+from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.threads import parallel_map
-from training.contests import FLOOR, contests
+from training.contests import FLOOR, FOR_FORECAST, contests
 from training.data import WORK
 
-_FITS, _WIDTH, _STEPS, _DECAY = 8, 24, 1000, 0.1
-# In dB. Greater gains and losses need not be told apart; and a loss counts as harm from here on.
-_GAINS, _HARMED = (-3, 12), -0.5
+_FITS, _WIDTH, _STEPS, _DECAY = 8, 24, 600, 0.15
+# In deviations of each feature. Without it, the fit leans on details that real photos do not share.
+_JITTER = 0.5
+# The features that compare candidates get less, since small differences count there.
+_RELATIVE_JITTER = 0.2
+# The level of the evidence gets more, since real photos show less of it than simulated ones.
+_EVIDENCE_JITTER = 1.0
+# In dB. Greater gains and losses need not be told apart.
+_GAINS = (-5, 12)
+# In dB. A loss counts as harm from here on.
+_HARMED = -0.5
+# A photo is plainly blurred if its edges keep less than this share of their energy.
+_BLURRED = 0.5
 _INNER = np.s_[..., 3:-3, 3:-3]
+_FOLDS = 4
 
 
 class CandidateSet(NamedTuple):
     kind: str
-    #: For each candidate: its features, and its gains without and with falling back.
+    #: For each candidate: its features, and its gain.
     rows: Array
     gains: Array
-    is_psf: Mask
+    is_blurred: bool
 
 
-def _contest(path: Path) -> CandidateSet | None:
+def _contest(path: Path) -> CandidateSet:
     stored = np.load(path)
-    if not len(facts := stored["facts"]):
-        return None
-    planes, is_psf = stored["planes"].astype("f4"), stored["kinds"] != VARYING
+    planes, facts = stored["planes"].astype("f4"), stored["facts"]
     opinions = [opinion_of(planes[[0, number + 1]]) for number in range(len(facts))]
     lost, agreed, change = stored["moments"][: len(facts)].astype("f4").swapaxes(0, 1)
-    trusts = np.array([each.trust for each in opinions])
-    errors = np.array([lost - 2 * t * agreed + t**2 * change for t in (1, trusts)])
-    ratios = (stored["lost"][_INNER].mean() + FLOOR) / (errors[_INNER].mean((2, 3)) + FLOOR)
-    return CandidateSet(
-        str(stored["kind"]), features(facts, opinions, is_psf), 10 * np.log10(ratios.T), is_psf
-    )
+    errors = (lost - 2 * agreed + change)[_INNER].mean((1, 2))
+    gains = 10 * np.log10((stored["lost"][_INNER].mean() + FLOOR) / (errors + FLOOR))
+    rows = features(facts, opinions)
+    kind = str(stored["kind"])
+    # A lamp's trail has more edges than the lamp.
+    return CandidateSet(kind, rows, gains, bool(stored["kept"] < _BLURRED) or kind == "night")
 
 
 def fitted(cases: list[CandidateSet]) -> list[Array]:
@@ -60,22 +77,26 @@ def fitted(cases: list[CandidateSet]) -> list[Array]:
     inputs = torch.tensor((rows - mean) / spread).float()
     gains = torch.tensor(np.concatenate([each.gains for each in cases]).clip(*_GAINS)).float()
     owners = np.repeat(np.arange(len(cases)), [len(each.rows) for each in cases])
-    events, scales = (gains < _HARMED).float(), torch.tensor(reaches(rows)).float()
+    is_blurred = torch.tensor([each.is_blurred for each in cases])[owners]
+    events = torch.stack([gains < _HARMED, is_blurred], 1).float()
+    scales = torch.tensor(reaches(rows)).float()
     shares = torch.poisson(torch.ones(_FITS, len(cases)))[:, owners]
-    sizes = (rows.shape[1], _WIDTH, _WIDTH, 4)
+    jitters = torch.full(rows.shape[1:], _JITTER)
+    jitters[RELATIVE], jitters[EVIDENCE_LEVELS] = _RELATIVE_JITTER, _EVIDENCE_JITTER
+    sizes = (rows.shape[1], _WIDTH, _WIDTH, 3)
     layers = [(torch.randn(_FITS, a + 1, b) / a**0.5).requires_grad_() for a, b in pairwise(sizes)]
     adam = torch.optim.AdamW(layers, weight_decay=_DECAY)
     for step in range(_STEPS):
         adam.param_groups[0]["lr"] = 0.02 * (1 - step / _STEPS)
         batch = torch.randint(len(rows), (512,))
-        outputs = inputs[batch]
+        outputs = inputs[batch] + jitters * torch.randn(_FITS, len(batch), rows.shape[1])
         for number, layer in enumerate(layers):
             outputs = (outputs.tanh() if number else outputs) @ layer[:, :-1] + layer[:, -1:]
-        forecast = outputs[..., :2] * scales[batch]
-        misses = functional.huber_loss(forecast, gains[batch].expand(_FITS, -1, -1), "none")
-        surprise = functional.softplus(outputs[..., 2:]) - events[batch] * outputs[..., 2:]
+        forecast = outputs[..., 0] * scales[batch]
+        misses = functional.huber_loss(forecast, gains[batch].expand(_FITS, -1), "none")
+        surprise = functional.softplus(outputs[..., 1:]) - events[batch] * outputs[..., 1:]
         adam.zero_grad()
-        ((misses.sum(2) + surprise.sum(2)) * shares[:, batch]).mean().backward()
+        ((misses + surprise.sum(2)) * shares[:, batch]).mean().backward()
         adam.step()
     first, *others = (each.detach().numpy() for each in layers)
     first[:, :-1] /= spread[:, None]
@@ -83,28 +104,40 @@ def fitted(cases: list[CandidateSet]) -> list[Array]:
     return [first, *others]
 
 
-def report(cases: list[CandidateSet], layers: list[Array]) -> None:
-    """How often the search proposes a good kernel, apart from how often the choice takes it."""
-    print("kind: photos; mean gain of the best candidate, and of the one taken; share of photos")
-    print("with one over 1 dB, and of those where the one taken is within 1 dB of it; harmed")
-    for kind in sorted({each.kind for each in cases}):
-        pairs = []
-        for case in (each for each in cases if each.kind == kind):
-            forecast, gains = expected(case.rows, layers, case.is_psf)[:, 0], case.gains[:, 1]
-            pairs.append(
-                (max(gains.max(), 0), gains[forecast.argmax()] * (forecast.max() > CLEAR_GAIN))
-            )
-        best, taken = np.transpose(pairs)
-        near = np.sum((best > 1) & (taken > best - 1)) / max(np.sum(best > 1), 1)
-        print(
-            f"{kind}: {len(best)}; {best.mean():.2f}, {taken.mean():.2f}; "
-            f"{np.mean(best > 1):.0%}, {near:.0%}; {np.mean(taken < _HARMED):.0%}"
-        )
+def report(cases: list[CandidateSet]) -> None:
+    """What the decision that ships gains, on photos that each fit has not seen."""
+    outcomes: dict[str, list[list[float]]] = {}
+    for fold in range(_FOLDS):
+        layers = fitted([each for number, each in enumerate(cases) if number % _FOLDS != fold])
+        for case in cases[fold::_FOLDS]:
+            row = _outcome(case, expected(case.rows, layers))
+            for kind in (case.kind, "all"):
+                outcomes.setdefault(kind, []).append(row)
+    print("kind: photos; mean gain of the best candidate, and of the one taken; shares that are")
+    print("changed, harmed yet good, missed yet good, and mended or sharp yet doubted")
+    for kind, rows in sorted(outcomes.items()):
+        best, taken, *shares = np.mean(rows, axis=0)
+        print(f"{kind}: {len(rows)}; {best:.2f}, {taken:.2f};", *(f"{n:.0%}" for n in shares))
+
+
+def _outcome(case: CandidateSet, forecasts: list[Forecast]) -> list[float]:
+    first = int(np.argmax([each.merit for each in forecasts]))
+    takes, stays_blurred = decide([forecasts[first]], chance_of_blur(forecasts), is_vouched=False)
+    gain = max(float(case.gains[first]), _GAINS[0]) * takes
+    is_good = not (stays_blurred or (takes and forecasts[first].is_doubtful))
+    return [
+        max(case.gains.max(), 0),
+        gain,
+        takes,
+        is_good and gain < _HARMED,
+        is_good and case.is_blurred and abs(gain) <= -_HARMED,
+        not is_good and (gain > 1 or not (case.is_blurred or takes)),
+    ]
 
 
 def train(data: Path, cache: Path = WORK) -> None:
-    cases = [each for each in parallel_map(_contest, contests(data, cache)) if each]
-    report(cases[::4], fitted([each for number, each in enumerate(cases) if number % 4]))
+    cases = parallel_map(_contest, contests(data, cache, numbers=FOR_FORECAST))
+    report(cases)
     np.savez(WEIGHTS, *fitted(cases))
 
 

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from gsure_cli.learned.judge import JUDGE
 from training.batches.draws import Draws
-from training.contests import FLOOR, JUDGED, contests
+from training.contests import FLOOR, FOR_JUDGE, contests
 from training.data import VALIDATION
 from training.fitting import Batch, Recipe, Run, command_line, train
 from training.network import Level, UNet
@@ -40,7 +40,7 @@ def loss(network: nn.Module, batch: Batch) -> tuple[Tensor, Tensor]:
 
 
 def simulator(run: Run, part: str, device: torch.device) -> Callable[[Draws], Batch]:
-    paths = enumerate(contests(run.data, run.work, count=JUDGED))
+    paths = enumerate(contests(run.data, run.work, numbers=FOR_JUDGE))
     stored = (np.load(path) for n, path in paths if (n % _HELD_OUT == 0) == (part == VALIDATION))
     cases = [(each["planes"], each["moments"]) for each in stored]
     # Of a photo's many candidates most are plainly wrong, so the better ones are drawn more often.

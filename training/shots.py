@@ -87,7 +87,7 @@ def scene(random: Generator, folder: Path, side: int) -> Array:
 
 def _hand(random: Generator) -> Array:
     """A path that now and then dwells, or doubles back."""
-    length = log_uniform(random, 7, 42)
+    length = log_uniform(random, 7, 46)
     speeds = ndimage.gaussian_filter1d(random.normal(size=(2, 900)), log_uniform(random, 15, 130))
     speeds /= speeds.std()
     speeds += random.normal(0, random.choice([0, 0.7]), (2, 1))
@@ -119,14 +119,14 @@ def _softness(random: Generator) -> Array:
 
 #: How each kind of blur is drawn; and the chance that it changes over the frame.
 _BLURS = {
-    "shake": (_hand, 0.3),
+    "shake": (_hand, 0.4),
     "streak": (_streak, 0.6),
     "defocus": (_defocus, 0.25),
     "soft": (_softness, 0.1),
 }
 KINDS = {
-    "shake": 0.2, "streak": 0.06, "travel": 0.17, "defocus": 0.17, "soft": 0.06, "layers": 0.12,
-    "enlarged": 0.11, "sharp": 0.11,
+    "shake": 0.21, "night": 0.08, "streak": 0.05, "travel": 0.08, "defocus": 0.13, "soft": 0.08,
+    "portrait": 0.12, "missed": 0.06, "enlarged": 0.05, "sharp": 0.14,
 }  # fmt: skip
 
 
@@ -166,12 +166,17 @@ def with_highlights(random: Generator, light: Array) -> Array:
     light = light * (
         1 + np.float32(log_uniform(random, 0.2, 6)) * ((light - 0.85) / 0.15).clip(0) ** 2
     )
-    if choice > 0.13:
-        return np.asarray(light)
+    return np.asarray(light) if choice > 0.1 else _at_night(random, light)
+
+
+def _at_night(random: Generator, light: Array) -> Array:
+    """A dark scene with lamps, some of them coloured, and some too faint to be clipped."""
     lamps = np.zeros_like(light)
     places = random.integers(0, len(light), (2, int(log_uniform(random, 0.01, 0.12) * len(light))))
-    lamps[*places] = 10 ** random.uniform(1, 2.7, (places.shape[1], 1))
-    return np.asarray(0.3 * light + camera.smoothed(lamps, random.uniform(0.4, 1.3)))
+    colours = random.uniform(random.uniform(0.2, 1), 1, (places.shape[1], 3))
+    lamps[*places] = colours * 10 ** random.uniform(0.6, 2.8, (places.shape[1], 1))
+    dimming = np.float32(log_uniform(random, 0.03, 0.5))
+    return np.asarray(dimming * light + camera.smoothed(lamps, random.uniform(0.4, 1.3)))
 
 
 def _crisp(random: Generator, values: Array) -> Array:
@@ -195,14 +200,16 @@ def _crisp(random: Generator, values: Array) -> Array:
 def _single_layer(
     random: Generator, folder: Path, side: int, kind: str, crisp_share: float = 0.15
 ) -> Shot:
-    psf, is_in_light = drawn_psf(random, kind), random.random() < 0.55
+    is_night = kind == "night"
+    psf = drawn_psf(random, family := "shake" if is_night else kind)
+    is_in_light = is_night or random.random() < 0.55
     gamma, reach = np.float32(random.uniform(1.7, 2.5) if is_in_light else 1), len(psf) // 2
     values = scene(random, folder, side + 2 * reach)
     is_crisp = random.random() < crisp_share
     values = _crisp(random, values) if is_crisp else camera.smoothed(values, random.uniform(0, 0.9))
     light = (values / 255).clip(0) ** gamma
-    light = with_highlights(random, light) if is_in_light else light
-    blurred = _blurred(random, light, psf, varies=random.random() < _BLURS[kind][1])
+    light = (_at_night if is_night else with_highlights)(random, light) if is_in_light else light
+    blurred = _blurred(random, light, psf, varies=random.random() < _BLURS[family][1])
     sharp = light[reach:-reach, reach:-reach]
     photo, truth = (255 * each.clip(0, 1) ** (1 / gamma) for each in (blurred, sharp))
     return Shot(kind, photo, truth, psf, is_in_light)
@@ -224,6 +231,8 @@ def _enlarged(random: Generator, folder: Path, side: int) -> Shot:
 def _sharp(random: Generator, folder: Path, side: int) -> Shot:
     sharp = scene(random, folder, side)
     sharp = _halftone(random, sharp) if random.random() < 0.12 else sharp
+    if random.random() < 0.15:
+        sharp = 255 * _at_night(random, (sharp / 255).clip(0) ** 2.2).clip(0, 1) ** (1 / 2.2)
     sharp = camera.smoothed(sharp, random.choice([0, random.uniform(0.3, 0.8)]))
     return Shot("sharp", sharp, sharp, None, False)
 
@@ -233,9 +242,32 @@ def _travel(random: Generator, folder: Path, side: int) -> Shot:
     return Shot("travel", photo, truth, None, False)
 
 
-def _layers(random: Generator, folder: Path, side: int) -> Shot:
-    blurred, sharp, _ = optics.exposure(random, folder, side, is_plain=False, is_whole=True)
-    return Shot("layers", blurred, sharp, None, True)
+def _subject_before_background(
+    random: Generator, folder: Path, side: int, *, is_sharp: bool
+) -> Shot:
+    """Behind a sharp subject any blur is wanted, so such a photo is its own truth."""
+    places = np.indices((side, side)) / side - random.uniform(0.35, 0.65, (2, 1, 1))
+    reach = np.hypot(*places / random.uniform(0.17, 0.45, (2, 1, 1)))
+    is_inside = reach + 0.15 * clouds(random, (side, side), 5) < 1
+    cover = ndimage.gaussian_filter(is_inside.astype("f4"), 0.6)[..., None]
+    front, back = ((subject(random, folder, side, tries=3) / 255) ** 2.2 for _ in range(2))
+    layer = camera.smoothed(np.dstack([cover * front, cover]), random.uniform(0, 0.8))
+
+    def blurred(light: Array, kind: str) -> Array:
+        psf = drawn_psf(random, kind)
+        margins = [(len(psf) // 2,) * 2] * 2 + [(0, 0)]
+        return blurs.blurred(np.pad(light, margins, "reflect"), psf)
+
+    def shown(layer: Array, back: Array) -> Array:
+        return np.asarray(
+            255 * (layer[..., :3] + (1 - layer[..., 3:]) * back).clip(0, 1) ** (1 / 2.2)
+        )
+
+    kind = "defocus" if random.random() < 0.8 else "streak"
+    if is_sharp:
+        photo = shown(layer, blurred(back, kind))
+        return Shot("portrait", photo, photo, None, True)
+    return Shot("missed", shown(blurred(layer, kind), back), shown(layer, back), None, True)
 
 
 def _stored(random: Generator, shot: Shot) -> Shot:
@@ -260,7 +292,13 @@ def _stored(random: Generator, shot: Shot) -> Shot:
 
 def shot(random: Generator, folder: Path, side: int, kind: str | None = None) -> Shot:
     kind = kind or str(random.choice(list(KINDS), p=list(KINDS.values())))
-    makers = {"layers": _layers, "travel": _travel, "enlarged": _enlarged, "sharp": _sharp}
+    makers: dict[str, Callable[..., Shot]] = {
+        "portrait": partial(_subject_before_background, is_sharp=True),
+        "missed": partial(_subject_before_background, is_sharp=False),
+        "travel": _travel,
+        "enlarged": _enlarged,
+        "sharp": _sharp,
+    }
     maker = makers.get(kind, partial(_single_layer, kind=kind))
     return _stored(random, maker(random, folder, side))
 

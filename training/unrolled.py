@@ -20,7 +20,7 @@ from training.fitting import Batch, Recipe, Run, command_line, train
 from training.network import Level, Levels, OnnxFile, convolution
 
 _SIDE = 128
-_STAGES = [(Level(32, 0, 1), Level(64, 1, 1), Level(96, 2, 0))] * 2
+_STAGES = [(Level(32, 0, 1), Level(64, 1, 1), Level(96, 2, 0))] * 3
 _FEATURES = 8
 # A stage reads an estimate, two changes to it, and where the photo is clipped.
 _PLANES = 10

@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_RESTORING = (restore.deblur, restore.upscale, restore.denoise)
+_RESTORING = (restore.restore, restore.deblur, restore.upscale, restore.denoise)
 for _command in (*_RESTORING, tune.tune, compare.compare, degrade.degrade):
     app.command(cls=Command, epilog=EXAMPLES[_command.__name__])(as_command(_command))
 

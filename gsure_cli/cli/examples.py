@@ -1,6 +1,10 @@
 """What `--help` shows under each command's options."""
 
 _COMMANDS = {
+    "restore": (
+        "gsure restore photo.jpg",
+        "gsure restore holiday/ -o mended/ --report --jobs 4",
+    ),
     "deblur": (
         "gsure deblur photo.jpg",
         "gsure deblur photo.jpg --report -o sharp.jpg",

@@ -1,6 +1,14 @@
-"""`gsure deblur`, `gsure upscale` and `gsure denoise`."""
+"""`gsure restore`, `gsure deblur`, `gsure upscale` and `gsure denoise`."""
 
 from gsure_cli.cli.flags import Flags
+
+
+def restore(arguments: list[str], flags: Flags) -> bool:
+    """Deblur, denoise or leave each picture, whichever it needs.
+
+    A mixed folder is one command. With --report, one page shows all before and after.
+    """
+    return _restore("restore", arguments, flags)
 
 
 def deblur(arguments: list[str], flags: Flags) -> bool:
@@ -22,12 +30,17 @@ def denoise(arguments: list[str], flags: Flags) -> bool:
 
 
 def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
-    from gsure_cli.cli.console import print_line, print_warnings
+    from gsure_cli.cli.console import print_line, print_verbatim, print_warnings
     from gsure_cli.cli.each_job import prepare
     from gsure_cli.cli.progress import show_only_compiling, show_progress
     from gsure_cli.cli.summary import print_finished
     from gsure_cli.jobs.batch import run_batch
-    from gsure_cli.jobs.batch_summary import summary_path, write_summary
+    from gsure_cli.jobs.batch_summary import (
+        overview_path,
+        summary_path,
+        write_overview,
+        write_summary,
+    )
     from gsure_cli.jobs.restore import restored_files
 
     jobs = prepare(command, arguments, flags, restored_files)
@@ -41,4 +54,7 @@ def _restore(command: str, arguments: list[str], flags: Flags) -> bool:
     if summary := summary_path(jobs):
         write_summary(summary, finished)
         print_line("Batch:", f"{len(jobs) - failures} of {len(jobs)} done; see {summary}")
+    if overview := overview_path(jobs):
+        write_overview(overview, finished)
+        print_verbatim("Report:", str(overview))
     return not failures and all(each.job.accepts(each.result) for each in finished if each.result)

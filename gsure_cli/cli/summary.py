@@ -1,6 +1,8 @@
 """The few lines that end a run: first what anyone wants to know, then how it was done."""
 
+import os
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 
 from gsure_cli.cli.console import (
@@ -11,7 +13,7 @@ from gsure_cli.cli.console import (
     print_warnings,
 )
 from gsure_cli.files.log import format_json
-from gsure_cli.files.names import as_argument, command_line
+from gsure_cli.files.names import as_argument, command_line, split_name
 from gsure_cli.jobs.attempt import Finished
 from gsure_cli.jobs.outputs import kernel_files
 from gsure_cli.jobs.plan import Job
@@ -25,9 +27,9 @@ from gsure_cli.pipeline.wording import (
     networks_in_words,
     noise_in_words,
     notes,
+    outcome_in_words,
     verdict_in_words,
 )
-from gsure_cli.solvers import LEARNED
 
 
 def print_result(job: Job, result: Result, written: Sequence[Path | str | None]) -> None:
@@ -35,6 +37,7 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
     print_line(
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
+    print_line("Outcome:", outcome_in_words(result))
     said = {"Found:": found_blurs, "Network:": networks_in_words, "Noted:": notes}
     said["Checked:"] = checks_in_words
     for label, in_words in said.items():
@@ -55,32 +58,37 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
         print_line("Also:", ", ".join(rest))
 
 
-def print_finished(command: str, finished: Finished, count: str) -> None:
+def print_finished(command: str, finished: Finished, place: str) -> None:
     """A batch gets a line an image; a single image, the whole summary."""
     job, result = finished.job, finished.result
     output = restored_files(job)[0]
     if finished.error:
         print_error(finished.error)
     elif finished.is_unreported:
-        print_line(count, f"{output} was written, though its process did not report back")
+        print_line(place, f"{output} was written, though its process did not report back")
     elif result is None:
-        print_line(count, f"{output} exists, and was skipped")
+        print_line(place, f"{output} exists, and was skipped")
     elif job.in_batch:
-        found = found_blurs(result)[:1] + ["by a trained network"] * (
-            result.solver == LEARNED and bool(result.learned)
-        )
-        found += ["unchanged"] * (not (result.iterations or result.learned))
+        found = [result.outcome.replace("_", " "), *found_blurs(result)[:1]]
+        found += ["by a trained network"] * bool(result.learned)
         found += [f"try {result.next_best}"] * bool(result.next_best)
-        print_line(count, f"{output}: {'; '.join([result.verdict, *found])}")
+        print_line(place, f"{output}: {'; '.join([result.verdict, *found])}")
         _print_data_and_warnings(job, result)
     else:
         print_result(job, result, restored_files(job))
         _print_repeat(job, result)
         if result.next_best:
-            words = ["gsure", command, as_argument(job.namesake), *result.next_best.split()]
-            print_verbatim(
-                "Try:", command_line([*words, *file_flags(job), "-o", as_argument(result.output)])
-            )
+            _print_try(command, job, result.next_best, output)
+
+
+def _print_try(command: str, job: Job, flags: str, output: Path) -> None:
+    """Under a name that is free, so that both results can be compared."""
+    stem, ending = split_name(output)
+    names = (f"{stem}_try{number if number > 1 else ''}{ending}" for number in count(1))
+    free = next(path for name in names if not os.path.lexists(path := output.parent / name))
+    words = ["gsure", "deblur" if command == "restore" else command, as_argument(job.namesake)]
+    words += [*flags.split(), *file_flags(job), "-o", as_argument(output if job.is_piped else free)]
+    print_verbatim("Try:", command_line(words))
 
 
 def _print_data_and_warnings(job: Job, result: Result) -> None:
@@ -103,8 +111,9 @@ def _choices(result: Result) -> str:
     error = f", PSF error {result.psf_error:g}" if result.psf_error else ""
     kind = "volume" if result.is_volume else "plane"
     plane = f" for the middle {kind}" * (len(result.planes) > 1)
+    steps = f"{result.iterations} iteration{'s' * (result.iterations > 1)}"
     return (
-        f"smoothing lambda {weights}, {result.iterations} iterations of {result.solver}{plane}; "
+        f"smoothing lambda {weights}, {steps} of {result.solver}{plane}; "
         f"{noise_in_words(result)} noise, sigma {listed(result.sigma, '.4g')} "
         f"({result.sigma_source}){photons}{error}; "
         f"{result.seconds:.1f} s"

@@ -11,8 +11,10 @@ from gsure_cli.image.sampling import sample_regions
 from gsure_cli.image.tones import Tones
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.learned.conditions import BANDS, TOE, Conditions
+from gsure_cli.operators.kernel import Kernel
 from gsure_cli.operators.noise_spectrum import power_at
 from gsure_cli.operators.windowed import fill_from_nearest
+from gsure_cli.runtime.arrays import Array, Mask
 
 # The conditions are means over a sample of this many pixels.
 _SAMPLE_PIXELS = 100_000
@@ -44,15 +46,28 @@ def with_conditions(degradation: Degradation, observation: Observation) -> Degra
         return variance * float(np.average(power_at(amplitudes, radii**2), weights=radii))
 
     coarse, middle, fine = (power(noise.spectrum.luminance, band) for band in BANDS)
-    slopes = float(squared_contrast(levels)[0, seen].mean()) if noise.psf_error else 0.0
     conditions = Conditions(
         coarse,
         middle,
         fine,
         blotches=power(noise.spectrum.chroma, BANDS[0]) if channels > 1 else coarse,
-        model_error=3 * _ERROR_POWER * noise.psf_error**2 * slopes,
+        model_error=_error_power(levels, noise.psf_error, seen),
         kernel_energy=float(np.square(degradation.kernel.average.weights).sum()),
         is_linear=bool(curve or tones.is_compressed),
         is_grey=channels == 1,
     )
     return replace(degradation, tones=tones, conditions=conditions)
+
+
+def under_white_noise(
+    grey: Array, sigma: float, kernel: Kernel, psf_error: float, *, is_linear: bool
+) -> Conditions:
+    """Of one channel of sRGB values, with white at 1."""
+    powers = [3 * sigma**2] * 4
+    energy = float(np.square(kernel.weights).sum())
+    return Conditions._make([*powers, _error_power(grey, psf_error), energy, is_linear, True])
+
+
+def _error_power(levels: Array, psf_error: float, seen: Mask | bool = True) -> float:
+    slopes = float(squared_contrast(levels)[0].mean(where=seen)) if psf_error else 0.0
+    return 3 * _ERROR_POWER * psf_error**2 * slopes

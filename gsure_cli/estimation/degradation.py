@@ -66,7 +66,6 @@ class Degradation:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether denoising alone would show."""
         return not self.is_flat and self.sigma > _VISIBLE_NOISE * SPREAD
 
     @cached_property

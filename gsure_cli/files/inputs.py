@@ -15,6 +15,7 @@ from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.optics import stated_optics
 from gsure_cli.files.picture import Metadata
 from gsure_cli.files.pixel_size import MICRON, PixelSize, pixel_size
+from gsure_cli.files.poses import holds_poses, read_poses
 from gsure_cli.files.psf import psf_sampling, read_psfs
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.raster import Raster, as_numbers
@@ -96,7 +97,7 @@ def _assumed_depth(size: PixelSize) -> str:
 
 
 def _zoomed(psf: AnyPsf, size: PixelSize | None, options: Options, warnings: list[str]) -> AnyPsf:
-    if not isinstance(psf, MeasuredPsf):
+    if not isinstance(psf, MeasuredPsf) or psf.poses:
         return psf
     stated, finer = psf_sampling(Path(psf.path)) if psf.path else (None, None)
     own, ndim = _size(options.psf_voxel, stated), max(psf.weights.ndim, 2)
@@ -137,6 +138,9 @@ def _load_psfs(source: Any) -> list[AnyPsf]:
             f"PSF '{source}' is neither a file nor a known shape; check the path, or name a "
             f"shape such as {FAMILIES[nearest].example or nearest}"
         )
+    if holds_poses(path):
+        poses = read_poses(path)
+        return [MeasuredPsf(poses.weights.sum(axis=0), source, poses=poses)]
     return [MeasuredPsf(weights, source) for weights in read_psfs(path)]
 
 

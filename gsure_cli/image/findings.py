@@ -11,7 +11,8 @@ from gsure_cli.runtime.arrays import Mask
 #: The codes for small and for large parts of a picture that are sharper than its PSF allows.
 OVERLAY, UNBLURRED = "overlay", "unblurred"
 #: The code for a result that gave way to the input in places.
-FALLBACK = "fallback"
+BLUR_UNKNOWN = "blur_unknown"
+STILL_BLURRED = "still_blurred"
 
 
 class Gravity(IntEnum):

@@ -47,6 +47,7 @@ class Finished:
             "error": self.error,
             "verdict": log.get("verdict"),
             "series": self.job.options.series,
+            "outcome": log.get("outcome"),
         }
 
 

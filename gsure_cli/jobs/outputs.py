@@ -3,7 +3,8 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import filterfalse
 from pathlib import Path
 
 from gsure_cli.errors import GsureError, UsageError
@@ -11,12 +12,14 @@ from gsure_cli.files.atomic import Writer
 from gsure_cli.files.formats import BY_SUFFIX, JPEG, TIFF, ZARR, Format
 from gsure_cli.files.formats.pillow import is_cmyk
 from gsure_cli.files.names import folders_around, identity, is_store, names_store, split_name
+from gsure_cli.files.poses import holds_poses, write_poses
 from gsure_cli.files.psf import psf_writer
 from gsure_cli.files.reading import detect_format
 from gsure_cli.files.streams import STANDARD, on_disk
 from gsure_cli.files.writing import format_for, lossless_suffix
 from gsure_cli.jobs.plan import Job
 from gsure_cli.operators.named_psf import SHAKE, STARS, is_psf_name
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.options.geometry import whole_scale
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.result import Result
@@ -88,7 +91,7 @@ def _ending(job: Job) -> str:
 
 def psf_files(job: Job) -> list[Path]:
     paths = [Path(job.options.save_psf)] if job.options.save_psf else []
-    for path in paths:
+    for path in filterfalse(holds_poses, paths):
         psf_writer(path)  # an unknown format shows now
     return paths
 
@@ -97,7 +100,7 @@ def with_kernel_named(result: Result, output: Path) -> Result:
     """A kernel that no name describes gets a file beside the output, to be pinned by."""
     if output == STANDARD or not _has_kernel_file(result):
         return result
-    name = f"{output}.psf.{'npy' if result.is_volume else 'txt'}"
+    name = f"{output}.psf.{'npz' if result.poses else 'npy' if result.is_volume else 'txt'}"
     return replace(result, psf=result.psf | {"pin": f"./{name}" if is_psf_name(name) else name})
 
 
@@ -112,8 +115,12 @@ def _has_kernel_file(result: Result) -> bool:
 
 
 def require_psf_savable(job: Job, inputs: Inputs) -> None:
+    axes = "C" * (len(inputs.psfs) > 1) + inputs.image.spatial_axes
     for path in psf_files(job):
-        psf_writer(path, "C" * (len(inputs.psfs) > 1) + inputs.image.spatial_axes)
+        if not holds_poses(path):
+            psf_writer(path, axes)
+        elif axes != "YX" or job.options.is_enlarging:
+            raise UsageError(f"{path}: it holds a camera's poses; save this PSF as .tif or .npy")
 
 
 def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
@@ -121,6 +128,8 @@ def psf_writers(job: Job, result: Result) -> dict[Path, Writer]:
     voxel = [step / whole_scale(result.scale) for step in result.voxel or ()]
 
     def writer(path: Path) -> Writer:
+        if holds_poses(path):
+            return partial(write_poses, poses=result.poses or Poses.at_rest(result.kernel))
         return lambda file: psf_writer(path, axes, voxel)(file, result.kernel)
 
     return {path: writer(path) for path in (*psf_files(job), *kernel_files(result))}

@@ -1,4 +1,4 @@
-"""`deblur`, `upscale` and `denoise` on one file."""
+"""`deblur`, `upscale`, `denoise` and `restore` on one file."""
 
 import os
 from dataclasses import replace
@@ -89,7 +89,12 @@ def restore_file(job: Job, listener: Listener) -> Result:
         claim.require(files)
         require_psf_savable(job, inputs)
         result = restore(
-            inputs, options, plan.storage, listener, keeps_residual=bool(residual_plan)
+            inputs,
+            options,
+            plan.storage,
+            listener,
+            keeps_residual=bool(residual_plan),
+            may_denoise=job.command == "restore",
         )
         warnings = result.warnings + plan.warnings
         if plan.picture.no_data and plan.picture.no_data.where.any():
@@ -115,7 +120,8 @@ def restore_file(job: Job, listener: Listener) -> Result:
             extras[files[-1]] = partial(residual_plan.write, pixels=result.residual)
         if options.report:
             listener(Progress("drawing the report"))
-            page = _report(job, result, inputs.image, picture, plan.storage.gain)
+            page, previews = _report(job, result, inputs.image, picture, plan.storage.gain)
+            result = replace(result, previews=previews if job.in_batch else ())
             extras[_report_path(job, output)] = text_writer(page)
         listener(Progress("writing"))
         if not job.is_piped:
@@ -138,11 +144,18 @@ def _residual_plan(job: Job, picture: Picture) -> OutputPlan | None:
 
 
 def _report_path(job: Job, output: Path) -> Path:
+    """In a batch, a name that was given is the overview's."""
     named = job.options.report
-    return Path(named) if isinstance(named, str) else output.with_name(f"{output.name}.html")
+    return (
+        Path(named)
+        if isinstance(named, str) and not job.in_batch
+        else output.with_name(f"{output.name}.html")
+    )
 
 
-def _report(job: Job, result: Result, observed: Raster, picture: Picture, gain: float) -> str:
+def _report(
+    job: Job, result: Result, observed: Raster, picture: Picture, gain: float
+) -> tuple[str, tuple[bytes, ...]]:
     from gsure_cli.report.run import render_run  # Matplotlib is slow to import
 
     middle, channels = observed.middle_of(), observed.channels

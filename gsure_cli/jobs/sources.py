@@ -17,7 +17,10 @@ from gsure_cli.options.job import JobOptions
 RESTORED_MARK, COMPARED_MARK, SUMMARY_STEM = "_restored", "_compare", "gsure_summary"
 COMPARED_TABLE = "compare.csv"
 # Hidden files, and those that accompany an earlier run's images.
-_NO_INPUT = rf"^\.|^{SUMMARY_STEM}.*\.csv$|{RESTORED_MARK}\..*\.(json|csv|html)$|\.psf\.(npy|txt)$"
+_NO_INPUT = (
+    rf"^\.|^{SUMMARY_STEM}.*\.(csv|html)$|{RESTORED_MARK}\..*\.(json|csv|html)$"
+    r"|\.psf\.(npy|npz|txt)$"
+)
 
 
 @dataclass

@@ -71,7 +71,7 @@ class JobOptions(Options):
         str | None,
         Flag(
             FILES,
-            "Also write the PSF used, as an image, .npy, .txt or .csv.",
+            "Also write the PSF used, as an image, .npy, .txt or .csv; or with its roll, as .npz.",
             "FILE",
             (*RESTORING, "tune"),
         ),

@@ -205,7 +205,7 @@ class Options(Pins):
             EVERYDAY,
             "Find the blur and restore only here: X,Y,W,H in pixels, or where an image is white.",
             "WHERE",
-            ("deblur", "denoise", "tune", "compare"),
+            ("restore", "deblur", "denoise", "tune", "compare"),
         ),
     ] = None
     strength: Annotated[
@@ -354,7 +354,8 @@ class Options(Pins):
         Flag(
             METHOD,
             f"The algorithm: {', '.join(SOLVERS)}. Default: multiscale for the sky, "
-            "curvature for fluorescence, learned to upscale a photo, else nonlocal.",
+            "curvature for fluorescence, learned to upscale a photo, unrolled to deblur one, "
+            "else nonlocal.",
             "NAME",
         ),
     ] = "auto"
@@ -517,7 +518,7 @@ class Options(Pins):
             raise UsageError("scale and size say the same thing; give only one")
         if command not in SCALING and self.is_enlarging:
             given = f"size is {self.size}" if self.size else f"scale is {self.scale}"
-            doing = "deblurring" if command == "deblur" else "denoising"
+            doing = {"deblur": "deblurring", "denoise": "denoising"}.get(command, "restoring")
             raise UsageError(f"{given}, which is not {doing}; use gsure upscale")
         if command == "denoise":
             # `tune` pins `sharp` where it finds no blur.

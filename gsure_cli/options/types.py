@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 from pydantic_core.core_schema import ValidatorFunctionWrapHandler
 
-RESTORING = ("deblur", "upscale", "denoise")
+RESTORING = ("restore", "deblur", "upscale", "denoise")
 TUNING = (*RESTORING, "tune", "compare")
 EVERY_COMMAND = (*TUNING, "degrade")
 #: Those that may change an image's size, and those that have a blur.

@@ -9,7 +9,7 @@ from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.model import Model
 from gsure_cli.pipeline.plan import Plan
 from gsure_cli.pipeline.residual import blank_residual, store_residual
-from gsure_cli.pipeline.solve import carry_alpha, fallback_for, solve
+from gsure_cli.pipeline.solve import carry_alpha, solve
 from gsure_cli.pipeline.verdict import Scored, Solved
 from gsure_cli.runtime.progress import Listener
 
@@ -28,16 +28,15 @@ class Canvas:
     ) -> Solved:
         """One plane, and what its result shows as it was stored."""
         inputs, options, degradation = self._inputs, self._plan.options, model.degradation
-        fallback = fallback_for(observation, model, self._plan)
-        self._store(index, solve(observation, model, options, listener, fallback))
+        self._store(index, solve(observation, model, options, listener))
         carry_alpha(inputs.image, index, model.psf.kernel, options.scale, self.output)
 
-        findings, truth = fallback.findings if fallback else [], inputs.truth(index, options.scale)
+        truth = inputs.truth(index, options.scale)
         is_linked = not self._plan.is_blind(model.psf) and options.scale == options.whole_scale
         is_audited = is_linked and observation.is_measurement and not degradation.is_flat
         keeps_residual = is_linked and self._keeps_residual
         if truth is None and not (is_audited or keeps_residual):
-            return Solved(findings)
+            return Solved()
         part = inputs.selection.box.index if inputs.selection else ...
         restored = self.output.stored(index)[part]
         if keeps_residual:
@@ -46,10 +45,10 @@ class Canvas:
             store_residual(observation, restored, degradation, target, inputs.selection)
         scored = None if truth is None else Scored(restored, truth[part], options.scale)
         if not is_audited:
-            return Solved(findings, scored)
+            return Solved(scored)
         from gsure_cli.pipeline.audit import audit  # SciPy's filters are slow to import
 
-        return Solved(findings, scored, audit(observation, restored, degradation))
+        return Solved(scored, audit(observation, restored, degradation))
 
     def _store(self, index: int, pieces: Iterable[Piece]) -> None:
         if selection := self._inputs.selection:

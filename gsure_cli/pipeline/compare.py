@@ -21,9 +21,9 @@ from gsure_cli.pipeline.comparison import Comparison, Entry
 from gsure_cli.pipeline.estimate import estimate_blur, estimate_degradation
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.inspect import inspect, plane_of
-from gsure_cli.pipeline.model import Model, settle
+from gsure_cli.pipeline.model import Model, planned_degradation, settle
 from gsure_cli.pipeline.plan import Plan, make_plan
-from gsure_cli.pipeline.solve import fallback_for, solve
+from gsure_cli.pipeline.solve import solve
 from gsure_cli.pipeline.tune import UNTUNED, make_tuner, tuning_findings
 from gsure_cli.pipeline.verdict import UNSOLVED, Scored, Solved, check
 from gsure_cli.pipeline.wording import psf_name
@@ -43,6 +43,8 @@ def compare(
     index, image = inputs.image.middle_of(), inputs.image
     plans = [each.for_plane(index, image) for each in plans]
     psf = _blur(inputs, plans[0], index, listener)
+    if any(each.if_exact for each in plans):
+        plans = _once_noise_is_known(inputs, plans, index, psf, listener)
     if psf.is_varying and len(plans) > 1:
         warnings.append(
             "the blur varies, which one method alone restores; name a PSF to compare more"
@@ -136,19 +138,27 @@ def _blur(inputs: Inputs, plan: Plan, index: int, listener: Listener) -> Psf:
     """The one that a restoration by this plan ends with."""
     psfs = estimate_blur(inputs, plan, listener)
     psf = psfs[inputs.image.channel_of(index) % len(psfs)]
-    may_give_way = psf.stand_in or (psf.origin != GIVEN and plan.scene != PHOTO)
+    may_give_way = psf.origin != GIVEN and plan.scene != PHOTO
     return (
         settle(plane_of(inputs, index, plan), plan, psf, listener)[1].psf if may_give_way else psf
     )
 
 
+def _once_noise_is_known(
+    inputs: Inputs, plans: list[Plan], index: int, psf: Psf, listener: Listener
+) -> list[Plan]:
+    first = next(each for each in plans if each.if_exact)
+    observation = inspect(plane_of(inputs, index, first), first, psf, listener)
+    if planned_degradation(observation, first, psf, listener)[0] is first:
+        return plans
+    exact = (each.if_exact or each for each in plans)
+    return list({each.method: each for each in exact}.values())
+
+
 def _whole(observation: Observation, model: Model, plan: Plan, listener: Listener) -> Array:
     size = Region.whole(observation.size).scaled(observation.scale).size
-    pixels, fallback = (
-        np.empty((len(observation.values), *size)),
-        fallback_for(observation, model, plan),
-    )
-    for region, values in solve(observation, model, plan.options, listener, fallback):
+    pixels = np.empty((len(observation.values), *size))
+    for region, values in solve(observation, model, plan.options, listener):
         pixels[region.index] = values
     return pixels
 

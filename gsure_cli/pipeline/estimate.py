@@ -129,7 +129,6 @@ def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -
         options,
         listener,
         linear=plan.linear,
-        falls_back=plan.falls_back,
         survey=survey,
     )
 

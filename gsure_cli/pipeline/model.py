@@ -5,7 +5,7 @@ from typing import Self
 
 from gsure_cli.estimation.blur.given import GIVEN, Psf, narrower
 from gsure_cli.estimation.degradation import Degradation
-from gsure_cli.image.findings import Gravity
+from gsure_cli.estimation.noise.visible import shows_grain
 from gsure_cli.image.observation import Observation
 from gsure_cli.options.method import Method
 from gsure_cli.options.restoration import Options
@@ -17,7 +17,6 @@ from gsure_cli.pipeline.tune import (
     Tuning,
     solver_settings,
     tune,
-    tuning_findings,
     with_strength,
 )
 from gsure_cli.runtime.arrays import Real
@@ -51,23 +50,17 @@ class Model:
     def of(cls, plan: Plan, psf: Psf, degradation: Degradation, tuning: Tuning) -> Self:
         options, method = plan.options, plan.method_for(psf)
         settings = solver_settings(options)
-        return cls(
-            replace(psf, stand_in=None), degradation, method, tuning, settings, options.strength
-        )
+        return cls(psf, degradation, method, tuning, settings, options.strength)
 
     @property
     def schedule(self) -> Schedule:
         """The tuned one, with the user's correction."""
         return with_strength(self.tuning.schedule, self.strength)
 
-    @property
-    def is_doubted(self) -> bool:
-        """Before anything is solved."""
-        findings = [
-            *self.degradation.noise.findings,
-            *tuning_findings(self.tuning, self.degradation),
-        ]
-        return any(each.gravity is Gravity.DOUBT for each in findings)
+
+def is_noisy(observation: Observation, model: Model) -> bool:
+    """Whether denoising alone would show."""
+    return model.degradation.is_noisy and (observation.is_measurement or shows_grain(observation))
 
 
 def settle(
@@ -78,7 +71,8 @@ def settle(
     if like:
         degradation = replace(like.degradation, saturated_share=observation.saturated_share())
         return observation, replace(like, degradation=degradation)
-    degradation, options = estimate_degradation(observation, plan, psf, listener), plan.options
+    plan, degradation = planned_degradation(observation, plan, psf, listener)
+    options = plan.options
     if degradation.is_flat or psf.is_nil or psf.is_varying:
         return observation, Model.of(plan, psf, degradation, UNTUNED)
 
@@ -87,16 +81,24 @@ def settle(
         return Model.of(plan, psf, *found)
 
     is_guess = observation.is_measurement and options.psf_is("auto") and psf.origin != GIVEN
-    if not (psf.stand_in or is_guess):
+    if not is_guess:
         return observation, tuned_by(options)
     # A pin has no say in whether the PSF stays.
     trial = tuned_by(options.model_copy(update=_UNPINNED))
-    if psf.stand_in and trial.is_doubted:
-        return settle(plane, plan, psf.stand_in(), listener)
-    if is_guess and (trial.tuning.unexplained > _MOST_UNEXPLAINED or trial.tuning.leaves_structure):
+    if trial.tuning.unexplained > _MOST_UNEXPLAINED or trial.tuning.leaves_structure:
         return settle(plane, plan, narrower(psf, options, observation.size), listener)
     is_same = all(getattr(options, name) == value for name, value in _UNPINNED.items())
     return observation, trial if is_same else tuned_by(options)
+
+
+def planned_degradation(
+    observation: Observation, plan: Plan, psf: Psf, listener: Listener
+) -> tuple[Plan, Degradation]:
+    """With the plan that holds once the noise is known."""
+    degradation = estimate_degradation(observation, plan, psf, listener)
+    if plan.if_exact and degradation.noise.is_exact:
+        return planned_degradation(observation, plan.if_exact, psf, listener)
+    return plan, degradation
 
 
 def _tuned(

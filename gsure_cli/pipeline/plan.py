@@ -17,7 +17,7 @@ from gsure_cli.operators.named_psf import STARS, VARYING, OpticalPsf, UnknownPsf
 from gsure_cli.options.method import Method, choose_method, solver_class
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inputs import Inputs
-from gsure_cli.solvers import LEARNED
+from gsure_cli.solvers import LEARNED, UNROLLED
 
 T = TypeVar("T")
 _ASKED = "it was asked for"
@@ -50,10 +50,10 @@ class Plan:
     linear: bool | None
     #: Whether a search for the blur may end with the restorer, in place of a PSF.
     may_vary: bool
-    #: Whether the quality network may mix the input into the result, where the PSF fails.
-    falls_back: bool
     #: By name, as the log keeps them.
     choices: dict[str, Choice[Any]]
+    #: The plan that takes over if the PSF proves exact and the noise white.
+    if_exact: "Plan | None" = None
 
     def method_for(self, psf: Psf) -> Method:
         """Blur that varies has one solver only."""
@@ -66,20 +66,23 @@ class Plan:
 
     def for_plane(self, index: int, image: Raster) -> Self:
         """With the values that a spec pins for that plane."""
-        return replace(self, options=self.options.for_plane(index, image))
+        if_exact = self.if_exact and self.if_exact.for_plane(index, image)
+        return replace(self, options=self.options.for_plane(index, image), if_exact=if_exact)
 
     def to_log(self) -> dict[str, Any]:
         return {name: each._asdict() for name, each in self.choices.items()}
 
 
-def make_plan(inputs: Inputs, options: Options) -> Plan:
+def make_plan(inputs: Inputs, options: Options, *, is_exact: bool = False) -> Plan:
     inputs.check(options)
     scene = _scene(inputs, options)
-    apparent = _origin(inputs, scene.value)
     is_told = options.scene == PHOTO and inputs.is_one_plane
-    origin = Choice(Origin.PHOTO, _ASKED) if is_told else apparent
+    origin = Choice(Origin.PHOTO, _ASKED) if is_told else _origin(inputs, scene.value)
     networks = _networks(options, origin)
     solver = _solver(inputs, options, scene.value, may_draw=networks.value)
+    may_be_exact = solver.value == UNROLLED and options.solver == "auto" and inputs.is_psf_given
+    if is_exact:
+        solver = Choice("nonlocal", "the PSF is exact, and the noise white")
     if options.scene == "auto" and scene.value not in (suited := solver_class(solver.value).scenes):
         scene = Choice(suited[0], f"the solver {solver.value} is for that scene")
     linear = _linear(inputs, options, solver.value, origin.value)
@@ -91,20 +94,15 @@ def make_plan(inputs: Inputs, options: Options) -> Plan:
         has_gaps=inputs.has_gaps,
         has_reference=bool(inputs.reference),
     )
-    is_deblurring = options.scale == 1 and options.learned != "off" and not options.counts_photons
-    # The restorer knows neither a border that wraps around, nor a criterion.
-    suits_restorer = options.boundary == "open" and not options.criterion
+    # The restorer knows no border that wraps around, no criterion and no linear light.
+    suits_restorer = options.boundary == "open" and not (options.criterion or options.linear)
     return Plan(
         options,
         scene.value,
         origin.value,
         method,
         linear.value,
-        may_vary=is_deblurring and networks.value and options.solver == "auto" and suits_restorer,
-        # A command that repeats a run names the scene, so that must not count here.
-        falls_back=is_deblurring
-        and apparent.value is Origin.PHOTO
-        and method.solver in ("dct", "nonlocal"),
+        may_vary=solver.value == UNROLLED and options.solver == "auto" and suits_restorer,
         choices={
             "scene": scene,
             "blur": _blur(inputs, options),
@@ -112,6 +110,9 @@ def make_plan(inputs: Inputs, options: Options) -> Plan:
             "solver": solver,
             "linear": linear,
         },
+        if_exact=make_plan(inputs, options, is_exact=True)
+        if may_be_exact and not is_exact
+        else None,
     )
 
 
@@ -178,8 +179,10 @@ def _networks(options: Options, origin: Choice[Origin]) -> Choice[bool]:
     if options.solver != "auto":
         is_network = solver_class(options.solver).network(options.scale) is not None
         return Choice(is_network, f"the solver {options.solver} was asked for")
-    if options.counts_photons or options.linear:
-        return Choice(False, "they take neither photon noise nor linear light")
+    if options.counts_photons:
+        return Choice(False, "they take no photon noise")
+    if options.linear and options.scale > 1:
+        return Choice(False, "none enlarges in linear light")
     return Choice(origin.value is Origin.PHOTO, origin.reason)
 
 
@@ -194,6 +197,9 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     is_srgb = options.psf_is(UNKNOWN_REDUCTION) or not inputs.is_true_light
     if may_draw and options.scale > 1 and is_srgb:
         return Choice(LEARNED, "a photo is enlarged")
+    is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
+    if may_draw and is_deblurring:
+        return Choice(UNROLLED, "a photo is deblurred")
     if inputs.image.is_volume:
         return Choice("curvature", "it is a volume")
     has_beads = scene == FLUORESCENCE and (
@@ -201,7 +207,6 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     )
     if (scene == SKY or has_beads) and not options.linear:
         return Choice("multiscale", "it shows sources on a smooth background")
-    is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
     if scene == FLUORESCENCE and is_deblurring and not options.linear:
         return Choice("curvature", "fluorescence is deblurred")
     return Choice("nonlocal", "no solver is made for this case alone")

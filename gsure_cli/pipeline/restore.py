@@ -13,13 +13,14 @@ from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.storage import Storage
-from gsure_cli.options.restoration import Options
+from gsure_cli.operators.named_psf import parse_psf
+from gsure_cli.options.restoration import NO_PSF, Options
 from gsure_cli.pipeline.canvas import Canvas
 from gsure_cli.pipeline.estimate import estimate_blur
 from gsure_cli.pipeline.inputs import Inputs
 from gsure_cli.pipeline.inspect import plane_of
-from gsure_cli.pipeline.model import Model, settle
-from gsure_cli.pipeline.plan import make_plan
+from gsure_cli.pipeline.model import Model, is_noisy, settle
+from gsure_cli.pipeline.plan import Plan, make_plan
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.tiling import require_memory
 from gsure_cli.pipeline.verdict import UNSOLVED, CheckedPlane, check, summarise
@@ -34,14 +35,24 @@ def restore(
     *,
     tune_only: bool = False,
     keeps_residual: bool = False,
+    may_denoise: bool = False,
 ) -> Result:
-    """With `tune_only` nothing is solved, and the result has an empty image."""
+    """With `tune_only` nothing is solved, and the result has an empty image.
+
+    With `may_denoise`, a noisy picture that has no blur to undo is denoised.
+    """
     started, image = time.perf_counter(), inputs.image
     plan = make_plan(inputs, options)
     storage = None if tune_only else _for_scene(storage, image, options, plan.scene)
     # What fails with the smallest PSF is refused before any search for one.
     require_memory(image, plan, None, storage)
     psfs = estimate_blur(inputs, plan, listener)
+    if may_denoise and all(each.is_nil for each in psfs) and _is_noisy(inputs, plan, psfs[0]):
+        options, blur = options.model_copy(update={"psf": NO_PSF}), Psf.of_channels(psfs)
+        inputs = replace(inputs, psfs=(parse_psf(NO_PSF),))
+        plan = make_plan(inputs, options)
+        (psf,) = estimate_blur(inputs, plan, listener)
+        psfs = [replace(psf, findings=blur.findings, next_best=blur.next_best)]
     require_memory(image, plan, Psf.of_channels(psfs), storage)
     canvas = Canvas(inputs, plan, storage, keeps_residual=keeps_residual) if storage else None
 
@@ -59,6 +70,11 @@ def restore(
     result = summarise(inputs, plan, psf, checked, canvas.output if canvas else None)
     residual = canvas.residual.pixels if canvas and canvas.residual else None
     return replace(result, residual=residual, seconds=time.perf_counter() - started)
+
+
+def _is_noisy(inputs: Inputs, plan: Plan, psf: Psf) -> bool:
+    middle = plane_of(inputs, inputs.image.middle_of(), plan)
+    return is_noisy(*settle(middle, plan, psf, ignore))
 
 
 def _for_scene(storage: Storage | None, image: Raster, options: Options, scene: str) -> Storage:

@@ -6,12 +6,14 @@ from typing import Any
 from gsure_cli import __version__
 from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.scores import ESTIMATE_NOTE
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.options.validation import public_name
 from gsure_cli.runtime.arrays import Array, Mask
 from gsure_cli.tuning.scoreboard import Row
 
 LOG_VERSION = 1
 GOOD, DOUBTFUL = "good", "doubtful"
+RESTORED, UNCHANGED, NOT_RESTORED = "restored", "unchanged", "not_restored"
 HISTORY_COLUMNS = (
     "iteration",
     "lambda",
@@ -22,7 +24,7 @@ HISTORY_COLUMNS = (
     "isnr_db",
     "psnr_db",
 )
-_ARRAYS = ("image", "kernel", "residual", "places")
+_ARRAYS = ("image", "kernel", "residual", "places", "previews", "poses")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,7 +34,9 @@ class Result:
     Attributes:
         image: In the input's units and layout.
         kernel: The PSF that was used, with sum 1, in the result's pixels.
-        verdict: "good", or "doubtful" if it may be worse than the input.
+        outcome: "restored"; "unchanged", if nothing was needed; or "not_restored", if it is still
+            blurred.
+        verdict: "good", or "doubtful" if it is still blurred or may be worse than the input.
         findings: What was noticed, each with a `code`, a `message` and a `gravity`.
         warnings: The messages that ask for attention.
         psf: Its `kind` and its parameters, with widths in pixels.
@@ -56,8 +60,12 @@ class Result:
 
     image: Array = field(repr=False)
     kernel: Array = field(repr=False)
+    #: If the camera rolled. `kernel` is then the path at the frame's middle.
+    poses: Poses | None = field(default=None, repr=False)
     #: The input less the result blurred again, if that was asked for.
     residual: Array | None = field(default=None, repr=False)
+    #: Small JPEG files of the input and the result, if a batch's overview needs them.
+    previews: tuple[bytes, ...] = field(default=(), repr=False)
     log_version: int = LOG_VERSION
     version: str = __version__
     #: The command that gives this result again. None in Python.
@@ -112,6 +120,7 @@ class Result:
     clipped_pixels: int
     seconds: float
     warnings: list[str]
+    outcome: str = RESTORED
     verdict: str = GOOD
     #: After a doubtful search for the blur, the flags of the candidate to try next.
     next_best: str | None = None

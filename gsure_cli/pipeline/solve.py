@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from gsure_cli.operators.resizing import zoomed_part
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.model import Model
-from gsure_cli.pipeline.plan import Plan
 from gsure_cli.pipeline.pose import answer_of, in_file_values, pose
 from gsure_cli.pipeline.tiling import tiling
 from gsure_cli.pipeline.tune import regional_size
@@ -26,9 +24,6 @@ from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.progress import RESTORING, Listener, Progress
 from gsure_cli.runtime.threads import in_batches, thread_count
 from gsure_cli.solvers.base import run
-
-if TYPE_CHECKING:  # SciPy's filters are slow to import
-    from gsure_cli.pipeline.fallback import Fallback
 
 # Regions that each have a PSF of their own overlap by this many pixels.
 _REGION_OVERLAP = 24
@@ -73,7 +68,6 @@ def solve(
     model: Model,
     options: Options,
     listener: Listener,
-    fallback: "Fallback | None" = None,
 ) -> Iterator[Piece]:
     """In pieces, so that a large plane is never held whole in floating point."""
     scale = observation.scale
@@ -82,21 +76,11 @@ def solve(
     ):
         read, kept = tile.read.scaled(scale), tile.kept.scaled(scale)
         values = np.broadcast_to(values, (len(values), *read.size))
-        values = fallback(tile, values) if fallback else values
         if options.scale == scale:
             yield kept, values[kept.within(read).index]
         else:
             wanted = tile.kept.scaled(options.scale)
             yield wanted, zoomed_part(values, options.scale / scale, wanted, read.corner)
-
-
-def fallback_for(observation: Observation, model: Model, plan: Plan) -> "Fallback | None":
-    """An exact PSF holds everywhere, and needs none."""
-    if not plan.falls_back or model.tuning.trust is None or not model.degradation.noise.psf_error:
-        return None
-    from gsure_cli.pipeline.fallback import Fallback
-
-    return Fallback(observation, model.degradation.kernel)
 
 
 def _with_wide_blur(model: Model, observation: Observation, options: Options) -> Model:

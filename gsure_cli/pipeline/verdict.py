@@ -1,14 +1,22 @@
 """The verdict: what there is to say of each plane, and then of the image."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gsure_cli.estimation.blur.given import Psf
+from gsure_cli.estimation.blur.given import GIVEN, Psf
 from gsure_cli.estimation.highlights.bounds import is_white_by_nature
-from gsure_cli.image.findings import FALLBACK, Finding, Gravity, as_ranges, percent, warning
+from gsure_cli.image.findings import (
+    BLUR_UNKNOWN,
+    STILL_BLURRED,
+    UNBLURRED,
+    Finding,
+    Gravity,
+    as_ranges,
+    percent,
+    warning,
+)
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
@@ -21,11 +29,12 @@ from gsure_cli.operators.resizing import zoomed_part
 from gsure_cli.options.method import solver_class
 from gsure_cli.options.restoration import NO_PSF
 from gsure_cli.pipeline.inputs import Inputs
-from gsure_cli.pipeline.model import Model
+from gsure_cli.pipeline.model import Model, is_noisy
 from gsure_cli.pipeline.plan import Plan
-from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
+from gsure_cli.pipeline.result import DOUBTFUL, GOOD, NOT_RESTORED, RESTORED, UNCHANGED, Result
 from gsure_cli.pipeline.tune import tuning_findings
 from gsure_cli.runtime.arrays import Array
+from gsure_cli.solvers import UNROLLED
 from gsure_cli.tuning.scoreboard import Row
 
 if TYPE_CHECKING:  # SciPy's filters are slow to import
@@ -35,6 +44,8 @@ if TYPE_CHECKING:  # SciPy's filters are slow to import
 _NOTABLE_SHARE = 1e-4
 # From this share on it gets a warning.
 _MUCH_SATURATION = 0.01
+# The doubts that follow from a PSF which is not exact.
+_OF_A_LOOSE_FIT = (UNBLURRED, "psf_loose", "misfit", "clipped_output")
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class CheckedPlane:
     errors: tuple[float, float] | None
     findings: list[Finding]
     audit: "Audit | None" = None
+    #: Only of one that was left as it is.
+    is_noisy: bool = False
 
     def choices(self) -> Row:
         noise, sigmas = self.model.degradation.noise, self.model.degradation.noise.sigmas.tolist()
@@ -81,7 +94,6 @@ class Scored(NamedTuple):
 class Solved(NamedTuple):
     """What solving a plane brought up."""
 
-    findings: Sequence[Finding] = ()
     scored: Scored | None = None
     audit: "Audit | None" = None
 
@@ -93,11 +105,10 @@ UNSOLVED = Solved()
 def check(
     observation: Observation, model: Model, solved: Solved, *, keeps_places: bool = False
 ) -> CheckedPlane:
-    degradation, (solving, scored, audit) = model.degradation, solved
+    degradation, (scored, audit) = model.degradation, solved
     findings = [*observation.findings, *degradation.noise.findings, *degradation.findings]
     findings += [
         *tuning_findings(model.tuning, degradation),
-        *solving,
         *(audit.findings if audit else ()),
     ]
     if degradation.is_flat:
@@ -126,7 +137,14 @@ def check(
     if not keeps_places:
         findings = [replace(finding, where=None) for finding in findings]
     model = replace(model, tuning=replace(model.tuning, answer=None))
-    return CheckedPlane(model, unobserved, errors, findings, audit)
+    return CheckedPlane(
+        model,
+        unobserved,
+        errors,
+        findings,
+        audit,
+        model.psf.is_nil and is_noisy(observation, model),
+    )
 
 
 def summarise(
@@ -137,37 +155,42 @@ def summarise(
     output: Output | None,
 ) -> Result:
     """The chosen values are the middle plane's, and the decibels cover all planes."""
-    options, method = plan.options, plan.method_for(psf)
+    options, method = plan.options, planes[inputs.image.middle_of()].model.method
+    plan = plan.if_exact if plan.if_exact and plan.if_exact.method == method else plan
     raster, storing = output.finish() if output else (None, [])
     is_denoised = psf.description["kind"] == NO_PSF
     findings = [*psf.findings, *_by_plane(planes, inputs.image, is_denoised), *storing]
+    if psf.origin != GIVEN and method.solver == UNROLLED:
+        # The forecast has judged this PSF by what that solver makes of it, misfit and all.
+        findings = [
+            replace(each, gravity=Gravity.DETAIL) if each.code in _OF_A_LOOSE_FIT else each
+            for each in findings
+        ]
     is_sharp = psf.is_nil and psf.description["kind"] == SHARP.kind
     if is_sharp and not all(plane.model.degradation.is_flat for plane in planes):
         findings.append(warning("sharp", "the image is sharp already, and was left as it is"))
-    if psf.is_nil and any(plane.model.degradation.is_noisy for plane in planes):
+    if any(plane.is_noisy for plane in planes):
         findings.append(warning("noisy", "it has much noise, which gsure denoise removes"))
     warnings = [*inputs.warnings, *psf.warnings]
     warnings += [each.message for each in findings if each.gravity >= Gravity.WARNING]
     is_doubtful = any(each.gravity is Gravity.DOUBT for each in findings)
+    is_blurred = any(each.code in (BLUR_UNKNOWN, STILL_BLURRED) for each in findings)
     risks = np.sum([plane.model.tuning.risks for plane in planes], axis=0)
     errors = [plane.errors for plane in planes if plane.errors]
     before, after = np.mean(errors, axis=0).tolist() if errors else (None, None)
     middle, peak = planes[inputs.image.middle_of()], inputs.peak
     structure = {"residual_structure": middle.model.tuning.structure}
     choices, network = middle.choices(), solver_class(method.solver).network(options.scale)
-    is_drawn = not psf.is_nil and not all(plane.model.degradation.is_flat for plane in planes)
+    is_drawn = not all(e.model.psf.is_nil or e.model.degradation.is_flat for e in planes)
     drawing = user_model(options.model) if options.model else network
     networks = [drawing.to_log()] if drawing and is_drawn else []
-    if any(each.code == FALLBACK for each in findings):
-        from gsure_cli.learned.judge import JUDGE
-
-        networks.append(JUDGE.to_log())
     places = {each.code: each.where for each in middle.findings if each.where is not None}
     if selection := inputs.selection:
         places = {code: selection.placed(at, inputs.image.size) for code, at in places.items()}
     return Result(
         image=raster.pixels if raster else np.empty(0),
         kernel=(psf.uncut or psf.kernel).weights,
+        poses=psf.poses,
         psf=psf.description,
         star_fwhm=psf.star_fwhm,
         voxel=list(voxel) if (voxel := inputs.microscope.voxel) else None,
@@ -193,6 +216,7 @@ def summarise(
         isnr_db=decibels(before, after),
         estimated_isnr_db=None if is_doubtful else decibels(*risks),
         next_best=psf.next_best if is_doubtful else None,
+        outcome=NOT_RESTORED if is_blurred else RESTORED if is_drawn else UNCHANGED,
         verdict=DOUBTFUL if is_doubtful else GOOD,
         findings=[each.to_log() for each in findings],
         places=places,

@@ -16,8 +16,9 @@ from gsure_cli.operators.named_psf import (
 )
 from gsure_cli.operators.shapes import FAMILIES
 from gsure_cli.options.restoration import UNKNOWN_REDUCTION
-from gsure_cli.pipeline.result import DOUBTFUL, GOOD, Result
+from gsure_cli.pipeline.result import DOUBTFUL, GOOD, NOT_RESTORED, RESTORED, UNCHANGED, Result
 from gsure_cli.runtime.arrays import describe_size
+from gsure_cli.solvers import UNROLLED
 
 _IN_WORDS = {
     "motion": "a straight streak, {length:.0f} pixels long",
@@ -29,7 +30,16 @@ _IN_WORDS = {
     WIDEFIELD: "the blur of a widefield microscope",
     CONFOCAL: "the blur of a confocal microscope",
 }
-_NETWORK_ROLES = {"judge": "chose where to keep more of the input, and drew nothing"}
+_OUTCOMES = {
+    RESTORED: "restored",
+    UNCHANGED: "unchanged, since nothing was needed",
+    NOT_RESTORED: "not restored, and still blurred",
+}
+_NETWORKS = {UNROLLED: "unrolled solver"}
+
+
+def outcome_in_words(result: Result) -> str:
+    return _OUTCOMES[result.outcome]
 
 
 def verdict_in_words(result: Result) -> str:
@@ -73,8 +83,8 @@ def networks_in_words(result: Result) -> list[str]:
     return [
         f"your model {each['name']} worked on these pixels"
         if "path" in each
-        else f"the {each['name']}, a trained network, "
-        f"{_NETWORK_ROLES.get(each['name'], 'worked on these pixels')}; --learned off uses none"
+        else f"the {_NETWORKS.get(each['name'], each['name'])}, a trained network, "
+        "worked on these pixels; --learned off uses none"
         for each in result.learned or ()
     ]
 
@@ -105,7 +115,8 @@ def _found(psf: dict[str, Any], result: Result) -> str:
         where = f"a radius of about {psf['radius']:.0f} pixels at {psf['share']:.0%} of its edges"
         return f"blur that varies: {where if psf['share'] else 'hardly any'} (--psf {VARYING})"
     if kind == SHAKE:
-        return f"camera shake within {describe_size(psf['shape'])} pixels{light}"
+        roll = f", with a roll of {psf['roll']:.1f}°" if "roll" in psf else ""
+        return f"camera shake within {describe_size(psf['shape'])} pixels{roll}{light}"
     if "axial_fwhm" in psf:
         return (
             f"a PSF from {psf['count']} bead(s), with FWHM {psf['fwhm']:.2f} pixels "

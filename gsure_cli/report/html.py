@@ -24,8 +24,9 @@ def page(title: str, pieces: Iterable[str]) -> str:
     return Template(template).substitute(title=escape(title), body="\n".join(pieces), script=script)
 
 
-def heading(text: str) -> str:
-    return f"<h2>{escape(text)}</h2>"
+def heading(text: str, address: str | None = None) -> str:
+    shown = f'<a href="{escape(address)}">{escape(text)}</a>' if address else escape(text)
+    return f"<h2>{shown}</h2>"
 
 
 def note(text: str) -> str:
@@ -68,12 +69,12 @@ def image(data: bytes, description: str, attributes: str = "", kind: str = "png"
     return f'<img src="{source}" alt="{escape(description)}" {attributes}>'
 
 
-def figures(pngs: Mapping[str, bytes]) -> str:
+def figures(pictures: Mapping[str, bytes], kind: str = "png") -> str:
     """By their captions."""
     each = (
-        f"<figure>{image(png, text.partition('.')[0])}"
+        f"<figure>{image(data, text.partition('.')[0], kind=kind)}"
         f"<figcaption>{escape(text)}</figcaption></figure>"
-        for text, png in pngs.items()
+        for text, data in pictures.items()
     )
     return f'<div class="figures">{"".join(each)}</div>'
 

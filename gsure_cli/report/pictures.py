@@ -18,7 +18,8 @@ _LARGEST_SIDE = 1200
 # The slider shows all, up to this side. Beyond so many pixels in one page, it shows JPEG copies.
 _LARGEST_SHOWN, _MOST_LOSSLESS, _JPEG_QUALITY = 8192, 6_000_000, 95
 _ROWS_AT_ONCE = 256
-_ZOOM_SIDE = 72
+_ZOOM_SIZE = (72, 72)
+_PREVIEW_SIZE, _PREVIEW_QUALITY = (360, 520), 88
 _SHEET_COLUMNS = 4
 # The asinh stretch is linear up to this many deviations of the sky.
 _LINEAR_SIGMAS = 3
@@ -55,7 +56,7 @@ class Viewer:
             low, middle = np.nanquantile(sky[:, ::step, ::step].astype(float), (0.16, 0.5))
             self._bend = middle, _LINEAR_SIGMAS * (middle - low) or (high - middle) / 100 or 1.0
             self._range = (-1.0, max(float(self._toned(np.quantile(shown, [0.9999]))[0]), 1.0))
-        self._zoom = _busiest(self._toned(self.window(result)).mean(axis=0))
+        self._zoom = _busiest(self._toned(self.window(result)).mean(axis=0), _ZOOM_SIZE)
 
     def _toned(self, values: Array) -> Array:
         return np.arcsinh((values - self._bend[0]) / self._bend[1]) if self._bend else values
@@ -109,6 +110,17 @@ class Viewer:
             return Encoded(file.getvalue(), kind, *picture.size)
 
         return list(map(encode, (before, *afters)))
+
+    def previews(self, screens: Sequence[Array]) -> tuple[bytes, ...]:
+        """JPEG files of the part of the last one that has the most detail."""
+        part = _busiest(screens[-1].mean(axis=2), _PREVIEW_SIZE)
+
+        def encode(screen: Array) -> bytes:
+            picture = Image.fromarray(np.ascontiguousarray(screen[part]))
+            picture.save(file := io.BytesIO(), "jpeg", quality=_PREVIEW_QUALITY)
+            return file.getvalue()
+
+        return tuple(map(encode, screens))
 
     def sheet(self, screens: Mapping[str, Array], title: str) -> bytes:
         """Each picture under its label, above a zoomed crop."""
@@ -166,9 +178,9 @@ def findings_map(screen: Array, places: Mapping[str, Array]) -> bytes:
     return as_png(figure)
 
 
-def _busiest(image: Array) -> tuple[slice, ...]:
-    """The square with the most detail."""
-    sides = [min(n, _ZOOM_SIDE) for n in image.shape]
+def _busiest(image: Array, size: tuple[int, int]) -> tuple[slice, ...]:
+    """The part of that size with the most detail."""
+    sides = list(map(min, image.shape, size))
     detail = sum(
         np.abs(np.diff(image, axis=axis, append=image.take([-1], axis))) for axis in (0, 1)
     )

@@ -9,6 +9,7 @@ from gsure_cli.operators.kernel import narrowed, place
 from gsure_cli.operators.named_psf import VARYING
 from gsure_cli.operators.noise_spectrum import NoiseSpectrum
 from gsure_cli.operators.resizing import from_nearest
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.options.geometry import whole_scale
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.degrade import observe
@@ -19,6 +20,7 @@ from gsure_cli.pipeline.wording import (
     listed,
     networks_in_words,
     notes,
+    outcome_in_words,
     psf_name,
     verdict_in_words,
 )
@@ -26,7 +28,7 @@ from gsure_cli.report import html, plots, views
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, findings_map, heat_map
 from gsure_cli.report.views import side_by_side
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Shape
 
 # For each key of the log: its name here, and what it means.
 _FACTS = {
@@ -51,6 +53,7 @@ _FACTS = {
     "seconds": ("Seconds", ""),
 }
 _PSF = "The PSF. This is what one point of the scene looks like in the input."
+_PATHS = "The PSF. The camera rolled, so it differs between the corners, the sides and the middle."
 _PLACES = "What was found. These pixels were filled in, left as they are, or taken as clipped."
 _RISK = (
     "The risk. It is the error that each setting is estimated to leave, so the lowest was used. "
@@ -62,13 +65,15 @@ _RESIDUAL = (
 )
 
 
-def render_run(result: Result, before: Array, after: Array, white: float | None, name: str) -> str:
-    """`before` and `after` are the plane that the result's figures describe."""
+def render_run(
+    result: Result, before: Array, after: Array, white: float | None, name: str
+) -> tuple[str, tuple[bytes, ...]]:
+    """The page, and previews. `before` and `after` are the plane that the figures describe."""
     kernel = result.kernel if result.kernel.ndim < before.ndim else result.kernel.mean(axis=0)
     places, psf_view, scale = result.places, kernel, whole_scale(result.scale)
     # The residual needs the model that the result was made by.
     is_blind = result.learned and result.psf["kind"] in (VARYING, UNKNOWN_REDUCTION)
-    has_model = scale == result.scale and not is_blind
+    has_model = scale == result.scale and not (is_blind or result.poses)
     if scale != result.scale:
         before, scale = from_nearest(before, after.shape[1:]), 1
         places = {code: from_nearest(where, after.shape[1:]) for code, where in places.items()}
@@ -94,6 +99,8 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         figures = {}
         if result.psf["kind"] != NO_PSF and has_model:
             figures[_PSF] = heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")
+        if result.poses:
+            figures[_PATHS] = heat_map(_paths(result.poses, after.shape[1:]), "PSF over the frame")
         if places:
             figures[_PLACES] = findings_map(screens["before"], places)
         if len(result.search) > 1:
@@ -114,6 +121,7 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         if log[key] is not None
     ]
     findings = [
+        outcome_in_words(result),
         *(f"found {blur}" for blur in found_blurs(result)),
         *networks_in_words(result),
         *notes(result),
@@ -135,7 +143,14 @@ def render_run(result: Result, before: Array, after: Array, white: float | None,
         html.heading("Detail"),
         html.image(sheet, "Before and after, with a zoomed crop"),
     )
-    return html.page(f"gsure: {name}", pieces)
+    return html.page(f"gsure: {name}", pieces), viewer.previews(list(screens.values()))
+
+
+def _paths(poses: Poses, size: Shape) -> Array:
+    offsets = (np.indices((3, 3)).reshape(2, -1).T - 1) * size / 2
+    paths = poses.paths(offsets, poses.shape_within(size))
+    paths /= paths.max(axis=(1, 2), keepdims=True)
+    return np.block([list(row) for row in np.split(paths, 3)])
 
 
 def _spectrum_text(amplitudes: list[float] | None) -> str:

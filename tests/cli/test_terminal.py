@@ -35,10 +35,11 @@ def test_the_report_is_an_everyday_option(gsure):
 def test_the_summary_leads_with_the_verdict_the_blur_and_the_picture(gsure):
     np.save("a.npy", observe(photograph(), kernel("disk:3"), mode="reflect"))
     lines = gsure("deblur a.npy --psf disk:auto --solver dct -o b.npy").stderr.splitlines()
-    verdict, found, wrote, *_ = (
+    verdict, outcome, found, wrote, *_ = (
         line for line in lines if not line.startswith(("a.npy:", "Compil"))
     )
     assert (verdict[:13], found[:14], wrote) == ("Verdict: good", "Found: defocus", "Wrote: b.npy")
+    assert outcome == "Outcome: restored"
 
 
 def heard(image, **values):

@@ -96,7 +96,7 @@ def _blurred(
     light = grey(light) if is_grey else light
     family, no_error = any_family(draws, side), 0 * draws.normal()
     kernel = family(no_error)
-    error = no_error if draws.chance(0.3) else draws.log_uniform(0.15, 1.3)
+    error = no_error if draws.chance(0.35) else draws.log_uniform(0.15, 1.3)
     blurred = filtered(light, torch.fft.rfft2(family(error)))
     if draws.chance(0.3):
         other = filtered(light, torch.fft.rfft2(family(-error)))
@@ -112,7 +112,7 @@ def _blurred(
         clean, truth = sharpened(clean.clamp(0, 1)), sharpened(truth).lerp(truth, 0.5)
     power = camera.band_powers(clean.clamp(0, 1) - expected.clamp(0, 1), _bands(side, scene.device))
     # An error is measured roughly. One may go unseen, or be assumed where there is none.
-    stated = power[:, 0, 1] * draws.normal().exp().flatten() * draws.some(0.72).flatten()
+    stated = power[:, 0, 1] * draws.normal().exp().flatten() * draws.some(0.82).flatten()
     stated = stated + (draws.some(0.15) * draws.log_uniform(0.3, 4) / 255).square().flatten()
     if draws.chance(0.1):
         cover, colour = _overlay(draws, scenes, truth)

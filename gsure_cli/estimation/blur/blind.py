@@ -7,21 +7,20 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from gsure_cli.errors import GsureError
-from gsure_cli.estimation.blur.candidates import BlurFeatures
-from gsure_cli.estimation.blur.choice import Rated, choose_blur
+from gsure_cli.estimation.blur.candidates import BlurFeatures, Candidate
+from gsure_cli.estimation.blur.choice import choose_blur
 from gsure_cli.estimation.blur.families import FamilySearch
-from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf
-from gsure_cli.estimation.blur.lettering import may_be_print
+from gsure_cli.estimation.blur.given import FITTED, UNKNOWN, Psf, prepare_psf, rolling_psf
+from gsure_cli.estimation.blur.lettering import lightness, may_be_print
 from gsure_cli.estimation.blur.light_trails import common_trail
 from gsure_cli.estimation.blur.pyramid import Pyramid
-from gsure_cli.estimation.blur.shake import final_weights
+from gsure_cli.estimation.blur.sharpness import subject_blur
 from gsure_cli.estimation.blur.support import centred, storable
 from gsure_cli.estimation.blur.varying import Survey
-from gsure_cli.estimation.highlights.lamps import hide_the_scene, lamp_layer
 from gsure_cli.estimation.noise.measure import measure_noise
 from gsure_cli.estimation.sample import take_sample
 from gsure_cli.estimation.spectra import measure_spectrum
-from gsure_cli.image.findings import Finding, Gravity, doubt
+from gsure_cli.image.findings import BLUR_UNKNOWN, STILL_BLURRED, doubt
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
@@ -35,15 +34,12 @@ from gsure_cli.runtime.progress import FINDING_BLUR, Listener, Progress, ignore
 _CHOSEN = 0.95
 _SEGMENT = 128
 _ROWS_AT_ONCE = 256
-# A kernel must leave this many of its widths of the picture to be measured on; more, if the
-# kind of blur is open.
-_LEAST_KERNEL_WIDTHS, _WIDTHS_UNASKED = 3, 5
-# The least errors of a PSF that `auto` finds: by the judge's trust in it; that of a free-form
-# kernel; and by the frame's side, over which a real blur changes.
-_ERRORS_BY_TRUST = (0.4, 0.85), (0.5, 0.05)
-_SHAKE_ERROR, _TURNING_ERRORS = 0.2, ((520, 780), (0, 0.35))
-# With less of its edges blurred, a picture that looks sharp has at most a soft background.
-_BLURRED_SUBJECT = 0.15
+# A kernel must leave this many of its widths of the picture to be measured on.
+_KERNEL_WIDTHS = 3
+# The least errors of a named PSF that `auto` finds, and of a free-form one.
+_NAMED_ERROR, _SHAKE_ERROR = 0.05, 0.2
+# A real blur changes over the frame. These sides, in pixels, have at least these errors.
+_TURNING_ERRORS = (520, 780), (0, 0.35)
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
 
 
@@ -64,26 +60,25 @@ def find_psf(
     listener: Listener,
     *,
     linear: bool | None,
-    falls_back: bool,
     survey: Callable[[], Survey],
 ) -> Psf:
     """`white` is the value of white, if the picture may be sRGB.
 
     `linear`: whether the blur acted on light, if that is known.
-    `falls_back`: whether the result will give way to the input where the PSF does not hold.
     """
 
     def named(found: NamedPsf, *reasons: str, **facts: str) -> Psf:
         psf = prepare_psf(found, options, tuple(whole.scale * n for n in whole.size))
         description = psf.description | {"pin": str(found)} | facts
-        doubts = tuple(doubt("blur_unknown", each) for each in reasons)
+        doubts = tuple(doubt(BLUR_UNKNOWN, each) for each in reasons)
         return Psf(psf.kernel, description, psf.warnings, FITTED, findings=doubts)
 
     listener(Progress(FINDING_BLUR, 0.0))
     if not Units.of(whole.values, whole.seen).unit:
         return named(SHARP)
     white = None if options.counts_photons else white
-    if not (features := gather_features(replace(whole, truth=None), unknown, white, listener)):
+    features = gather_features(replace(whole, truth=None), unknown, white, listener, linear=linear)
+    if not features:
         cause = "too little of it is usable to estimate the blur"
         if options.scale > 1:
             raise GsureError(f"{cause}; name a PSF with --psf")
@@ -98,65 +93,54 @@ def find_psf(
         poor = f"'{found}' is the best Gaussian found, but it fits poorly; {_REMEDY}"
         return named(found, poor) if is_poor else named(found)
 
-    choice = choose_blur(features, linear, falls_back=falls_back)
+    choice = choose_blur(features)
     features.announce(_CHOSEN)
     next_best = choice.next_best.flags if choice.next_best else None
     if not choice.taken:
-        note = f"it does not look sharp, but no blur that was tried would mend it; {_REMEDY}"
-        psf = named(SHARP) if choice.looks_sharp else named(SHARP, note, kind=UNKNOWN)
+        note = f"it is blurred, but no blur that was tried would mend it; {_REMEDY}"
+        psf = named(SHARP, note, kind=UNKNOWN) if choice.stays_blurred else named(SHARP)
         return replace(psf, next_best=next_best)
 
-    def as_psf(rated: Rated, next_best: str | None) -> Psf:
-        blur, forecast, _ = rated
-        if blur.kind == VARYING:
-            spread = survey()
-            if choice.looks_sharp and spread.blurred_share < _BLURRED_SUBJECT:
-                return named(SHARP)
-            psf = spread.as_psf()
-        elif blur.name:
-            psf = named(blur.name)
-        else:
-            weights = storable(centred(final_weights(features, blur), unknown.bound))
-            description = {"kind": blur.kind, "shape": list(weights.shape)}
-            psf = Psf(place(weights), description, [], blur.kind)
-        unsure = "the blur that was found may be the wrong one; compare it with the input"
-        return replace(
-            psf,
-            curve=Srgb(white) if white and blur.is_in_light else None,
-            least_error=_least_error(rated, whole, unknown, linear),
-            findings=(doubt("blur_unsure", unsure),) * forecast.is_doubtful,
-            next_best=next_best,
-        )
-
-    taken, second = choice.taken, choice.stand_in
-    if not second or taken.blur.kind == VARYING:
-        return as_psf(taken, next_best)
-
-    def stand_in() -> Psf:
-        psf, flags = as_psf(second, taken.blur.flags), taken.blur.flags
-        note = f"the likeliest PSF was doubtful, and was not used; {flags} tries it"
-        return replace(psf, findings=(*psf.findings, Finding("psf_dropped", note, Gravity.NOTE)))
-
-    if taken.forecast.is_doubtful:
-        return stand_in()
-    return replace(as_psf(taken, next_best), stand_in=stand_in)
+    blur, forecast = choice.taken
+    if blur.kind == VARYING:
+        psf = survey().as_psf()
+    elif blur.poses:
+        psf = replace(rolling_psf(blur.poses, whole.size, {"kind": SHAKE}), origin=SHAKE)
+    elif blur.name:
+        psf = named(blur.name)
+    else:
+        weights = storable(centred(blur.weights, unknown.bound))
+        psf = Psf(place(weights), {"kind": blur.kind, "shape": list(weights.shape)}, [], blur.kind)
+    unsure = "the blur that was found may be the wrong one; compare it with the input"
+    partly = f"it is still blurred, since only a part of the blur was found; {_REMEDY}"
+    doubts = [doubt("blur_unsure", unsure)] * forecast.is_doubtful
+    return replace(
+        psf,
+        curve=Srgb(white) if white and blur.is_in_light else None,
+        least_error=_least_error(blur, whole, unknown, linear),
+        findings=(doubt(STILL_BLURRED, partly),) if choice.stays_blurred else tuple(doubts),
+        next_best=next_best,
+    )
 
 
 def _least_error(
-    taken: Rated, whole: Observation, unknown: UnknownPsf, linear: bool | None
+    blur: Candidate, whole: Observation, unknown: UnknownPsf, linear: bool | None
 ) -> float:
-    blur, forecast, _ = taken
     # Who names the family trusts it, but has not vouched for a guess that it acted on light.
     is_vouched = blur.name and len(unknown.kinds) == 1 and (linear or not blur.is_in_light)
-    if blur.kind == VARYING or is_vouched:
+    if blur.kind == VARYING or blur.poses or is_vouched:
         return 0.0
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
-    distrusted = float(np.interp(forecast.trust, *_ERRORS_BY_TRUST))
-    return max(distrusted, 0 if blur.name else _SHAKE_ERROR, turning)
+    return max(_NAMED_ERROR if blur.name else _SHAKE_ERROR, turning)
 
 
 def gather_features(
-    whole: Observation, unknown: UnknownPsf, white: float | None, listener: Listener = ignore
+    whole: Observation,
+    unknown: UnknownPsf,
+    white: float | None,
+    listener: Listener = ignore,
+    *,
+    linear: bool | None = None,
 ) -> BlurFeatures | None:
     """None if too little is seen. A noise level that was given has no say, so a run repeats."""
     units = Units.of(whole.values, whole.seen)
@@ -166,26 +150,24 @@ def gather_features(
         return None
     shown = measure_noise(sample, None, has_dark_background=whole.has_dark_background)
     noise = _Variances(min(shown.finest_sigma, shown.middle_sigma) ** 2, shown.middle_sigma**2)
-    widths = _LEAST_KERNEL_WIDTHS if len(unknown.kinds) == 1 else _WIDTHS_UNASKED
-    longest = min(unknown.longest, min(whole.size) // widths)
     values = _pyramid(whole, units, noise, white)
-    trail = common_trail(values, longest) if white and SHAKE in unknown.kinds else None
-    if trail is not None and white:
-        # Scenes repeat strokes too, so a trail counts only beside lamps.
-        if (lamps := lamp_layer(whole.filled(), white)) is None:
-            trail = None
-        elif hide_the_scene(lamps, rest := whole.filled() - lamps):
-            whole = replace(whole, values=rest)
-            values = _pyramid(whole, units, noise, white)
+    longest = min(unknown.longest, min(whole.size) // _KERNEL_WIDTHS)
+    grey = values.windows(0, 1).values
+    is_print = may_be_print(grey)
+    # The gaps between dark letters repeat as the trails of lights do.
+    may_have_trails = white and SHAKE in unknown.kinds and not (is_print and lightness(grey) > 0)
+    has_light = white and whole.scale == 1 and linear is not False
     return BlurFeatures(
         unknown.kinds,
         longest,
         values,
-        _pyramid(whole, units, noise, white, values) if white and whole.scale == 1 else None,
+        _pyramid(whole, units, noise, white, values) if has_light else None,
+        linear if has_light else False,
         periodogram,
         noise.amplified,
-        trail,
-        may_be_print(values.windows(0, 1).values),
+        common_trail(values, longest) if may_have_trails else None,
+        is_print,
+        subject_blur(values) if whole.scale == 1 else (),
         lambda done: listener(Progress(FINDING_BLUR, done)),
     )
 

@@ -7,6 +7,7 @@ from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.support import extent
 from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.named_psf import NamedPsf
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.runtime.arrays import Array
 
 #: About this share of the search goes on proposing paths.
@@ -26,12 +27,16 @@ class BlurFeatures:
     values: Pyramid
     #: The same in linear light, if the picture may be sRGB.
     light: Pyramid | None
+    #: Whether the blur acted on light, if that is known.
+    linear: bool | None
     periodogram: Periodogram
     #: Of the noise, at the frequencies that a blur acts on.
     variance: float
     #: The path that small lights drew.
     trail: Array | None
     may_be_print: bool
+    #: See `sharpness.subject_blur`.
+    subject: Sequence[float]
     #: Hears the finished share of the whole search.
     announce: Callable[[float], None]
 
@@ -47,6 +52,8 @@ class Candidate:
     name: NamedPsf | None = None
     #: Whether it acted on light, before a transfer curve made the picture's values.
     is_in_light: bool = False
+    #: If the camera also rolled. `weights` is then the path that they were fitted from.
+    poses: Poses | None = None
 
     @classmethod
     def named(cls, psf: NamedPsf) -> "Candidate":

@@ -1,35 +1,41 @@
 """Take the candidate that is forecast to gain most over the input, if any will."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from gsure_cli.estimation.blur.candidates import PATHS_SHARE, BlurFeatures, Candidate
 from gsure_cli.estimation.blur.families import propose_families
-from gsure_cli.estimation.blur.forecast import Forecast, forecasts
+from gsure_cli.estimation.blur.forecast import Forecast, chance_of_blur, forecasts
+from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
-from gsure_cli.estimation.blur.sharpness import SHARP_STEEPNESS, is_negligible, steepness
-from gsure_cli.estimation.blur.support import POINT, is_connected
+from gsure_cli.estimation.blur.sharpness import is_negligible
+from gsure_cli.estimation.blur.support import is_connected
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.learned.judge import halvings
-from gsure_cli.operators.named_psf import VARYING, NamedPsf
+from gsure_cli.operators.named_psf import SHAKE
 
 #: Each sees what those before it have proposed.
 ESTIMATORS: tuple[Callable[[BlurFeatures, list[Candidate]], list[Candidate]], ...] = (
     propose_paths,
     propose_families,
 )
-# Blur that varies may be wide too, so it is also tried on a copy of about this many pixels.
+# A picture is plainly blurred if that shows on a copy of about this many pixels.
 _OVERVIEW = 400_000
-# In dB: what the restorer must gain over the input; and what a PSF must, or any candidate over the
-# winner on a finer copy.
-_LEAST_GAIN, CLEAR_GAIN = 0.05, 0.3
-# The forecast cannot tell gains within the first apart, in dB; nor evidence within the second, in
-# nats a pixel.
-_SAME_GAIN, _SAME_EVIDENCE = 0.6, 0.004
-# A kernel can learn a sharp scene's repeats, and fool the judge. So its evidence must exceed this
-# many times the square of the picture's steepness beyond a sharp one's.
-_EVIDENCE_BY_STEEPNESS = 5.0
+# In dB: what a candidate must gain if the picture is surely sharp, and if it is surely blurred.
+_LEAST_GAINS = (0.7, 0.2)
+# In dB: what it must gain over the winner of an earlier trial.
+_CLEAR_GAIN = 0.3
+# From this chance on, a picture counts as blurred.
+_LIKELY = 0.5
+# In dB: a plainly blurred picture that gains less is still blurred.
+_MENDING_GAIN = 1.0
+# In dB: from this gain on, no roll is sought.
+_GOOD_GAIN = 3.0
+# In dB. The forecast was fitted without rolls, and underrates one by about this much.
+_UNDERRATED = 1.5
 # Below this many noise variances a picture shows nothing to judge by.
 _LEAST_SIGNAL = 1.25
 
@@ -37,7 +43,6 @@ _LEAST_SIGNAL = 1.25
 class Rated(NamedTuple):
     blur: Candidate
     forecast: Forecast
-    evidence: float
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,18 @@ class Choice:
     taken: Rated | None
     #: The best of those that differ from it.
     next_best: Candidate | None
-    looks_sharp: bool
-    #: The restorer, if it too is expected to gain. It is seldom far wrong, as a PSF can be.
-    stand_in: Rated | None = None
+    #: Whether the picture will be plainly blurred after that.
+    stays_blurred: bool
+
+
+def decide(ranking: Sequence[Forecast], blurred: float, *, is_vouched: bool) -> tuple[bool, bool]:
+    """Whether to take the first of them, and whether the picture then stays blurred.
+
+    `blurred` is the chance that it is plainly blurred now.
+    """
+    gain, least = ranking[0].gain if ranking else 0.0, np.interp(blurred, (0, 1), _LEAST_GAINS)
+    takes = bool(ranking) and bool(gain > least or (is_vouched and blurred > _LIKELY))
+    return takes, blurred > _LIKELY and gain < _MENDING_GAIN
 
 
 def propose(features: BlurFeatures) -> dict[int, list[Candidate]]:
@@ -56,66 +70,71 @@ def propose(features: BlurFeatures) -> dict[int, list[Candidate]]:
     proposed: list[Candidate] = []
     for estimator in ESTIMATORS:
         proposed += estimator(features, proposed)
-    levels: dict[int, list[Candidate]] = {0: []}
+    levels: dict[int, list[Candidate]] = {0: [], _overview(features): []}
     for each in proposed:
         # Lines of print repeat, and a kernel in several pieces has learnt that. A path is one.
         if features.may_be_print and not each.name and not is_connected(each.weights):
             continue
         if each.kind in features.kinds and not is_negligible(each.weights):
             levels.setdefault(2 * halvings(each.extent), []).append(each)
-    if VARYING in features.kinds:
-        for level in {0, features.values.level_of(_OVERVIEW) // 2 * 2}:
-            levels.setdefault(level, []).append(Candidate(VARYING, POINT))
-    return {level: levels[level] for level in sorted(levels) if levels[level]}
+    return dict(sorted(levels.items()))
 
 
-def choose_blur(features: BlurFeatures, linear: bool | None, *, falls_back: bool) -> Choice:
-    """`linear` is whether the blur acted on light, if the user has said so."""
+def choose_blur(features: BlurFeatures) -> Choice:
     whole = features.values.windows(0, 1)
     if whole.values.var() < _LEAST_SIGNAL * whole.sigma**2:
-        return Choice(None, None, looks_sharp=False)
-    ranking: list[Rated] = []
-    varying: list[Rated] = []
-    for level, blurs in propose(features).items():
+        return Choice(None, None, stays_blurred=True)
+    levels, ranking, blurred = propose(features), list[Rated](), dict[int, float]()
+    for level, blurs in levels.items():
         features.announce((1 + PATHS_SHARE) / 2)
-        holder = [each.blur for each in ranking[:1]]
-        trials = try_out(features, level, blurs + [each for each in holder if each not in blurs])
-        rated = list(
-            map(Rated, trials.blurs, forecasts(trials, falls_back=falls_back), trials.evidences)
-        )
-        rated.sort(key=lambda each: -each.forecast.gain)
-        rated = [each for each in rated if linear in (None, each.blur.is_in_light)] or rated
-        varying += [each for each in rated if each.blur.kind == VARYING]
-        held = (e.forecast.gain for e in rated if any(e.blur.weights is h.weights for h in holder))
-        if not ranking or rated[0].forecast.gain > max([0, *held]) + CLEAR_GAIN:
-            first = _plainest(rated, [each.name for each in blurs])
-            ranking = [first, *(each for each in rated if each is not first)]
-    excess = steepness(whole) - SHARP_STEEPNESS
-    looks_sharp = excess >= 0
+        rated = _rated(features, level, blurs, ranking)
+        blurred[level] = chance_of_blur([each.forecast for each in rated])
+        ranking = _better(features, ranking, rated)
+    plainly = blurred[_overview(features)]
+    if plainly > _LIKELY and (rolling := _with_roll(features, ranking)):
+        rolled = next(each for each in _rated(features, 0, [rolling], ranking) if each.blur.poses)
+        if rolled.forecast.gain > max(ranking[0].forecast.gain - _UNDERRATED, _CLEAR_GAIN):
+            ranking = [rolled, *ranking]
     # Who names the family has seen the blur.
-    is_vouched = len(features.kinds) == 1 and not looks_sharp
-    taken = next((each for each in ranking if is_vouched or _is_worthwhile(each, excess)), None)
+    is_vouched, ranked = len(features.kinds) == 1, [each.forecast for each in ranking]
+    # A large photo is worth restoring even if its blur shows only at full size.
+    takes, _ = decide(ranked, max(plainly, blurred[0]), is_vouched=is_vouched)
+    _, stays_blurred = decide(ranked, plainly, is_vouched=is_vouched)
+    taken = ranking[0] if takes else None
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
-    stand_in = next((each for each in varying if _is_worthwhile(each, excess)), None)
-    return Choice(taken, next(others, None), looks_sharp, stand_in)
+    return Choice(taken, next(others, None), stays_blurred)
 
 
-def _plainest(rated: list[Rated], order: list[NamedPsf | None]) -> Rated:
-    """Among those that are about as good as the first, a named PSF, in blur-SURE's order."""
-    best = rated[0]
-    least = max(best.forecast.gain - _SAME_GAIN, best.forecast.gain / 2)
-    near = [each for each in rated if each.forecast.gain >= least]
-    if best.blur.kind == VARYING:
-        # A PSF draws nothing, but is not worth a doubt.
-        near = [each for each in near if each.blur.name and not each.forecast.is_doubtful]
-    near = [each for each in near if each.blur.is_in_light == near[0].blur.is_in_light]
-    least = max((each.evidence for each in near), default=0) - _SAME_EVIDENCE
-    named = [e for e in near if e.blur.name and e.blur.name in order and e.evidence >= least]
-    return min(named, key=lambda each: order.index(each.blur.name), default=best)
+def _rated(
+    features: BlurFeatures, level: int, blurs: list[Candidate], ranking: list[Rated]
+) -> list[Rated]:
+    """Beside the winner so far."""
+    trials = try_out(features, level, [*blurs, *(each.blur for each in ranking[:1])])
+    return list(map(Rated, trials.blurs, forecasts(trials)))
 
 
-def _is_worthwhile(rated: Rated, excess_steepness: float) -> bool:
-    if rated.blur.kind == VARYING:
-        return rated.forecast.gain > _LEAST_GAIN
-    is_evident = rated.evidence > _EVIDENCE_BY_STEEPNESS * excess_steepness**2
-    return rated.forecast.gain > CLEAR_GAIN and (excess_steepness < 0 or is_evident)
+def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) -> list[Rated]:
+    """The new ranking, if its first clearly beats the old one's on the same copy."""
+    rated = [each for each in rated if each.blur.kind in features.kinds]
+    rated.sort(key=lambda each: -each.forecast.merit)
+    if not ranking or not rated:
+        return ranking or rated
+    holder = ranking[0].blur.weights
+    held = (e.forecast.merit for e in rated if e.blur.weights is holder)
+    return rated if rated[0].forecast.merit > max([0, *held]) + _CLEAR_GAIN else ranking
+
+
+def _with_roll(features: BlurFeatures, ranking: list[Rated]) -> Candidate | None:
+    """The best path, fitted again. It takes long, so not where the first answer is good."""
+    paths = [each.blur for each in ranking if each.blur.kind == SHAKE]
+    if not paths or ranking[0].forecast.gain > _GOOD_GAIN:
+        return None
+    is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
+    if is_long or min(features.values.size) < LEAST_SIDE:
+        return None
+    poses = find_roll(features.light or features.values, paths[0].weights)
+    return replace(paths[0], is_in_light=bool(features.light), poses=poses)
+
+
+def _overview(features: BlurFeatures) -> int:
+    return features.values.level_of(_OVERVIEW) // 2 * 2

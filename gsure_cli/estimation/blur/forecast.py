@@ -11,16 +11,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gsure_cli.estimation.blur.trials import Trials
+from gsure_cli.estimation.blur.trials import EVIDENCES, Trials
 from gsure_cli.learned.judge import Opinion, input_planes, opinion_of
-from gsure_cli.operators.named_psf import VARYING
-from gsure_cli.runtime.arrays import Array, Mask, Real
+from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.threads import parallel_map
 
 WEIGHTS = Path(__file__).with_name("forecast.npz")
-_WITH_FALLBACK = 0.7
+#: The features that only tell one candidate of a picture from another.
+RELATIVE = slice(0, 12)
+#: Those that say how much evidence there is for any blur.
+EVIDENCE_LEVELS = slice(16, 19)
+# Those that mark the restorer and a free-form kernel, and the evidence less its price.
+_VARYING, _SHAKE, _PAID_EVIDENCE = 6, 7, 17
+# In dB: a PSF's credit for having a name, and again for having the most evidence.
+_CREDIT = 0.4
 # Beyond this chance of harm, a result is doubted.
-_MOST_HARM = 0.12
+_MOST_HARM = 0.2
 # Blocks along a window's border are left out.
 _INNER = np.s_[..., 2:-2, 2:-2]
 
@@ -30,46 +36,54 @@ class Forecast(NamedTuple):
     gain: float
     #: The chance that it loses half a decibel or more.
     harm: float
-    #: The share of its change that the judge holds right.
-    trust: float
+    #: The chance that the picture is plainly blurred, as this candidate's trial shows it.
+    blurred: float
+    #: In dB: what speaks for it besides, since a wrong kernel can flatter the judge.
+    credit: float = 0.0
+
+    @property
+    def merit(self) -> float:
+        """What candidates are ranked by."""
+        return self.gain + min(self.credit, max(self.gain, 0))
 
     @property
     def is_doubtful(self) -> bool:
         return self.harm > _MOST_HARM
 
 
-def forecasts(trials: Trials, *, falls_back: bool) -> list[Forecast]:
-    """`falls_back`: whether the result will give way to the input where the judge distrusts it."""
+def chance_of_blur(of_one_picture: Sequence[Forecast]) -> float:
+    return float(np.mean([each.blurred for each in of_one_picture]))
 
+
+def forecasts(trials: Trials) -> list[Forecast]:
     def opinion(sketch: Real) -> Opinion:
         pairs = zip(trials.windows.values, sketch, strict=True)
         return Opinion(*np.stack([opinion_of(input_planes(*pair)) for pair in pairs], axis=1))
 
-    is_psf = np.array([each.kind != VARYING for each in trials.blurs])
-    opinions = parallel_map(opinion, trials.sketches)
-    table = expected(features(trials.facts, opinions, is_psf), _weights(), is_psf & falls_back)
-    return list(map(Forecast, *table.T.tolist(), (each.mean_trust for each in opinions)))
+    return expected(features(trials.facts, parallel_map(opinion, trials.sketches)), _weights())
 
 
-def expected(rows: Array, layers: Sequence[Array], falls_back: Mask) -> Array:
-    """A gain and a harm a row. Falling back would hide a wrong PSF, so it counts only in part."""
-    gains, logits = np.hsplit(perceptron(rows, layers), 2)
-    shares = np.where(falls_back[:, None], (1 - _WITH_FALLBACK, _WITH_FALLBACK), (1, 0))
-    gain = np.sum(gains * reaches(rows) * shares, axis=1)
-    return np.column_stack([gain, special.expit(np.where(falls_back, logits[:, 1], logits[:, 0]))])
+def expected(rows: Array, layers: Sequence[Array]) -> list[Forecast]:
+    gains, *logits = perceptron(rows, layers).T
+    is_psf, is_named = rows[:, _VARYING] == 0, ~rows[:, [_VARYING, _SHAKE]].any(axis=1)
+    evidences = np.where(is_psf, rows[:, _PAID_EVIDENCE], -np.inf)
+    credits = _CREDIT * (1.0 * is_named + is_psf * (evidences == evidences.max()))
+    columns = gains * reaches(rows), *special.expit(logits), credits
+    return list(map(Forecast, *(each.tolist() for each in columns)))
 
 
 def reaches(rows: Array) -> Array:
-    """Of 0 to 1, without and with falling back: a small change can gain or lose only little."""
-    return np.asarray(np.tanh(np.exp(rows[:, -2:] / 2)))
+    """A factor of 0 to 1 on each row's gain: a small change can gain or lose only little."""
+    return np.asarray(np.tanh(np.exp(rows[:, -1] / 2)))
 
 
-def features(facts: Array, opinions: Sequence[Opinion], is_psf: Mask) -> Array:
-    """A row a candidate. `varying` is no rival here, so `--learned off` changes no PSF's row."""
+def features(facts: Array, opinions: Sequence[Opinion]) -> Array:
+    """A row a candidate. It begins with how far that lags behind the best of them."""
     pooled = np.array(list(map(_pooled, opinions)))
-    rivals = pooled[is_psf] if is_psf.any() else pooled
-    changes = pooled[:, [5, 2]] - pooled[:, 4:5]
-    return np.hstack([facts, pooled, pooled[:, :4] - rivals[:, :4].max(axis=0), changes])
+    merits = np.hstack([facts[:, EVIDENCES], pooled[:, :4]])
+    best = np.broadcast_to(pooled[:, [0, 2]].max(axis=0), (len(pooled), 2))
+    change = pooled[:, 5:6] - pooled[:, 4:5]
+    return np.hstack([merits - merits.max(axis=0), facts, pooled, best, change])
 
 
 def _pooled(whole: Opinion) -> list[float]:
@@ -92,7 +106,7 @@ def _pooled(whole: Opinion) -> list[float]:
 
 
 def perceptron(rows: Array, layers: Sequence[Array]) -> Array:
-    """The two gains and the two logits of harm, without and with falling back.
+    """For each row: the gain, and the logits of harm and of blur.
 
     Each layer holds several fits, with its bias as the last row. They are averaged.
     """

@@ -1,16 +1,19 @@
 """From a PSF as given to a kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-from gsure_cli.errors import GsureError
+import numpy as np
+
+from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.measured import MeasuredPsf, cleaned, exceeds
 from gsure_cli.image.findings import Finding, Gravity
 from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.operators.kernel import Kernel, Regional, effective_sigma, narrowed, place, resampled
 from gsure_cli.operators.named_psf import SHARP, VARYING, NamedPsf
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.operators.shapes import FAMILIES
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Shape, describe_size
@@ -43,12 +46,12 @@ class Psf:
     star_fwhm: float = 0.0
     #: If the blur changes over the field.
     regional: Regional | None = None
+    #: If that is because the camera rolled.
+    poses: Poses | None = None
     #: The `psf_error` that it has, whatever the picture shows.
     least_error: float = 0.0
     #: The flags of the candidate that a search rated next.
     next_best: str | None = None
-    #: Makes what takes the place of one that a search found, should it be doubted.
-    stand_in: Callable[[], "Psf"] | None = None
     #: Before a volume's size cut it short. It is the one that is saved, since it sets the unit.
     uncut: Kernel | None = None
 
@@ -88,6 +91,13 @@ class Psf:
 def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape) -> Psf:
     """`image_size` is that of the sharp image."""
     scale = options.whole_scale
+    if isinstance(psf, MeasuredPsf) and psf.poses:
+        if scale > 1 or len(options.psfs) > 1 or options.boundary == "periodic":
+            raise UsageError(
+                f"{psf.path}: a camera's poses serve only to deblur all channels with open "
+                "borders; give a single PSF"
+            )
+        return rolling_psf(psf.poses, image_size, {"kind": "file", "path": psf.path})
     if isinstance(psf, NamedPsf):
         weights = psf.draw(scale, options.phase, len(image_size))
         description: dict[str, Any] = {"kind": psf.kind, **psf.parameters}
@@ -116,6 +126,14 @@ def prepare_psf(psf: NamedPsf | MeasuredPsf, options: Options, image_size: Shape
     return within_reach(
         Psf(place(weights, scale, options.phase), description, warnings), image_size
     )
+
+
+def rolling_psf(poses: Poses, size: Shape, source: dict[str, Any]) -> Psf:
+    """Its kernel is the path at the frame's middle."""
+    regional = partial(poses.kernel_at, size)
+    kernel = regional(None, np.divide(size, 2))
+    description = source | {"shape": list(kernel.shape), "roll": round(poses.degrees, 2)}
+    return Psf(kernel, description, regional=regional, poses=poses)
 
 
 def narrower(psf: Psf, options: Options, size: Shape) -> Psf:

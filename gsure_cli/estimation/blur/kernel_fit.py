@@ -78,10 +78,20 @@ def fit_kernel(
 ) -> Array:
     """Non-negative least squares from `psf` on, with its shape. The sum is left free.
 
+    `ridge` is relative to the edges' energy.
+    """
+    return _least_squares(*normal_equations(view, data, edges, psf, damping, lens), psf, ridge)
+
+
+def normal_equations(
+    view: View, data: Real, edges: Real, psf: Array, damping: float, lens: float
+) -> tuple[Real, Real]:
+    """The edges' correlation with themselves, and with the data.
+
     What the edges leave out is blurred too, so each frequency is weighted by the inverse of
     `|psf|² + damping |grad|²`, and of the residual's level in its direction, since long lines
-    would draw themselves into the kernel. `ridge` is relative to the edges' energy. The edges are
-    first softened by a Gaussian of deviation `lens`, which the kernel then leaves out.
+    would draw themselves into the kernel. The edges are first softened by a Gaussian of deviation
+    `lens`, which the kernel then leaves out.
     """
     passed, steps, seen = view.transfer(psf), view.differences, view.spectrum(data)
     weights = 1 / (power(passed) + np.float32(damping) * (view.laplacian + 0.1))
@@ -95,7 +105,7 @@ def fit_kernel(
     weights /= (levels / (levels.mean() or 1) + _DIRECTION_FLOOR).astype(np.float32)[sectors]
     lags = tuple(2 * n - 1 for n in psf.shape)
     normal = view.correlation(energy * weights, lags)
-    return _least_squares(normal, view.correlation(cross * weights, psf.shape), psf, ridge)
+    return normal, view.correlation(cross * weights, psf.shape)
 
 
 def _least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError
 from gsure_cli.operators.kernel import centres_on_blocks, centroid, lanczos, resampled
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.operators.shapes import MAX_PSF_SIDE
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Shape, describe_size
@@ -32,6 +33,8 @@ class MeasuredPsf:
     #: The size of its pixels over that of the sharp image's, on each axis, and that in words.
     zoom: tuple[float, ...] | None = None
     zoom_note: str = ""
+    #: If it is a rolling camera's. `weights` is then the path at the frame's middle.
+    poses: Poses | None = None
 
 
 def cleaned(given: MeasuredPsf, options: Options, image_size: Shape) -> tuple[Array, list[str]]:

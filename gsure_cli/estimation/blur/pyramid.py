@@ -41,7 +41,8 @@ class Pyramid:
         self._mean = float(sample.mean())
         self._gain = CONTRAST / (float(sample.std()) or 1)
         self._grey, self._trusted, self._noise = grey, trusted, (sigma, grain)
-        self._ends = [(each - self._mean) * self._gain for each in ends]
+        self._black, *white = ((each - self._mean) * self._gain for each in ends)
+        self._white = white[0] if white else None
         # A cached method would tie a cycle, which keeps the picture in memory all through a batch.
         self._guide, self._pieces = guide, dict[tuple[Shape, Shape, int], _Pieces]()
         self._copies: dict[int, tuple[Real, Mask]] = {}
@@ -56,7 +57,7 @@ class Pyramid:
 
     def windows(self, level: int, reach: int, pixels: int = _MOST_PIXELS) -> Windows:
         """For a kernel of up to `reach` pixels of that level."""
-        grey, trusted = self._copy(level)
+        grey = self.whole(level)
         side = max(math.isqrt(pixels // _MOST_WINDOWS), _LEAST_KERNEL_WIDTHS * reach)
         size = tuple(min(n, side) for n in grey.shape)
         count = min(max(round(pixels / math.prod(size)), 1), _MOST_WINDOWS)
@@ -64,10 +65,19 @@ class Pyramid:
             pieces = [np.s_[:, :]]
         else:
             pieces = self._best_pieces(grey.shape, size, count)
+        return self._cut(level, pieces)
+
+    def window_at(self, level: int, corner: Array, size: Array) -> Windows:
+        down, across = map(slice, corner, corner + size)
+        return self._cut(level, [(down, across)])
+
+    def _cut(self, level: int, pieces: _Pieces) -> Windows:
+        grey, trusted = self._copy(level)
         values = (np.stack([grey[piece] for piece in pieces]) - self._mean) * self._gain
         sigma, grain = (each * self._gain * reduction(level) for each in self._noise)
         trusted = np.stack([trusted[piece] for piece in pieces])
-        return Windows(values, trusted, sigma, grain, *self._ends)
+        corners = np.array([[each.start or 0 for each in piece] for piece in pieces])
+        return Windows(values, trusted, sigma, grain, self._black, self._white, corners)
 
     def _copy(self, level: int) -> tuple[Real, Mask]:
         if level not in self._copies:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.cartoon import cartoon
@@ -29,8 +28,14 @@ class FitSettings:
     lens: float = 0.0
 
 
-#: Few edges and a strong ridge push a kernel outwards, away from no blur, and leave it thick.
-BOLD = FitSettings(edge_factor=0.35, ridge=0.25, damping=0.2, threshold=0.06)
+@dataclass(frozen=True)
+class Search:
+    """Few edges and a strong ridge push a kernel away from no blur, and leave it thick."""
+
+    #: Of the cartoon.
+    first_weight: float
+    last_weight: float
+    fit: FitSettings
 
 
 @dataclass(frozen=True)
@@ -38,19 +43,30 @@ class Subject:
     """What the picture is taken to show."""
 
     is_print: bool
-    #: A factor on the cartoon's weight.
-    weight: float
+    searches: tuple[Search, ...]
     polish: FitSettings
     polishing_rounds: int
     #: In pixels. Thinner things mislead in a photo, and print has nothing else.
     thinnest: int
 
 
-_EXACT = FitSettings(edge_factor=0.5, ridge=0.005, damping=0.05, threshold=0.028, reach=2, lens=0.5)
-PHOTO = Subject(False, 1.0, _EXACT, 4, 7)
+PHOTO = Subject(
+    is_print=False,
+    searches=(
+        Search(4e-3, 1e-3, FitSettings(0.4, ridge=0.4, damping=1.5, threshold=0.06)),
+        Search(1e-2, 7e-4, FitSettings(0.35, ridge=0.25, damping=0.1, threshold=0.055)),
+    ),
+    polish=FitSettings(0.5, ridge=0.005, damping=0.05, threshold=0.028, reach=2, lens=0.5),
+    polishing_rounds=4,
+    thinnest=7,
+)
 #: Letters vanish from reduced copies, which leaves most of the work to the last rounds.
 PRINT = Subject(
-    True, 0.5, FitSettings(0.75, ridge=0.05, damping=0.05, threshold=0.05, reach=2), 16, 1
+    is_print=True,
+    searches=(Search(1.5e-3, 3e-4, FitSettings(0.35, ridge=0.25, damping=0.2, threshold=0.06)),),
+    polish=FitSettings(0.75, ridge=0.05, damping=0.05, threshold=0.05, reach=2),
+    polishing_rounds=16,
+    thinnest=1,
 )
 
 
@@ -67,23 +83,25 @@ class Draft:
         return cls(view, view.data, psf)
 
 
-def refitted(draft: Draft, weight: float, settings: FitSettings, subject: Subject) -> Draft:
+def edges_of(
+    draft: Draft, weight: float, settings: FitSettings, subject: Subject
+) -> tuple[Real, Real]:
+    """The draft's data, with a new guess at what is not trusted; and its cartoon's best edges."""
     view, psf = draft.view, draft.psf
     weight += _WEIGHT_OF_NOISE * view.windows.sigma**2
     image, data = cartoon(view, draft.data, psf, weight, is_print=subject.is_print)
-    edges = strong_edges(view, image, psf.shape, settings.edge_factor, subject.thinnest)
-    fitted = fitted_to(view, data, edges, psf, settings)
+    return data, strong_edges(view, image, psf.shape, settings.edge_factor, subject.thinnest)
+
+
+def refitted(draft: Draft, weight: float, settings: FitSettings, subject: Subject) -> Draft:
+    view, psf = draft.view, draft.psf
+    data, edges = edges_of(draft, weight, settings, subject)
+    fitted = fit_kernel(view, data, edges, psf, settings.ridge, settings.damping, settings.lens)
+    if settings.reach:
+        fitted = fitted * ndimage.binary_dilation(psf > 0, iterations=settings.reach)
     return replace(
         draft, data=data, psf=pruned(fitted, settings.threshold) if fitted.any() else psf
     )
-
-
-def fitted_to(view: View, data: Real, edges: Real, psf: Array, settings: FitSettings) -> Array:
-    """Neither pruned nor normalised, and perhaps empty."""
-    fitted = fit_kernel(view, data, edges, psf, settings.ridge, settings.damping, settings.lens)
-    if not settings.reach:
-        return fitted
-    return np.asarray(fitted * ndimage.binary_dilation(psf > 0, iterations=settings.reach))
 
 
 def polished(windows: Windows, psf: Array, subject: Subject = PHOTO) -> Array:

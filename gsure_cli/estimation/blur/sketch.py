@@ -1,4 +1,4 @@
-"""A quick grey restoration under a candidate blur, good enough to judge the candidate by."""
+"""A quick grey restoration under a candidate blur, by the solver that a photo gets in the end."""
 
 import math
 from dataclasses import replace
@@ -6,75 +6,75 @@ from dataclasses import replace
 import numpy as np
 
 from gsure_cli.estimation.blur.view import Windows
-from gsure_cli.estimation.detail import detail_threshold
-from gsure_cli.estimation.noise.psf_error import squared_contrast
+from gsure_cli.estimation.conditions import under_white_noise
+from gsure_cli.image.regions import Tile, cover, cross_faded
+from gsure_cli.image.tones import Tones
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.image.units import SPREAD
-from gsure_cli.learned.judge import CONTRAST
 from gsure_cli.learned.restorer import read
 from gsure_cli.operators.kernel import place
+from gsure_cli.operators.rolling import Poses
 from gsure_cli.operators.windowed import make_operator
-from gsure_cli.runtime.arrays import Array, Mask, Real
+from gsure_cli.runtime.arrays import Array, Mask, Real, Shape
 from gsure_cli.solvers.base import SolverSettings, run
-from gsure_cli.solvers.dct import Dct
 from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.problem import Problem
+from gsure_cli.solvers.unrolled import Unrolled
 
-_UNIT = np.float32(CONTRAST / SPREAD)
-# That of the PSF, which counts as even noise here.
-_ERROR = 0.1
-# From this share of white on, a value is only a lower bound.
-_BURNT = 0.99
-
-
-class _Quick(Dct):
-    iterations = 4
-    thresholds = (5.0, 0.7)
+# The error that every candidate is taken to have, as `--psf-error` gives it.
+_ERROR = 0.25
+#: From this share of white on, a value is only a lower bound.
+BURNT = 0.99
+# In pixels: one path serves a tile of this side, which reads this much more.
+_TILE_SIDE, _TILE_OVERLAP = 120, 16
 
 
-def sketch(windows: Windows, psf: Array, light: Windows | None = None) -> Real:
-    """With `light`, the same windows in linear light, the blur is undone there."""
-    if light is None:
-        return deconvolved(windows, psf)
-    pair = (light.values, deconvolved(light, psf))
-    shown = (Srgb(1).from_light(_shares(light, each)) for each in pair)
-    return np.asarray(windows.values - _span(windows) * np.subtract(*shown), np.float32)
+def sketch(windows: Windows, psf: Array, *, is_in_light: bool) -> Real:
+    kernel, tones, curve = place(psf / psf.sum()), windows.tones, Srgb(1)
+    sigma = math.hypot(windows.sigma, windows.grain) / tones.span
 
-
-def varying_sketch(windows: Windows) -> Real:
-    details = [read(each[None]).detail[0] for each in _shares(windows, windows.values)]
-    return np.asarray(windows.values + _span(windows) * np.stack(details))
-
-
-def _span(windows: Windows) -> np.float32:
-    return np.float32((windows.white or windows.values.max()) - windows.black or 1)
-
-
-def _shares(windows: Windows, values: Real) -> Real:
-    """Of white."""
-    return np.asarray((values - np.float32(windows.black)) / _span(windows))
-
-
-def deconvolved(windows: Windows, psf: Array, error: float = _ERROR) -> Real:
-    kernel = place(psf / psf.sum())
-    schedule = [_Quick.usual_weight] * _Quick.iterations
-    darkest = min(windows.black, windows.values.min())
-
-    def restored(values: Real, seen: Mask) -> Real:
-        stray = error**2 * float(squared_contrast(values[None], reaches_far=False).mean())
-        sigma = math.sqrt(windows.sigma**2 + windows.grain**2 + stray) / _UNIT
-        burnt = (_shares(windows, values[None]) > _BURNT) & (windows.white is not None)
+    def restored(shown: Real, seen: Mask) -> Real:
+        burnt = (shown > BURNT) & (windows.white is not None)
         clipped = burnt if 0 < burnt.mean() < 1 else None
-        usable = seen if seen.any() else None
-        operator = make_operator(kernel, values.shape, "open", usable, clipped)
-        data, noise = operator.embed(values[None] / _UNIT), Noise.even([sigma], 2)
-        threshold = detail_threshold(operator, operator.extend(data), noise)
-        floor = np.full((1, 1, 1), darkest / _UNIT, np.float32)
-        problem = Problem(operator, data, noise, threshold=threshold, darkest=floor)
+        operator = make_operator(kernel, seen.shape, "open", seen if seen.any() else None, clipped)
+        values = np.asarray(curve.to_light(shown) if is_in_light else shown, np.float32)
+        problem = Problem(
+            operator,
+            operator.embed(values),
+            Noise.even([sigma], 2),
+            tones=Tones(0.0, 1.0),
+            conditions=under_white_noise(shown, sigma, kernel, _ERROR, is_linear=is_in_light),
+        )
         if clipped is not None:
-            sides, bounds = map(operator.pad, (clipped.astype(np.int8), clipped * values / _UNIT))
+            sides, bounds = map(operator.pad, (clipped.astype(np.int8), clipped * values))
             problem = replace(problem, bound_sides=sides, bounds=bounds)
-        return np.asarray(run(_Quick, problem, SolverSettings(), schedule)[0] * _UNIT)
+        image = run(Unrolled, problem, SolverSettings(), [1.0])[0]
+        return np.asarray(curve.from_light(image) if is_in_light else image, np.float32)
 
-    images = np.stack(list(map(restored, windows.values, windows.trusted)))
-    return images.clip(darkest, windows.white)
+    pairs = zip(tones.levels(windows.values)[:, None], windows.trusted, strict=True)
+    images = np.stack([restored(*pair) for pair in pairs])
+    darkest = min(windows.black, windows.values.min())
+    return np.asarray(tones.from_levels(images).clip(darkest, windows.white), "f4")
+
+
+def rolling_sketch(windows: Windows, poses: Poses, frame: Shape, *, is_in_light: bool) -> Real:
+    """Each tile under its own path. The windows are at full size, and cut from that frame."""
+    tiles = cover(windows.size, _TILE_SIDE, np.full(2, _TILE_OVERLAP), periodic=False)
+
+    def restored(number: int, tile: Tile) -> Real:
+        index = (slice(number, number + 1), *tile.read.index[-2:])
+        part = replace(windows, values=windows.values[index], trusted=windows.trusted[index])
+        centre = windows.corners[number] + tile.kept.corner + np.divide(tile.kept.size, 2)
+        return sketch(part, poses.kernel_at(frame, None, centre).weights, is_in_light=is_in_light)
+
+    images = [
+        cross_faded(((tile, restored(number, tile)) for tile in tiles), (1, *windows.size))
+        for number in range(len(windows.values))
+    ]
+    return np.concatenate(images, dtype=np.float32)
+
+
+def varying_sketch(windows: Windows) -> tuple[Real, Real]:
+    """By the restorer; and the blur's radius that it reads at each place."""
+    readings = [read(each[None]) for each in windows.tones.levels(windows.values)]
+    details, _, radii = (np.concatenate(each) for each in zip(*readings, strict=True))
+    return windows.values + np.float32(windows.tones.span) * details, radii

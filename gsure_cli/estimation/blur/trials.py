@@ -9,20 +9,24 @@ import numpy as np
 from gsure_cli.estimation.blur.candidates import BlurFeatures, Candidate
 from gsure_cli.estimation.blur.evidence import LENSES, cost, price
 from gsure_cli.estimation.blur.pyramid import reduction
-from gsure_cli.estimation.blur.sharpness import steepness
-from gsure_cli.estimation.blur.sketch import sketch, varying_sketch
-from gsure_cli.estimation.blur.support import centred, extent, likeness, rescaled
+from gsure_cli.estimation.blur.sharpness import looks
+from gsure_cli.estimation.blur.sketch import rolling_sketch, sketch, varying_sketch
+from gsure_cli.estimation.blur.support import POINT, centred, extent, likeness, rescaled
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.operators.kernel import principal_axes
 from gsure_cli.operators.named_psf import SHAKE, VARYING
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.threads import parallel_map
 
-_PIXELS = 170_000
-# So many of a family are tried, and of all named blurs, in order of their evidence.
-_OF_A_FAMILY, _NAMED = {"disk": 2}, 4
+_PIXELS = 125_000
+# So many of a family are tried, if not one.
+_OF_A_FAMILY = {"disk": 2}
+# So many named blurs are tried in all, in order of their evidence.
+_NAMED = 3
 # In nats a pixel. Evidence counts in proportion up to this, and then by its logarithm.
 _SMALL_EVIDENCE = 0.004
+#: Where a row of facts has the evidence, before and after its price.
+EVIDENCES = slice(10, 12)
 
 
 class _Entry(NamedTuple):
@@ -36,28 +40,27 @@ class _Entry(NamedTuple):
 @dataclass(frozen=True)
 class Trials:
     windows: Windows
+    #: The first is the restorer's, which also shows how blurred the picture is.
     blurs: list[Candidate]
     #: For each blur: the windows, restored; and a row of what else is known of it.
     sketches: list[Real]
     facts: Array
-    #: Less the price of a free-form kernel.
-    evidences: list[float]
 
 
 def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> Trials:
     """Of named blurs, only the likeliest are tried: in linear light and without."""
 
+    blurs = [each for each in blurs if each.kind != VARYING]
+
     def drawn(blur: Candidate) -> Array:
         return rescaled(blur.weights if blur.name else centred(blur.weights), reduction(level))
 
-    reach = max(extent(drawn(each)) for each in blurs)
+    reach = max((extent(drawn(each)) for each in blurs), default=1)
     domains = [e.windows(level, reach, _PIXELS) for e in (features.values, features.light) if e]
     windows = domains[0]
     unblurred = parallel_map(lambda seen: min(cost(seen, each) for each in LENSES), domains)
 
     def entered(blur: Candidate) -> _Entry:
-        if blur.kind == VARYING:
-            return _Entry(blur, blur.weights, 0.0)
         psf, domain = drawn(blur), int(blur.is_in_light)
         return _Entry(blur, psf, unblurred[domain] - cost(domains[domain], psf))
 
@@ -65,19 +68,20 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
     named = _likeliest([each for each in entries if each.blur.name])
     if features.light:
         named += parallel_map(entered, [replace(each.blur, is_in_light=True) for each in named])
+    named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
     entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
 
     def sketched(entry: _Entry) -> Real:
-        if entry.blur.kind == VARYING:
-            return varying_sketch(windows)
-        return sketch(windows, entry.psf, domains[1] if entry.blur.is_in_light else None)
+        poses, is_in_light = entry.blur.poses, entry.blur.is_in_light
+        if poses:
+            return rolling_sketch(windows, poses, features.values.size, is_in_light=is_in_light)
+        return sketch(windows, entry.psf, is_in_light=is_in_light)
 
-    sketches = parallel_map(sketched, entries)
-    paid = [e.evidence - (e.blur.kind == SHAKE) * price(windows, e.psf) for e in entries]
-    return Trials(
-        windows, [e.blur for e in entries], sketches, _facts(windows, entries, paid), paid
-    )
+    sketches, (restored, radii) = parallel_map(sketched, entries), varying_sketch(windows)
+    entries = [_Entry(Candidate(VARYING, POINT), POINT, 0.0), *entries]
+    facts = _facts(features, windows, entries, looks(windows, radii))
+    return Trials(windows, [each.blur for each in entries], [restored, *sketches], facts)
 
 
 def _likeliest(entries: list[_Entry]) -> list[_Entry]:
@@ -86,24 +90,30 @@ def _likeliest(entries: list[_Entry]) -> list[_Entry]:
         kind = entry.blur.kind
         if sum(each.blur.kind == kind for each in kept) < _OF_A_FAMILY.get(kind, 1):
             kept.append(entry)
-    return kept[: _NAMED - 1]
+    return kept[:_NAMED]
 
 
-def _facts(windows: Windows, entries: list[_Entry], paid: list[float]) -> Array:
+def _facts(
+    features: BlurFeatures, windows: Windows, entries: list[_Entry], of_picture: list[float]
+) -> Array:
+    paid = [e.evidence - (e.blur.kind == SHAKE) * price(windows, e.psf) for e in entries]
     first = max(range(len(entries)), key=lambda n: (entries[n].blur.kind != VARYING, paid[n]))
-    of_picture = [min(steepness(windows), 1), np.log(windows.sigma + windows.grain + 1e-3)]
 
     def row(entry: _Entry, own: float) -> list[float]:
-        kinds = (entry.blur.kind == each for each in (SHAKE, "disk", "motion", VARYING))
+        kinds = (entry.blur.kind == each for each in (VARYING, SHAKE, "disk", "motion"))
         gains = [entry.evidence, own, paid[first], paid[first] - own]
         return [
             *kinds,
+            entry.blur.weights is features.trail,
             entry.blur.is_in_light,
             *np.log1p(principal_axes(entry.psf)[:2]),
             np.log(np.square(entry.psf).sum()),
             likeness(entry.psf, entries[first].psf),
             *np.arcsinh(np.divide(gains, _SMALL_EVIDENCE)),
             *of_picture,
+            *features.subject,
         ]
 
-    return np.array(list(map(row, entries, paid)), np.float32)
+    # Evidence is of one kernel for all places, so a roll is left to the judge alone.
+    sources = (first if each.blur.poses else n for n, each in enumerate(entries))
+    return np.array([row(entries[n], paid[n]) for n in sources], np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.given import FITTED, Psf
+from gsure_cli.estimation.blur.sharpness import nearness_to_middle
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.regions import Region
 from gsure_cli.image.tones import Tones
@@ -24,8 +25,6 @@ _LEAST_SIDE, _LEAST_SIDE_OF_REGION = 400, 96
 _MOST_PIXELS = 1_500_000
 # In the survey's pixels: the radius from which a place is blurred.
 _BLURRED = 2.0
-# As a share of each side: the deviation of where the subject lies.
-_SUBJECT = 0.2
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,7 @@ def survey(observation: Observation, tones: Tones, least_side: int) -> Survey:
     # A flat place shows no blur, so each counts by its slope.
     grey = source(Region.whole(size)).mean(axis=0)
     slopes = ndimage.gaussian_gradient_magnitude(grey, 2) + np.float32(1e-9)
-    # A soft background is wanted, and the subject mostly lies near the middle.
-    down, across = (np.exp(-((np.linspace(-0.5, 0.5, n) / _SUBJECT) ** 2) / 2) for n in size)
-    slopes *= down[:, None] * across
+    slopes *= nearness_to_middle(size)
     blurred = slopes * (radii > _BLURRED)
     radius = float((blurred * radii).sum() / (blurred.sum() or 1))
     return Survey(float(blurred.sum() / slopes.sum()), zoom * radius)

@@ -1,12 +1,13 @@
 """Windows of a picture on a padded grid, where blur is a product of spectra."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage
 
 from gsure_cli.estimation.blur.lettering import lightness
+from gsure_cli.image.tones import Tones
 from gsure_cli.operators.fourier import Fourier, fast_length
 from gsure_cli.operators.windowed import fade_across_margin, fill_likeliest
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape, Spectrum
@@ -28,10 +29,19 @@ class Windows:
     #: The values of no light and of white, if there is one.
     black: float = 0.0
     white: float | None = None
+    #: Where each lies in the copy that it was cut from.
+    corners: Array = field(default_factory=lambda: np.zeros((1, 2), int))
 
     @property
     def size(self) -> Shape:
         return self.values.shape[1:]
+
+    @cached_property
+    def tones(self) -> Tones:
+        """As networks are shown them. Without a white, they go by their own range."""
+        if self.white is not None:
+            return Tones(self.black, self.white - self.black)
+        return Tones(float(self.values.min()), float(np.ptp(self.values)) or 1.0)
 
     @cached_property
     def lightness(self) -> int:
@@ -99,20 +109,20 @@ class View:
 
     def correlation(self, product: Array, shape: Shape) -> Real:
         """From a product of spectra, the lags that a centred array of this shape holds."""
-        field = self.image(product.astype(np.complex64))
+        grid = self.image(product.astype(np.complex64))
         lags = (np.arange(n) - n // 2 for n in shape)
         rows, columns = (lag % n for lag, n in zip(lags, self.shape, strict=True))
-        return field[np.ix_(rows, columns)] * np.float32(field.size**0.5)
+        return grid[np.ix_(rows, columns)] * np.float32(grid.size**0.5)
 
 
 def transfer(kernel: Array, shape: Shape) -> Spectrum:
     """Of convolution with a kernel whose origin is index `n // 2`, and which fits the grid."""
-    field = np.zeros(shape, np.float32)
+    grid = np.zeros(shape, np.float32)
     rows, columns = (
         (np.arange(n) - n // 2) % size for n, size in zip(kernel.shape, shape, strict=True)
     )
-    field[np.ix_(rows, columns)] = kernel * field.size**0.5
-    return Fourier(shape).spectrum(field)
+    grid[np.ix_(rows, columns)] = kernel * grid.size**0.5
+    return Fourier(shape).spectrum(grid)
 
 
 @lru_cache(maxsize=16)

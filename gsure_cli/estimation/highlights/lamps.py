@@ -13,9 +13,6 @@ _WIDEST = 11
 _RAISED, _CORE_RAISED, _BRIGHT = 0.18, 0.55, 0.85
 # The layer takes in this many pixels of glow around a trail, and then fades out.
 _GLOW, _FADE = 3, 1.5
-# Their deviation over the scene's. Under the first they hardly matter; beyond the second, or this
-# share of the area, they are the subject: stars, say, or light print.
-_HIDING, _MOST_AREA = (0.3, 3.0), 0.15
 # Between these errors of the PSF, lamps move over into a layer of their own.
 _ERRORS_FOR_LAMPS = (0.3, 0.5)
 # Large pictures go in strips, which overlap by as far as the filters reach.
@@ -40,15 +37,6 @@ def lamps_apart(observation: Observation, psf_error: float) -> Real | None:
         return None
     lamps = lamp_layer(observation.filled(), observation.saturation)
     return None if lamps is None else lamps * np.float32(share)
-
-
-def hide_the_scene(lamps: Real, rest: Array) -> bool:
-    """Whether its blur is better judged without them: their steep trails pass for sharpness."""
-    step = max(round(rest.size**0.5 / 2000), 1)
-    lamps, rest = lamps[:, ::step, ::step], rest[:, ::step, ::step]
-    area = np.mean(lamps.max(axis=0) > _RAISED / 4 * lamps.max())
-    least, most = rest.std() * np.array(_HIDING)
-    return bool(area < _MOST_AREA and least < lamps.std() < most)
 
 
 def _lamps_in(values: Array, white: float) -> Real | None:

@@ -26,6 +26,8 @@ from gsure_cli.tuning.line_search import tidy
 _LOOSE_FIT = 0.9
 # The least `psf_error` if sharp parts were set aside, since some sharp texture is left beside them.
 _ERROR_BESIDE_SHARP = 0.2
+# The least `psf_error` under a rolling camera, since one path serves a whole tile.
+_ERROR_OF_POSES = 0.2
 # What smoothed the noise has blurred the picture too, by an unknown filter. This is the `psf_error`
 # if the finest noise is all gone.
 _ERROR_BY_SMOOTHING = 0.13
@@ -168,6 +170,9 @@ def _psf_error(
     is_plain_blur = options.scale == 1 and options.boundary == "open" and psf.kernel.ndim == 2
     if not is_plain_blur or options.counts_photons:
         return 0.0
+    if psf.poses:
+        # No one kernel's zeros hold over the frame.
+        return max(psf.least_error, _ERROR_OF_POSES)
     is_shake = psf.origin == SHAKE
     # The edges of burnt-out or crushed areas fill the zeros too, but the solvers allow for those.
     is_burnt = not is_shake and (whole.floor is not None or are_areas(sample.burnt_share))

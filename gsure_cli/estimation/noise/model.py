@@ -38,6 +38,11 @@ class NoiseModel:
     def working_sigmas(self) -> Array:
         return np.maximum(self.sigmas, self.floor)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether white noise is all that parts the data from the blurred scene."""
+        return self.spectrum.is_white and not self.psf_error
+
     def noting(self, finding: Finding) -> Self:
         return replace(self, findings=(*self.findings, finding))
 

@@ -51,7 +51,7 @@ class Unevenness:
         counted = np.interp(shown, _SIGNIFICANT, (0, 1))
         # A window on a strip's rim shows only part of its noise.
         widened = ndimage.maximum_filter(counted * (shown - 1), min(_WINDOWS[0]))
-        return np.square(1 + widened, dtype=np.float32)
+        return np.asarray(np.square(1 + widened), np.float32)
 
 
 def crossing_bands(size: Shape) -> list[Region]:

@@ -1,16 +1,23 @@
 import pytest
 
-from gsure_cli.estimation.blur.candidates import Candidate
-from gsure_cli.estimation.blur.choice import Rated, _plainest
+from gsure_cli.estimation.blur.choice import decide
 from gsure_cli.estimation.blur.forecast import Forecast
-from gsure_cli.estimation.blur.support import POINT
-from gsure_cli.operators.named_psf import VARYING, parse_psf
 
 
 @pytest.mark.parametrize(
-    ("gain", "harm", "taken"), [(1.7, 0.01, "disk"), (1.7, 0.4, VARYING), (1.1, 0.01, VARYING)]
+    ("gain", "blurred", "is_vouched", "takes", "stays_blurred"),
+    [
+        (3.0, 0.9, False, True, False),
+        (0.6, 0.9, False, True, True),
+        (0.5, 0.1, False, False, False),
+        (1.5, 0.1, False, True, False),
+        (-1.0, 0.9, False, False, True),
+        (-1.0, 0.9, True, True, True),
+        (-1.0, 0.1, True, False, False),
+    ],
 )
-def test_the_restorer_yields_to_a_psf_that_is_as_good_and_not_doubted(gain, harm, taken):
-    restorer = Rated(Candidate(VARYING, POINT), Forecast(2, 0.01, 1), 0)
-    disk = Rated(Candidate.named(parse_psf("disk:3")), Forecast(gain, harm, 1), 0.02)
-    assert _plainest([restorer, disk], [disk.blur.name]).blur.kind == taken
+def test_a_blurred_picture_must_gain_to_count_as_mended(
+    gain, blurred, is_vouched, takes, stays_blurred
+):
+    decided = decide([Forecast(gain, 0, 0)], blurred, is_vouched=is_vouched)
+    assert decided == (takes, stays_blurred)

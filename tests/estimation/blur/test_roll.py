@@ -1,0 +1,76 @@
+"""A camera that also rolls."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+import gsure_cli
+from benchmarks.common import add_noise, read_image
+from gsure_cli.operators.rolling import Poses
+from tests.helpers import ROOT, gain_db
+
+TIMES = np.linspace(-1, 1, 21)
+# Each is a shift down and across, and a roll.
+PATH = np.column_stack([5 * TIMES, 4 * TIMES**2 - 1.5, np.radians(1.2) * TIMES])
+
+
+def shaken(scene, path=PATH):
+    middle, total = (np.array(scene.shape) - 1) / 2, 0
+    for *shift, angle in path:
+        back = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        offset = middle - back @ (middle + shift)
+        total += ndimage.affine_transform(scene, back, offset, order=1, mode="reflect")
+    return total / len(path)
+
+
+def poses_of(path):
+    weights = np.zeros((len(path), 15, 13))
+    weights[np.arange(len(path)), *(np.rint(path[:, :2]).astype(int) + np.array([7, 6])).T] = 1
+    return Poses(weights / len(path), path[:, 2])
+
+
+@pytest.mark.parametrize("place", [(20, 25), (75, 190), (130, 30)])
+def test_each_place_has_the_path_that_turning_the_picture_gives(place):
+    path, point = np.column_stack([PATH[:, :2].round(), PATH[:, 2]]), np.zeros((151, 221))
+    point[place] = 1
+    kernel = poses_of(path).kernel_at(point.shape, None, np.add(place, 0.5))
+    drawn, true = (
+        ndimage.gaussian_filter(each, 1)
+        for each in (ndimage.convolve(point, kernel.weights), shaken(point, path))
+    )
+    assert np.corrcoef(drawn.ravel(), true.ravel())[0, 1] > 0.99
+
+
+def test_a_roll_is_found_saved_and_repeated(gsure):
+    cat = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)
+    truth = np.block([[cat, cat[:, ::-1]], [cat[::-1], cat[::-1, ::-1]]])[30:370, 60:440]
+    photo = add_noise(255 * shaken((truth / 255) ** 2.2) ** (1 / 2.2), 1, 0).round().clip(0, 255)
+    Image.fromarray(photo.astype(np.uint8)).save("in.png")
+    log = json.loads(gsure("deblur in.png -o a.png --json --report --save-psf k.npz").stdout)
+    assert log["psf"]["roll"] == pytest.approx(2.2, abs=0.8)
+    result, inner = read_image(Path("a.png")), np.s_[20:-20, 20:-20]
+    shifts = np.indices((5, 5)).reshape(2, -1).T - 2
+    gains = (gain_db(photo[inner], np.roll(result, e, (0, 1))[inner], truth[inner]) for e in shifts)
+    assert max(gains) > 2
+    assert Path("k.npz").read_bytes() == Path("a.png.psf.npz").read_bytes()
+    gsure(log["repeat"].removeprefix("gsure").replace("-o a.png", "-o b.png"))
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"other": np.ones(3)},
+        {"weights": np.ones((3, 3)), "angles": np.zeros(3)},
+        {"weights": np.ones((2, 3, 3)), "angles": np.array([0, 1.5])},
+        {"weights": np.full((1, 3, 3), np.nan), "angles": np.zeros(1)},
+    ],
+)
+def test_another_archive_is_refused(tmp_path, arrays):
+    np.savez(path := tmp_path / "k.npz", **arrays)
+    with pytest.raises(gsure_cli.GsureError, match=r"k\.npz: it holds no camera poses"):
+        gsure_cli.deblur(np.eye(40), path)
