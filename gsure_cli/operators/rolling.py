@@ -63,10 +63,10 @@ class Poses:
 
     @property
     def degrees(self) -> float:
-        """From the least roll to the greatest, without the rarest twentieth on either side."""
+        """Twice the range of the middle half, which is the whole range of a steady roll."""
         shares = self.weights.sum(axis=(1, 2))
-        ends = np.quantile(self.angles, (0.05, 0.95), weights=shares, method="inverted_cdf")
-        return float(np.degrees(np.ptp(ends)))
+        ends = np.quantile(self.angles, (0.25, 0.75), weights=shares, method="inverted_cdf")
+        return float(np.degrees(2 * np.ptp(ends)))
 
 
 def phases(shifts: Array, grid: Shape) -> Array:

@@ -81,8 +81,9 @@ def inspect(plane: Plane, plan: Plan, psf: Psf | None, listener: Listener = igno
     if is_blind:
         # With no PSF to test them by, defects cannot be told from fine detail.
         return observation if options.scale == 1 else replace(observation, kept=None)
+    # Under a roll, no one kernel says how sharp a place may be.
     optics = Optics.of(
-        psf.kernel if psf else None,
+        psf.kernel if psf and not psf.poses else None,
         psf.curve if psf else None,
         counts_photons=options.counts_photons,
     )

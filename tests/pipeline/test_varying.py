@@ -34,7 +34,11 @@ def test_the_blurred_part_gains_and_the_sharp_one_stays():
 
 
 def test_auto_turns_to_it_only_where_it_may_and_must():
-    photo, truth = half_in_focus()
+    truth = half_in_focus()[1]
+    missed = ndimage.convolve(truth**2.2, kernel("disk:3.5")).clip(0) ** (1 / 2.2)
+    # The subject, in the middle, is what is out of focus.
+    is_subject = np.hypot(*np.indices(truth.shape) - 120.0) < 85
+    photo = add_noise(np.where(is_subject, missed, truth), 1, 0).round().clip(0, 255).astype("u1")
     assert gsure_cli.deblur(photo).psf["kind"] == "varying"
     assert gsure_cli.deblur(photo, learned="off").learned is None
     assert gsure_cli.deblur(truth.astype(np.uint8)).learned is None

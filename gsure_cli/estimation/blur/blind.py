@@ -36,8 +36,10 @@ _SEGMENT = 128
 _ROWS_AT_ONCE = 256
 # A kernel must leave this many of its widths of the picture to be measured on.
 _KERNEL_WIDTHS = 3
-# The least errors of a named PSF that `auto` finds, and of a free-form one.
-_NAMED_ERROR, _SHAKE_ERROR = 0.05, 0.2
+# The least error of a PSF that `auto` finds, by its kind. No real streak is quite straight.
+_ERRORS = {SHAKE: 0.2, "motion": 0.3}
+# That of a round one, and of one whose family was named.
+_ROUND_ERROR = 0.05
 # A real blur changes over the frame. These sides, in pixels, have at least these errors.
 _TURNING_ERRORS = (520, 780), (0, 0.35)
 _REMEDY = "name the blur, as in --psf disk:4, or give a kernel file"
@@ -101,7 +103,7 @@ def find_psf(
         psf = named(SHARP, note, kind=UNKNOWN) if choice.stays_blurred else named(SHARP)
         return replace(psf, next_best=next_best)
 
-    blur, forecast = choice.taken
+    blur, forecast = choice.taken.blur, choice.taken.forecast
     if blur.kind == VARYING:
         psf = survey().as_psf()
     elif blur.poses:
@@ -131,7 +133,8 @@ def _least_error(
     if blur.kind == VARYING or blur.poses or is_vouched:
         return 0.0
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
-    return max(_NAMED_ERROR if blur.name else _SHAKE_ERROR, turning)
+    is_told = blur.name and len(unknown.kinds) == 1
+    return max(_ROUND_ERROR if is_told else _ERRORS.get(blur.kind, _ROUND_ERROR), turning)
 
 
 def gather_features(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from gsure_cli.estimation.blur.candidates import PATHS_SHARE, BlurFeatures, Candidate
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, chance_of_blur, forecasts
+from gsure_cli.estimation.blur.pyramid import reduction
 from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
-from gsure_cli.estimation.blur.sharpness import is_negligible
+from gsure_cli.estimation.blur.sharpness import is_negligible, typical_radius
 from gsure_cli.estimation.blur.support import is_connected
 from gsure_cli.estimation.blur.trials import try_out
+from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.learned.judge import halvings
 from gsure_cli.operators.named_psf import SHAKE
 
@@ -32,6 +35,8 @@ _CLEAR_GAIN = 0.3
 _LIKELY = 0.5
 # In dB: a plainly blurred picture that gains less is still blurred.
 _MENDING_GAIN = 1.0
+# So is one that keeps a blur of this radius, in the pixels of that copy.
+_MOST_RADIUS_LEFT = 3.2
 # In dB: from this gain on, no roll is sought.
 _GOOD_GAIN = 3.0
 # In dB. The forecast was fitted without rolls, and underrates one by about this much.
@@ -43,6 +48,9 @@ _LEAST_SIGNAL = 1.25
 class Rated(NamedTuple):
     blur: Candidate
     forecast: Forecast
+    #: What it gives, and the level that it was tried on.
+    sketch: Windows
+    level: int
 
 
 @dataclass(frozen=True)
@@ -101,6 +109,9 @@ def choose_blur(features: BlurFeatures) -> Choice:
     takes, _ = decide(ranked, max(plainly, blurred[0]), is_vouched=is_vouched)
     _, stays_blurred = decide(ranked, plainly, is_vouched=is_vouched)
     taken = ranking[0] if takes else None
+    if taken and taken.sketch.white is not None and plainly > _LIKELY and not stays_blurred:
+        left = typical_radius(taken.sketch) * reduction(_overview(features) - taken.level)
+        stays_blurred = left > _MOST_RADIUS_LEFT
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
     return Choice(taken, next(others, None), stays_blurred)
 
@@ -110,7 +121,8 @@ def _rated(
 ) -> list[Rated]:
     """Beside the winner so far."""
     trials = try_out(features, level, [*blurs, *(each.blur for each in ranking[:1])])
-    return list(map(Rated, trials.blurs, forecasts(trials)))
+    sketches = (replace(trials.windows, values=each) for each in trials.sketches)
+    return list(map(Rated, trials.blurs, forecasts(trials), sketches, repeat(level)))
 
 
 def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) -> list[Rated]:

@@ -34,6 +34,11 @@ def looks(windows: Windows, radii: Real) -> list[float]:
     ]
 
 
+def typical_radius(windows: Windows) -> float:
+    """Of the blur at the edges, as the restorer reads it."""
+    return float(np.expm1(_at_edges(varying_sketch(windows)[1], _slopes(windows), (0.5,))[0]))
+
+
 def subject_blur(pyramid: Pyramid) -> list[float]:
     """How much more blurred the middle is than the rest, in its sharper and its typical edges."""
     level = pyramid.level_of(_OVERVIEW_PIXELS)

@@ -45,7 +45,7 @@ def sketch(windows: Windows, psf: Array, *, is_in_light: bool) -> Real:
             conditions=under_white_noise(shown, sigma, kernel, _ERROR, is_linear=is_in_light),
         )
         if clipped is not None:
-            sides, bounds = map(operator.pad, (clipped.astype(np.int8), clipped * values))
+            sides, bounds = operator.pad(clipped.astype(np.int8)), operator.pad(clipped * values)
             problem = replace(problem, bound_sides=sides, bounds=bounds)
         image = run(Unrolled, problem, SolverSettings(), [1.0])[0]
         return np.asarray(curve.from_light(image) if is_in_light else image, np.float32)

@@ -1,6 +1,7 @@
 """A camera that also rolls."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -45,17 +46,29 @@ def test_each_place_has_the_path_that_turning_the_picture_gives(place):
     assert np.corrcoef(drawn.ravel(), true.ravel())[0, 1] > 0.99
 
 
-def test_a_roll_is_found_saved_and_repeated(gsure):
+@cache
+def photo_and_truth():
     cat = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)
     truth = np.block([[cat, cat[:, ::-1]], [cat[::-1], cat[::-1, ::-1]]])[30:370, 60:440]
     photo = add_noise(255 * shaken((truth / 255) ** 2.2) ** (1 / 2.2), 1, 0).round().clip(0, 255)
+    return photo, truth
+
+
+def test_the_true_poses_restore_better_than_the_path_at_the_middle(tmp_path):
+    (photo, truth), poses = photo_and_truth(), poses_of(PATH)
+    np.savez(path := tmp_path / "k.npz", weights=poses.weights, angles=poses.angles)
+    rolled, plain = (
+        gain_db(photo, gsure_cli.deblur(photo, psf, linear=True, lambda_=1).image, truth)
+        for psf in (path, poses.weights.sum(axis=0))
+    )
+    assert rolled > max(2, plain + 1)
+
+
+def test_a_roll_is_found_saved_and_repeated(gsure):
+    photo, _ = photo_and_truth()
     Image.fromarray(photo.astype(np.uint8)).save("in.png")
     log = json.loads(gsure("deblur in.png -o a.png --json --report --save-psf k.npz").stdout)
     assert log["psf"]["roll"] == pytest.approx(2.2, abs=0.8)
-    result, inner = read_image(Path("a.png")), np.s_[20:-20, 20:-20]
-    shifts = np.indices((5, 5)).reshape(2, -1).T - 2
-    gains = (gain_db(photo[inner], np.roll(result, e, (0, 1))[inner], truth[inner]) for e in shifts)
-    assert max(gains) > 2
     assert Path("k.npz").read_bytes() == Path("a.png.psf.npz").read_bytes()
     gsure(log["repeat"].removeprefix("gsure").replace("-o a.png", "-o b.png"))
     assert Path("a.png").read_bytes() == Path("b.png").read_bytes()

@@ -6,6 +6,7 @@ import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel, lettering, read_image
 from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
 from gsure_cli.estimation.blur.support import likeness
+from gsure_cli.operators.kernel import effective_sigma
 from tests.helpers import ROOT, UNTUNED, observe, observe_open, photograph, scene
 
 
@@ -82,7 +83,8 @@ def test_a_clipped_colour_is_no_lamp_and_does_not_favour_shake():
     vivid = read_image(ROOT / "sample_images" / "cat.png")[:220, 100:] * [1.5, 1, 0.6]
     result = gsure_cli.deblur(capture(observe_open(vivid, kernel("gaussian:1.6"))[0], 0), **UNTUNED)
     assert result.saturated_share > 0.2
-    assert result.psf.get("sigma") == pytest.approx(1.6, rel=0.1)
+    assert result.psf["kind"] in ("gaussian", "disk")
+    assert effective_sigma(result.kernel) == pytest.approx(1.6, rel=0.1)
 
 
 def test_a_bent_streak_is_not_trusted_unless_its_family_is_named():
