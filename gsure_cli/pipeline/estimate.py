@@ -64,7 +64,7 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
         if not (white := nominal_white(inputs.image)):
             raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
         changes["curve"] = Srgb(white)
-    elif plan.linear is None and (curve := _curve_after_given_blur(inputs, plan, psfs[0])):
+    elif plan.linear is None and (curve := _curve_after_blur(inputs, plan, psfs[0])):
         changes["curve"] = curve
     return [
         replace(psf, kernel=psf.kernel.on_voxels(inputs.microscope.voxel), **changes)
@@ -72,10 +72,10 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
     ]
 
 
-def _curve_after_given_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
-    """Only an unsigned type says where white is. A search for the blur has decided already."""
+def _curve_after_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
+    """Only an unsigned type says where white is. A search that chose linear light is believed."""
     image = inputs.image
-    if not inputs.is_psf_given or image.pixels.dtype.kind != "u" or psf.kernel.is_point:
+    if psf.curve or image.pixels.dtype.kind != "u" or psf.kernel.is_point:
         return None
     if not (white := nominal_white(image)):
         return None

@@ -51,7 +51,8 @@ class Unrolled(SinglePass):
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
-        return cls.one_iteration((1.0, 0.5, 4.0), 1.4)
+        # The risk often asks for less than 1, where the true error rises.
+        return cls.one_iteration((1.0, 1.0, 4.0), 1.4)
 
     def restored(self, weight: float) -> Real:
         problem, operator = self.problem, self.problem.operator

@@ -25,7 +25,8 @@ def defocused(picture, radius):
 
 def test_the_weights_stay_within_their_budget():
     sizes = {path.stem: path.stat().st_size for path in WEIGHTS.glob("*.onnx")}
-    assert set(sizes) == {"judge", "restorer", "upscaler", "unrolled", "unrolled1", "unrolled2"}
+    stages = {"unrolled1", "unrolled2", "unrolled3"}
+    assert set(sizes) == {"judge", "restorer", "upscaler", "unrolled", *stages}
     assert sum(sizes.values()) < 12e6
 
 
