@@ -53,7 +53,9 @@ def sketch(windows: Windows, psf: Array, *, is_in_light: bool) -> Real:
     pairs = zip(tones.levels(windows.values)[:, None], windows.trusted, strict=True)
     images = np.stack([restored(*pair) for pair in pairs])
     darkest = min(windows.black, windows.values.min())
-    return np.asarray(tones.from_levels(images).clip(darkest, windows.white), "f4")
+    values = tones.from_levels(images).clip(darkest, windows.white)
+    # What was not seen has no input to be judged against.
+    return np.asarray(np.where(windows.trusted, values, windows.values), np.float32)
 
 
 def rolling_sketch(windows: Windows, poses: Poses, frame: Shape, *, is_in_light: bool) -> Real:
