@@ -29,6 +29,8 @@ _MOST_UNEXPLAINED = 0.15
 _UNPINNED = dict.fromkeys(["lambda_", "iterations", "threshold", "max_iterations"]) | {
     "strength": 1.0
 }
+# Structure that is left does not speak against a PSF on which so many stars agree.
+_MANY_STARS = 12
 # A named PSF that was found fits closely up to this `psf_error`.
 _SMALL_PSF_ERROR = 0.1
 # A volume's even background is dropped if this share fails.
@@ -87,7 +89,9 @@ def settle(
         return observation, tuned_by(options)
     # A pin has no say in whether the PSF stays.
     trial = tuned_by(options.model_copy(update=_UNPINNED))
-    if trial.tuning.unexplained > _MOST_UNEXPLAINED or trial.tuning.leaves_structure:
+    is_well_measured = psf.description.get("count", 0) >= _MANY_STARS
+    leaves_structure = trial.tuning.leaves_structure and not is_well_measured
+    if trial.tuning.unexplained > _MOST_UNEXPLAINED or leaves_structure:
         return settle(plane, plan, narrower(psf, options, observation.size), listener)
     is_same = all(getattr(options, name) == value for name, value in _UNPINNED.items())
     return observation, trial if is_same else tuned_by(options)

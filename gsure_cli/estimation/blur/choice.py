@@ -41,6 +41,8 @@ _MOST_RADIUS_LEFT = 3.2
 _GOOD_GAIN = 3.0
 # In dB. The forecast was fitted without rolls, and underrates one by about this much.
 _UNDERRATED = 1.5
+# In pixels. On a smaller copy the forecast is no guide, so `auto` drops what would need one.
+_LEAST_JUDGED_SIDE = 160
 # Below this many noise variances a picture shows nothing to judge by.
 _LEAST_SIGNAL = 1.25
 
@@ -83,8 +85,12 @@ def propose(features: BlurFeatures) -> dict[int, list[Candidate]]:
         # Lines of print repeat, and a kernel in several pieces has learnt that. A path is one.
         if features.may_be_print and not each.name and not is_connected(each.weights):
             continue
+        level = 2 * halvings(each.extent)
+        is_too_small = level and min(features.values.size) * reduction(level) < _LEAST_JUDGED_SIDE
+        if is_too_small and len(features.kinds) > 1:
+            continue
         if each.kind in features.kinds and not is_negligible(each.weights):
-            levels.setdefault(2 * halvings(each.extent), []).append(each)
+            levels.setdefault(level, []).append(each)
     return dict(sorted(levels.items()))
 
 
