@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from gsure_cli.errors import GsureError, UsageError
 
 if TYPE_CHECKING:
-    from gsure_cli._api import Progress, Result, deblur, denoise, restore, upscale
+    from gsure_cli._api import Progress, Result, deblur, denoise, merge, restore, upscale
 
 __all__ = [
     "GsureError",
@@ -15,6 +15,7 @@ __all__ = [
     "__version__",
     "deblur",
     "denoise",
+    "merge",
     "restore",
     "upscale",
 ]

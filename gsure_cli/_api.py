@@ -2,12 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Never
 
 from numpy.typing import ArrayLike
 
 from gsure_cli.files.inputs import on_its_grid, read_inputs, with_scale_of_model
+from gsure_cli.files.sequences import FrameSequence, sources_of
 from gsure_cli.image.raster import Raster
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
@@ -17,10 +18,11 @@ from gsure_cli.pipeline.wording import verdict_in_words
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 from gsure_cli.runtime.threads import limit_threads
 
-__all__ = ["Progress", "Result", "deblur", "denoise", "restore", "upscale"]
+__all__ = ["Progress", "Result", "deblur", "denoise", "merge", "restore", "upscale"]
 
 #: An array, or the name of a file.
 Source = ArrayLike | os.PathLike[str]
+_NO_OPTIONS = ("frames", "progress", "others")
 Solver = Literal[
     "auto", "nonlocal", "unrolled", "dct", "multiscale", "curvature", "rl", "learned", "ssf", "pcd"
 ]
@@ -355,11 +357,107 @@ def restore(
     return _restore("restore", **locals())
 
 
+def merge(
+    frames: Source | Iterable[Source],
+    scale: float = 1,
+    *,
+    size: str | None = None,
+    psf: Source | Sequence[Source] | None = None,
+    base: int | None = None,
+    phase: Literal["center", "corner"] = "center",
+    strength: float = 1.0,
+    scene: Literal["auto", "photo", "sky", "fluorescence", "measurement"] = "auto",
+    learned: Literal["auto", "off"] = "auto",
+    sigma: float | Sequence[float] | str | None = None,
+    variance: float | None = None,
+    noise: Literal["auto", "gaussian", "poisson"] = "auto",
+    noise_spectrum: Sequence[float] | str | None = None,
+    gain: float | str | None = None,
+    offset: float | str | None = None,
+    saturation: float | Literal["auto", "off"] = "auto",
+    mask: Source | None = None,
+    defects: Literal["auto", "off"] = "auto",
+    nonnegative: bool = False,
+    linear: bool | Literal["auto"] | None = None,
+    boundary: Literal["open", "periodic"] = "open",
+    psf_error: float | str | None = None,
+    center_psf: bool = False,
+    psf_background: float | Literal["auto"] | None = None,
+    psf_voxel: Sequence[float] | None = None,
+    star_fwhm: float | str | None = None,
+    voxel: Sequence[float] | None = None,
+    solver: Solver = "auto",
+    strategy: Literal["global", "greedy", "lookahead"] | None = None,
+    criterion: Criterion | None = None,
+    lambda_: float | Sequence[float] | str | None = None,
+    iterations: int | str | None = None,
+    threshold: float | str | None = None,
+    max_iterations: int | None = None,
+    lookahead: int | None = None,
+    tune_once: bool = False,
+    probes: int = 1,
+    seed: int = 0,
+    wavelet: str = "haar",
+    levels: int = 3,
+    reference: Source | None = None,
+    axes: str | None = None,
+    dtype: str | None = None,
+    strict: bool = False,
+    max_pixels: float = 500e6,
+    threads: int | None = None,
+    progress: Listener | None = None,
+    **others: Never,
+) -> Result:
+    """Register several frames of one scene, add them up, and restore their sum.
+
+    Args:
+        frames: Arrays or the names of files, in their order; or one array or file that holds them
+            all, such as a video. The keywords that are not listed here are as in `deblur`, and
+            describe the sum.
+        scale: Above 1, it recovers the detail that lies between the frames' pixels.
+        size: As in `upscale`, like `phase`.
+        phase: Where each of the base's pixels lies on its block of the result.
+        psf: The blur of every frame, in the result's pixels. `"sharp"` gives the plain sum.
+        base: The frame, counted from 0, whose viewpoint and moment the result takes. The default
+            is the sharpest.
+        mask: Not zero at the bad pixels of every frame.
+
+    Returns:
+        As `deblur` does, with `frames` and `base`. The image has one frame's layout.
+
+    Example:
+        >>> import numpy as np
+        >>> generator = np.random.default_rng(0)
+        >>> clean = np.kron(generator.uniform(0, 255, (10, 12)), np.ones((8, 8)))
+        >>> views = [clean[n : n + 64, n : n + 80] for n in range(4)]
+        >>> result = merge([e + generator.normal(0, 8, e.shape) for e in views], psf="sharp", base=0)
+        >>> [round(each) for each in result.frames[3]["shift"]]
+        [-3, -3]
+        >>> bool(np.std(result.image - views[0]) < 5)
+        True
+    """
+    named = {name: value for name, value in locals().items() if name not in _NO_OPTIONS}
+    options, listener = _options("merge", others, named), progress or ignore
+    with limit_threads(options.threads):
+        _, inputs, options = FrameSequence(sources_of(frames), options).merged(listener)
+        return _checked(stages.restore(inputs, options, listener=listener), options)
+
+
+def _options(command: str, others: dict[str, Any], named: dict[str, Any]) -> Options:
+    given = {name: value for name, value in named.items() if value is not None}
+    return with_scale_of_model(validate(Options, given | others)).for_command(command)
+
+
+def _checked(result: Result, options: Options, depth: int = 3) -> Result:
+    if options.strict and result.verdict != GOOD:
+        warnings.warn(verdict_in_words(result), stacklevel=depth)
+    return result
+
+
 def _restore(
     command: str, image: ArrayLike, progress: Listener | None, others: dict[str, Any], **named: Any
 ) -> Result:
-    given = {name: value for name, value in named.items() if value is not None}
-    options = with_scale_of_model(validate(Options, given | others)).for_command(command)
+    options = _options(command, others, named)
     raster = Raster.from_array(image, options.axes)
     if (count := raster.pixels.size // raster.samples) > options.max_pixels:
         message = f"the image has {count} pixels, over max_pixels, which refuses only files"
@@ -370,6 +468,4 @@ def _restore(
         result = stages.restore(
             inputs, options, listener=progress or ignore, may_denoise=command == "restore"
         )
-    if options.strict and result.verdict != GOOD:
-        warnings.warn(verdict_in_words(result), stacklevel=3)
-    return result
+    return _checked(result, options, depth=4)

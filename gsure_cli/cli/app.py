@@ -15,12 +15,12 @@ from gsure_cli.runtime.interrupts import on_ending, repeat_dropped
 app = typer.Typer(
     name="gsure",
     cls=Group,
-    help="Deblur, upscale and denoise images, with the settings chosen from the image itself.",
+    help="Deblur, upscale, denoise and merge images, with the settings chosen from the images.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_RESTORING = (restore.restore, restore.deblur, restore.upscale, restore.denoise)
+_RESTORING = (restore.restore, restore.deblur, restore.upscale, restore.denoise, restore.merge)
 for _command in (*_RESTORING, tune.tune, compare.compare, degrade.degrade):
     app.command(cls=Command, epilog=EXAMPLES[_command.__name__])(as_command(_command))
 

@@ -21,6 +21,12 @@ _COMMANDS = {
         "gsure denoise photo.jpg",
         "gsure denoise frames/ --strength 0.7 -o clean/",
     ),
+    "merge": (
+        "gsure merge burst/ --report",
+        "gsure merge clip.mp4 --scale 2 --base 0 -o plate.png",
+        "gsure merge jupiter.ser -o jupiter.tif",
+        "gsure merge lights/ --psf sharp -o stacked.fits",
+    ),
     "tune": (
         "gsure tune frame01.tif --psf airy:fwhm=3 -o series.yaml",
         "gsure deblur series.yaml frames/ -o sharp/",

@@ -1,4 +1,4 @@
-"""`gsure restore`, `gsure deblur`, `gsure upscale` and `gsure denoise`."""
+"""The commands that write a restored picture."""
 
 from gsure_cli.cli.flags import Flags
 
@@ -27,6 +27,15 @@ def upscale(arguments: list[str], flags: Flags) -> bool:
 def denoise(arguments: list[str], flags: Flags) -> bool:
     """Remove noise and a codec's artefacts from an image that is not blurred."""
     return _restore("denoise", arguments, flags)
+
+
+def merge(arguments: list[str], flags: Flags) -> bool:
+    """Make one sharp, clean picture from a burst, a video or a night's frames.
+
+    All inputs are frames of one scene: files, a folder, a video, a SER capture or a stack over
+    time. With --scale it recovers the detail that lies between their pixels.
+    """
+    return _restore("merge", arguments, flags)
 
 
 def _restore(command: str, arguments: list[str], flags: Flags) -> bool:

@@ -23,6 +23,7 @@ from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
     checks_in_words,
     found_blurs,
+    frames_in_words,
     listed,
     networks_in_words,
     noise_in_words,
@@ -38,7 +39,12 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
     print_line("Outcome:", outcome_in_words(result))
-    said = {"Found:": found_blurs, "Network:": networks_in_words, "Noted:": notes}
+    said = {
+        "Merged:": frames_in_words,
+        "Found:": found_blurs,
+        "Network:": networks_in_words,
+        "Noted:": notes,
+    }
     said["Checked:"] = checks_in_words
     for label, in_words in said.items():
         for text in in_words(result):

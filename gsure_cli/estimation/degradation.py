@@ -138,7 +138,9 @@ class Degradation:
         level = local_level(level) if self.noise.gain or self.curve else level
         magnification = self.curve.slope(level) ** 2 if self.curve else 1
         variances = self.noise.variances(level, self.units.unit)
-        if self.noise.source == EXTENSION and part.variances is not None:
+        if part.has_uneven_depth:
+            variances = variances * np.where(part.seen_mask(), np.asarray(part.variances), 1)
+        elif self.noise.source == EXTENSION and part.variances is not None:
             variances = np.where(part.seen_mask(), part.variances / self.units.unit**2, variances)
         variances = np.maximum(variances * magnification * self.passed_power, LEAST_SIGMA**2)
         if self.unevenness:

@@ -5,15 +5,17 @@ import re
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.measured import MeasuredPsf
+from gsure_cli.files.exif import names_camera
+from gsure_cli.files.formats import PNG, TIFF
 from gsure_cli.files.mask_bits import flagged
 from gsure_cli.files.optics import stated_optics
-from gsure_cli.files.picture import Metadata
+from gsure_cli.files.picture import Metadata, Picture
 from gsure_cli.files.pixel_size import MICRON, PixelSize, pixel_size
 from gsure_cli.files.poses import holds_poses, read_poses
 from gsure_cli.files.psf import psf_sampling, read_psfs
@@ -24,12 +26,10 @@ from gsure_cli.learned.user_model import user_model
 from gsure_cli.operators.named_psf import is_psf_name, parse_named
 from gsure_cli.operators.shapes import FAMILIES, MAX_PSF_SIDE
 from gsure_cli.options.geometry import is_rectangle
-from gsure_cli.options.restoration import Options
+from gsure_cli.options.restoration import AnyOptions, Options
 from gsure_cli.pipeline.arrange import arranged
 from gsure_cli.pipeline.inputs import AnyPsf, Inputs
 from gsure_cli.runtime.arrays import Shape
-
-AnyOptions = TypeVar("AnyOptions", bound=Options)
 
 _SAME_SIZE = 0.01
 # Beyond this, one of the files has its unit wrong.
@@ -54,7 +54,7 @@ def read_inputs(image: Raster, options: Options, metadata: Metadata | None = Non
         microscope = microscope.matched_to(image.channel_count)
     microscope = replace(microscope, voxel=size.steps if size and size.unit == MICRON else None)
     psfs = tuple(psf for source in options.psfs for psf in _load_psfs(source))
-    reference, mask = _load_raster(options.reference, options), _load_mask(options)
+    reference, mask = _load_raster(options.reference, options), load_mask(options)
     reference = reference and reference.with_axes(options.axes)
     fits = metadata.fits if metadata else None
     inputs = Inputs(
@@ -71,6 +71,20 @@ def read_inputs(image: Raster, options: Options, metadata: Metadata | None = Non
     if size and size.is_depth_assumed and inputs.image.is_volume:
         inputs = replace(inputs, warnings=[f"input: {_assumed_depth(size)} --voxel"])
     return replace(inputs, selection=_load_selection(options, inputs.image.size))
+
+
+def inputs_of(picture: Picture, options: Options) -> Inputs:
+    inputs = read_inputs(picture.raster, options.for_size(picture.raster.size), picture.metadata)
+    warnings = [*(f"input: {note}" for note in picture.notes), *inputs.warnings]
+    is_bare = picture.raster.channels == 1 and not names_camera(picture.metadata.exif)
+    is_deep = picture.source in (TIFF.name, PNG.name) and picture.raster.pixels.itemsize > 1
+    return replace(
+        inputs,
+        warnings=warnings,
+        is_true_light=picture.is_developed,
+        is_scientific=inputs.is_scientific or (is_bare and is_deep),
+        is_bare_tiff=is_bare and picture.source == TIFF.name,
+    )
 
 
 def on_its_grid(inputs: Inputs, options: Options, metadata: Metadata | None = None) -> Inputs:
@@ -157,7 +171,7 @@ def _load_selection(options: Options, size: Shape) -> Selection | None:
     return Selection.of_image(levels * samples[-1] if raster.has_alpha else levels, size)
 
 
-def _load_mask(options: Options) -> Raster | None:
+def load_mask(options: Options) -> Raster | None:
     """A FITS file may say what its bits mean."""
     if not isinstance(options.mask, str):
         return _load_raster(options.mask, options)

@@ -17,3 +17,5 @@ class Camera:
     saturation: float | None = None
     #: A JPEG's steps for each DCT coefficient: of luminance, and then of chroma.
     quantisation: tuple[Array, ...] = ()
+    #: For a sum of frames: the sigma and the spectrum of what differs between its halves.
+    halves: tuple[float, tuple[float, ...]] | None = None

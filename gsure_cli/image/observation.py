@@ -42,6 +42,13 @@ class Observation:
     was_rounded: bool = False
     #: The value of white, in an unsigned type. Only a network is told.
     white: float | None = None
+    #: Whether it is a sum of frames. Its `variances` are then factors on the typical one.
+    is_merged: bool = False
+
+    @property
+    def has_uneven_depth(self) -> bool:
+        """Whether fewer frames may have gone into some pixels than into others."""
+        return self.is_merged and self.variances is not None
 
     @property
     def size(self) -> Shape:

@@ -8,9 +8,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError, describe_fault, is_out_of_memory
 from gsure_cli.files.calibration import with_calibration
-from gsure_cli.files.exif import names_camera
-from gsure_cli.files.formats import PNG, TIFF
-from gsure_cli.files.inputs import on_its_grid, read_inputs
+from gsure_cli.files.inputs import inputs_of, on_its_grid, read_inputs
 from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import read_picture
 from gsure_cli.image.storage import Storage
@@ -35,7 +33,8 @@ def naming_file(job: Job) -> Iterator[None]:
             cause = describe_fault(error)
         elif isinstance(error, UsageError) or not isinstance(error, GsureError):
             raise
-        raise GsureError(f"{job.source}: {cause.removeprefix(f'{job.source}: ')}") from None
+        name = job.namesake if job.frames else job.source
+        raise GsureError(f"{name}: {cause.removeprefix(f'{name}: ')}") from None
 
 
 def read_source(job: Job, options: Options) -> tuple[Picture, Inputs]:
@@ -45,17 +44,7 @@ def read_source(job: Job, options: Options) -> tuple[Picture, Inputs]:
     picture = replace(
         picture, raster=picture.raster.with_axes(job.options.axes or ("QYX" if is_cube else None))
     )
-    inputs = read_inputs(picture.raster, options.for_size(picture.raster.size), picture.metadata)
-    warnings = [*(f"input: {note}" for note in picture.notes), *inputs.warnings]
-    is_bare = picture.raster.channels == 1 and not names_camera(picture.metadata.exif)
-    is_deep = picture.source in (TIFF.name, PNG.name) and picture.raster.pixels.itemsize > 1
-    return picture, replace(
-        inputs,
-        warnings=warnings,
-        is_true_light=picture.is_developed,
-        is_scientific=inputs.is_scientific or (is_bare and is_deep),
-        is_bare_tiff=is_bare and picture.source == TIFF.name,
-    )
+    return picture, inputs_of(picture, options)
 
 
 def read_problem(job: Job) -> tuple[Picture, Inputs, JobOptions]:

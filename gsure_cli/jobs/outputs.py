@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import filterfalse
@@ -26,7 +27,9 @@ from gsure_cli.pipeline.result import Result
 
 
 def stem(job: Job) -> str:
-    name = "stdin" if job.namesake == STANDARD else split_name(job.namesake.absolute())[0]
+    path = Path(os.path.abspath(job.namesake))
+    name = path.name if os.path.isdir(path) and not is_store(path) else split_name(path)[0]
+    name = "stdin" if job.namesake == STANDARD else name
     return name if job.options.series is None else f"{name}_s{job.options.series}"
 
 
@@ -41,7 +44,11 @@ def destination(job: Job, default_name: str) -> Path:
     if job.is_piped:
         return STANDARD
     if given is None:
-        return (job.namesake.parent if job.namesake.name else Path(os.pardir)) / default_name
+        return (
+            Path(os.path.normpath(job.namesake / os.pardir)) / default_name
+            if job.namesake.name in ("", os.pardir)
+            else job.namesake.parent / default_name
+        )
     path = Path(given)
     is_folder = given.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
     if is_folder and not names_store(path):
@@ -80,13 +87,13 @@ def _ending(job: Job) -> str:
         return ending
     if job.options.quality:
         return JPEG.suffixes[0]
-    try:
-        format = detect_format(job.source)
-    except GsureError:
-        format = None  # reported when the job runs, so that the rest of a batch goes on
-    if format is JPEG and is_cmyk(on_disk(job.source)):
-        format = TIFF
-    return lossless_suffix(job.source, format, job.options.dtype)
+    for source in job.frames or [job.source]:
+        # A fault is reported when the job runs, so that the rest of a batch goes on.
+        with suppress(GsureError):
+            if format := detect_format(source):
+                format = TIFF if format is JPEG and is_cmyk(on_disk(source)) else format
+                return lossless_suffix(source, format, job.options.dtype)
+    return lossless_suffix(job.source, None, job.options.dtype)
 
 
 def psf_files(job: Job) -> list[Path]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from gsure_cli.files.inputs import with_scale_of_model
 from gsure_cli.files.names import SPEC_SUFFIXES
 from gsure_cli.files.reading import count_series
 from gsure_cli.files.streams import DASH, STANDARD
-from gsure_cli.jobs.sources import find_sources
+from gsure_cli.jobs.sources import Sources, find_sources, in_frame_order, is_merged
 from gsure_cli.operators.named_psf import is_psf_name
 from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.job import JobOptions
@@ -45,6 +46,8 @@ class Job:
     passed_over: tuple[Path, ...] = ()
     #: Where it lies within the folder that was named.
     subfolder: Path = Path()
+    #: For `merge`: the files that hold its frames. `source` is the first.
+    frames: tuple[Path, ...] = ()
 
     @property
     def is_piped(self) -> bool:
@@ -58,6 +61,8 @@ class Job:
     @property
     def namesake(self) -> Path:
         """The file that outputs are named after."""
+        if self.frames and os.path.isdir(self.options.input[0]):
+            return Path(os.path.normpath(self.options.input[0]))
         return self.spec if self.spec and self.is_simulated else self.source
 
     def accepts(self, result: Result) -> bool:
@@ -67,12 +72,12 @@ class Job:
         """The same job with absolute paths, for a process with another working folder."""
         options = self.options
         named = options.model_dump(include={*_PATH_KEYS, "degrade", "report"} - {"input"})
+        named |= {"input": list(options.input)} if self.frames else {}
         paths = _beside(Path(folder), named)
         paths["degrade"] = options.degrade and options.degrade.model_copy(update=paths["degrade"])
         spec = None if self.spec is None else folder / self.spec
-        return replace(
-            self, source=folder / self.source, spec=spec, options=options.model_copy(update=paths)
-        )
+        frames, options = tuple(folder / e for e in self.frames), options.model_copy(update=paths)
+        return replace(self, source=folder / self.source, spec=spec, options=options, frames=frames)
 
     def files_read(self) -> list[Path]:
         return list(map(Path, self.names_read()))
@@ -87,7 +92,7 @@ class Job:
             *(simulated if isinstance(simulated, list) else [simulated]),
         ]
         named += [options.reference, options.mask, options.region, options.model, self.spec]
-        return [str(each) for each in (self.source, *named) if each]
+        return [str(each) for each in (self.source, *self.frames[1:], *named) if each]
 
 
 def plan_jobs(command: str, arguments: Sequence[str], flags: Mapping[str, Any]) -> list[Job]:
@@ -204,15 +209,27 @@ def _jobs(
         )
         if each
     }
-    found = [find_sources(name, aids, options) for name in named]
+    found = [find_sources(name, aids, options, takes_videos=command == "merge") for name in named]
     sources = [source for each in found for source in each.images.items()]
     others = tuple(path for each in found for path in each.passed_over)
     in_batch = has_peers or len(named) > 1 or found[0].is_listing
     path = spec.path if spec else None
+    if command == "merge":
+        return iter([_merging(found, Job(sources[0][0], options, command, path, has_peers))])
     return (
         Job(source, options, command, path, in_batch, varied, () if index else others, subfolder)
         for index, (source, subfolder) in enumerate(sources)
     )
+
+
+def _merging(found: list[Sources], job: Job) -> Job:
+    if job.is_simulated or job.options.series == "all":
+        raise UsageError("merging takes frames from files; drop 'clean' or --series all")
+    listed = dict.fromkeys(path for each in found for path in in_frame_order(each))
+    frames = tuple(filterfalse(is_merged, listed)) or tuple(listed)
+    others = [path for each in found for path in each.passed_over]
+    others += [path for path in listed if path not in frames]
+    return replace(job, source=frames[0], frames=frames, passed_over=tuple(others))
 
 
 def _beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:

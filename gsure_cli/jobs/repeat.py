@@ -16,14 +16,16 @@ from gsure_cli.pipeline.wording import listed
 
 def is_pinned_by_flags(job: Job, result: Result) -> bool:
     """Values for each plane or iteration need a spec."""
-    pinned = pinned_options(job.options, result)
+    pinned = _pinned(job, result)
     return "planes" not in pinned and not isinstance(pinned.get("lambda"), list)
 
 
 def repeat_command(job: Job, result: Result) -> str:
     """With every choice pinned, if flags can; else with the options that were given."""
     words = ["gsure", command_of(result), as_argument(job.spec or job.namesake)]
-    if is_pinned_by_flags(job, result):
+    if job.frames:
+        words[-1:] = [*map(as_argument, job.options.input), *_flags(job, result)]
+    elif is_pinned_by_flags(job, result):
         words[-1:] = [as_argument(job.namesake), *_flags(job, result)]
     elif job.options.planes is None:
         words[-1:] = [as_argument(job.namesake), *_as_flags(_given(job))]
@@ -44,8 +46,22 @@ def history(job: Job, result: Result) -> str:
     return f"{PROCESSED} {__version__}{planes}: {flags}"
 
 
+def _pinned(job: Job, result: Result) -> dict[str, Any]:
+    """Merging finds the blur and the noise again, since no flag can describe them."""
+    if not job.frames:
+        return pinned_options(job.options, result)
+    tuned = {
+        "lambda": result.lambda_,
+        "iterations": result.iterations,
+        "threshold": result.threshold,
+    }
+    given = _given(job) | {"base": result.base} | {key: v for key, v in tuned.items() if v}
+    given |= {"recursive": True} if job.options.recursive else {}
+    return {key: value for key, value in given.items() if (key, value) != ("psf", "auto")}
+
+
 def _flags(job: Job, result: Result) -> list[str]:
-    pinned = pinned_options(job.options, result)
+    pinned = _pinned(job, result)
     pinned.pop("planes", None)
     if command_of(result) == "denoise":
         del pinned["psf"]

@@ -1,6 +1,7 @@
-"""`deblur`, `upscale`, `denoise` and `restore` on one file."""
+"""`deblur`, `upscale`, `denoise` and `restore` on one file, and `merge` on one set of frames."""
 
 import os
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from gsure_cli.files.atomic import text_writer
 from gsure_cli.files.log import format_csv, log_paths
 from gsure_cli.files.picture import Enlargement, Picture
 from gsure_cli.files.pixel_size import with_voxel
+from gsure_cli.files.sequences import FrameSequence
 from gsure_cli.files.writing import OutputPlan, format_for, plan_output
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import PHOTO
@@ -28,9 +30,10 @@ from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.privacy import without_folders
 from gsure_cli.jobs.receipts import Claim, Receipt, refusal
 from gsure_cli.jobs.repeat import history, repeat_command
-from gsure_cli.jobs.sources import RESTORED_MARK
+from gsure_cli.jobs.sources import MERGED_MARK, RESTORED_MARK
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import HISTORY_COLUMNS, Result
+from gsure_cli.runtime.arrays import Shape
 from gsure_cli.runtime.progress import Listener, Progress
 
 _NO_RESIDUAL = (
@@ -41,7 +44,7 @@ _NO_RESIDUAL = (
 
 def restored_files(job: Job) -> list[Path]:
     """The image, its log and its history; then any extras."""
-    output = image_destination(job, RESTORED_MARK)
+    output = _output(job)
     report = [_report_path(job, output)] if job.options.report else []
     residual = [Path(job.options.save_residual)] if job.options.save_residual else []
     return [
@@ -53,8 +56,12 @@ def restored_files(job: Job) -> list[Path]:
     ]
 
 
+def _output(job: Job) -> Path:
+    return image_destination(job, MERGED_MARK if job.frames else RESTORED_MARK)
+
+
 def _claim(job: Job) -> Claim:
-    output = image_destination(job, RESTORED_MARK)
+    output = _output(job)
     return Claim(job, output, None if job.is_piped else log_paths(output)[0])
 
 
@@ -73,16 +80,19 @@ def _require_unspoilt(job: Job, claim: Claim) -> None:
 def restore_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, *_ = files = restored_files(job)
-        claim = _claim(job)
-        picture, inputs, options = read_problem(job)
+        claim, started = _claim(job), time.perf_counter()
+        if job.frames:
+            claim.require(files)  # before the long work of reading them
+            frames = FrameSequence(job.frames, job.options, job.options.one_series)
+            picture, inputs, options = frames.merged(listener)
+        else:
+            picture, inputs, options = read_problem(job)
         if options.voxel and inputs.microscope.voxel:
             picture = with_voxel(picture, inputs.image, inputs.microscope.voxel)
-        residual_plan = _residual_plan(job, picture)
-        picture = replace(picture, quality=options.quality)
-        if not job.is_simulated:
-            picture = replace(
-                picture, enlargement=Enlargement.for_scale(options.scale, options.phase)
-            )
+        scale = inputs.merged.scale if inputs.merged else 1 if job.is_simulated else options.scale
+        enlarged = replace(picture, enlargement=Enlargement.for_scale(scale, options.phase))
+        residual_plan = _residual_plan(job, enlarged if job.frames else picture, inputs.image.size)
+        picture = replace(enlarged, quality=options.quality)
         size, format = inputs.output_size(options.scale), output_format(job, output)
         plan = plan_output(picture, size, output, options.dtype, format)
         _require_unspoilt(job, claim)
@@ -106,7 +116,8 @@ def restore_file(job: Job, listener: Listener) -> Result:
         result = with_kernel_named(result, output)
         result = replace(
             result,
-            input=str(job.source),
+            input=str(job.namesake if job.frames else job.source),
+            seconds=time.perf_counter() - started if job.frames else result.seconds,
             series=options.one_series,
             output=str(output),
             warnings=warnings,
@@ -120,7 +131,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
             extras[files[-1]] = partial(residual_plan.write, pixels=result.residual)
         if options.report:
             listener(Progress("drawing the report"))
-            page, previews = _report(job, result, inputs.image, picture, plan.storage.gain)
+            page, previews = _report(job, result, inputs.as_stored, picture, plan.storage.gain)
             result = replace(result, previews=previews if job.in_batch else ())
             extras[_report_path(job, output)] = text_writer(page)
         listener(Progress("writing"))
@@ -135,12 +146,17 @@ def restore_file(job: Job, listener: Listener) -> Result:
         return signed(claim.write(extras, lambda receipt: signed(receipt).to_log()))
 
 
-def _residual_plan(job: Job, picture: Picture) -> OutputPlan | None:
+def _residual_plan(job: Job, picture: Picture, size: Shape) -> OutputPlan | None:
     if not (name := job.options.save_residual):
         return None
     if format_for(Path(name)).dtypes:
         raise UsageError(f"{name}: a residual has fractions and signs; write a .tif, .fits or .npy")
-    return plan_output(replace(picture, no_data=None), picture.raster.size, Path(name), "float32")
+    return plan_output(
+        replace(picture, no_data=None),
+        size[-2:] if job.frames else picture.raster.size,
+        Path(name),
+        "float32",
+    )
 
 
 def _report_path(job: Job, output: Path) -> Path:

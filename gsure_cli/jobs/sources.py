@@ -8,17 +8,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gsure_cli.errors import GsureError
-from gsure_cli.files.formats import BY_SUFFIX
+from gsure_cli.files.formats import BY_SUFFIX, moving
 from gsure_cli.files.log import log_paths
 from gsure_cli.files.names import is_store, split_name
 from gsure_cli.files.streams import DASH, STANDARD
 from gsure_cli.options.job import JobOptions
 
-RESTORED_MARK, COMPARED_MARK, SUMMARY_STEM = "_restored", "_compare", "gsure_summary"
+RESTORED_MARK, MERGED_MARK = "_restored", "_merged"
+COMPARED_MARK, SUMMARY_STEM = "_compare", "gsure_summary"
 COMPARED_TABLE = "compare.csv"
 # Hidden files, and those that accompany an earlier run's images.
 _NO_INPUT = (
-    rf"^\.|^{SUMMARY_STEM}.*\.(csv|html)$|{RESTORED_MARK}\..*\.(json|csv|html)$"
+    rf"^\.|^{SUMMARY_STEM}.*\.(csv|html)$|({RESTORED_MARK}|{MERGED_MARK})\..*\.(json|csv|html)$"
     r"|\.psf\.(npy|npz|txt)$"
 )
 
@@ -32,7 +33,9 @@ class Sources:
     is_listing: bool = True
 
 
-def find_sources(name: str, aids: set[str], options: JobOptions) -> Sources:
+def find_sources(
+    name: str, aids: set[str], options: JobOptions, *, takes_videos: bool = False
+) -> Sources:
     """`aids` are the real paths of PSFs, masks and the like, which are no inputs."""
     path, found = Path(name), Sources()
     skipped = aids | {os.path.realpath(options.output or name)}
@@ -44,7 +47,7 @@ def find_sources(name: str, aids: set[str], options: JobOptions) -> Sources:
             # A link may lead in a circle.
             if _is_folder(each) and options.recursive and not each.is_symlink() and _may_list(each):
                 take(list(each.iterdir()), subfolder / each.name)
-            elif is_image(each):
+            elif is_image(each) or (takes_videos and each.suffix.lower() in moving.SUFFIXES):
                 found.images.setdefault(each, subfolder)
             else:
                 found.passed_over.append(each)
@@ -69,6 +72,21 @@ def find_sources(name: str, aids: set[str], options: JobOptions) -> Sources:
         remedy = "add --recursive to take its subfolders" if has_folders else "check the path"
         raise GsureError(f"{name}: no images are there; {remedy}")
     return found
+
+
+def in_frame_order(sources: Sources) -> list[Path]:
+    """Numbers in names count by their values, so that 9 comes before 10."""
+
+    def key(path: Path) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", str(path))
+        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+    return sorted(sources.images, key=key)
+
+
+def is_merged(path: Path) -> bool:
+    """Whether an earlier merge left it, as it does among its frames."""
+    return split_name(path)[0].endswith(MERGED_MARK) and log_paths(path)[0].exists()
 
 
 def is_image(path: Path) -> bool:

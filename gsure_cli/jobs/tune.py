@@ -70,6 +70,8 @@ def tune_file(job: Job, listener: Listener) -> Result:
 
 
 def command_of(result: Result) -> str:
+    if result.frames:
+        return "merge"
     return (
         "upscale" if result.scale > 1 else "denoise" if result.psf["kind"] == NO_PSF else "deblur"
     )

@@ -70,6 +70,8 @@ SHAKE = "shake"
 STARS = "stars"
 #: Blur that differs from place to place, which no kernel describes.
 VARYING = "varying"
+#: What merging finds: the PSF of a sum of shaken frames, and that of frames taken through the air.
+COADDED, SEEING = "coadded", "seeing"
 _ESTIMABLE = ("gaussian", "disk", "motion", SHAKE, STARS)
 # In a photo, `auto` takes such a blur for a Gaussian.
 _ON_REQUEST = ("moffat",)

@@ -1,7 +1,7 @@
 """Every option of a restoration, declared once for the flags, specs and the Python API."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -178,7 +178,7 @@ class Options(Pins):
             "widefield:na=1.4,wavelength=520,immersion=1.515 or confocal:... "
             "Repeat it for one PSF a channel; in compare, for PSFs to try. "
             "With --scale it is in the larger image's pixels, and defaults to unknown. "
-            "none removes only noise.",
+            "none removes only noise. In merge it is every frame's, and sharp gives the plain sum.",
             "PSF",
             BLURRED,
             repeats=True,
@@ -239,7 +239,18 @@ class Options(Pins):
             EVERYDAY,
             "Your own ONNX upscaler, for RGB from 0 to 1. The scale defaults to the model's.",
             "FILE",
-            SCALING[:-1],
+            ("upscale", "tune", "compare"),
+        ),
+    ] = None
+    base: Annotated[
+        Annotated[Whole, Field(ge=0)] | None,
+        AUTO,
+        Flag(
+            EVERYDAY,
+            "The frame, counted from 0, whose viewpoint, moment and metadata the result takes. "
+            "Default: the sharpest.",
+            "N",
+            ("merge",),
         ),
     ] = None
     mask: Annotated[
@@ -516,6 +527,10 @@ class Options(Pins):
         """Check what the command needs, and fill in its default PSF."""
         if self.size and self.scale > 1:
             raise UsageError("scale and size say the same thing; give only one")
+        if command == "merge":
+            return self._for_merging()
+        if self.base is not None:
+            raise UsageError("base picks one of several frames; use gsure merge")
         if command not in SCALING and self.is_enlarging:
             given = f"size is {self.size}" if self.size else f"scale is {self.scale}"
             doing = {"deblur": "deblurring", "denoise": "denoising"}.get(command, "restoring")
@@ -542,3 +557,14 @@ class Options(Pins):
         is_described = self.describes_model or command == "degrade"
         reduction = "area" if is_described else UNKNOWN_REDUCTION
         return self.model_copy(update={"psf": reduction if self.is_enlarging else "auto"})
+
+    def _for_merging(self) -> Self:
+        for name in ("region", "model", "planes"):
+            if getattr(self, name) is not None:
+                raise UsageError(f"merging takes no {name}; drop it")
+        if self.boundary == "periodic":
+            raise UsageError("frames do not wrap around; drop --boundary periodic")
+        return self.model_copy(update={"psf": "auto"}) if self.psf is None else self
+
+
+AnyOptions = TypeVar("AnyOptions", bound=Options)

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 from pydantic_core.core_schema import ValidatorFunctionWrapHandler
 
-RESTORING = ("restore", "deblur", "upscale", "denoise")
+RESTORING = ("restore", "deblur", "upscale", "denoise", "merge")
 TUNING = (*RESTORING, "tune", "compare")
 EVERY_COMMAND = (*TUNING, "degrade")
 #: Those that may change an image's size, and those that have a blur.
-SCALING = ("upscale", "tune", "compare", "degrade")
+SCALING = ("upscale", "merge", "tune", "compare", "degrade")
 BLURRED = ("deblur", *SCALING)
 
 

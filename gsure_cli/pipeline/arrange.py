@@ -6,6 +6,7 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.estimation.blur.from_optics import stated_psf
+from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, PHOTO
@@ -122,7 +123,7 @@ def _by_channel(psf: AnyPsf, image: Raster) -> list[AnyPsf]:
 def _is_deep(psf: AnyPsf, image: Raster, options: Options) -> bool:
     if isinstance(psf, MeasuredPsf):
         return psf.weights.ndim == 3
-    if not (volume := image.as_volume()):
+    if isinstance(psf, Psf) or not (volume := image.as_volume()):
         return False
     if isinstance(psf, NamedPsf):
         return "z" in psf.parameters

@@ -19,7 +19,7 @@ class Canvas:
         self, inputs: Inputs, plan: Plan, storage: Storage, *, keeps_residual: bool
     ) -> None:
         self._inputs, self._plan, self._keeps_residual = inputs, plan, keeps_residual
-        self.output = Output(inputs.image, inputs.output_size(plan.options.scale), storage)
+        self.output = Output(inputs.as_stored, inputs.output_size(plan.options.scale), storage)
         #: If it was asked for, and a PSF links the result to the input.
         self.residual: Raster | None = None
 

@@ -61,7 +61,7 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
     star_fwhm = plan.options.star_fwhm
     changes: dict[str, Any] = {} if star_fwhm is None else {"star_fwhm": star_fwhm}
     if plan.linear:
-        if not (white := nominal_white(inputs.image)):
+        if not (white := nominal_white(inputs.as_stored)):
             raise GsureError("--linear needs sRGB values of 0 to 1, 255 or 65535; drop it")
         changes["curve"] = Srgb(white)
     elif plan.linear is None and (curve := _curve_after_blur(inputs, plan, psfs[0])):
@@ -75,9 +75,9 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
 def _curve_after_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
     """Only an unsigned type says where white is. A search that chose linear light is believed."""
     image = inputs.image
-    if psf.curve or image.pixels.dtype.kind != "u" or psf.kernel.is_point:
+    if psf.curve or inputs.as_stored.pixels.dtype.kind != "u" or psf.kernel.is_point:
         return None
-    if not (white := nominal_white(image)):
+    if not (white := nominal_white(inputs.as_stored)):
         return None
     from gsure_cli.estimation.blur.linear_light import acted_on_light
 
@@ -121,7 +121,7 @@ def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -
                 "as in --psf moffat:fwhm=3"
             )
     psf = replace(psf, kinds=_kinds_to_try(psf, plan)) if len(psf.kinds) > 1 else psf
-    white = nominal_white(image) if plan.origin >= Origin.CAMERA or plan.linear else None
+    white = nominal_white(inputs.as_stored) if plan.origin >= Origin.CAMERA or plan.linear else None
     return find_psf(
         middle,
         psf,
@@ -156,6 +156,8 @@ def definite_psf(
 ) -> Psf:
     """`size` is that of the sharp image. Only a network can leave a reduction unknown."""
     psf = inputs.psfs[channel]
+    if isinstance(psf, Psf):
+        return psf
     if isinstance(psf, UnknownPsf):
         raise UsageError("a simulation needs a definite PSF; name one, as in gaussian:1.6")
     if isinstance(psf, NamedPsf) and psf.kind == UNKNOWN_REDUCTION and not by_network:
@@ -212,7 +214,7 @@ def estimate_degradation(
     if on_background and noise.source != EXTENSION:
         degradation = degradation.with_unevenness(observation)
     is_uneven = noise.gain or noise.source == EXTENSION or degradation.unevenness
-    if is_uneven or psf.curve or noise.psf_error:
+    if is_uneven or observation.has_uneven_depth or psf.curve or noise.psf_error:
         sample = sample_regions(observation, STATISTICS_PIXELS, psf.kernel.shape)
         variances = np.broadcast_to(degradation.variances(sample), sample.values.shape)
         # The sky's own noise must not depend on how bright the stars are.

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gsure_cli.errors import GsureError
+from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.blur.measured import MeasuredPsf
 from gsure_cli.estimation.sky.field import has_stars, is_star_field
 from gsure_cli.image.camera import Camera
@@ -20,7 +22,20 @@ from gsure_cli.operators.named_psf import NamedPsf, OpticalPsf, UnknownPsf
 from gsure_cli.options.restoration import Options
 from gsure_cli.runtime.arrays import Array, Mask, Shape, describe_size
 
-AnyPsf = NamedPsf | MeasuredPsf | OpticalPsf | UnknownPsf
+#: Only merging gives a `Psf`, which is ready for use.
+AnyPsf = NamedPsf | MeasuredPsf | OpticalPsf | UnknownPsf | Psf
+
+
+@dataclass(frozen=True)
+class Merged:
+    """How a picture was made from frames."""
+
+    #: The frame whose viewpoint it has, and that one's number.
+    frame: Raster
+    base: int
+    #: The log's `frames`.
+    rows: list[dict[str, Any]]
+    scale: float
 
 
 @dataclass(frozen=True)
@@ -48,6 +63,13 @@ class Inputs:
     is_spectral: bool = False
     #: If only a part is to be restored.
     selection: Selection | None = None
+    #: If it is a sum of frames. `variances` are then factors on its typical noise.
+    merged: Merged | None = None
+
+    @property
+    def as_stored(self) -> Raster:
+        """Its type says where white is, and what kind of file it came from."""
+        return self.merged.frame if self.merged else self.image
 
     @cached_property
     def has_gaps(self) -> bool:
@@ -79,9 +101,9 @@ class Inputs:
             return self.has_compact_sources
         from gsure_cli.estimation.sky.points import may_be_points  # SciPy is slow to import
 
-        is_float = self.image.pixels.dtype.kind == "f"
+        is_float = self.as_stored.pixels.dtype.kind == "f"
         return may_be_points(
-            replace(self.middle, saturation=None if is_float else value_range(self.image)[1])
+            replace(self.middle, saturation=None if is_float else value_range(self.as_stored)[1])
         )
 
     @property

@@ -32,7 +32,7 @@ class Plane:
 
 
 def plane_of(inputs: Inputs, index: int, plan: Plan) -> Plane:
-    image, options = inputs.image, plan.options
+    image, stored, options = inputs.image, inputs.as_stored, plan.options
     samples, truth = image.plane(index), inputs.truth(index, options.scale)
     values = samples[: image.channels]
     if truth is not None and options.scale != options.whole_scale:
@@ -52,7 +52,8 @@ def plane_of(inputs: Inputs, index: int, plan: Plan) -> Plane:
         variances=inputs.variances.plane(index)[: image.channels] if inputs.variances else None,
         camera=inputs.camera,
         scene=plan.scene,
-        white=nominal_white(image) if values.dtype.kind == "u" else None,
+        white=nominal_white(stored) if stored.pixels.dtype.kind == "u" else None,
+        is_merged=bool(inputs.merged),
     )
     if selection := inputs.selection:
         observation, samples = observation.within(selection.box), samples[selection.box.index]
@@ -118,4 +119,4 @@ def _saturation(inputs: Inputs, values: Array, options: Options) -> float | None
         and level <= values.max(initial=0, where=np.isfinite(values)) < _PAST_SATURATION * level
     ):
         return level
-    return None if values.dtype.kind == "f" else value_range(inputs.image)[1]
+    return None if inputs.as_stored.pixels.dtype.kind == "f" else value_range(inputs.as_stored)[1]

@@ -13,7 +13,7 @@ from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.estimation.photograph import has_black_background, is_solid_body, may_be_photograph
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import FLUORESCENCE, MEASUREMENT, PHOTO, SKY
-from gsure_cli.operators.named_psf import STARS, VARYING, OpticalPsf, UnknownPsf
+from gsure_cli.operators.named_psf import SEEING, SHAKE, STARS, VARYING, OpticalPsf, UnknownPsf
 from gsure_cli.options.method import Method, choose_method, solver_class
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options
 from gsure_cli.pipeline.inputs import Inputs
@@ -117,10 +117,10 @@ def make_plan(inputs: Inputs, options: Options, *, is_exact: bool = False) -> Pl
 
 
 def _scene(inputs: Inputs, options: Options) -> Choice[str]:
-    return _apparent_scene(inputs) if options.scene == "auto" else Choice(options.scene, _ASKED)
+    return apparent_scene(inputs) if options.scene == "auto" else Choice(options.scene, _ASKED)
 
 
-def _apparent_scene(inputs: Inputs) -> Choice[str]:
+def apparent_scene(inputs: Inputs) -> Choice[str]:
     if inputs.image.is_volume:
         return Choice(FLUORESCENCE, "it is a volume")
     if any(isinstance(psf, OpticalPsf) for psf in inputs.psfs):
@@ -142,7 +142,7 @@ def _apparent_scene(inputs: Inputs) -> Choice[str]:
     if is_instruments:
         return Choice(MEASUREMENT, "its file is an instrument's")
     # A street at night looks like that too, but has 8 bits.
-    if inputs.image.pixels.dtype != np.uint8 and has_black_background(inputs.middle):
+    if inputs.as_stored.pixels.dtype != np.uint8 and has_black_background(inputs.middle):
         return Choice(on_dark, "its background is black")
     return Choice(PHOTO, "nothing points to a measurement")
 
@@ -154,6 +154,8 @@ def _origin(inputs: Inputs, scene: str) -> Choice[Origin]:
         # A burst looks like a stack, but has 8 bits.
         is_burst = inputs.image.pixels.dtype == np.uint8
         return Choice(Origin.CAMERA if is_burst else Origin.MEASUREMENT, "it has several planes")
+    if any(isinstance(psf, Psf) and psf.origin == SEEING for psf in inputs.psfs):
+        return Choice(Origin.MEASUREMENT, "it was taken through a telescope")
     if may_be_photograph(inputs.middle.filled()):
         return Choice(Origin.PHOTO, "it is a single photo")
     return Choice(Origin.CAMERA, "it is mostly dark, as measurements are")
@@ -163,6 +165,8 @@ def _blur(inputs: Inputs, options: Options) -> Choice[str]:
     """Where it comes from."""
     if options.psf_is(NO_PSF):
         return Choice("none", "only the noise is to be removed")
+    if options.psf_is("auto", SHAKE) and isinstance(inputs.psfs[0], Psf):
+        return Choice("frames", "no definite PSF is given")
     if options.psf_is("auto") and isinstance(inputs.psfs[0], OpticalPsf):
         return Choice("optics", "its file states them")
     if options.psf_is(UNKNOWN_REDUCTION) or isinstance(inputs.psfs[0], UnknownPsf):
@@ -200,6 +204,8 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
     if may_draw and is_deblurring:
         return Choice(UNROLLED, "a photo is deblurred")
+    if may_draw and inputs.merged:
+        return Choice(UNROLLED, "a sum of photos is denoised")
     if inputs.image.is_volume:
         return Choice("curvature", "it is a volume")
     has_beads = scene == FLUORESCENCE and (

@@ -103,7 +103,9 @@ def _noise(degradation: Degradation, operator: Operator, observation: Observatio
         not (model.psf_error or isinstance(degradation.curve, Anscombe))
         and model.source != EXTENSION
     )
-    is_plain = model.gain and not (model.psf_error or degradation.curve)
+    is_plain = model.gain and not (
+        model.psf_error or degradation.curve or observation.has_uneven_depth
+    )
     of_level = degradation.variances_at if is_plain else None
     return Noise(
         padded(variances), degradation.mean_sigma, spectrum, model_error, is_photonic, of_level

@@ -39,14 +39,15 @@ def restore(
 ) -> Result:
     """With `tune_only` nothing is solved, and the result has an empty image.
 
-    With `may_denoise`, a noisy picture that has no blur to undo is denoised.
+    With `may_denoise`, a noisy picture that has no blur to undo is denoised. So is a merged one.
     """
     started, image = time.perf_counter(), inputs.image
     plan = make_plan(inputs, options)
-    storage = None if tune_only else _for_scene(storage, image, options, plan.scene)
+    storage = None if tune_only else _for_scene(storage, inputs.as_stored, options, plan.scene)
     # What fails with the smallest PSF is refused before any search for one.
     require_memory(image, plan, None, storage)
     psfs = estimate_blur(inputs, plan, listener)
+    may_denoise = may_denoise or bool(inputs.merged and options.psf_is("auto"))
     if may_denoise and all(each.is_nil for each in psfs) and _is_noisy(inputs, plan, psfs[0]):
         options, blur = options.model_copy(update={"psf": NO_PSF}), Psf.of_channels(psfs)
         inputs = replace(inputs, psfs=(parse_psf(NO_PSF),))
@@ -73,6 +74,8 @@ def restore(
 
 
 def _is_noisy(inputs: Inputs, plan: Plan, psf: Psf) -> bool:
+    if inputs.merged and plan.scene == PHOTO:
+        return True  # or there would have been nothing to merge for
     middle = plane_of(inputs, inputs.image.middle_of(), plan)
     return is_noisy(*settle(middle, plan, psf, ignore))
 

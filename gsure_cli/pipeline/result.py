@@ -47,6 +47,8 @@ class Result:
         estimated_isnr_db: The gain over the input in decibels, estimated without the truth.
         isnr_db: The true gain, if a reference was given.
         flux_ratio: For each channel, the result's light over the input's. None for a photo.
+        frames: After merging, each frame's `name`, `sharpness`, `weight` and `shift`, and why it
+            was `left_out`, if it was.
         seconds: The time that it took.
 
     Example:
@@ -78,6 +80,9 @@ class Result:
     sha256: str | None = None
     #: The command, its input and the SHA-256 of each file that it wrote.
     receipt: dict[str, Any] | None = field(default=None, repr=False)
+    #: From `merge`: the number of the frame whose viewpoint it has, and a row for each frame.
+    base: int | None = None
+    frames: list[Row] | None = field(default=None, repr=False)
     psf: dict[str, Any]
     star_fwhm: float = 0.0
     voxel: list[float] | None = None

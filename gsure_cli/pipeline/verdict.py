@@ -158,6 +158,7 @@ def summarise(
     options, method = plan.options, planes[inputs.image.middle_of()].model.method
     plan = plan.if_exact if plan.if_exact and plan.if_exact.method == method else plan
     raster, storing = output.finish() if output else (None, [])
+    merged = inputs.merged
     is_denoised = psf.description["kind"] == NO_PSF
     findings = [*psf.findings, *_by_plane(planes, inputs.image, is_denoised), *storing]
     if psf.origin != GIVEN and method.solver == UNROLLED:
@@ -167,9 +168,9 @@ def summarise(
             for each in findings
         ]
     is_sharp = psf.is_nil and psf.description["kind"] == SHARP.kind
-    if is_sharp and not all(plane.model.degradation.is_flat for plane in planes):
+    if is_sharp and not merged and not all(plane.model.degradation.is_flat for plane in planes):
         findings.append(warning("sharp", "the image is sharp already, and was left as it is"))
-    if any(plane.is_noisy for plane in planes):
+    if any(plane.is_noisy for plane in planes) and not merged:
         findings.append(warning("noisy", "it has much noise, which gsure denoise removes"))
     warnings = [*inputs.warnings, *psf.warnings]
     warnings += [each.message for each in findings if each.gravity >= Gravity.WARNING]
@@ -197,7 +198,9 @@ def summarise(
         is_volume=inputs.image.is_volume,
         scene=plan.scene,
         plan=plan.to_log(),
-        scale=options.scale,
+        scale=merged.scale if merged else options.scale,
+        base=merged.base if merged else None,
+        frames=merged.rows if merged else None,
         boundary=options.boundary,
         phase=options.phase,
         sigma_source=middle.model.degradation.noise.source,
@@ -215,8 +218,8 @@ def summarise(
         psnr_peak=peak,
         isnr_db=decibels(before, after),
         estimated_isnr_db=None if is_doubtful else decibels(*risks),
-        next_best=psf.next_best if is_doubtful else None,
-        outcome=NOT_RESTORED if is_blurred else RESTORED if is_drawn else UNCHANGED,
+        next_best=psf.next_best if is_doubtful and not merged else None,
+        outcome=NOT_RESTORED if is_blurred else RESTORED if is_drawn or merged else UNCHANGED,
         verdict=DOUBTFUL if is_doubtful else GOOD,
         findings=[each.to_log() for each in findings],
         places=places,

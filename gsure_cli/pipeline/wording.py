@@ -8,6 +8,8 @@ from gsure_cli.estimation.blur.given import UNKNOWN
 from gsure_cli.image.findings import percent
 from gsure_cli.image.microscope import CONFOCAL, WIDEFIELD
 from gsure_cli.operators.named_psf import (
+    COADDED,
+    SEEING,
     SHAKE,
     SHARP,
     STARS,
@@ -30,6 +32,10 @@ _IN_WORDS = {
     WIDEFIELD: "the blur of a widefield microscope",
     CONFOCAL: "the blur of a confocal microscope",
 }
+_OF_FRAMES = {
+    COADDED: "camera shake, with a path of its own in each frame",
+    SEEING: "the blur of the air and the telescope",
+}
 _OUTCOMES = {
     RESTORED: "restored",
     UNCHANGED: "unchanged, since nothing was needed",
@@ -40,6 +46,17 @@ _NETWORKS = {UNROLLED: "unrolled solver"}
 
 def outcome_in_words(result: Result) -> str:
     return _OUTCOMES[result.outcome]
+
+
+def frames_in_words(result: Result) -> list[str]:
+    """One line, or none if nothing was merged."""
+    if not result.frames or result.base is None:
+        return []
+    used, name = (
+        sum(not each["left_out"] for each in result.frames),
+        result.frames[result.base]["name"],
+    )
+    return [f"{used} of {len(result.frames)} frames, seen as in {name} (--base {result.base})"]
 
 
 def verdict_in_words(result: Result) -> str:
@@ -59,6 +76,8 @@ def found_blurs(result: Result) -> list[str]:
     """Those that the user did not spell out: one, or one a channel."""
     if result.scale > 1 and result.psf["kind"] == UNKNOWN_REDUCTION:
         return [_small_picture(result)]
+    if result.psf["kind"] in _OF_FRAMES:
+        return [_OF_FRAMES[result.psf["kind"]]]
     psfs = result.psf.get("channels", [result.psf])
     return [_found(psf, result) for psf in psfs if "pin" in psf or psf["kind"] in (SHAKE, STARS)]
 

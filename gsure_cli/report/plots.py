@@ -61,6 +61,29 @@ def risk_curve(search: list[Row], chosen: Row) -> bytes:
     return as_png(figure)
 
 
+def frames(rows: Sequence[Row], base: int) -> bytes:
+    figure = new_figure(height=5.6)
+    sharpness, weight, shift = figure.subplots(3, sharex=True)
+    used = {number: row for number, row in enumerate(rows) if not row["left_out"]}
+    others = [number for number in range(len(rows)) if number not in used]
+    style = ".-" if len(rows) < 150 else "-"
+    for axes, key in ((sharpness, "sharpness"), (weight, "weight")):
+        axes.plot(list(used), [row[key] for row in used.values()], style, lw=0.8)
+        axes.plot(others, [0] * len(others), "x", color="C3", clip_on=False)
+        axes.plot(base, rows[base][key], "o", ms=9, mfc="none", color="C1", label="base")
+        axes.set_ylabel(key)
+        axes.set_ylim(0, 1.15 * max(row[key] for row in rows))
+    shift.plot(
+        list(used), [row["shift"] for row in used.values()], style, lw=0.8, label=["right", "down"]
+    )
+    shift.set(xlabel="frame", ylabel="shift, in pixels")
+    shift.xaxis.set_major_locator(MaxNLocator(integer=True))
+    sharpness.set_title("The frames")
+    sharpness.legend()
+    shift.legend()
+    return as_png(figure)
+
+
 def l_curve(search: list[Row], chosen: Row) -> bytes:
     """From the rows of a search under the L-curve criterion."""
     figure, key = new_figure(height=6.0), swept_parameter(search)

@@ -17,6 +17,7 @@ from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
     checks_in_words,
     found_blurs,
+    frames_in_words,
     listed,
     networks_in_words,
     notes,
@@ -54,6 +55,10 @@ _FACTS = {
 }
 _PSF = "The PSF. This is what one point of the scene looks like in the input."
 _PATHS = "The PSF. The camera rolled, so it differs between the corners, the sides and the middle."
+_FRAMES = (
+    "The frames. Each counts by its sharpness and its noise, and not where something has moved. "
+    "A cross marks one that was left out."
+)
 _PLACES = "What was found. These pixels were filled in, left as they are, or taken as clipped."
 _RISK = (
     "The risk. It is the error that each setting is estimated to leave, so the lowest was used. "
@@ -74,6 +79,7 @@ def render_run(
     # The residual needs the model that the result was made by.
     is_blind = result.learned and result.psf["kind"] in (VARYING, UNKNOWN_REDUCTION)
     has_model = scale == result.scale and not (is_blind or result.poses)
+    places = {} if result.frames else places
     if scale != result.scale:
         before, scale = from_nearest(before, after.shape[1:]), 1
         places = {code: from_nearest(where, after.shape[1:]) for code, where in places.items()}
@@ -97,6 +103,8 @@ def render_run(
     with house_style():
         sheet = viewer.sheet(screens, name)
         figures = {}
+        if result.frames and result.base is not None:
+            figures[_FRAMES] = plots.frames(result.frames, result.base)
         if result.psf["kind"] != NO_PSF and has_model:
             figures[_PSF] = heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")
         if result.poses:
@@ -105,7 +113,7 @@ def render_run(
             figures[_PLACES] = findings_map(screens["before"], places)
         if len(result.search) > 1:
             figures[_RISK] = plots.risk_curve(result.search, result.history[-1])
-        if has_model and not result.is_volume:
+        if has_model and not (result.is_volume or result.frames):
             predicted = _blurred(viewer.window(after), kernel, result, white, viewer.is_cropped)
             figures[_RESIDUAL] = _residual_map(
                 viewer.window(before, is_input=True) - predicted, places
@@ -122,6 +130,7 @@ def render_run(
     ]
     findings = [
         outcome_in_words(result),
+        *(f"merged {each}, which is shown as before" for each in frames_in_words(result)),
         *(f"found {blur}" for blur in found_blurs(result)),
         *networks_in_words(result),
         *notes(result),

@@ -22,7 +22,7 @@ def are_areas(saturated_share: float) -> bool:
 
 def is_white_by_nature(observation: Observation) -> bool:
     """Then saturation is no news to the user."""
-    is_snapshot = observation.values.dtype == np.uint8 and not observation.has_dark_background
+    is_snapshot = observation.white == 255 and not observation.has_dark_background
     return is_snapshot and are_areas(observation.saturated_share(in_all=True))
 
 

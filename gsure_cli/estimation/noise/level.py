@@ -9,7 +9,14 @@ from gsure_cli.estimation.blur.given import GIVEN, Psf
 from gsure_cli.estimation.highlights.bounds import are_areas
 from gsure_cli.estimation.noise.counts import grows_with_signal, with_photons
 from gsure_cli.estimation.noise.measure import MeasuredNoise, measure_noise, without_patterns
-from gsure_cli.estimation.noise.model import ESTIMATED, EXTENSION, STATED, NoiseModel, per_channel
+from gsure_cli.estimation.noise.model import (
+    ESTIMATED,
+    EXTENSION,
+    HALVES,
+    STATED,
+    NoiseModel,
+    per_channel,
+)
 from gsure_cli.estimation.noise.psf_error import aliasing_error, estimate_psf_error
 from gsure_cli.estimation.noise.stated import from_extension
 from gsure_cli.estimation.sample import Sample, take_sample
@@ -59,8 +66,13 @@ def estimate_noise_model(
         # Nothing is amplified here, so to take detail for noise is the worse mistake.
         shown = without_patterns(shown, sample)
         shown = shown.as_finest() if whole.scene == MEASUREMENT else shown
-    model = _with_variances(model, shown, sample, whole, psf, options)
-    model = replace(model, spectrum=_spectrum(model, shown, sample, whole, options))
+    if whole.camera.halves and not (given or options.counts_photons):
+        sigma, amplitudes = whole.camera.halves
+        spectrum = NoiseSpectrum.of(options.noise_spectrum or amplitudes)
+        model = NoiseModel(np.full_like(sigmas, tidy(sigma)), HALVES, spectrum=spectrum)
+    else:
+        model = _with_variances(model, shown, sample, whole, psf, options)
+        model = replace(model, spectrum=_spectrum(model, shown, sample, whole, options))
     error = options.psf_error
     error = _psf_error(model, sample, whole, psf, options) if error is None else error
     # Clipped lights fill the zeros as well, so there the error says little of the PSF.
@@ -82,7 +94,7 @@ def _with_variances(
 ) -> NoiseModel:
     """Each pixel's: from the file, from its light, or the same for all."""
     is_open = options.noise == "auto" and model.source != STATED and not options.counts_photons
-    if is_open and sample.variances is not None:
+    if is_open and sample.variances is not None and not whole.is_merged:
         model = from_extension(model, sample, shown.sigma)
     if model.source == EXTENSION:
         return model

@@ -12,6 +12,8 @@ from gsure_cli.runtime.arrays import Array, along_channels
 
 #: Where a level comes from: the user, the image, or the file's header or variance extension.
 STATED, ESTIMATED, HEADER, EXTENSION = "given", "estimated", "header", "extension"
+#: Or the difference between two halves of a merged picture's frames.
+HALVES = "halves"
 # The variance is at least that of this many photons, since a pixel among dark neighbours may still
 # catch one.
 _FEWEST_PHOTONS = 0.3

@@ -1,0 +1,111 @@
+"""One frame on the reference's grid, with a weight for each of its places."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from gsure_cli.merging.agreement import Reference
+from gsure_cli.merging.filters import cv2, expanded, grey, grid, reduced, sampled, smoothed
+from gsure_cli.merging.local_motion import SMOOTHING, far_flow, smooth_flow
+from gsure_cli.merging.registration import Pose, covered, mapped, on_copy, warped
+from gsure_cli.runtime.arrays import Mask, Real
+
+# Motion of more than a few pixels is sought if this share of the frame disagrees.
+_NOTABLE_SHARE = 0.01
+# It is followed where it leaves less than this share of the squared difference.
+_BETTER = 0.5
+# In pixels. Less far from the base's, a frame is taken as it is.
+_UNMOVED = 0.02
+
+
+class Motion(Enum):
+    """What may move besides the camera."""
+
+    RIGID = auto()
+    #: All parts, smoothly and by a few pixels.
+    AIR = auto()
+    ANY = auto()
+
+
+@dataclass(frozen=True)
+class Aligned:
+    #: The frame itself, with the base's exposure.
+    own: Real
+    seen: Mask | None
+    pose: Pose
+    #: For each of the base's pixels, how far it moved before the pose acts. None for nowhere.
+    moves: Real | None
+    #: From 0 to 1: how far each of them shows the reference's scene.
+    agreement: Real
+    #: See `Reference.sharpness`.
+    sharpness: Real
+
+    @cached_property
+    def values(self) -> Real:
+        return self._moved(self.own, cv2.INTER_LANCZOS4)
+
+    @cached_property
+    def inside(self) -> Mask:
+        """Which of the base's pixels it shows."""
+        inside = covered(self.pose.matrix, self.own.shape[:2])
+        if self.seen is None:
+            return inside
+        return inside & (self._moved(self.seen.astype(np.float32), cv2.INTER_CUBIC).round(1) == 1)
+
+    def places_in_base(self) -> Real:
+        """Of its own pixels."""
+        places = start = mapped(np.linalg.inv(self.pose.matrix), grid(self.own.shape))
+        for _ in range(2 * (self.moves is not None)):
+            places = start - sampled(self.moves, places)
+        return places
+
+    def _moved(self, values: Real, interpolation: int) -> Real:
+        size = values.shape[:2]
+        if self.moves is not None:
+            return sampled(values, mapped(self.pose.matrix, grid(size) + self.moves), interpolation)
+        corners = np.array([[0, 0], [size[1], 0], [0, size[0]], size[::-1]], np.float64)
+        is_unmoved = np.abs(mapped(self.pose.matrix, corners) - corners).max() < _UNMOVED
+        return values if is_unmoved else warped(values, self.pose.matrix, size, interpolation)
+
+
+def align(
+    values: Real, seen: Mask | None, pose: Pose, reference: Reference, motion: Motion
+) -> Aligned:
+    own, step, size = pose.exposed(values), reference.step, values.shape[:2]
+    matrix, copy = on_copy(pose.matrix, step), reduced(own, step)
+    small, inside = warped(copy, matrix, copy.shape), covered(matrix, copy.shape[:2])
+    plane, moves = smoothed(grey(small), SMOOTHING), None
+
+    def after(moves: Real) -> Real:
+        return sampled(copy, mapped(matrix, grid(copy.shape) + moves), cv2.INTER_CUBIC)
+
+    counted = np.asarray(
+        cv2.erode(inside.view(np.uint8), np.ones((7, 7)), borderValue=0), np.float32
+    )
+    if (
+        motion is not Motion.RIGID
+        and (moves := smooth_flow(reference.plane, plane, counted).moves) is not None
+    ):
+        small = after(moves)
+    agreement = reference.agreement(small, inside)
+    if motion is Motion.ANY and (agreement < 0.5).mean() > _NOTABLE_SHARE:
+        start = far_flow(reference.plane, np.where(inside, plane, reference.plane))
+        far = smooth_flow(reference.plane, plane, counted, start).moves
+        assert far is not None
+        misfits = (smoothed(reference.misfit(each), 2.0) for each in (after(far), small))
+        is_better = (next(misfits) < _BETTER * next(misfits))[..., None]
+        moves = np.where(is_better, far, np.float32(0) if moves is None else moves)
+        agreement = reference.agreement(small := after(moves), inside)
+    sharpness = reference.sharpness(
+        np.where(inside, smoothed(grey(small), SMOOTHING), reference.plane)
+    )
+    return Aligned(
+        own,
+        seen,
+        pose,
+        None if moves is None else expanded(moves * np.float32(step), step, size),
+        expanded(agreement, step, size),
+        expanded(sharpness, step, size),
+    )

@@ -1,0 +1,99 @@
+"""OpenCV's filters, on arrays that keep their axes."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from gsure_cli.errors import MissingExtraError
+from gsure_cli.runtime.arrays import Array, Real, Shape
+from gsure_cli.runtime.threads import thread_count
+
+try:
+    import cv2
+except ImportError:
+    raise MissingExtraError("merging", "opencv-python-headless", "merge") from None
+
+__all__ = ["cv2"]
+
+# Motion and weights are worked out on a copy of at most this many pixels.
+_WORKING_PIXELS = 800_000
+
+
+@contextmanager
+def limited_threads() -> Iterator[None]:
+    """OpenCV takes as many as the job has, and gets its host's number back."""
+    before = cv2.getNumThreads()
+    cv2.setNumThreads(thread_count())
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(before)
+
+
+def working_step(size: Shape) -> int:
+    """So many of a frame's pixels lie along one of that copy."""
+    return math.ceil(math.sqrt(size[0] * size[1] / _WORKING_PIXELS))
+
+
+def _like(result: Array, source: Array) -> Real:
+    """OpenCV drops a last axis of length 1."""
+    return result.reshape(*result.shape[:2], *source.shape[2:])
+
+
+def grey(values: Real) -> Real:
+    count = values.shape[2]
+    return np.asarray(cv2.transform(values, np.full((1, count), 1 / count))).squeeze()
+
+
+def smoothed(values: Real, sigma: float) -> Real:
+    side = 2 * math.ceil(2.5 * sigma) + 1
+    return _like(cv2.GaussianBlur(values, (side, side), sigma), values)
+
+
+def convolved(values: Real, kernel: Array) -> Real:
+    """The kernel's sides are odd."""
+    turned = np.ascontiguousarray(kernel[::-1, ::-1], np.float32)
+    return _like(cv2.filter2D(values, -1, turned), values)
+
+
+def reduced(values: Real, step: int) -> Real:
+    """The means of whole blocks."""
+    if step == 1:
+        return values
+    rows, columns = (max(n // step, 1) for n in values.shape[:2])
+    whole = values[: rows * step, : columns * step]
+    return _like(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), values)
+
+
+def expanded(values: Real, step: int, size: Shape) -> Real:
+    """Back from `reduced`, linearly."""
+    if step == 1:
+        return values
+    padded = cv2.copyMakeBorder(values, 0, 1, 0, 1, cv2.BORDER_REPLICATE)
+    return _like(cv2.resize(padded, None, fx=step, fy=step)[: size[0], : size[1]], values)
+
+
+def slopes(plane: Real) -> tuple[Real, Real]:
+    """Across and down, by central differences."""
+    across, down = (cv2.Sobel(plane, -1, *e, ksize=1, scale=0.5) for e in ((1, 0), (0, 1)))
+    return _like(across, plane), _like(down, plane)
+
+
+def grid(size: Shape) -> Real:
+    """Each pixel's own place."""
+    places = np.empty((*size[:2], 2), np.float32)
+    places[..., 0], places[..., 1] = np.arange(size[1]), np.arange(size[0])[:, None]
+    return places
+
+
+def sampled(values: Real, places: Real, interpolation: int = cv2.INTER_LINEAR) -> Real:
+    moved = cv2.remap(values, places, np.empty(0), interpolation, borderMode=cv2.BORDER_REPLICATE)
+    return _like(moved, values)
+
+
+def thinned(values: Array, count: int = 20_000) -> Array:
+    """About so many pixels, for statistics."""
+    step = max(round(math.sqrt(values.shape[0] * values.shape[1] / count)), 1)
+    return values[step // 2 :: step, step // 2 :: step]
