@@ -100,7 +100,7 @@ def bicubic(data):
     print_table("Bicubic reductions, PSF given: PSNR of the luminance (dB)", header, rows)
 
 
-def _aligned_error(image, truth):
+def aligned_error(image, truth):
     """The two frames of a real pair lie a little apart: the least error over half-pixel shifts."""
     spectrum, places = fft.rfft2(1.0 * image, axes=(0, 1)), np.arange(-8, 8.5, 0.5)
 
@@ -117,7 +117,7 @@ def _aligned_error(image, truth):
 
 
 def _outcome(result, photo, truth):
-    gain = 10 * np.log10(_aligned_error(photo, truth) / _aligned_error(result.image, truth))
+    gain = 10 * np.log10(aligned_error(photo, truth) / aligned_error(result.image, truth))
     return gain, result.verdict == "good"
 
 

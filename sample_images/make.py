@@ -11,6 +11,7 @@ from astropy.io import fits
 from PIL import Image
 from skimage import data
 
+from benchmarks import bursts
 from benchmarks.common import lettering, read_image
 from benchmarks.correlated import demosaiced
 from benchmarks.sky_fields import random_field
@@ -33,6 +34,9 @@ grainy = demosaiced(1.0 * read_image(HERE / "cat.png"), 0, 12).round().clip(0, 2
 Image.fromarray(grainy.astype("u1")).save(HERE / "cat_noisy.jpg", quality=92)
 Image.fromarray(data.clock()).save(HERE / "clock.png", optimize=True)
 fits.writeto(HERE / "stars.fits", random_field(204).image.round().astype("i4"), overwrite=True)
+notice = np.dstack([lettering(13)[:272, :392]])
+first, *others = (Image.fromarray(e[..., 0]) for e in bursts.small(notice, 0, 24, scale=3)[1])
+first.save(HERE / "notice.gif", save_all=True, append_images=others, duration=40, loop=0)
 
 with tempfile.TemporaryDirectory() as scratch:
     Image.fromarray(lettering(15)[:200]).save(page := Path(scratch, "page.png"))

@@ -21,7 +21,7 @@ from tests.helpers import LOPSIDED, SKIM, observe, scene
 DATA = observe(scene())
 
 
-@pytest.mark.parametrize("name", ["deblur", "upscale", "denoise"])
+@pytest.mark.parametrize("name", ["deblur", "upscale", "denoise", "merge"])
 def test_the_keywords_are_the_declared_options(name):
     parameters = inspect.signature(getattr(gsure_cli, name)).parameters
     declared = {
@@ -30,7 +30,9 @@ def test_the_keywords_are_the_declared_options(name):
         if all(name in each.commands for each in field.metadata if isinstance(each, Flag))
     }
     defaults = {key: each.default for key, each in parameters.items()}
-    own = {key: defaults.pop(key) for key in ("image", "progress", "others")}
+    own = {key: defaults.pop(key) for key in (next(iter(defaults)), "progress", "others")}
+    if name == "merge":
+        del declared["planes"]  # a sum has one
     assert own["progress"] is None
     assert defaults == declared | ({"psf": "auto"} if name == "deblur" else {})
     manuals = gsure_cli.deblur.__doc__ + getattr(gsure_cli, name).__doc__

@@ -14,8 +14,8 @@ from gsure_cli.options.job import JobOptions
 from tests.helpers import ROOT
 
 LAYERS = (
-    "__main__ cli __init__ jobs _api report files pipeline merging estimation options tuning solvers "
-    "learned frames operators image runtime errors"
+    "__main__ cli __init__ jobs _api report files pipeline merging estimation options tuning "
+    "solvers learned frames operators image runtime errors"
 )
 
 

@@ -209,7 +209,7 @@ def _jobs(
         )
         if each
     }
-    found = [find_sources(name, aids, options, takes_videos=command == "merge") for name in named]
+    found = [find_sources(name, aids, options, as_frames=command == "merge") for name in named]
     sources = [source for each in found for source in each.images.items()]
     others = tuple(path for each in found for path in each.passed_over)
     in_batch = has_peers or len(named) > 1 or found[0].is_listing

@@ -1,6 +1,7 @@
 """The images that a name, a folder or a pattern stands for."""
 
 import glob
+import json
 import os
 import re
 from collections.abc import Iterable
@@ -34,11 +35,12 @@ class Sources:
 
 
 def find_sources(
-    name: str, aids: set[str], options: JobOptions, *, takes_videos: bool = False
+    name: str, aids: set[str], options: JobOptions, *, as_frames: bool = False
 ) -> Sources:
     """`aids` are the real paths of PSFs, masks and the like, which are no inputs."""
     path, found = Path(name), Sources()
-    skipped = aids | {os.path.realpath(options.output or name)}
+    # A frame must not be passed over for being named as the output, and then be replaced.
+    skipped = aids if as_frames else aids | {os.path.realpath(options.output or name)}
 
     def take(entries: list[Path], subfolder: Path) -> None:
         for each in sorted(entries):
@@ -47,7 +49,7 @@ def find_sources(
             # A link may lead in a circle.
             if _is_folder(each) and options.recursive and not each.is_symlink() and _may_list(each):
                 take(list(each.iterdir()), subfolder / each.name)
-            elif is_image(each) or (takes_videos and each.suffix.lower() in moving.SUFFIXES):
+            elif is_image(each) or (as_frames and each.suffix.lower() in moving.SUFFIXES):
                 found.images.setdefault(each, subfolder)
             else:
                 found.passed_over.append(each)
@@ -86,7 +88,10 @@ def in_frame_order(sources: Sources) -> list[Path]:
 
 def is_merged(path: Path) -> bool:
     """Whether an earlier merge left it, as it does among its frames."""
-    return split_name(path)[0].endswith(MERGED_MARK) and log_paths(path)[0].exists()
+    try:
+        return bool(json.loads(log_paths(path)[0].read_bytes())["frames"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def is_image(path: Path) -> bool:

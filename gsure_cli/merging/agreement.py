@@ -34,6 +34,8 @@ _OUTLIER_SIGMAS = 5.0
 _OUTLIER_CONTRAST = 0.7
 # Sharpness is compared over blocks of this side, in pixels, and their neighbours.
 _SHARPNESS_BLOCK = 16
+# The energy that white noise of deviation 1 has in that detail.
+_NOISE_IN_DETAIL = 0.042
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
@@ -67,6 +69,8 @@ class Reference:
             counted = counted[: len(squares), : squares.shape[1]]
             ratios = squares / _expected(squares, levels, steepness, counted, step)
             worst = np.maximum(worst, expanded(ratios, step, inside.shape))
+            # What is plain at this size would spread far on the next.
+            difference /= np.sqrt(np.maximum(worst / _REJECTED, 1))[..., None]
         trust = np.asarray((_REJECTED - worst) / (_REJECTED - _TRUSTED)).clip(0, 1)
         return smoothed(np.asarray(cv2.erode(trust, _NEIGHBOURS), np.float32), 1.0)
 
@@ -89,10 +93,14 @@ class Reference:
     def _detail(self) -> Real:
         return _detail(self.plane)
 
-    def sharpness(self, plane: Real) -> Real:
-        """The energy of a smoothed working copy's detail, over the reference's."""
+    def sharpness(self, plane: Real, more_noise: float) -> Real:
+        """The energy of a smoothed working copy's detail, over the reference's.
+
+        `more_noise` is the variance by which its frame's noise exceeds the base's.
+        """
+        detail = (_detail(plane) - _NOISE_IN_DETAIL * more_noise / self.step**2).clip(0)
         floor = 0.2 * self._detail.mean() + 1e-30
-        ratios = (_detail(plane) + floor) / (self._detail + floor)
+        ratios = (detail + floor) / (self._detail + floor)
         return expanded(np.asarray(ratios, np.float32), _SHARPNESS_BLOCK, plane.shape)
 
 
@@ -122,11 +130,3 @@ def _expected(squares: Real, levels: Real, steepness: Real, counted: Mask, step:
     noise = np.interp(coarse, [bright[band].mean() for band in bands], noises).astype(np.float32)
     allowed = np.float32(np.clip(slip, _SLIPS[0] / step, _SLIPS[1]))
     return np.asarray(expanded(noise, 4, levels.shape) + allowed**2 * steepness)
-
-
-def despeckled(values: Real, sigma: float) -> Real:
-    """Without single pixels that are far brighter than all of their neighbours."""
-    ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
-    highest, lowest = (each(values, ring).reshape(values.shape) for each in (cv2.dilate, cv2.erode))
-    is_speck = values > 2 * highest - lowest + 2 * _OUTLIER_SIGMAS * sigma
-    return np.asarray(np.where(is_speck, highest, values))

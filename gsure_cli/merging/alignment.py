@@ -7,7 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from gsure_cli.merging.agreement import Reference
-from gsure_cli.merging.filters import cv2, expanded, grey, grid, reduced, sampled, smoothed
+from gsure_cli.merging.filters import (
+    cv2,
+    despeckled,
+    expanded,
+    grey,
+    grid,
+    reduced,
+    sampled,
+    smoothed,
+)
 from gsure_cli.merging.local_motion import SMOOTHING, far_flow, smooth_flow
 from gsure_cli.merging.registration import Pose, covered, mapped, on_copy, warped
 from gsure_cli.runtime.arrays import Mask, Real
@@ -30,21 +39,20 @@ class Motion(Enum):
 
 
 @dataclass(frozen=True)
-class Aligned:
+class Moved:
     #: The frame itself, with the base's exposure.
     own: Real
     seen: Mask | None
     pose: Pose
+    motion: Motion
     #: For each of the base's pixels, how far it moved before the pose acts. None for nowhere.
     moves: Real | None
-    #: From 0 to 1: how far each of them shows the reference's scene.
-    agreement: Real
-    #: See `Reference.sharpness`.
-    sharpness: Real
 
     @cached_property
     def values(self) -> Real:
-        return self._moved(self.own, cv2.INTER_LANCZOS4)
+        # The air has left no fine detail for the slower filter to keep.
+        is_soft = self.motion is Motion.AIR
+        return self._moved(self.own, cv2.INTER_CUBIC if is_soft else cv2.INTER_LANCZOS4)
 
     @cached_property
     def inside(self) -> Mask:
@@ -70,11 +78,26 @@ class Aligned:
         return values if is_unmoved else warped(values, self.pose.matrix, size, interpolation)
 
 
+@dataclass(frozen=True)
+class Aligned(Moved):
+    #: From 0 to 1: how far each of the base's pixels shows the reference's scene in it.
+    agreement: Real
+    #: See `Reference.sharpness`.
+    sharpness: Real
+
+
 def align(
-    values: Real, seen: Mask | None, pose: Pose, reference: Reference, motion: Motion
+    values: Real,
+    seen: Mask | None,
+    pose: Pose,
+    reference: Reference,
+    motion: Motion,
+    more_noise: float,
 ) -> Aligned:
     own, step, size = pose.exposed(values), reference.step, values.shape[:2]
     matrix, copy = on_copy(pose.matrix, step), reduced(own, step)
+    # Hot pixels are left to the test of single pixels, which gives up less around them.
+    copy = despeckled(copy) if motion is Motion.RIGID else copy
     small, inside = warped(copy, matrix, copy.shape), covered(matrix, copy.shape[:2])
     plane, moves = smoothed(grey(small), SMOOTHING), None
 
@@ -98,13 +121,13 @@ def align(
         is_better = (next(misfits) < _BETTER * next(misfits))[..., None]
         moves = np.where(is_better, far, np.float32(0) if moves is None else moves)
         agreement = reference.agreement(small := after(moves), inside)
-    sharpness = reference.sharpness(
-        np.where(inside, smoothed(grey(small), SMOOTHING), reference.plane)
-    )
+    plane = np.where(inside, smoothed(grey(small), SMOOTHING), reference.plane)
+    sharpness = reference.sharpness(plane, more_noise)
     return Aligned(
         own,
         seen,
         pose,
+        motion,
         None if moves is None else expanded(moves * np.float32(step), step, size),
         expanded(agreement, step, size),
         expanded(sharpness, step, size),

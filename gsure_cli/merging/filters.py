@@ -37,9 +37,9 @@ def working_step(size: Shape) -> int:
     return math.ceil(math.sqrt(size[0] * size[1] / _WORKING_PIXELS))
 
 
-def _like(result: Array, source: Array) -> Real:
-    """OpenCV drops a last axis of length 1."""
-    return result.reshape(*result.shape[:2], *source.shape[2:])
+def like(result: Array, source: Array) -> Real:
+    """With the source's channels. OpenCV drops a last axis of length 1."""
+    return np.asarray(result).reshape(*result.shape[:2], *source.shape[2:])
 
 
 def grey(values: Real) -> Real:
@@ -49,13 +49,13 @@ def grey(values: Real) -> Real:
 
 def smoothed(values: Real, sigma: float) -> Real:
     side = 2 * math.ceil(2.5 * sigma) + 1
-    return _like(cv2.GaussianBlur(values, (side, side), sigma), values)
+    return like(cv2.GaussianBlur(values, (side, side), sigma), values)
 
 
 def convolved(values: Real, kernel: Array) -> Real:
     """The kernel's sides are odd."""
     turned = np.ascontiguousarray(kernel[::-1, ::-1], np.float32)
-    return _like(cv2.filter2D(values, -1, turned), values)
+    return like(cv2.filter2D(values, -1, turned), values)
 
 
 def reduced(values: Real, step: int) -> Real:
@@ -64,7 +64,7 @@ def reduced(values: Real, step: int) -> Real:
         return values
     rows, columns = (max(n // step, 1) for n in values.shape[:2])
     whole = values[: rows * step, : columns * step]
-    return _like(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), values)
+    return like(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), values)
 
 
 def expanded(values: Real, step: int, size: Shape) -> Real:
@@ -72,13 +72,24 @@ def expanded(values: Real, step: int, size: Shape) -> Real:
     if step == 1:
         return values
     padded = cv2.copyMakeBorder(values, 0, 1, 0, 1, cv2.BORDER_REPLICATE)
-    return _like(cv2.resize(padded, None, fx=step, fy=step)[: size[0], : size[1]], values)
+    return like(cv2.resize(padded, None, fx=step, fy=step)[: size[0], : size[1]], values)
+
+
+def median_filtered(plane: Real) -> Real:
+    return like(cv2.medianBlur(plane, 3), plane)
+
+
+def despeckled(values: Real, margin: float = 0.0) -> Real:
+    """Without single pixels that rise above their neighbours by those ones' range and a margin."""
+    ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
+    highest, lowest = (like(each(values, ring), values) for each in (cv2.dilate, cv2.erode))
+    return np.asarray(np.where(values > 2 * highest - lowest + margin, highest, values))
 
 
 def slopes(plane: Real) -> tuple[Real, Real]:
     """Across and down, by central differences."""
     across, down = (cv2.Sobel(plane, -1, *e, ksize=1, scale=0.5) for e in ((1, 0), (0, 1)))
-    return _like(across, plane), _like(down, plane)
+    return like(across, plane), like(down, plane)
 
 
 def grid(size: Shape) -> Real:
@@ -89,8 +100,9 @@ def grid(size: Shape) -> Real:
 
 
 def sampled(values: Real, places: Real, interpolation: int = cv2.INTER_LINEAR) -> Real:
-    moved = cv2.remap(values, places, np.empty(0), interpolation, borderMode=cv2.BORDER_REPLICATE)
-    return _like(moved, values)
+    across, down = cv2.split(places)
+    moved = cv2.remap(values, across, down, interpolation, borderMode=cv2.BORDER_REPLICATE)
+    return like(moved, values)
 
 
 def thinned(values: Array, count: int = 20_000) -> Array:

@@ -25,16 +25,23 @@ _TRIAL_SIDE = 256
 # One pixel in so many is held out there.
 _HELD_OUT = 7
 # The penalty grows as the PSF's power falls, down to this share.
-_LEAST_POWER = 0.02
+_LEAST_POWER = 0.005
 # The side of the filter that undoes the PSF for it.
 _PENALTY_SIDE = 9
-_ROUNDS = 30
+# So many rounds of conjugate gradients for each unit of the scale. Wider gaps fill more slowly.
+_ROUNDS = 20
 _SAME = np.array([0, 0, 0, 1, 0, 0, 0], np.float32)
 # The first and the second derivative, by central differences of the sixth order.
 _FIRST = np.array([-1, 9, -45, 0, 45, -9, 1], np.float32) / 60
 _SECOND = np.array([2, -27, 270, -490, 270, -27, 2], np.float32) / 180
 # The series' terms, as filters across and down: x, y, x², x y and y².
-_TERMS = ((_FIRST, _SAME), (_SAME, _FIRST), (_SECOND, _SAME), (_FIRST, _FIRST), (_SAME, _SECOND))
+_TERMS: tuple[tuple[Array, Array], ...] = (
+    (_FIRST, _SAME),
+    (_SAME, _FIRST),
+    (_SECOND, _SAME),
+    (_FIRST, _FIRST),
+    (_SAME, _SECOND),
+)
 _MARGIN = 3
 
 
@@ -171,7 +178,7 @@ def _fit(moments: list[Real], weights: Real, penalty: Array, scale: float, means
         np.zeros_like(plane),
         1.0,
     )
-    for _ in range(_ROUNDS):
+    for _ in range(round(_ROUNDS * scale)):
         scaled = scaling * residual
         if not (size := float(np.sum(residual * scaled, dtype=np.float64))) > 0:
             break

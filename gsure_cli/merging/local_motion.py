@@ -7,6 +7,7 @@ not their noise, so their covariance says how much motion there is, and the fit 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsure_cli.merging.filters import cv2, expanded, grid, reduced, sampled, slopes, smoothed
 from gsure_cli.runtime.arrays import Real
@@ -15,11 +16,13 @@ from gsure_cli.runtime.arrays import Real
 _BLOCK = 8
 # Blocks are pooled by a Gaussian of this deviation, in blocks.
 _POOLING = 1.2
-# So many of a block's smoothed pixels have independent noise.
-_INDEPENDENT = 5.0
+# A block counts as so many independent readings. They are few, since blur differs too.
+_INDEPENDENT = 1.5
 # In pixels. Less motion is not worth its noise.
 _LEAST_MOTION = 0.03
-_ROUNDS = 3
+# As a share of its slopes' energy: what keeps a block's own shift finite along an edge.
+_RIDGE = 0.01
+_ROUNDS = 2
 #: In pixels: what both planes have been smoothed by.
 SMOOTHING = 1.0
 
@@ -47,20 +50,19 @@ def smooth_flow(reference: Real, plane: Real, inside: Real, start: Real | None =
         ) * inside
         pulls = np.stack([reduced(each * misfit, _BLOCK) for each in (across, down)], axis=2)
         energy = reduced(misfit**2, _BLOCK)
-        # A block that fits badly counts for less.
-        trust = (_INDEPENDENT / (smoothed(energy, 1) + energy + 1e-3 * energy.mean() + 1e-30))[
-            ..., None
-        ]
-        stiffness = tensor * trust
-        pulls = pulls * trust + _times(stiffness, field)
-        if (variance := max(variance, _variance(stiffness, pulls))) < _LEAST_MOTION**2:
+        # A block counts for less if no shift would make it fit.
+        ridge = _RIDGE * tensor[..., ::2].sum(axis=2) + 1e-30
+        energy = (energy - (pulls * _solved(tensor, ridge, pulls)).sum(axis=2)).clip(0)
+        floor = 1e-3 * energy.mean() + 1e-6 * tensor[..., ::2].mean() + 1e-30
+        trust = (_INDEPENDENT / (smoothed(energy, 1) + energy + floor))[..., None]
+        stiffness, pulls = tensor * trust, pulls * trust
+        variance = max(variance, _variance(stiffness, pulls + _times(stiffness, field)))
+        if variance < _LEAST_MOTION**2:
             return Flow(start)
         # The Gaussian stands for this many blocks.
-        prior = 1 / (4 * np.pi * _POOLING**2 * variance)
-        xx, xy, yy = np.moveaxis(smoothed(stiffness, _POOLING), 2, 0)
-        inverse = np.stack([yy + prior, -xy, xx + prior], axis=2)
-        inverse /= ((xx + prior) * (yy + prior) - xy**2)[..., None]
-        field = _times(inverse, smoothed(pulls, _POOLING)).astype(np.float32)
+        prior = np.float32(1 / (4 * np.pi * _POOLING**2 * variance))
+        pooled = smoothed(pulls, _POOLING) - prior * field
+        field += _solved(smoothed(stiffness, _POOLING), prior, pooled)
     moves = expanded(field, _BLOCK, plane.shape)
     return Flow(moves if start is None else moves + start, variance**0.5)
 
@@ -68,6 +70,13 @@ def smooth_flow(reference: Real, plane: Real, inside: Real, start: Real | None =
 def _times(tensor: Real, vectors: Real) -> Real:
     """A symmetric tensor is stored as xx, xy and yy."""
     return np.asarray(tensor[..., :2] * vectors[..., :1] + tensor[..., 1:] * vectors[..., 1:])
+
+
+def _solved(tensor: Real, ridge: ArrayLike, vectors: Real) -> Real:
+    xx, xy, yy = np.moveaxis(tensor, 2, 0).astype(np.float64)
+    inverse = np.stack([yy + ridge, -xy, xx + ridge], axis=2)
+    inverse /= ((xx + ridge) * (yy + ridge) - xy**2)[..., None]
+    return _times(inverse, vectors).astype(np.float32)
 
 
 def _variance(stiffness: Real, pulls: Real) -> float:

@@ -10,7 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from gsure_cli.merging.filters import cv2, grey, reduced, smoothed, thinned, working_step
+from gsure_cli.merging.filters import (
+    cv2,
+    despeckled,
+    grey,
+    reduced,
+    smoothed,
+    thinned,
+    working_step,
+)
 from gsure_cli.merging.stars import match_stars, star_places
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape
 
@@ -57,7 +65,7 @@ class Pose:
 
     def warped(self, values: Real, size: Shape, corner: Shape = (0, 0)) -> Real:
         """What it shows of that part of the base. `corner` is a row and a column."""
-        return warped(values, self.matrix @ shift(corner[1], corner[0]), size, cv2.INTER_LANCZOS4)
+        return warped(values, self.matrix @ shift(corner[1], corner[0]), size)
 
     def shift_of(self, size: Shape) -> tuple[float, float]:
         middle = (np.array(size[1::-1]) - 1) / 2
@@ -98,7 +106,7 @@ def on_copy(matrix: Array, step: float) -> Array:
 class Registrar:
     def __init__(self, base: Real, *, has_stars: bool) -> None:
         self._step, self._has_stars = working_step(base.shape), has_stars
-        self._small = reduced(base, self._step)
+        self._small = self._copy(base)
         self._plane = self._prepared(self._small)
         self._size = self._plane.shape
         self._bytes = _as_bytes(self._plane, self._plane)
@@ -108,7 +116,7 @@ class Registrar:
 
     def __call__(self, frame: Real) -> Pose | None:
         """None if it shows another scene."""
-        small = reduced(frame, self._step)
+        small = self._copy(frame)
         plane, best, highest = self._prepared(small), None, _SAME_SCENE
         for guess in self._guesses(plane):
             matrix = None if guess is None else self._tracked(plane, guess, levels=2)
@@ -120,6 +128,9 @@ class Registrar:
         if best is None:
             return None
         return Pose(on_copy(best, 1 / self._step), *self._exposure(small, best))
+
+    def _copy(self, frame: Real) -> Real:
+        return reduced(despeckled(frame) if self._has_stars else frame, self._step)
 
     def _prepared(self, small: Real) -> Real:
         if not self._has_stars:

@@ -25,7 +25,7 @@ from gsure_cli.runtime.progress import Listener, Progress
 
 # Where no frame agrees with the reference, the base still has this weight.
 _LAST_RESORT = 1e-3
-# A place counts at most this many times for the energy of its detail. In seeing, that is squared.
+# A place counts at most this many times for the energy of its detail.
 _MOST_SHARPNESS = 4.0
 _MERGING = "merging the frames"
 
@@ -94,6 +94,7 @@ def _study(burst: Burst, base: int | None, subject_of: Callable[[int], Subject])
         study = max(study, other, key=lambda each: len(each.windows))
     burst.leave_out(some - set(study.windows), OTHER_SCENE)
     burst.require_several()
+    study.fill_gaps()
     return study
 
 
@@ -111,7 +112,7 @@ def _summed(study: Study, reference: Reference, motion: Motion) -> Stack:
             # Weights that changed from star to star would change their light.
             weights *= records[frame.number].sharpness
         else:
-            weights *= aligned.sharpness.clip(None, _MOST_SHARPNESS) ** (1 + in_seeing)
+            weights *= aligned.sharpness.clip(None, _MOST_SHARPNESS)
         weights = (weights.clip(_LAST_RESORT) if is_base else weights) * aligned.inside
         variance = (study.sigma(frame.number, aligned.pose) / records[study.base].sigma) ** 2
         return frame.number, aligned, weights / np.float32(variance), variance

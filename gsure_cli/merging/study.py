@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsure_cli.image.regions import Region
-from gsure_cli.merging.agreement import Reference, despeckled
-from gsure_cli.merging.alignment import Aligned, Motion, align
+from gsure_cli.merging.agreement import Reference
+from gsure_cli.merging.alignment import Aligned, Motion, Moved, align
 from gsure_cli.merging.burst import Burst
-from gsure_cli.merging.filters import cv2, grey, reduced, slopes, smoothed, working_step
+from gsure_cli.merging.filters import cv2, despeckled, grey, reduced, slopes, smoothed, working_step
 from gsure_cli.merging.finer_grid import FinerGrid
 from gsure_cli.merging.frames import Frame
 from gsure_cli.merging.registration import Pose, Registrar, covered
+from gsure_cli.merging.sums import WeightedMean
 from gsure_cli.runtime.arrays import Array, Real
 
 #: So many frames are studied.
@@ -22,6 +23,8 @@ OTHER_SCENE = "it shows another scene than the base, or too little of it"
 _WINDOW = 512
 # The window keeps away from the borders by one part in so many, since other frames end there.
 _MARGIN = 20
+# A pixel of the base is hot if it stands out by this many deviations of the noise.
+_HOT_SIGMAS = 10
 # A star field's reference is the median of so many frames,
 _IN_MEDIAN = 5
 # or of three, if they would have more samples than this.
@@ -44,7 +47,7 @@ class Study:
     def __init__(self, burst: Burst, base: int, subject: Subject) -> None:
         self.burst, self.base, self.subject = burst, base, subject
         (frame,) = burst.frames.read({base})
-        self.values = frame.filled()
+        self.values, self._seen = frame.filled(), frame.seen
         self.size = self.values.shape[:2]
         self.window = _busiest_window(self.values)
         #: Of the frames that were studied and show the scene: registered, and in grey.
@@ -83,10 +86,11 @@ class Study:
             record.left_out = OTHER_SCENE
             return None
         record.shift = pose.shift_of(self.size)
-        return align(values, frame.seen, pose, reference, motion)
+        more_noise = self.sigma(frame.number, pose) ** 2 - self.burst.records[self.base].sigma ** 2
+        return align(values, frame.seen, pose, reference, motion, more_noise)
 
     def base_alone(self) -> Reference:
-        return Reference(despeckled(self.values, self.burst.records[self.base].sigma))
+        return Reference(despeckled(self.values, _HOT_SIGMAS * self.burst.records[self.base].sigma))
 
     def mean(self) -> Reference:
         """The air moves each frame's parts, and their mean lies where the scene does."""
@@ -101,13 +105,25 @@ class Study:
             frames[0][row] = np.quantile([each[row] for each in frames], 0.5, 0, method="lower")
         return Reference(frames[0])
 
-    def _registered(self, numbers: Iterable[int]) -> Iterator[Real]:
-        def registered(frame: Frame) -> Real:
-            pose = self.poses[frame.number]
-            moved = pose.exposed(pose.warped(frame.filled(), self.size))
-            return np.where(covered(pose.matrix, self.size)[..., None], moved, self.values)
+    def fill_gaps(self) -> None:
+        """What the base lacks is taken from the other frames."""
+        if self._seen is None:
+            return
+        mean = WeightedMean(self.values.shape)
+        for moved in self._moved(self.windows):
+            mean.add(moved.values, moved.inside.astype(np.float32), 1)
+        filled = mean.values()
+        np.copyto(self.values, filled, where=~self._seen[..., None] & np.isfinite(filled))
 
-        return self.burst.each(registered, numbers, "making a reference")
+    def _registered(self, numbers: Iterable[int]) -> Iterator[Real]:
+        return (np.where(e.inside[..., None], e.values, self.values) for e in self._moved(numbers))
+
+    def _moved(self, numbers: Iterable[int]) -> Iterator[Moved]:
+        def moved(frame: Frame) -> Moved:
+            pose = self.poses[frame.number]
+            return Moved(pose.exposed(frame.filled()), frame.seen, pose, Motion.AIR, None)
+
+        return self.burst.each(moved, numbers, "making a reference")
 
 
 def _busiest_window(values: Real) -> Region:

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsure_cli.merging.filters import cv2, grey, reduced, slopes, smoothed, working_step
+from gsure_cli.merging.filters import (
+    cv2,
+    grey,
+    median_filtered,
+    reduced,
+    slopes,
+    smoothed,
+    working_step,
+)
 from gsure_cli.merging.frames import Frame, Record
 from gsure_cli.runtime.arrays import Real, Shape, describe_size
 
@@ -41,7 +49,7 @@ def survey(frame: Frame) -> Surveyed:
     plane = grey(frame.filled())
     step = working_step(plane.shape)
     # A hot pixel is no detail.
-    small = np.asarray(cv2.medianBlur(reduced(plane, step), 3), np.float32)
+    small = median_filtered(reduced(plane, step))
     if not np.ptp(small):
         return Surveyed(Record(frame.name, left_out="it is blank"), layout)
     sigma, contrast = _noise(plane), float(reduced(small, 8).std() or small.std())
@@ -55,7 +63,7 @@ def _noise(plane: Real) -> float:
     checks = np.asarray(cv2.sepFilter2D(reduced(plane, 2), -1, _FINEST, _FINEST), np.float32)
     energies, least = reduced(np.square(checks), 8), (1e-5 * float(np.ptp(plane))) ** 2
     quiet = np.quantile(energies[energies > least], _QUIET) if energies.max() > least else least
-    return 2 * float(quiet / _OF_QUIET) ** 0.5
+    return 2 * float(np.sqrt(quiet / _OF_QUIET))
 
 
 def compared(surveyed: list[Surveyed], base: int | None) -> list[Record]:

@@ -25,7 +25,7 @@ from gsure_cli.operators.named_psf import COADDED, SHAKE, SHARP, NamedPsf, Unkno
 from gsure_cli.operators.resizing import from_nearest
 from gsure_cli.options.restoration import NO_PSF, AnyOptions, Options
 from gsure_cli.pipeline.estimate import definite_psf
-from gsure_cli.pipeline.inputs import Inputs, Merged
+from gsure_cli.pipeline.inputs import AnyPsf, Inputs, Merged
 from gsure_cli.pipeline.plan import apparent_scene
 from gsure_cli.runtime.arrays import Array
 from gsure_cli.runtime.memory import reserve
@@ -67,7 +67,7 @@ def merge(
     inputs = replace(
         base,
         image=image,
-        psfs=(psf,) if psf else base.psfs,
+        psfs=(psf,) if psf else tuple(map(_common, base.psfs)),
         mask=None,
         variances=None if variances is None else Raster(variances, "SYX"),
         camera=Camera(saturation=base.camera.saturation, halves=summed.noise),
@@ -136,6 +136,13 @@ def _shown_by_frames(kind: str, weights: Array, of_pixels: Psf | None) -> Psf:
     weights = trimmed(weights, _NEGLIGIBLE)
     description = {"kind": kind, "shape": list(weights.shape)}
     return Psf(place(weights), description, origin=kind, least_error=_ERROR)
+
+
+def _common(psf: AnyPsf) -> AnyPsf:
+    """No camera is shaken in the same way every time."""
+    if not isinstance(psf, UnknownPsf) or len(psf.kinds) == 1:
+        return psf
+    return replace(psf, kinds=tuple(each for each in psf.kinds if each not in (SHAKE, "motion")))
 
 
 def _as_raster(summed: Stack, like: Raster) -> Raster:

@@ -161,7 +161,7 @@ def summarise(
     merged = inputs.merged
     is_denoised = psf.description["kind"] == NO_PSF
     findings = [*psf.findings, *_by_plane(planes, inputs.image, is_denoised), *storing]
-    if psf.origin != GIVEN and method.solver == UNROLLED:
+    if (psf.origin != GIVEN or (merged and is_denoised)) and method.solver == UNROLLED:
         # The forecast has judged this PSF by what that solver makes of it, misfit and all.
         findings = [
             replace(each, gravity=Gravity.DETAIL) if each.code in _OF_A_LOOSE_FIT else each

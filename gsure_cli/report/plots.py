@@ -69,7 +69,7 @@ def frames(rows: Sequence[Row], base: int) -> bytes:
     style = ".-" if len(rows) < 150 else "-"
     for axes, key in ((sharpness, "sharpness"), (weight, "weight")):
         axes.plot(list(used), [row[key] for row in used.values()], style, lw=0.8)
-        axes.plot(others, [0] * len(others), "x", color="C3", clip_on=False)
+        axes.plot(others, [0] * len(others), "x", color="C3", clip_on=not others)
         axes.plot(base, rows[base][key], "o", ms=9, mfc="none", color="C1", label="base")
         axes.set_ylabel(key)
         axes.set_ylim(0, 1.15 * max(row[key] for row in rows))

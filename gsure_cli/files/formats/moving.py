@@ -55,19 +55,17 @@ def _video(path: Path, max_pixels: float) -> Iterator[Item]:
     except ImportError:
         raise MissingExtraError("video", "imageio[pyav]", "merge") from None
     # From a stream, so that no name is taken for an address.
-    with path.open("rb") as file, imageio.imopen(file, "r", plugin="pyav") as video:
-        facts, shape = video.metadata(index=0, exclude_applied=False), video.properties().shape
-        require_within_limit(shape[1:3], max_pixels)
-        stored = av.VideoFormat(video.metadata()["video_format"])
-        is_deep = stored.components[0].bits > 8
-        layouts = ("gray", "gray16le") if stored.name.startswith("gray") else ("rgb24", "rgb48le")
+    with path.open("rb") as file, av.open(file, "r") as video:
+        stream = video.streams.video[0]
+        require_within_limit((stream.height, stream.width), max_pixels)
+        first, count = next(video.decode(stream)), stream.frames
+        layouts = ("gray", "gray16le") if "gray" in first.format.name else ("rgb24", "rgb48le")
+        layout = layouts[first.format.components[0].bits > 8]
         # A phone stores its frames as the sensor saw them, and says how to turn them.
-        cosine, sine = struct.unpack_from("2i", facts.get("DISPLAYMATRIX", struct.pack("2i", 1, 0)))
-        turns = round(-2 * math.atan2(sine, cosine) / math.pi)
-        file.seek(0)
+        turns = round(first.rotation / 90)
     with path.open("rb") as file:
-        for pixels in imageio.imiter(file, plugin="pyav", format=layouts[is_deep]):
-            yield shape[0], partial(_picture, np.rot90(pixels, turns), VIDEO)
+        for pixels in imageio.imiter(file, plugin="pyav", format=layout):
+            yield count, partial(_picture, np.rot90(pixels, turns), VIDEO)
 
 
 def _ser(path: Path, max_pixels: float) -> Iterator[Item]:
