@@ -30,6 +30,7 @@ smoke: $(INSTALLED)
 	$(GSURE) upscale sample_images/cat_small.png --scale 2 -o out/smoke/large.png
 	$(GSURE) deblur out/smoke/blurred.png --psf varying --region 9,9,99,99 -o out/smoke/part.png
 	$(GSURE) denoise sample_images/cat_noisy.jpg -o out/smoke/clean.png
+	$(GSURE) merge sample_images/notice.gif --scale 2 -o out/smoke/merged.png
 	$(GSURE) deblur sample_images/deep_field.fits --iterations 2 -o out/smoke/field.fits
 	$(GSURE) deblur configs/volume.yaml --iterations 1 -o out/smoke/stack.tif
 	$(GSURE) compare configs/smoke.yaml --criterion projected,gcv,oracle -o out/smoke/compare
@@ -50,7 +51,7 @@ oldest:
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	sed -n '/^dependencies/,/^raw/s/.*"\([A-Za-z-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > "$$scratch/pins" && \
 	$(PYTHON) -m venv "$$scratch" && \
-	"$$scratch/bin/pip" install --quiet --requirement "$$scratch/pins" . && \
+	"$$scratch/bin/pip" install --quiet --requirement "$$scratch/pins" opencv-python-headless==4.10.0.84 . && \
 	touch "$$scratch/.installed" && $(MAKE) smoke VENV="$$scratch"
 
 # A pattern rule for your own images: make -j4 batch IN=photos PSF=disk:3

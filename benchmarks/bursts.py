@@ -1,4 +1,4 @@
-"""Simulated bursts. Each function gives the truth, which has the first frame's view, and the frames."""
+"""Simulated bursts. Each gives the truth, which has the first frame's view, and the frames."""
 
 import numpy as np
 from scipy import fft, ndimage, signal

@@ -430,7 +430,8 @@ def merge(
         >>> generator = np.random.default_rng(0)
         >>> clean = np.kron(generator.uniform(0, 255, (10, 12)), np.ones((8, 8)))
         >>> views = [clean[n : n + 64, n : n + 80] for n in range(4)]
-        >>> result = merge([e + generator.normal(0, 8, e.shape) for e in views], psf="sharp", base=0)
+        >>> frames = [view + generator.normal(0, 8, view.shape) for view in views]
+        >>> result = merge(frames, psf="sharp", base=0)
         >>> [round(each) for each in result.frames[3]["shift"]]
         [-3, -3]
         >>> bool(np.std(result.image - views[0]) < 5)

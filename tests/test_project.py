@@ -47,7 +47,7 @@ def is_printed(shown, lines):
 def examples():
     """Each block of gsure commands, with what the manual says that it prints."""
     known = set()
-    for page in ("docs/getting-started.md", "README.md"):
+    for page in ("docs/getting-started.md", "docs/merging.md", "README.md"):
         text = (ROOT / page).read_text(encoding="utf-8")
         for block, shown in re.findall(
             r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.DOTALL

@@ -9,6 +9,7 @@ from gsure_cli.merging.filters import (
     cv2,
     expanded,
     grey,
+    in_strips,
     reduced,
     slopes,
     smoothed,
@@ -63,12 +64,12 @@ class Reference:
 
     def agreement(self, small: Real, inside: Mask) -> Real:
         """From 0 to 1, on the working copy."""
-        difference, worst = (small - self.small) * inside[..., None], np.float32(0)
+        difference, worst = (small - self.small) * inside[..., None], np.zeros(inside.shape, "f4")
         for step, levels, steepness in self._scales:
             squares, counted = _pooled(reduced(difference, step)), inside[::step, ::step]
             counted = counted[: len(squares), : squares.shape[1]]
             ratios = squares / _expected(squares, levels, steepness, counted, step)
-            worst = np.maximum(worst, expanded(ratios, step, inside.shape))
+            worst = np.maximum(worst, expanded(np.asarray(ratios), step, inside.shape))
             # What is plain at this size would spread far on the next.
             difference /= np.sqrt(np.maximum(worst / _REJECTED, 1))[..., None]
         trust = np.asarray((_REJECTED - worst) / (_REJECTED - _TRUSTED)).clip(0, 1)
@@ -82,8 +83,12 @@ class Reference:
 
     def outliers(self, values: Real, inside: Mask) -> Mask:
         """Hot and dead pixels and cosmic rays, with the ripples that resampling gives them."""
-        excess = cv2.absdiff(values, self.values).reshape(values.shape)
-        excess = reduce(np.maximum, np.moveaxis(excess, 2, 0))
+
+        def greatest(rows: slice) -> Array:
+            distances = cv2.absdiff(values[rows], self.values[rows])
+            return np.asarray(reduce(cv2.max, cv2.split(distances)))
+
+        excess = in_strips(greatest, len(values))
         sample = thinned(excess)[thinned(inside)]
         sigma = np.median(sample) / MAD_PER_SIGMA if sample.size else 0
         is_outlier = excess > self._allowance + np.float32(_OUTLIER_SIGMAS * sigma)

@@ -13,12 +13,13 @@ from gsure_cli.merging.filters import (
     expanded,
     grey,
     grid,
+    in_strips,
     reduced,
     sampled,
     smoothed,
 )
 from gsure_cli.merging.local_motion import SMOOTHING, far_flow, smooth_flow
-from gsure_cli.merging.registration import Pose, covered, mapped, on_copy, warped
+from gsure_cli.merging.registration import Pose, covered, mapped, on_copy, shift, warped
 from gsure_cli.runtime.arrays import Mask, Real
 
 # Motion of more than a few pixels is sought if this share of the frame disagrees.
@@ -27,6 +28,7 @@ _NOTABLE_SHARE = 0.01
 _BETTER = 0.5
 # In pixels. Less far from the base's, a frame is taken as it is.
 _UNMOVED = 0.02
+_MANY_PIXELS = 4_000_000
 
 
 class Motion(Enum):
@@ -50,8 +52,8 @@ class Moved:
 
     @cached_property
     def values(self) -> Real:
-        # The air has left no fine detail for the slower filter to keep.
-        is_soft = self.motion is Motion.AIR
+        # The air, or a sensor of many pixels, leaves little fine detail for the slower filter.
+        is_soft = self.motion is Motion.AIR or self.own[..., 0].size > _MANY_PIXELS
         return self._moved(self.own, cv2.INTER_CUBIC if is_soft else cv2.INTER_LANCZOS4)
 
     @cached_property
@@ -60,19 +62,26 @@ class Moved:
         inside = covered(self.pose.matrix, self.own.shape[:2])
         if self.seen is None:
             return inside
-        return inside & (self._moved(self.seen.astype(np.float32), cv2.INTER_CUBIC).round(1) == 1)
+        shares = self._moved(self.seen.astype(np.float32), cv2.INTER_CUBIC)
+        return np.asarray(inside & (shares.round(1) == 1))
 
     def places_in_base(self) -> Real:
         """Of its own pixels."""
         places = start = mapped(np.linalg.inv(self.pose.matrix), grid(self.own.shape))
-        for _ in range(2 * (self.moves is not None)):
-            places = start - sampled(self.moves, places)
+        if self.moves is not None:
+            places = start - sampled(self.moves, start - sampled(self.moves, start))
         return places
 
     def _moved(self, values: Real, interpolation: int) -> Real:
         size = values.shape[:2]
-        if self.moves is not None:
-            return sampled(values, mapped(self.pose.matrix, grid(size) + self.moves), interpolation)
+        if (moves := self.moves) is not None:
+
+            def moved(rows: slice) -> Real:
+                places = grid(moves[rows].shape) + moves[rows]
+                matrix = self.pose.matrix @ shift(0, rows.start)
+                return sampled(values, mapped(matrix, places), interpolation)
+
+            return in_strips(moved, size[0])
         corners = np.array([[0, 0], [size[1], 0], [0, size[0]], size[::-1]], np.float64)
         is_unmoved = np.abs(mapped(self.pose.matrix, corners) - corners).max() < _UNMOVED
         return values if is_unmoved else warped(values, self.pose.matrix, size, interpolation)

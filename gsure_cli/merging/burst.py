@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TypeVar
@@ -16,6 +17,18 @@ T = TypeVar("T")
 _PIXELS_IN_FLIGHT = 8_000_000
 
 
+def _ahead(frames: Iterator[Frame]) -> Iterator[Frame]:
+    """The next one is decoded while this one is worked on."""
+    if thread_count() == 1:
+        yield from frames
+        return
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, frames, None)
+        while frame := coming.result():
+            coming = reader.submit(next, frames, None)
+            yield frame
+
+
 @dataclass(frozen=True)
 class Burst:
     frames: Frames
@@ -28,7 +41,7 @@ class Burst:
     ) -> Iterator[T]:
         """In the frames' order, so that sums do not depend on the number of threads."""
         wanted = None if numbers is None else set(numbers)
-        frames, done = self.frames.read(wanted), 0
+        frames, done = _ahead(self.frames.read(wanted)), 0
         total = self.frames.stated_count if wanted is None else len(wanted)
         self.listener(Progress(stage, 0.0 if total else None))
         for first in frames:

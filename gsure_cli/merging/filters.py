@@ -1,7 +1,7 @@
 """OpenCV's filters, on arrays that keep their axes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -19,6 +19,8 @@ __all__ = ["cv2"]
 
 # Motion and weights are worked out on a copy of at most this many pixels.
 _WORKING_PIXELS = 800_000
+# In rows.
+_STRIP = 128
 
 
 @contextmanager
@@ -39,12 +41,13 @@ def working_step(size: Shape) -> int:
 
 def like(result: Array, source: Array) -> Real:
     """With the source's channels. OpenCV drops a last axis of length 1."""
-    return np.asarray(result).reshape(*result.shape[:2], *source.shape[2:])
+    return np.asarray(result.reshape(*result.shape[:2], *source.shape[2:]), np.float32)
 
 
 def grey(values: Real) -> Real:
     count = values.shape[2]
-    return np.asarray(cv2.transform(values, np.full((1, count), 1 / count))).squeeze()
+    mean = cv2.transform(values, np.full((1, count), 1 / count))
+    return np.asarray(mean, np.float32).reshape(values.shape[:2])
 
 
 def smoothed(values: Real, sigma: float) -> Real:
@@ -56,6 +59,12 @@ def convolved(values: Real, kernel: Array) -> Real:
     """The kernel's sides are odd."""
     turned = np.ascontiguousarray(kernel[::-1, ::-1], np.float32)
     return like(cv2.filter2D(values, -1, turned), values)
+
+
+def composed(first: Array, second: Array) -> Array:
+    """Two kernels, one after the other."""
+    shape = np.add(first.shape, second.shape) - 1
+    return np.fft.irfft2(np.fft.rfft2(first, shape) * np.fft.rfft2(second, shape), shape)
 
 
 def reduced(values: Real, step: int) -> Real:
@@ -83,7 +92,10 @@ def despeckled(values: Real, margin: float = 0.0) -> Real:
     """Without single pixels that rise above their neighbours by those ones' range and a margin."""
     ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
     highest, lowest = (like(each(values, ring), values) for each in (cv2.dilate, cv2.erode))
-    return np.asarray(np.where(values > 2 * highest - lowest + margin, highest, values))
+    lowest -= np.float32(margin)
+    limits = cv2.addWeighted(highest, 2, lowest, -1, 0, lowest)
+    np.copyto(highest, values, where=values <= like(limits, values))
+    return highest
 
 
 def slopes(plane: Real) -> tuple[Real, Real]:
@@ -103,6 +115,16 @@ def sampled(values: Real, places: Real, interpolation: int = cv2.INTER_LINEAR) -
     across, down = cv2.split(places)
     moved = cv2.remap(values, across, down, interpolation, borderMode=cv2.BORDER_REPLICATE)
     return like(moved, values)
+
+
+def in_strips(function: Callable[[slice], Array], rows: int) -> Array:
+    """Of each run of rows in turn, so that what it holds meanwhile is small."""
+    first = function(slice(0, _STRIP))
+    whole = np.empty((rows, *first.shape[1:]), first.dtype)
+    for start in range(0, rows, _STRIP):
+        strip = slice(start, start + _STRIP)
+        whole[strip] = function(strip) if start else first
+    return whole
 
 
 def thinned(values: Array, count: int = 20_000) -> Array:

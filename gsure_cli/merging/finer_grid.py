@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
-from gsure_cli.merging.filters import cv2, smoothed
+from gsure_cli.merging.filters import composed, cv2, smoothed
 from gsure_cli.runtime.arrays import Array, Real, Shape
 from gsure_cli.runtime.threads import parallel_map
 
@@ -114,7 +114,7 @@ def _penalty(psf: Array) -> Array:
     power = (power + power[-np.arange(_PENALTY_SIDE)]) / 2
     root = fft.fftshift(fft.ifft2((power + _LEAST_POWER) ** -0.5).real)
     laplacian = [[0, -1, 0], [-1, 4, -1], [0, -1, 0]]
-    return np.asarray(signal.convolve2d(signal.convolve2d(root, root), laplacian))
+    return composed(composed(root, root), np.array(laplacian))
 
 
 def _best_penalty(

@@ -35,6 +35,16 @@ class Frames(Protocol):
         """Those frames, or all, in their order."""
 
 
+class InGrey:
+    """Frames whose three channels are equal, as video holds grey."""
+
+    def __init__(self, frames: Frames) -> None:
+        self._frames, self.stated_count = frames, frames.stated_count
+
+    def read(self, numbers: Collection[int] | None = None) -> Iterator[Frame]:
+        return (each._replace(pixels=each.pixels[..., :1]) for each in self._frames.read(numbers))
+
+
 @dataclass
 class Record:
     """What became of one frame."""

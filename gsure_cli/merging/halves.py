@@ -26,7 +26,7 @@ class Halves:
         return np.array([grey(each.values()) for each in self._sums])
 
     def noise(self) -> tuple[float, tuple[float, ...]] | None:
-        """Of the whole sum: a sigma and a `NoiseSpectrum`'s amplitudes. None if the halves are equal.
+        """Of the whole sum: a sigma and a `NoiseSpectrum`'s amplitudes. None if there is none.
 
         It is read on the subject, since a black sky has next to none.
         """
@@ -37,10 +37,10 @@ class Halves:
         noise = np.moveaxis(even - odd, 2, 0) / 2 * taper / np.linalg.norm(taper)
         luminance = noise.mean(axis=0)
         powers = [len(noise) * np.abs(fft.rfft2(luminance)) ** 2]
-        if (chroma := noise - luminance).any() and np.ptp(noise, axis=0).any():
-            powers.append((np.abs(fft.rfft2(chroma)) ** 2).sum(axis=0) / (len(noise) - 1))
-        elif len(noise) > 1:
-            powers[0] /= len(noise)  # it is solved as one grey channel
+        if len(noise) > 1:
+            powers.append(
+                (np.abs(fft.rfft2(noise - luminance)) ** 2).sum(axis=0) / (len(noise) - 1)
+            )
         if not (sigma := float(np.sqrt(np.square(noise).sum() / len(noise)))):
             return None
         radii = np.hypot(fft.fftfreq(len(taper))[:, None], fft.rfftfreq(taper.shape[1]))

@@ -14,6 +14,8 @@ from gsure_cli.merging.filters import (
     cv2,
     despeckled,
     grey,
+    like,
+    median_filtered,
     reduced,
     smoothed,
     thinned,
@@ -61,7 +63,7 @@ class Pose:
 
     def exposed(self, values: Real) -> Real:
         affine = np.column_stack([np.diag(self.gains), self.offsets])
-        return np.asarray(cv2.transform(values, affine)).reshape(values.shape)
+        return like(cv2.transform(values, affine), values)
 
     def warped(self, values: Real, size: Shape, corner: Shape = (0, 0)) -> Real:
         """What it shows of that part of the base. `corner` is a row and a column."""
@@ -86,7 +88,7 @@ def mapped(matrix: Array, places: Array) -> Array:
 def warped(values: Real, matrix: Array, size: Shape, interpolation: int = cv2.INTER_CUBIC) -> Real:
     flags = interpolation | cv2.WARP_INVERSE_MAP
     moved = cv2.warpPerspective(values, matrix, size[1::-1], None, flags, cv2.BORDER_REPLICATE)
-    return moved.reshape(*size[:2], *values.shape[2:])
+    return like(moved, values)
 
 
 def covered(matrix: Array, size: Shape) -> Mask:
@@ -136,7 +138,7 @@ class Registrar:
         if not self._has_stars:
             return smoothed(grey(small), _SMOOTHING)
         # Hot pixels stand still, and would hold the frames together.
-        plane = smoothed(cv2.medianBlur(grey(small), 3), _SMOOTHING)
+        plane = smoothed(median_filtered(grey(small)), _SMOOTHING)
         plane -= cv2.blur(plane, (41, 41))
         return np.arcsinh(plane / (10 * np.median(np.abs(thinned(plane))) or plane.std() or 1))
 
@@ -171,10 +173,10 @@ class Registrar:
             return None
         # Where the frame ends, it gets the base's pixels, so that its border draws no corner.
         seen = np.where(inside, _as_bytes(moved, self._plane), self._bytes)
-        ends, is_found, _ = cv2.calcOpticalFlowPyrLK(
+        ends, status, _ = cv2.calcOpticalFlowPyrLK(
             self._bytes, seen, starts, starts.copy(), winSize=(_WINDOW,) * 2, maxLevel=levels
         )
-        if not (is_found := is_found.ravel() > 0).any():
+        if not (is_found := status.ravel() > 0).any():
             return None
         starts = starts[is_found].astype(np.float64)
         return _simplest_map(starts, mapped(matrix, ends[is_found].astype(np.float64)))
@@ -230,7 +232,7 @@ def _best_shift(first: Real, second: Real, whitening: float) -> Array:
     match = np.fft.irfft2(product / (np.abs(product) + 1e-30) ** whitening, shape)
     peak = np.unravel_index(match.argmax(), shape)
     down, right = ((at + n // 2) % n - n // 2 for at, n in zip(peak, shape, strict=True))
-    return shift(step * right, step * down)
+    return shift(step * int(right), step * int(down))
 
 
 def _features(plane: Real) -> tuple[Array, Array]:

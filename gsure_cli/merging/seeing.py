@@ -6,7 +6,6 @@ so whatever falls faster is blur too. Both are read only where the two halves of
 """
 
 import numpy as np
-from scipy.optimize import nnls
 
 from gsure_cli.merging.spectra import Rings
 from gsure_cli.runtime.arrays import Array, Real
@@ -45,7 +44,7 @@ def seeing_psf(windows: Real, halves: Real, zoom: float) -> Array:
 
 
 def _of_the_air(shares: Array) -> Array:
-    """For each ring, minus the logarithm of what the sum keeps. `shares` are the frames' of that."""
+    """For each ring, minus the logarithm of what the sum keeps. `shares` are frames over sum."""
     logs = np.log(shares.clip(0.05))
     deviations = logs - logs.mean(axis=0)
     # Neighbouring rings share the air's variation, and not their noise.
@@ -55,6 +54,8 @@ def _of_the_air(shares: Array) -> Array:
 
 
 def _drawn(frequencies: Array, kept: Array, zoom: float) -> Array:
+    from scipy.optimize import nnls  # it is slow to import
+
     wanted, at = np.array([1, *kept]), np.array([0, *frequencies])
     transfers = np.exp(-2 * (np.pi * at[:, None] * _SIGMAS) ** 2) / wanted[:, None]
     importance = np.array([10, *np.ones(len(kept))])

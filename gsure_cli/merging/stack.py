@@ -1,7 +1,7 @@
 """Survey the frames, study a few, and add them all up in the way that suits them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gsure_cli.merging.alignment import Aligned, Motion
 from gsure_cli.merging.burst import Burst
 from gsure_cli.merging.filters import convolved, grey, limited_threads, sampled
 from gsure_cli.merging.finer_grid import Samples
-from gsure_cli.merging.frames import Frame, Frames, Record
+from gsure_cli.merging.frames import Frame, Frames, InGrey, Record
 from gsure_cli.merging.halves import Halves
 from gsure_cli.merging.seeing import seeing_psf
 from gsure_cli.merging.shake import Coaddition, find_kernels
@@ -49,9 +49,8 @@ def stack(
     frames: Frames, base: int | None, subject_of: Callable[[int], Subject], listener: Listener
 ) -> Stack:
     """Without a `base`, the sharpest frame is taken. `subject_of` takes a frame's number."""
-    burst = Burst(frames, listener)
     with limited_threads():
-        _survey(burst, base)
+        burst = _surveyed(Burst(frames, listener), base)
         study = _study(burst, base, subject_of)
         windows, subject = np.array(list(study.windows.values())), study.subject
         if subject.has_stars:
@@ -68,7 +67,7 @@ def stack(
     return summed
 
 
-def _survey(burst: Burst, base: int | None) -> None:
+def _surveyed(burst: Burst, base: int | None) -> Burst:
     surveyed = list(burst.each(survey, None, "looking at the frames"))
     if base is not None and base >= len(surveyed) > 1:
         raise GsureError(f"there is no frame {base}; give --base 0 to {len(surveyed) - 1}")
@@ -76,6 +75,8 @@ def _survey(burst: Burst, base: int | None) -> None:
     burst.require_several()
     if base is not None and (record := burst.records[base]).left_out:
         raise GsureError(f"the base is unusable ({record.name}: {record.reason}); give another")
+    has_colour = any(each.has_colour and not each.record.left_out for each in surveyed)
+    return burst if has_colour else replace(burst, frames=InGrey(burst.frames))
 
 
 def _study(burst: Burst, base: int | None, subject_of: Callable[[int], Subject]) -> Study:
@@ -163,8 +164,9 @@ def _coadded(study: Study) -> Stack:
             aligned = study.aligned(frame, Reference(values), Motion.ANY)
             assert aligned
             trust = aligned.agreement * aligned.inside
-            for own, wanted in zip(values.T, aligned.values.T, strict=True):
-                own += trust.T * (wanted - own)
+            for row, wanted, share in zip(values, aligned.values, trust, strict=True):
+                row += share[:, None] * (wanted - row)
+            del aligned  # it is large
         return convolved(values, coaddition.filters[index])
 
     total = np.zeros_like(study.values)

@@ -12,8 +12,8 @@ class WeightedMean:
         self._weights, self._variances = np.zeros((2, *shape[:2]), np.float32)
 
     def add(self, values: Real, weights: Real, variance: float) -> None:
-        for channel in range(values.shape[2]):
-            self._total[..., channel] += values[..., channel] * weights
+        for total, row, own in zip(self._total, values, weights, strict=True):
+            total += row * own[:, None]
         self._weights += weights
         self._variances += np.square(weights) * np.float32(variance)
 

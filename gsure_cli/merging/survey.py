@@ -37,6 +37,7 @@ class Surveyed(NamedTuple):
     layout: tuple[Shape, str]
     #: The deviation of its coarse shapes.
     contrast: float = 0.0
+    has_colour: bool = False
 
 
 def survey(frame: Frame) -> Surveyed:
@@ -55,7 +56,9 @@ def survey(frame: Frame) -> Surveyed:
     sigma, contrast = _noise(plane), float(reduced(small, 8).std() or small.std())
     energy = sum(float(np.square(e).mean()) for e in slopes(smoothed(small, _DETAIL_SIGMA)))
     detail = max(energy - _NOISE_IN_SLOPES * (sigma / step) ** 2, energy / 4)
-    return Surveyed(Record(frame.name, detail**0.5, sigma), layout, contrast)
+    first, *others = np.moveaxis(frame.pixels, 2, 0)
+    has_colour = not all(np.array_equal(first, each) for each in others)
+    return Surveyed(Record(frame.name, detail**0.5, sigma), layout, contrast, has_colour)
 
 
 def _noise(plane: Real) -> float:
@@ -77,7 +80,7 @@ def compared(surveyed: list[Surveyed], base: int | None) -> list[Record]:
         usual = usual if base is None or surveyed[base].record.left_out else surveyed[base].layout
         typical = float(np.median([each.contrast for each in usable]))
         sigma = float(np.median([each.record.sigma for each in usable]))
-        for record, layout, contrast in usable:
+        for record, layout, contrast, _ in usable:
             record.sigma = sigma if 1 / _ALIKE < record.sigma / sigma < _ALIKE else record.sigma
             # A brighter frame is no sharper, but one that shows less of the subject is worse.
             record.sharpness /= max(contrast, typical)

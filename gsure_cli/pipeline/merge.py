@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import signal
 
 from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import Psf, prepare_psf
@@ -16,6 +15,7 @@ from gsure_cli.image.camera import Camera
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import SKY
 from gsure_cli.image.storage import value_range
+from gsure_cli.merging.filters import composed
 from gsure_cli.merging.finer_grid import FinerGrid
 from gsure_cli.merging.frames import Frames, Record
 from gsure_cli.merging.stack import Stack, stack
@@ -132,7 +132,7 @@ def _grid_and_psf(base: Inputs, options: Options) -> tuple[FinerGrid | None, Psf
 
 def _shown_by_frames(kind: str, weights: Array, of_pixels: Psf | None) -> Psf:
     if of_pixels:
-        weights = signal.convolve(weights, of_pixels.kernel.weights)
+        weights = composed(weights, of_pixels.kernel.weights)
     weights = trimmed(weights, _NEGLIGIBLE)
     description = {"kind": kind, "shape": list(weights.shape)}
     return Psf(place(weights), description, origin=kind, least_error=_ERROR)

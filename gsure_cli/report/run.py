@@ -106,7 +106,9 @@ def render_run(
         if result.frames and result.base is not None:
             figures[_FRAMES] = plots.frames(result.frames, result.base)
         if result.psf["kind"] != NO_PSF and has_model:
-            figures[_PSF] = heat_map(psf_view, f"PSF{', as its root' * result.is_volume}")
+            figures[_PSF] = heat_map(
+                np.pad(psf_view, 1), f"PSF{', as its root' * result.is_volume}"
+            )
         if result.poses:
             figures[_PATHS] = heat_map(_paths(result.poses, after.shape[1:]), "PSF over the frame")
         if places:
