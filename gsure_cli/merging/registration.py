@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gsure_cli.merging.exposure import matched_exposure
 from gsure_cli.merging.filters import (
     cv2,
     despeckled,
@@ -45,8 +46,8 @@ _SURE = 0.85
 _SURE_OF_STARS = 0.5
 # A frame must cover this share of the base.
 _LEAST_OVERLAP = 0.2
-# Exposures are compared on means over blocks, of which this many lie along the shorter side.
-_BLOCKS_ACROSS = 32
+# Scenes are compared on means over blocks, of which this many lie along the shorter side.
+_BLOCKS_ACROSS = 64
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,9 @@ class Registrar:
                 break
         if best is None:
             return None
-        return Pose(on_copy(best, 1 / self._step), *self._exposure(small, best))
+        moved, inside = warped(small, best, self._size, cv2.INTER_LINEAR), covered(best, self._size)
+        exposure = matched_exposure(moved, self._small, inside, has_stars=self._has_stars)
+        return Pose(on_copy(best, 1 / self._step), *exposure)
 
     def _copy(self, frame: Real) -> Real:
         return reduced(despeckled(frame) if self._has_stars else frame, self._step)
@@ -185,7 +188,7 @@ class Registrar:
         inside = covered(matrix, self._size)
         if inside.mean() < _LEAST_OVERLAP:
             return 0.0
-        step = max(min(self._size) // (2 * _BLOCKS_ACROSS), 1)
+        step = max(min(self._size) // _BLOCKS_ACROSS, 1)
         moved = warped(plane, matrix, self._size, cv2.INTER_LINEAR)
         is_whole = reduced(inside.astype(np.float32), step) > 0.99
         first, second = (
@@ -193,27 +196,6 @@ class Registrar:
             for coarse in (reduced(each, step) for each in (self._plane, moved))
         )
         return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
-
-    def _exposure(self, small: Real, matrix: Array) -> tuple[Real, Real]:
-        step = max(min(self._size) // _BLOCKS_ACROSS, 4)
-        is_whole = reduced(covered(matrix, self._size).astype(np.float32), step) > 0.99
-        moved = warped(small, matrix, self._size, cv2.INTER_LINEAR)
-        # After smoothing, a difference in blur does not pass for one in contrast.
-        own, wanted = (smoothed(reduced(e, step), 1)[is_whole].T for e in (moved, self._small))
-        gains, offsets = np.array(list(map(_line, own, wanted)), np.float32).T
-        return gains, offsets
-
-
-def _line(own: Real, wanted: Real) -> tuple[float, float]:
-    """The reduced major axis, without the blocks that stray from it."""
-    is_kept, gain, offset = np.ones(len(own), bool), 1.0, 0.0
-    for _ in range(4 * (len(own) > 3)):
-        gain = float(wanted[is_kept].std() / (own[is_kept].std() or np.inf)) or 1.0
-        offset = float(wanted[is_kept].mean() - gain * own[is_kept].mean())
-        misses = np.abs(gain * own + offset - wanted)
-        # The bright blocks set the gain, so they may stray in proportion.
-        is_kept = misses <= 4 * np.median(misses) + 0.05 * np.abs(wanted - np.median(wanted))
-    return gain, offset
 
 
 def _as_bytes(plane: Real, like: Real) -> Array:

@@ -15,32 +15,43 @@ from gsure_cli.runtime.arrays import Array, Real
 _VARIATION = 0.44
 # A sharp scene's power falls with at most this power of the frequency. An edge's falls with 3.
 _STEEPEST = 3.2
+# A fall of the log amplitude by this much more may still be the scene's own.
+_OF_THE_SCENE = 0.15
 # The halves agree where this share of their sum's power is common to both.
 _AGREEMENT = 0.3
 # The PSF is a sum of Gaussians of these deviations, in pixels.
 _SIGMAS = np.geomspace(0.4, 12, 12)
 
 
-def seeing_psf(windows: Real, halves: Real, zoom: float) -> Array:
-    """From registered windows of single frames, and of the sums of the even and the odd ones.
+class Seeing:
+    """It is shown the same window of the reference, and then of each registered frame."""
 
-    Its pixels are smaller than the frames' by `zoom`.
-    """
-    rings = Rings(windows.shape[1:])
-    even, odd = map(rings.spectrum, halves)
-    total = (even + odd) / 2
-    signal, power = (rings.sums(*pair).sum(axis=1) for pair in ((even, odd), (total, total)))
-    count = int(np.cumprod(signal > _AGREEMENT * power).sum())
-    if count < 3:
-        return np.ones((1, 1))
-    frequencies, signal = rings.frequencies[:count], signal[:count]
-    shares = np.array([rings.sums(rings.spectrum(e), total).sum(axis=1) / power for e in windows])
-    losses = _of_the_air(shares[:, :count])
-    # The rings hold the power of slopes, which is that of values times the frequency squared.
-    levels = np.log(signal / rings.counts.sum(axis=1)[:count] * frequencies ** (_STEEPEST - 2)) / 2
-    levels += losses
-    common = np.maximum.accumulate(levels) - levels
-    return _drawn(frequencies, np.exp(-losses - common), zoom)
+    def __init__(self, reference: Real) -> None:
+        self._rings = Rings(reference.shape)
+        self._reference = self._rings.spectrum(reference)
+        self._contrasts: list[Array] = []
+
+    def add(self, window: Real) -> None:
+        self._contrasts.append(self._shared(self._rings.spectrum(window), self._reference))
+
+    def _shared(self, first: Array, second: Array) -> Array:
+        return np.asarray(self._rings.sums(first, second).sum(axis=1))
+
+    def psf(self, halves: Real, zoom: float) -> Array:
+        """From the sums of the even and the odd frames. Its pixels are smaller by `zoom`."""
+        rings, (even, odd) = self._rings, map(self._rings.spectrum, halves)
+        total, signal = (even + odd) / 2, self._shared(even, odd)
+        of_sum = self._shared(total, self._reference)
+        agrees = (signal > _AGREEMENT * self._shared(total, total)) & (of_sum > 0)
+        if (count := int(np.cumprod(agrees).sum())) < 3:
+            return np.ones((1, 1))
+        frequencies, densities = rings.frequencies[:count], (signal / rings.counts.sum(1))[:count]
+        losses = _of_the_air(np.array(self._contrasts)[:, :count] / of_sum[:count])
+        # The rings hold the power of slopes, which is that of values times the frequency squared.
+        levels = np.log(densities * frequencies ** (_STEEPEST - 2)) / 2 + losses
+        falls = (np.maximum.accumulate(levels) - levels - _OF_THE_SCENE).clip(0)
+        common = np.minimum.accumulate(falls[::-1])[::-1]
+        return _drawn(frequencies, np.exp(-losses - common), zoom)
 
 
 def _of_the_air(shares: Array) -> Array:

@@ -19,7 +19,8 @@ _FEWEST_IN_SEEING = 12
 # In pixels: the least and the most that the air moves parts of a frame by.
 _LEAST_JITTER, _MOST_JITTER = 0.15, 3.0
 # Three patterns of motion explain less than this share of it. Parallax has no more than three.
-_MOST_ORDERLY = 0.7
+# The second holds if the frames' blur varies alike in all directions.
+_MOST_ORDERLY = (0.7, 0.85)
 
 
 class Rings:
@@ -53,21 +54,29 @@ class Rings:
         return sums.reshape(-1, _SECTORS)[1:-1]
 
 
-def are_shaken(windows: Real) -> bool:
-    """Whether each frame has lost other directions of the finest detail that they share."""
+def _log_amplitudes(windows: Real) -> tuple[Array, Array]:
+    """As `(frames, rings, sectors)`, less their mean over the frames; and the cells' sizes.
+
+    Only the rings in which the frames share the scene are kept.
+    """
     rings, count = Rings(windows.shape[1:]), len(windows)
     powers = np.array([rings.sums(each, each) for each in map(rings.spectrum, windows)])
     mean = rings.spectrum(windows.mean(axis=0))
     own = powers.mean(axis=0).sum(axis=1)
     shared = (count * rings.sums(mean, mean).sum(axis=1) - own) / (count - 1)
-    if not len(coherent := np.flatnonzero(shared > _COHERENT * own)):
+    is_kept = shared > _COHERENT * own
+    logs = np.log(powers[:, is_kept] + 1e-6 * own[is_kept, None]) / 2
+    return logs - logs.mean(axis=0), rings.counts[is_kept].clip(1).mean(axis=1)
+
+
+def are_shaken(windows: Real) -> bool:
+    """Whether each frame has lost other directions of the finest detail that they share."""
+    (logs, sizes), count = _log_amplitudes(windows), len(windows)
+    if not len(sizes):
         return False
-    logs = np.log(powers[:, coherent[-1]] + 1e-6 * own[coherent[-1]]) / 2
-    logs -= logs.mean(axis=0)
-    logs -= logs.mean(axis=1, keepdims=True)
     # A cell of few frequencies scatters by chance.
-    chance = 1 / rings.counts[coherent[-1]].clip(1).mean()
-    return bool(logs.var() * count / (count - 1) - chance > _SHAKEN**2)
+    chance = 1 / sizes[-1]
+    return bool(logs[:, -1].var(axis=1).mean() * count / (count - 1) - chance > _SHAKEN**2)
 
 
 def are_in_seeing(windows: Real, *, is_planet: bool) -> bool:
@@ -82,4 +91,7 @@ def are_in_seeing(windows: Real, *, is_planet: bool) -> bool:
         return bool(is_planet and jitter < _MOST_JITTER)
     fields = np.array([thinned(e.moves, 1000).ravel() for e in flows if e.moves is not None])
     energies = np.linalg.svdvals(fields) ** 2
-    return bool(energies[:3].sum() < _MOST_ORDERLY * energies.sum())
+    # Shake also seems to move things, but it takes some directions and leaves the others.
+    logs, _ = _log_amplitudes(windows)
+    is_round = logs.size > 0 and logs.mean(axis=2).var() > logs.var(axis=2).mean()
+    return bool(energies[:3].sum() < _MOST_ORDERLY[int(is_round)] * energies.sum())

@@ -13,7 +13,7 @@ from gsure_cli.merging.filters import convolved, grey, limited_threads, sampled
 from gsure_cli.merging.finer_grid import Samples
 from gsure_cli.merging.frames import Frame, Frames, InGrey, Record
 from gsure_cli.merging.halves import Halves
-from gsure_cli.merging.seeing import seeing_psf
+from gsure_cli.merging.seeing import Seeing
 from gsure_cli.merging.shake import Coaddition, find_kernels
 from gsure_cli.merging.spectra import are_in_seeing, are_shaken
 from gsure_cli.merging.study import OTHER_SCENE, STUDIED, Study, Subject
@@ -120,7 +120,8 @@ def _summed(study: Study, reference: Reference, motion: Motion) -> Stack:
 
     channels = study.values.shape[2]
     total = Samples(finer, channels) if finer else WeightedMean(study.values.shape)
-    halves, windows = Halves((*study.window.size, channels)), []
+    halves = Halves((*study.window.size, channels))
+    seeing = Seeing(grey(study.in_window(reference.values)))
     stream = filter(None, study.burst.each(weighed, study.burst.usable(), _MERGING))
     for number, aligned, weights, variance in stream:
         records[number].weight = float(weights.mean())
@@ -131,11 +132,11 @@ def _summed(study: Study, reference: Reference, motion: Motion) -> Stack:
             total.add(aligned.values, weights, variance)
         if in_seeing:
             halves.add(window := study.in_window(aligned.values), study.in_window(weights))
-            windows += [grey(window)] if number in study.windows else []
+            seeing.add(grey(window))
         del aligned, weights  # or the next frame would be aligned beside them
     blur = None
     if in_seeing and study.subject.finds_blur:
-        blur = SEEING, seeing_psf(np.array(windows), halves.in_grey(), finer.scale if finer else 1)
+        blur = SEEING, seeing.psf(halves.in_grey(), finer.scale if finer else 1)
     variances = None if isinstance(total, Samples) else total.relative_variances()
     noise = halves.noise() if in_seeing and not finer else None
     return Stack(total.values(), study.base, records, variances, blur, noise)
