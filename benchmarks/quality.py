@@ -7,6 +7,7 @@ from benchmarks import (
     blind,
     correlated,
     defects,
+    large,
     levin,
     merging,
     photons,
@@ -49,6 +50,7 @@ SECTIONS = {
     "planes": volumes.planes,
     "specimens": specimens.specimens,
     "volumes": volumes.simulated,
+    "tiles": large.accuracy,
     "bars": volumes.bars,
 }
 

@@ -9,7 +9,7 @@ from skimage import data as samples
 from skimage.restoration import richardson_lucy
 
 import gsure_cli
-from benchmarks import commands, merging, profiles
+from benchmarks import commands, large, merging, profiles
 from benchmarks.common import add_noise, kernel, periodic_observation, print_table, seconds
 from benchmarks.peers import bm3d_deblur
 from benchmarks.plain_pcd import PlainSolver
@@ -78,6 +78,8 @@ SECTIONS = {
     "shake": commands.shake,
     "stacks": commands.stacks,
     "merging": merging.speed,
+    "large": large.memory,
+    "workers": large.workers,
     "warm": warm_calls,
     "profile": profiles.where_time_goes,
     "floors": profiles.floors,

@@ -15,6 +15,7 @@ from gsure_cli.options.validation import validate
 from gsure_cli.pipeline import restore as stages
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import verdict_in_words
+from gsure_cli.runtime.memory import limit_memory
 from gsure_cli.runtime.progress import Listener, Progress, ignore
 from gsure_cli.runtime.threads import limit_threads
 
@@ -75,6 +76,7 @@ def deblur(
     strict: bool = False,
     max_pixels: float = 500e6,
     threads: int | None = None,
+    memory: int | str | None = None,
     progress: Listener | None = None,
     **others: Never,
 ) -> Result:
@@ -131,6 +133,7 @@ def deblur(
         strict: Issue a `UserWarning` if the verdict is doubtful.
         max_pixels: Larger files are refused, and a larger array gets a `UserWarning`.
         threads: They do not change the pixels. The default is one a core.
+        memory: Bytes, or text such as `"800M"`. What would need more is refused.
         progress: Called with a `Progress` as the work goes on, possibly from another thread.
         **others: `"lambda"`, as a spec spells it. Unknown names raise `UsageError`.
 
@@ -210,6 +213,7 @@ def upscale(
     strict: bool = False,
     max_pixels: float = 500e6,
     threads: int | None = None,
+    memory: int | str | None = None,
     progress: Listener | None = None,
     **others: Never,
 ) -> Result:
@@ -278,6 +282,7 @@ def denoise(
     strict: bool = False,
     max_pixels: float = 500e6,
     threads: int | None = None,
+    memory: int | str | None = None,
     progress: Listener | None = None,
     **others: Never,
 ) -> Result:
@@ -339,6 +344,7 @@ def restore(
     strict: bool = False,
     max_pixels: float = 500e6,
     threads: int | None = None,
+    memory: int | str | None = None,
     progress: Listener | None = None,
     **others: Never,
 ) -> Result:
@@ -405,6 +411,7 @@ def merge(
     strict: bool = False,
     max_pixels: float = 500e6,
     threads: int | None = None,
+    memory: int | str | None = None,
     progress: Listener | None = None,
     **others: Never,
 ) -> Result:
@@ -439,7 +446,7 @@ def merge(
     """
     named = {name: value for name, value in locals().items() if name not in _NO_OPTIONS}
     options, listener = _options("merge", others, named), progress or ignore
-    with limit_threads(options.threads):
+    with limit_threads(options.threads), limit_memory(options.memory):
         _, inputs, options = FrameSequence(sources_of(frames), options).merged(listener)
         return _checked(stages.restore(inputs, options, listener=listener), options)
 
@@ -464,7 +471,7 @@ def _restore(
         message = f"the image has {count} pixels, over max_pixels, which refuses only files"
         warnings.warn(message, stacklevel=3)
     options = options.for_size(raster.size)
-    with limit_threads(options.threads):
+    with limit_threads(options.threads), limit_memory(options.memory):
         inputs = on_its_grid(read_inputs(raster, options), options)
         result = stages.restore(
             inputs, options, listener=progress or ignore, may_denoise=command == "restore"

@@ -1,5 +1,6 @@
 """Scenes, dense matrices and SciPy versions of the operators, shared by the tests."""
 
+import socket
 from pathlib import Path
 
 import numpy as np
@@ -119,3 +120,9 @@ def gain_db(before, after, truth):
 
 def codes(result):
     return [finding["code"] for finding in result.findings]
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"

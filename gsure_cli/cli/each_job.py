@@ -10,6 +10,7 @@ from gsure_cli.jobs.attempt import Finished, failure, unless_all_misused
 from gsure_cli.jobs.outputs import require_separate
 from gsure_cli.jobs.plan import Job, plan_jobs
 from gsure_cli.jobs.sources import is_image
+from gsure_cli.runtime.memory import limit_memory
 from gsure_cli.runtime.threads import limit_threads
 
 _MOST_NAMED = 20
@@ -46,7 +47,7 @@ def run_each(jobs: list[Job], run: Callable[[Job], None]) -> bool:
 
     def outcome(job: Job) -> Finished:
         try:
-            with limit_threads(job.options.threads):
+            with limit_threads(job.options.threads), limit_memory(job.options.memory):
                 run(job)
         except Exception as error:
             return failure(job, error)

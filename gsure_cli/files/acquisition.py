@@ -4,13 +4,17 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
 
 from gsure_cli.files import ome
 from gsure_cli.files.picture import Metadata, Picture
+from gsure_cli.image.lazy import is_worth_regions
 from gsure_cli.image.microscope import CONFOCAL, TRANSMITTED, WIDEFIELD
 from gsure_cli.image.raster import Raster, as_numbers
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Shape
 
 #: The axes as they are held and written, in OME's notation.
 ORDER = "XYCZT"
@@ -52,7 +56,7 @@ class Acquisition:
 def acquired(pixels: Array, axes: Sequence[str], acquisition: Acquisition) -> Picture:
     """With its axes in OME's order. Others than T, Z, C, Y, X and S become part of T."""
     lengths = {axis: n for axis, n in zip(axes, pixels.shape, strict=True) if n > 1}
-    pixels, notes = as_numbers(pixels).reshape(list(lengths.values())), []
+    pixels, notes = as_numbers(pixels)[*(slice(None) if n > 1 else 0 for n in pixels.shape)], []
     across = [axis for axis in "YX" if axis in lengths]
     section = f"{across[0]}Z" if "Z" in lengths and len(across) == 1 else None
     if section:
@@ -72,9 +76,17 @@ def acquired(pixels: Array, axes: Sequence[str], acquisition: Acquisition) -> Pi
     if len(acquisition.channels) not in (0, sizes["C"]):
         acquisition = replace(acquisition, channels=())
         notes.append("its wavelengths cannot be matched to its channels, and were left out")
-    raster = Raster(pixels.reshape([sizes[axis] for axis in kept]), kept)
+    if pixels.shape != (shape := tuple(sizes[axis] for axis in kept)):
+        pixels = np.reshape(np.asarray(pixels), shape)
+    raster = Raster(pixels, kept)
     xml = _described(acquisition, sizes, pixels.dtype.name, section)
     return Picture(raster, Metadata(ome=xml), notes=tuple(notes))
+
+
+def may_stay(axes: Sequence[str], shape: Shape, dtype: Any) -> bool:
+    """Whether it is large, and `acquired` can rearrange it without reading it."""
+    long = {axis for axis, length in zip(axes, shape, strict=True) if length > 1}
+    return set("YX") <= long <= set("TZCYXS") and is_worth_regions(shape, dtype)
 
 
 def _described(found: Acquisition, sizes: dict[str, int], dtype: str, section: str | None) -> str:

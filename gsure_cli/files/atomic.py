@@ -16,7 +16,8 @@ from gsure_cli.files.streams import STANDARD, require_redirected, write_out
 from gsure_cli.runtime.interrupts import held_back
 
 #: It gets an open binary file; or, for a Zarr store, the path of an empty folder.
-Writer = Callable[[Any], object]
+#: Or it is a store that is written already, which is moved into place, or else left as it is.
+Writer = Callable[[Any], object] | Path
 # The temporary files and folders of this process.
 _unfinished: set[Path] = set()
 
@@ -35,7 +36,7 @@ def require_writable(paths: Iterable[Path]) -> None:
         if path == STANDARD:
             require_redirected()
             continue
-        with _writing(path):
+        with writing(path):
             _require_replaceable(path)
             _real(path).parent.mkdir(parents=True, exist_ok=True)
             trial = _temporary(_real(path))
@@ -63,20 +64,21 @@ class Staging:
 
     def add(self, path: Path, writer: Writer) -> str:
         """Gives the SHA-256 of what was written."""
+        if isinstance(writer, Path):
+            self.temporaries[path] = writer
+            with writing(path):
+                return _flushed(writer)
         self.temporaries[path] = temporary = _temporary(_real(path))
         _unfinished.add(temporary)
-        with _writing(path):
+        with writing(path):
             (temporary.mkdir if names_store(path) else temporary.touch)()
-            _copy_access(_real(path), temporary)
+            copy_access(_real(path), temporary)
             if names_store(path):
                 writer(temporary)
             else:
                 with temporary.open("w+b") as file:
                     writer(file)
-            for each in filter(Path.is_file, (temporary, *temporary.rglob("*"))):
-                with each.open("r+b") as file:
-                    os.fsync(file.fileno())
-            return digest(temporary)
+            return _flushed(temporary)
 
     def publish(self) -> None:
         """The first that was added comes last. If one fails, all the older files return."""
@@ -88,7 +90,7 @@ class Staging:
 
         try:
             for path, temporary in reversed(self.temporaries.items()):
-                with _writing(path):
+                with writing(path):
                     _require_replaceable(path)
                     # Nothing can fail after the last, but a folder is never renamed over another.
                     is_last = path == next(iter(self.temporaries))
@@ -104,6 +106,14 @@ class Staging:
                 _remove(target)
 
 
+def _flushed(written: Path) -> str:
+    """Its digest, once all of it is on the disk."""
+    for each in filter(Path.is_file, (written, *written.rglob("*"))):
+        with each.open("r+b") as file:
+            os.fsync(file.fileno())
+    return digest(written)
+
+
 @contextmanager
 def staging() -> Iterator[Staging]:
     """All that the block adds takes its final name when it ends, or none does."""
@@ -114,15 +124,15 @@ def staging() -> Iterator[Staging]:
             staged.publish()
     finally:
         with held_back():
-            for temporary in staged.temporaries.values():
+            for temporary in _unfinished & set(staged.temporaries.values()):
                 _remove(temporary)
 
 
 def write_files(writers: Mapping[Path, Writer]) -> None:
     with staging() as staged:
         for path, writer in writers.items():
-            if path == STANDARD:
-                with _writing(path):
+            if path == STANDARD and callable(writer):
+                with writing(path):
                     write_out(writer)
             else:
                 staged.add(path, writer)
@@ -145,7 +155,7 @@ def _real(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _copy_access(old: Path, new: Path) -> None:
+def copy_access(old: Path, new: Path) -> None:
     """Before anything is written, so that private data is never readable by others."""
     with suppress(FileNotFoundError):
         status = old.stat()
@@ -160,7 +170,7 @@ def _temporary(target: Path) -> Path:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

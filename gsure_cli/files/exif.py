@@ -52,7 +52,7 @@ def upright(picture: Picture) -> Picture:
         if orientation not in _TURNS:
             return picture
         swaps, reversed_axes = _TURNS[orientation]
-        pixels, axes = picture.raster.pixels, picture.raster.axes
+        pixels, axes = np.asarray(picture.raster.pixels), picture.raster.axes
         pixels = pixels.swapaxes(axes.index("Y"), axes.index("X")) if swaps else pixels
         pixels = np.flip(pixels, tuple(axes.index(axis) for axis in reversed_axes))
         return as_turned(picture.with_pixels(np.ascontiguousarray(pixels)))

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
+import numpy as np
+
 from gsure_cli.errors import GsureError, TooManyPixelsError
+from gsure_cli.image.lazy import is_lazy
 from gsure_cli.image.raster import Raster
 from gsure_cli.runtime.arrays import Array, Mask, Shape
 
@@ -134,6 +137,14 @@ def require_within_limit(shape: Shape, max_pixels: float) -> None:
             f"it has {count / 1e6:,.6g} megapixels, and the limit is {max_pixels / 1e6:,.6g}; "
             "raise it with --max-pixels"
         )
+
+
+def loaded(picture: Picture, max_pixels: float) -> Picture:
+    """With its pixels in memory."""
+    if not is_lazy((raster := picture.raster).pixels):
+        return picture
+    require_within_limit((raster.pixels.size // raster.samples,), max_pixels)
+    return picture.with_pixels(np.asarray(raster.pixels))
 
 
 def chosen(images: Sequence[T], series: int | None) -> T:

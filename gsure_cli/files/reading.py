@@ -10,9 +10,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import cast
 
-from gsure_cli.errors import GsureError
+from gsure_cli.errors import GsureError, TooManyPixelsError
 from gsure_cli.files.exif import upright
 from gsure_cli.files.formats import (
     FITS,
@@ -28,9 +30,11 @@ from gsure_cli.files.formats import (
 )
 from gsure_cli.files.further_frames import has_further_frames
 from gsure_cli.files.names import is_store
-from gsure_cli.files.picture import Picture
+from gsure_cli.files.picture import Picture, loaded
 from gsure_cli.files.previews import without_previews
 from gsure_cli.files.streams import STANDARD, on_disk
+from gsure_cli.image.lazy import LazyArray, Reader, is_lazy
+from gsure_cli.runtime.arrays import Array
 
 # MRC's mark lies farthest in.
 _START = 212
@@ -40,13 +44,32 @@ _one_at_a_time = threading.RLock()
 
 
 def read_picture(path: Path, max_pixels: float, series: int | None = None) -> Picture:
+    return load_picture(path, open_picture(path, max_pixels, series), max_pixels)
+
+
+def load_picture(path: Path, picture: Picture, max_pixels: float) -> Picture:
+    try:
+        return loaded(picture, max_pixels)
+    except TooManyPixelsError as error:
+        raise TooManyPixelsError(f"{path}: {error}") from None
+
+
+def open_picture(path: Path, max_pixels: float, series: int | None = None) -> Picture:
+    """The pixels of a large image stay in the file, if its format can be read by region."""
     format = _known_format(path)
     with decoding(path, format):
         picture = without_previews(upright(format.read(on_disk(path), max_pixels, series)))
         if picture.raster.pixels.size == 0:
             raise GsureError("it has no pixels; give an image with some")
         size = picture.raster.pixels.nbytes
-        has_frames = picture.is_animated or has_further_frames(on_disk(path), format, size)
+        # The search for further frames would map all of a large file.
+        is_searched = path == STANDARD or not is_lazy(picture.raster.pixels)
+        has_frames = picture.is_animated or (
+            is_searched and has_further_frames(on_disk(path), format, size)
+        )
+    if isinstance(pixels := picture.raster.pixels, LazyArray):
+        guarded = replace(pixels, reader=partial(_read_box, path, format, pixels.reader))
+        picture = picture.with_pixels(cast(Array, guarded))
     has_series = series is None and picture.series_count > 1
     # What a pipe held cannot be read again. Only FITS carries its other images along.
     if path == STANDARD and has_frames:
@@ -61,6 +84,11 @@ def read_picture(path: Path, max_pixels: float, series: int | None = None) -> Pi
             f"0 to {picture.series_count - 1}, or all"
         )
     return replace(picture, source=format.name)
+
+
+def _read_box(path: Path, format: Format, reader: Reader, box: tuple[slice, ...]) -> Array:
+    with decoding(path, format):
+        return reader(box)
 
 
 def count_series(path: Path) -> int:

@@ -7,7 +7,9 @@ from pathlib import Path
 OME_XML = "OME/METADATA.ome.xml"
 #: How the history in a result's metadata begins.
 PROCESSED = "Processed by gsure"
-_LAYOUT = re.compile(rf"\.zgroup|\.zattrs|0(/\d+)*|0/\.z(array|attrs)|OME(/\.zgroup)?|{OME_XML}")
+_LAYOUT = re.compile(
+    rf"\.zgroup|\.zattrs|\d+(/\d+)*|\d+/\.z(array|attrs)|OME(/\.zgroup)?|{OME_XML}"
+)
 _ATTRIBUTES = {"multiscales", "omero"}
 
 
@@ -22,8 +24,11 @@ def foreign_part(store: Path) -> str | None:
     try:
         attributes = json.loads((store / ".zattrs").read_bytes())
         history = attributes["multiscales"][0]["metadata"]["description"]
+        levels = {each["path"] for each in attributes["multiscales"][0]["datasets"]}
     except (OSError, ValueError, LookupError, TypeError):
         return "data"
+    if others := sorted({each.name for each in store.glob("[0-9]*")} - levels):
+        return others[0]
     if others := sorted(attributes.keys() - _ATTRIBUTES):
         return f"the attribute {others[0]}"
     return None if not history or str(history).startswith(PROCESSED) else "an image"

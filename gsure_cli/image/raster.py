@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gsure_cli.errors import GsureError
+from gsure_cli.image.lazy import is_lazy
 from gsure_cli.runtime.arrays import Array, Shape
 
 # What readers call an axis that the file does not name.
 _UNNAMED = "QI"
+# In pixels, to each side.
+_GLANCE = 32
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,11 @@ class Raster:
         return next((n for n in nearest if len(own) == 1 or not self.is_blank(n)), nearest[0])
 
     def is_blank(self, index: int) -> bool:
+        """Of one that lies in its file, only the middle is looked at."""
         values = self.plane(index)[: self.channels]
+        if is_lazy(values):
+            middle = (slice(max(n // 2 - _GLANCE, 0), n // 2 + _GLANCE) for n in self.size)
+            values = np.asarray(values[:, *middle])
         return not any(np.fmin.reduce(each, None) < np.fmax.reduce(each, None) for each in values)
 
     @property
@@ -133,7 +140,8 @@ class Raster:
             pixels, axes = pixels[..., None], axes + "S"
         inner = [axes.index(axis) for axis in "S" + self.spatial_axes]
         ordered = np.moveaxis(pixels, inner, range(-len(inner), 0))
-        return np.asarray(ordered[np.unravel_index(index, ordered.shape[: -len(inner)])])
+        view: Array = ordered[np.unravel_index(index, ordered.shape[: -len(inner)])]
+        return view
 
     def planes(self) -> list[Array]:
         return [self.plane(index) for index in range(self.plane_count)]
@@ -151,6 +159,8 @@ class Raster:
 
 def as_numbers(values: ArrayLike) -> Array:
     """A real array in the machine's byte order. Masked entries become NaN."""
+    if is_lazy(values):
+        return cast(Array, values)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         values = np.where(np.ma.getmaskarray(values), np.float32(np.nan), values)
     try:

@@ -94,7 +94,7 @@ def some_planes(whole: Observation, pixels: int) -> Observation:
 
 
 def busiest_region(whole: Observation, size: Shape) -> Region:
-    return max(_lattice_of(whole, size), key=lambda region: _detail(whole, region))
+    return max(_lattice_of(whole, size), key=lambda region: detail_of(whole, region))
 
 
 def _lattice_of(whole: Observation, size: Shape) -> list[Region]:
@@ -118,7 +118,7 @@ def _representative(whole: Observation, size: Shape, count: int) -> list[Region]
     On the sky the brightest star would take them all, so there they are weighted by its rank.
     """
     regions = _lattice_of(whole, size)
-    details = np.array([_detail(whole, region) for region in regions])
+    details = np.array([detail_of(whole, region) for region in regions])
     if not details.any():  # the lattice has missed the few pixels that there are
         first = 0 if whole.seen is None else np.argwhere(whole.seen)[0]
         return [Region(tuple(np.minimum(first, np.subtract(whole.size, size)).tolist()), size)]
@@ -129,7 +129,7 @@ def _representative(whole: Observation, size: Shape, count: int) -> list[Region]
     return [regions[index] for index in dict.fromkeys(chosen.tolist())]
 
 
-def _detail(whole: Observation, region: Region) -> float:
+def detail_of(whole: Observation, region: Region) -> float:
     """The rms difference between nearby pixels, on a coarse lattice."""
     lattice = everywhere(slice(None, None, max(n // _LATTICE, 1)) for n in region.size)
     values = whole.values[region.index][lattice].astype(np.float64)

@@ -10,7 +10,7 @@ from gsure_cli.errors import GsureError, UsageError, first_line
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import restore_file, restored_files
 from gsure_cli.pipeline.result import Result
-from gsure_cli.runtime.memory import Budget, sharing
+from gsure_cli.runtime.memory import Budget, limit_memory, sharing
 from gsure_cli.runtime.progress import Listener, ignore
 from gsure_cli.runtime.threads import limit_threads
 from gsure_cli.tuning.scoreboard import Row
@@ -104,7 +104,11 @@ def attempt(
     job: Job, listener: Listener = ignore, threads: int | None = None, budget: Budget | None = None
 ) -> Finished:
     try:
-        with limit_threads(job.options.threads or threads), sharing(budget):
+        with (
+            limit_threads(job.options.threads or threads),
+            sharing(budget),
+            limit_memory(job.options.memory),
+        ):
             result = restore_file(job, listener)
     except Exception as error:
         return failure(job, error)

@@ -12,6 +12,7 @@ from multiprocessing import active_children, get_context, parent_process
 from gsure_cli.files.atomic import remove_unfinished
 from gsure_cli.files.streams import STANDARD
 from gsure_cli.jobs.attempt import Finished, attempt, on_loss, unless_all_misused
+from gsure_cli.jobs.large import goes_by_region
 from gsure_cli.jobs.plan import Job
 from gsure_cli.jobs.restore import is_done
 from gsure_cli.runtime.interrupts import on_ending
@@ -49,7 +50,11 @@ def _run(
     if options.scheduler:
         from gsure_cli.jobs.cluster import run_on_cluster
 
-        yield from run_on_cluster(due, options.scheduler, warn)
+        # A large image is cut up here, and its tiles go to the cluster.
+        large = [job for job in due if goes_by_region(job)]
+        if others := [job for job in due if not any(job is each for each in large)]:
+            yield from run_on_cluster(others, options.scheduler, warn)
+        yield from (_watched(job, watcher) for job in large)
     elif is_shareable and (processes := min(options.jobs, len(due), most)) > 1:
         yield from _run_in_processes(due, processes, remote_watcher)
     else:

@@ -10,14 +10,17 @@ from gsure_cli.errors import GsureError, UsageError, describe_fault, is_out_of_m
 from gsure_cli.files.calibration import with_calibration
 from gsure_cli.files.inputs import inputs_of, on_its_grid, read_inputs
 from gsure_cli.files.picture import Picture
-from gsure_cli.files.reading import read_picture
+from gsure_cli.files.reading import load_picture
+from gsure_cli.image.lazy import is_lazy
 from gsure_cli.image.storage import Storage
+from gsure_cli.jobs.large import inputs_by_region, open_source
 from gsure_cli.jobs.plan import Job
 from gsure_cli.options.job import JobOptions, Simulation
 from gsure_cli.options.restoration import Options
 from gsure_cli.options.validation import validate
 from gsure_cli.pipeline.degrade import degrade
 from gsure_cli.pipeline.inputs import Inputs
+from gsure_cli.runtime.memory import reserve
 
 
 @contextmanager
@@ -37,19 +40,25 @@ def naming_file(job: Job) -> Iterator[None]:
         raise GsureError(f"{name}: {cause.removeprefix(f'{name}: ')}") from None
 
 
-def read_source(job: Job, options: Options) -> tuple[Picture, Inputs]:
-    picture = read_picture(job.source, job.options.max_pixels, job.options.one_series)
-    # A spec that pins three planes of a FITS cube does not take them for colours.
-    is_cube = picture.raster.axes == "SYX" and len(options.planes or ()) == 3
-    picture = replace(
-        picture, raster=picture.raster.with_axes(job.options.axes or ("QYX" if is_cube else None))
-    )
+def read_source(
+    job: Job, options: Options, opened: Picture | None = None
+) -> tuple[Picture, Inputs]:
+    picture = opened or open_source(job)
+    if is_lazy(picture.raster.pixels):
+        reserve(picture.raster.pixels.nbytes)
+    picture = load_picture(job.source, picture, job.options.max_pixels)
     return picture, inputs_of(picture, options)
 
 
-def read_problem(job: Job) -> tuple[Picture, Inputs, JobOptions]:
-    """The picture lends the output its type and metadata. The options have its scale."""
-    picture, inputs = read_source(job, job.options)
+def read_problem(job: Job, *, may_stay: bool = False) -> tuple[Picture, Inputs, JobOptions]:
+    """The picture lends the output its type and metadata. The options have its scale.
+
+    With `may_stay`, the pixels of an image that is too large stay in its file.
+    """
+    picture = open_source(job)
+    if may_stay and (large := inputs_by_region(job, picture)):
+        return picture, large, job.options
+    picture, inputs = read_source(job, job.options, picture)
     if not job.is_simulated:
         own = job.options.for_size(picture.raster.size)
         return picture, on_its_grid(with_calibration(inputs, picture), own, picture.metadata), own

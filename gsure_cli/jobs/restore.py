@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from gsure_cli.errors import UsageError
 from gsure_cli.files.atomic import text_writer
 from gsure_cli.files.log import format_csv, log_paths
@@ -13,6 +15,7 @@ from gsure_cli.files.picture import Enlargement, Picture
 from gsure_cli.files.pixel_size import with_voxel
 from gsure_cli.files.sequences import FrameSequence
 from gsure_cli.files.writing import OutputPlan, format_for, plan_output
+from gsure_cli.image.lazy import is_lazy
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.scene import PHOTO
 from gsure_cli.image.storage import nominal_white
@@ -86,7 +89,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
             frames = FrameSequence(job.frames, job.options, job.options.one_series)
             picture, inputs, options = frames.merged(listener)
         else:
-            picture, inputs, options = read_problem(job)
+            picture, inputs, options = read_problem(job, may_stay=True)
         if options.voxel and inputs.microscope.voxel:
             picture = with_voxel(picture, inputs.image, inputs.microscope.voxel)
         scale = inputs.merged.scale if inputs.merged else 1 if job.is_simulated else options.scale
@@ -98,14 +101,20 @@ def restore_file(job: Job, listener: Listener) -> Result:
         _require_unspoilt(job, claim)
         claim.require(files)
         require_psf_savable(job, inputs)
-        result = restore(
-            inputs,
-            options,
-            plan.storage,
-            listener,
-            keeps_residual=bool(residual_plan),
-            may_denoise=job.command == "restore",
-        )
+        tiled = None
+        if is_lazy(inputs.image.pixels):
+            from gsure_cli.jobs.by_region import restore_by_region  # Zarr is an extra
+
+            result = (tiled := restore_by_region(job, inputs, plan, output, listener)).result
+        else:
+            result = restore(
+                inputs,
+                options,
+                plan.storage,
+                listener,
+                keeps_residual=bool(residual_plan),
+                may_denoise=job.command == "restore",
+            )
         warnings = result.warnings + plan.warnings
         if plan.picture.no_data and plan.picture.no_data.where.any():
             warnings.append(
@@ -117,7 +126,7 @@ def restore_file(job: Job, listener: Listener) -> Result:
         result = replace(
             result,
             input=str(job.namesake if job.frames else job.source),
-            seconds=time.perf_counter() - started if job.frames else result.seconds,
+            seconds=time.perf_counter() - started if job.frames or tiled else result.seconds,
             series=options.one_series,
             output=str(output),
             warnings=warnings,
@@ -142,8 +151,11 @@ def restore_file(job: Job, listener: Listener) -> Result:
             sha256 = receipt["files"][output.name] if receipt else None
             return replace(result, receipt=receipt, sha256=sha256)
 
-        extras[output] = partial(plan.write, pixels=result.image)
-        return signed(claim.write(extras, lambda receipt: signed(receipt).to_log()))
+        extras[output] = tiled.writer(plan) if tiled else partial(plan.write, pixels=result.image)
+        receipt = claim.write(extras, lambda receipt: signed(receipt).to_log())
+        if tiled:
+            tiled.work.remove()
+        return signed(receipt)
 
 
 def _residual_plan(job: Job, picture: Picture, size: Shape) -> OutputPlan | None:
@@ -178,6 +190,11 @@ def _report(
     before, after = (
         each.plane(middle)[:channels] for each in (observed, observed.with_pixels(result.image))
     )
+    if is_lazy(before):
+        from gsure_cli.pipeline.by_region import find_samples
+
+        part = find_samples(observed, middle).typical.index
+        before, after = np.asarray(before[part]), np.asarray(after[part])
     after = after if gain == 1 else after / gain
     shortened = without_folders(job, result.psf.get("pin", ""))
     texts = {key: shortened(getattr(result, key)) for key in ("psf", "warnings", "findings")}

@@ -12,6 +12,7 @@ from gsure_cli.estimation.noise.model import EXTENSION
 from gsure_cli.files.atomic import text_writer
 from gsure_cli.files.names import SPEC_SUFFIXES, relative_to
 from gsure_cli.files.streams import STANDARD
+from gsure_cli.image.lazy import is_lazy
 from gsure_cli.image.storage import Storage
 from gsure_cli.jobs.inputs import naming_file, read_problem, simulation_options
 from gsure_cli.jobs.outputs import (
@@ -27,6 +28,7 @@ from gsure_cli.jobs.receipts import Claim
 from gsure_cli.operators.named_psf import VARYING, is_psf_name
 from gsure_cli.options.geometry import is_rectangle
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION, Options, Pins
+from gsure_cli.pipeline.by_region import tune_on_samples
 from gsure_cli.pipeline.restore import restore
 from gsure_cli.pipeline.result import Result
 from gsure_cli.runtime.progress import Listener
@@ -54,12 +56,15 @@ def tuned_files(job: Job) -> list[Path]:
 def tune_file(job: Job, listener: Listener) -> Result:
     with naming_file(job):
         output, *_ = files = tuned_files(job)
-        _, inputs, options = read_problem(job)
+        _, inputs, options = read_problem(job, may_stay=True)
         (claim := Claim(job, output)).require(files)
         require_psf_savable(job, inputs)
-        storage = Storage(np.result_type(inputs.image.pixels, np.float32))
-        # Only a reference, to score against, makes it worth solving.
-        result = restore(inputs, options, storage, listener, tune_only=not inputs.reference)
+        storage = Storage(np.result_type(inputs.image.pixels.dtype, np.float32))
+        if is_lazy(inputs.image.pixels):
+            result = tune_on_samples(inputs, options, listener)
+        else:
+            # Only a reference, to score against, makes it worth solving.
+            result = restore(inputs, options, storage, listener, tune_only=not inputs.reference)
         result = with_kernel_named(result, output)
         from gsure_cli.files.spec import format_spec  # YAML is slow to import
 

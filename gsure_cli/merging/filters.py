@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from scipy import fft
 
 from gsure_cli.errors import MissingExtraError
 from gsure_cli.runtime.arrays import Array, Real, Shape
@@ -63,8 +64,8 @@ def convolved(values: Real, kernel: Array) -> Real:
 
 def composed(first: Array, second: Array) -> Array:
     """Two kernels, one after the other."""
-    shape = np.add(first.shape, second.shape) - 1
-    return np.fft.irfft2(np.fft.rfft2(first, shape) * np.fft.rfft2(second, shape), shape)
+    shape = (np.add(first.shape, second.shape) - 1).tolist()
+    return np.asarray(fft.irfft2(fft.rfft2(first, shape) * fft.rfft2(second, shape), shape))
 
 
 def reduced(values: Real, step: int) -> Real:

@@ -8,6 +8,7 @@ from pydantic import (
     AliasChoices,
     BaseModel,
     BeforeValidator,
+    ByteSize,
     ConfigDict,
     Field,
     model_validator,
@@ -446,11 +447,21 @@ class Options(Pins):
     ] = None
     max_pixels: Annotated[
         Positive,
-        Flag(FILES, "Refuse larger images. Default: 500e6.", "N", EVERY_COMMAND),
+        Flag(FILES, "Refuse to hold larger images whole. Default: 500e6.", "N", EVERY_COMMAND),
     ] = 500e6
     threads: Annotated[
         Annotated[Count, Field(le=1024)] | None,
         Flag(MACHINE, "Threads for one image. Default: one a core.", "N"),
+    ] = None
+    memory: Annotated[
+        Annotated[ByteSize, Field(gt=0)] | None,
+        AUTO,
+        Flag(
+            MACHINE,
+            "The most that one image may take, such as 800M or 16G. A larger one goes tile by "
+            "tile. Default: what the machine or the scheduler allows.",
+            "SIZE",
+        ),
     ] = None
     #: Pinned values for each plane of a stack, or for each of its channels.
     planes: tuple[Pins, ...] | None = None

@@ -88,7 +88,7 @@ def _curve_after_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
 def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -> Psf:
     psf, image, options = inputs.psfs[channel], inputs.image, plan.options
     if not isinstance(psf, UnknownPsf):
-        size = inputs.output_size(options.whole_scale)
+        size = inputs.whole_size or inputs.output_size(options.whole_scale)
         return definite_psf(
             inputs, channel, options, size, by_network=plan.method.solver == LEARNED
         )

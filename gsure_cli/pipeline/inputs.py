@@ -65,6 +65,8 @@ class Inputs:
     selection: Selection | None = None
     #: If it is a sum of frames. `variances` are then factors on its typical noise.
     merged: Merged | None = None
+    #: If it is a sample of a larger image: that one's size, which the PSF is drawn for.
+    whole_size: Shape | None = None
 
     @property
     def as_stored(self) -> Raster:
@@ -124,7 +126,15 @@ class Inputs:
         return tuple(round(scale * n) for n in self.image.size)
 
     def seen(self, index: int) -> Mask | None:
-        """Which pixels of a plane were observed. None if all were."""
+        """As `observed`, for a plane that must have some."""
+        if (seen := self.observed(index)) is not None and not seen.any():
+            raise GsureError(
+                "every pixel is masked or non-finite; in a mask, zero marks the good pixels"
+            )
+        return seen
+
+    def observed(self, index: int) -> Mask | None:
+        """Which pixels of a plane were. None if all were."""
         if not self.has_gaps:
             return None
         seen = np.asarray(np.isfinite(self.image.plane(index)[: self.image.channels]).all(axis=0))
@@ -132,10 +142,6 @@ class Inputs:
             seen &= ~mask.plane(index % mask.plane_count)[: mask.channels].any(axis=0)
         if self.variances:
             seen &= _is_known(self.variances.plane(index)).all(axis=0)
-        if not seen.any():
-            raise GsureError(
-                "every pixel is masked or non-finite; in a mask, zero marks the good pixels"
-            )
         return None if seen.all() else seen
 
     def truth(self, index: int, scale: float) -> Array | None:

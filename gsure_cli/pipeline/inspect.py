@@ -29,6 +29,8 @@ class Plane:
     inside: Mask | None
     #: Of the PSNR, if there is a reference.
     peak: float | None
+    #: If it is a sample of a larger volume: that one's darkest part, which shows its background.
+    darkest: Observation | None = None
 
 
 def plane_of(inputs: Inputs, index: int, plan: Plan) -> Plane:

@@ -81,7 +81,7 @@ def settle(
         return observation, Model.of(plan, psf, degradation, UNTUNED)
 
     def tuned_by(options: Options) -> Model:
-        found = _tuned(observation, degradation, plan.method, options, plane.peak, listener)
+        found = _tuned(observation, degradation, plan.method, options, plane, listener)
         return Model.of(plan, psf, *found)
 
     is_guess = observation.is_measurement and options.psf_is("auto") and psf.origin != GIVEN
@@ -114,11 +114,12 @@ def _tuned(
     degradation: Degradation,
     method: Method,
     options: Options,
-    peak: float | None,
+    plane: Plane,
     listener: Listener,
 ) -> tuple[Degradation, Tuning]:
     """Haze from a dense specimen looks like an even background, but then the data lies below it."""
-    if observation.ndim == 3 and (even := with_even_background(degradation, observation)):
+    peak, darkest = plane.peak, plane.darkest or observation
+    if observation.ndim == 3 and (even := with_even_background(degradation, darkest)):
         tuning = tune(observation, even, method, options, peak, listener)
         if tuning.unexplained < _MOST_UNDER_BACKGROUND:
             return even, tuning

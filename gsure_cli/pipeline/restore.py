@@ -23,7 +23,7 @@ from gsure_cli.pipeline.model import Model, is_noisy, settle
 from gsure_cli.pipeline.plan import Plan, make_plan
 from gsure_cli.pipeline.result import Result
 from gsure_cli.pipeline.tiling import require_memory
-from gsure_cli.pipeline.verdict import UNSOLVED, CheckedPlane, check, summarise
+from gsure_cli.pipeline.verdict import UNSOLVED, CheckedPlane, Stored, check, summarise
 from gsure_cli.runtime.progress import Listener, for_plane, ignore
 
 
@@ -43,22 +43,15 @@ def restore(
     """
     started, image = time.perf_counter(), inputs.image
     plan = make_plan(inputs, options)
-    storage = None if tune_only else _for_scene(storage, inputs.as_stored, options, plan.scene)
+    storage = None if tune_only else for_scene(storage, inputs.as_stored, options, plan.scene)
     # What fails with the smallest PSF is refused before any search for one.
     require_memory(image, plan, None, storage)
-    psfs = estimate_blur(inputs, plan, listener)
-    may_denoise = may_denoise or bool(inputs.merged and options.psf_is("auto"))
-    if may_denoise and all(each.is_nil for each in psfs) and _is_noisy(inputs, plan, psfs[0]):
-        options, blur = options.model_copy(update={"psf": NO_PSF}), Psf.of_channels(psfs)
-        inputs = replace(inputs, psfs=(parse_psf(NO_PSF),))
-        plan = make_plan(inputs, options)
-        (psf,) = estimate_blur(inputs, plan, listener)
-        psfs = [replace(psf, findings=blur.findings, next_best=blur.next_best)]
+    inputs, plan, psfs = find_blur(inputs, plan, listener, may_denoise=may_denoise)
     require_memory(image, plan, Psf.of_channels(psfs), storage)
     canvas = Canvas(inputs, plan, storage, keeps_residual=keeps_residual) if storage else None
 
     planes, shown = dict[int, CheckedPlane](), image.middle_of()
-    for count, (index, leader) in enumerate(_in_order(image, options)):
+    for count, (index, leader) in enumerate(in_order(image, options)):
         progress = for_plane(listener, count, image.plane_count, image.is_volume)
         own, psf = plan.for_plane(index, image), psfs[image.channel_of(index) % len(psfs)]
         like = _model_to_share(planes.get(leader), image, index)
@@ -68,9 +61,24 @@ def restore(
 
     checked = [planes[index] for index in range(image.plane_count)]
     psf = Psf.of_channels(psfs) if len(psfs) > 1 else planes[shown].model.psf
-    result = summarise(inputs, plan, psf, checked, canvas.output if canvas else None)
+    stored = Stored(*canvas.output.finish(), canvas.output.clipped) if canvas else None
+    result = summarise(inputs, plan, psf, checked, stored)
     residual = canvas.residual.pixels if canvas and canvas.residual else None
     return replace(result, residual=residual, seconds=time.perf_counter() - started)
+
+
+def find_blur(
+    inputs: Inputs, plan: Plan, listener: Listener, *, may_denoise: bool
+) -> tuple[Inputs, Plan, list[Psf]]:
+    """If there is none and the picture is to be denoised, with the inputs and the plan for that."""
+    psfs = estimate_blur(inputs, plan, listener)
+    may_denoise = may_denoise or bool(inputs.merged and plan.options.psf_is("auto"))
+    if not (may_denoise and all(each.is_nil for each in psfs) and _is_noisy(inputs, plan, psfs[0])):
+        return inputs, plan, psfs
+    inputs, blur = replace(inputs, psfs=(parse_psf(NO_PSF),)), Psf.of_channels(psfs)
+    plan = make_plan(inputs, plan.options.model_copy(update={"psf": NO_PSF}))
+    (psf,) = estimate_blur(inputs, plan, listener)
+    return inputs, plan, [replace(psf, findings=blur.findings, next_best=blur.next_best)]
 
 
 def _is_noisy(inputs: Inputs, plan: Plan, psf: Psf) -> bool:
@@ -80,12 +88,12 @@ def _is_noisy(inputs: Inputs, plan: Plan, psf: Psf) -> bool:
     return is_noisy(*settle(middle, plan, psf, ignore))
 
 
-def _for_scene(storage: Storage | None, image: Raster, options: Options, scene: str) -> Storage:
+def for_scene(storage: Storage | None, image: Raster, options: Options, scene: str) -> Storage:
     storage = storage or Storage(np.dtype(options.dtype or image.pixels.dtype))
     return storage if scene == PHOTO else storage.for_measuring(is_type_free=not options.dtype)
 
 
-def _in_order(image: Raster, options: Options) -> list[tuple[int, int]]:
+def in_order(image: Raster, options: Options) -> list[tuple[int, int]]:
     """Each plane with its leader, whose model it takes under `--tune-once`. Leaders come first."""
     middle_of, planes = cache(image.middle_of), range(image.plane_count)
     pairs = ((n, middle_of(image.channel_of(n)) if options.tune_once else n) for n in planes)

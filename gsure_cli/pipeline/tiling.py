@@ -9,12 +9,13 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region, Tile, cover, unseen_reach
 from gsure_cli.image.storage import Storage
+from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.options.method import solver_class
 from gsure_cli.pipeline.plan import Plan
 from gsure_cli.pipeline.tune import fits_whole
-from gsure_cli.runtime.arrays import Array
-from gsure_cli.runtime.memory import reserve
+from gsure_cli.runtime.arrays import Array, Shape
+from gsure_cli.runtime.memory import FIXED_BYTES, allowed_memory, reserve
 from gsure_cli.runtime.threads import thread_count
 from gsure_cli.solvers.base import Solver
 
@@ -32,6 +33,18 @@ _TILE_VOXELS = 24_000_000
 _DEEPEST_TILE = 160
 # The least and the most voxels by which such tiles overlap.
 _VOLUME_OVERLAPS = (12, 24)
+#: The tiles of an image that is not held whole start on multiples of this, as patches do.
+TILE_STEP = 12
+# Such a tile takes at most so many bytes, so that all machines with room for that cut alike.
+_MOST_TILE_BYTES = 1600 << 20
+# Each of its samples takes so many besides the solver's.
+_TILE_BYTES_A_SAMPLE = 24
+# Before the solver is known: the bytes of a sample, for a plane and for a volume.
+_MOST_BYTES_A_SAMPLE = {2: 150, 3: 60}
+# A plane's grid is about this many times its size.
+_WITH_MARGINS = 1.5
+# Inspecting a whole plane takes so many bytes a sample.
+_INSPECTING_BYTES = 12
 
 
 def require_memory(image: Raster, plan: Plan, psf: Psf | None, storage: Storage | None) -> None:
@@ -89,6 +102,56 @@ def _columns(volume: Observation, kernel: Kernel) -> list[Tile]:
     )
     sides = [depth, *(area**0.5 - margins[1:])]
     return cover(volume.size, sides, overlaps, periodic=volume.boundary == "periodic")
+
+
+def fits_in_memory(image: Raster) -> bool:
+    """Whether it may be held whole, whichever solver it gets."""
+    plane = math.prod(image.size) * image.channels
+    solved = min(plane * _WITH_MARGINS, _TILE_VOXELS if image.is_volume else _SAMPLES_IN_FLIGHT)
+    held = 3 * image.pixels.size * max(image.pixels.itemsize, 4) + _INSPECTING_BYTES * plane
+    return FIXED_BYTES + held + solved * _MOST_BYTES_A_SAMPLE[len(image.size)] <= allowed_memory()
+
+
+def tile_bytes(read: Shape, channels: int, kernel: Kernel, solver: str) -> int:
+    """What a tile of that size takes, from its reading to its checks."""
+    grid = map(fast_length, np.add(read, unseen_reach(kernel.shape, 1)).tolist())
+    return (
+        math.prod(grid) * channels * (solver_class(solver).bytes_per_sample + _TILE_BYTES_A_SAMPLE)
+    )
+
+
+def tile_layout(image: Raster, plan: Plan, psf: Psf) -> tuple[Shape, Shape]:
+    """For an image that is not held whole: the kept size and the overlaps that waste least work."""
+    kernel, size = psf.kernel, np.array(image.size)
+    solvers = [each.method_for(psf).solver for each in (plan, plan.if_exact) if each]
+    if image.is_volume:
+        reaches = np.clip(np.array(kernel.widths) / 2, *_VOLUME_OVERLAPS)
+    else:
+        network = solver_class(solvers[0]).network(1)
+        reaches = _OVERLAP + _OVERLAP_PSF_WIDTHS * np.array(kernel.widths)
+        reaches = reaches.clip(network.reach if network else 0)
+    overlaps = TILE_STEP * np.ceil(reaches / TILE_STEP).astype(int)
+
+    def read(kept: Shape) -> Array:
+        return np.asarray(np.minimum(kept + overlaps * np.minimum(-(-size // kept) - 1, 2), size))
+
+    def needed(kept: Shape) -> int:
+        return max(tile_bytes(tuple(read(kept)), image.channels, kernel, each) for each in solvers)
+
+    def work(kept: Shape) -> float:
+        counts = -(-size // kept)
+        margins = counts * unseen_reach(kernel.shape, 1) + 2 * (counts - 1) * overlaps
+        return float(np.prod(size + margins, dtype=float))
+
+    sides = range(2 * TILE_STEP, _TILE_SIDE, TILE_STEP)
+    depths = (
+        [(n,) for n in range(2 * TILE_STEP, _DEEPEST_TILE, TILE_STEP)] if image.is_volume else [()]
+    )
+    shapes = [(*depth, side, side) for depth in depths for side in sides]
+    room = min(allowed_memory() - FIXED_BYTES, _MOST_TILE_BYTES)
+    fitting = [each for each in shapes if needed(each) <= room] or shapes[:1]
+    reserve(needed(best := min(fitting, key=work)))
+    return best, tuple(overlaps.tolist())
 
 
 def _largest(tiles: list[Tile]) -> Array:

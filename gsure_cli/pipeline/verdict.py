@@ -21,7 +21,6 @@ from gsure_cli.image.observation import Observation
 from gsure_cli.image.raster import Raster
 from gsure_cli.image.regions import Region
 from gsure_cli.image.scores import decibels, mean_squared_error
-from gsure_cli.image.storage import Output
 from gsure_cli.learned.user_model import user_model
 from gsure_cli.operators.interpolation import BASELINE, interpolated
 from gsure_cli.operators.named_psf import SHARP
@@ -98,6 +97,14 @@ class Solved(NamedTuple):
     audit: "Audit | None" = None
 
 
+class Stored(NamedTuple):
+    """The output, what there is to say of its type, and how many pixels that clipped."""
+
+    raster: Raster
+    findings: list[Finding]
+    clipped: int
+
+
 #: Of a plane that was only tuned.
 UNSOLVED = Solved()
 
@@ -152,12 +159,12 @@ def summarise(
     plan: Plan,
     psf: Psf,
     planes: list[CheckedPlane],
-    output: Output | None,
+    stored: Stored | None,
 ) -> Result:
     """The chosen values are the middle plane's, and the decibels cover all planes."""
     options, method = plan.options, planes[inputs.image.middle_of()].model.method
     plan = plan.if_exact if plan.if_exact and plan.if_exact.method == method else plan
-    raster, storing = output.finish() if output else (None, [])
+    raster, storing, clipped = stored or (None, [], 0)
     merged = inputs.merged
     is_denoised = psf.description["kind"] == NO_PSF
     findings = [*psf.findings, *_by_plane(planes, inputs.image, is_denoised), *storing]
@@ -229,7 +236,7 @@ def summarise(
         unobserved_share=sum(plane.unobserved_share for plane in planes) / len(planes),
         saturated_share=sum(plane.model.degradation.saturated_share for plane in planes)
         / len(planes),
-        clipped_pixels=output.clipped if output else 0,
+        clipped_pixels=clipped,
         seconds=0.0,
         warnings=warnings,
         history=middle.model.tuning.history,

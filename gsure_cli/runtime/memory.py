@@ -62,16 +62,39 @@ def sharing(budget: Budget | None) -> Iterator[None]:
             claim.change(0)
 
 
+_own_limit: ContextVar[float] = ContextVar("own_limit", default=math.inf)
+
+
+@contextmanager
+def limit_memory(size: int | None) -> Iterator[None]:
+    """So many bytes for the job inside the block. None leaves it all that there is."""
+    token = _own_limit.set(size or math.inf)
+    try:
+        yield
+    finally:
+        _own_limit.reset(token)
+
+
+def allowed_memory() -> float:
+    """For the running job, in bytes."""
+    claim = _claim.get()
+    return min(memory_limit(), _own_limit.get(), claim.budget.limit if claim else math.inf)
+
+
 def reserve(size: int) -> None:
     """So many bytes for the running job, in place of any that it reserved before."""
     claim = _claim.get()
-    limit = min(memory_limit(), claim.budget.limit if claim else math.inf)
-    needs = [(FIXED_BYTES + size, limit), (max(_mapped(), FIXED_BYTES) + size, address_limit())]
+    needs = [
+        (FIXED_BYTES + size, allowed_memory()),
+        (max(_mapped(), FIXED_BYTES) + size, address_limit()),
+    ]
     for needed, allowed in needs:
         if needed > allowed:
+            remedy = "raise --memory" if allowed == _own_limit.get() else "use a larger machine"
+            digits = 1 + (needed < 2**30)
             raise GsureError(
-                f"restoring it needs about {needed / 2**30:.1f} GiB of memory, and "
-                f"{allowed / 2**30:.1f} GiB are allowed here; crop it, or use a larger machine"
+                f"restoring it needs about {needed / 2**30:.{digits}f} GiB of memory, and "
+                f"{allowed / 2**30:.{digits}f} GiB are allowed here; crop it, or {remedy}"
             )
     if claim:
         claim.change(size)

@@ -2,7 +2,6 @@ import csv
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -17,7 +16,7 @@ from gsure_cli.jobs.attempt import on_loss
 from gsure_cli.jobs.plan import plan_jobs
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.runtime.limits import available_cores
-from tests.helpers import observe, scene
+from tests.helpers import free_address, observe, scene
 
 OPTIONS = "--psf gaussian:1 --solver dct"
 NAMES = [f"{letter}_restored.png" for letter in "abcd"]
@@ -79,37 +78,10 @@ def test_a_spec_may_list_inputs(gsure):
     assert list(statuses("out")) == ["a.png", "c.png"]
 
 
-def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-
 def test_an_unreachable_scheduler_is_a_clear_error(gsure):
     address = free_address()
     (line,) = gsure("deblur in --scheduler", address, OPTIONS, status=1).stderr.splitlines()
     assert f"no Dask scheduler answers at {address}" in line
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers on loopback, in another working folder than the command's."""
-    address, home = free_address(), tmp_path / "cluster"
-    home.mkdir()
-    worker = f"worker {address} --host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard"
-    scheduler = f"scheduler --host {address} --no-dashboard"
-    processes = [
-        subprocess.Popen(
-            [sys.executable, "-m", "dask", *command.split(), "--dashboard-address", "127.0.0.1:0"],
-            cwd=home,
-            stderr=subprocess.DEVNULL,
-        )
-        for command in (scheduler, worker, worker)
-    ]
-    yield address, processes[1:]
-    for process in processes:
-        process.kill()
-        process.wait()
 
 
 def test_a_cluster_gives_the_same_pixels_and_survives_a_killed_worker(gsure, cluster):
@@ -134,12 +106,12 @@ def test_a_cluster_gives_the_same_pixels_and_survives_a_killed_worker(gsure, clu
 
 
 def test_a_cluster_that_loses_its_workers_says_so_and_gives_up(monkeypatch):
-    from gsure_cli.jobs import cluster
+    from gsure_cli.jobs import workers
 
-    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(workers, "_WORKER_SECONDS", 0.3)
     client, future = SimpleNamespace(nthreads=dict), SimpleNamespace(done=lambda: False)
     said = []
-    assert not cluster._wait_for_any(client, [future], "tcp://a", said.append)
+    assert not workers.wait_for_any(client, [future], "tcp://a", said.append)
     assert said == ["tcp://a has no workers left; waiting 0.3 s for one to join"]
 
 

@@ -38,6 +38,20 @@ def find_defects(
 ) -> Observation:
     if observation.ndim == 2:
         return _searched(observation, optics, DETECTORS, listener)
+    from gsure_cli.estimation.defects.dim_planes import even_out_planes  # slow to import
+
+    # Only a volume's sensor has defects.
+    return even_out_planes(_by_plane(observation, optics, (find_spikes, find_clipping), listener))
+
+
+def find_sensor_defects(tile: Observation, optics: Optics) -> Observation:
+    """Those that a tile can find by itself, and mend without a seam."""
+    return (_searched if tile.ndim == 2 else _by_plane)(tile, optics, (find_spikes,), ignore)
+
+
+def _by_plane(
+    observation: Observation, optics: Optics, detectors: Sequence[Detector], listener: Listener
+) -> Observation:
     # Mirrored rows keep each plane apart from the next.
     rows, size = np.s_[..., _SPACER_ROWS:-_SPACER_ROWS, :], observation.size
 
@@ -51,19 +65,15 @@ def find_defects(
 
     seen = None if observation.seen is None else apart(observation.seen)
     flat = replace(observation, values=apart(observation.values), seen=seen, variances=None)
-    # Only a volume's sensor has defects.
-    found = _searched(flat.flattened(), optics, (find_spikes, find_clipping), listener)
+    found = _searched(flat.flattened(), optics, detectors, listener)
     findings = tuple(replace(each, where=back(each.where)) for each in found.findings)
-    inspected = replace(
+    return replace(
         observation,
         seen=back(found.seen),
         saturation=found.saturation,
         floor=found.floor,
         findings=findings,
     )
-    from gsure_cli.estimation.defects.dim_planes import even_out_planes  # slow to import
-
-    return even_out_planes(inspected)
 
 
 def _searched(

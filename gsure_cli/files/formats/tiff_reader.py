@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from gsure_cli.errors import GsureError
 from gsure_cli.files import ome
 from gsure_cli.files.formats import geotiff
 from gsure_cli.files.formats.tiff_exif import CARRIED, read_exif
+from gsure_cli.files.formats.uncompressed import stored_at
 from gsure_cli.files.formats.ycbcr import as_rgb, subsampled_as_rgb
 from gsure_cli.files.no_data import with_no_data
 from gsure_cli.files.picture import (
@@ -23,6 +25,7 @@ from gsure_cli.files.picture import (
     chosen,
     require_within_limit,
 )
+from gsure_cli.image.lazy import is_worth_regions, lazy
 from gsure_cli.image.raster import Raster, as_numbers
 from gsure_cli.image.transparency import divided_by_alpha, full_scale
 from gsure_cli.runtime.arrays import Array
@@ -71,12 +74,14 @@ def read(path: Path, max_pixels: float, index: int | None) -> Picture:
         # Samples beyond a colour and its alpha are restored as planes.
         is_one = page.samplesperpixel <= _COLOURS.get(page.photometric, 1) + 1
         lengths = zip(series.axes, series.shape, strict=True)
-        require_within_limit(
-            tuple(n for axis, n in lengths if axis != "S" or not is_one), max_pixels
-        )
+        if not (stays := _may_stay(series)):
+            require_within_limit(
+                tuple(n for axis, n in lengths if axis != "S" or not is_one), max_pixels
+            )
         _require_whole(series, tiff.filehandle.size)
         has_lut = (tiff.is_imagej or tiff.is_ome) and page.colormap is not None
-        picture = _interpret(*_decoded(series), page, has_lut)
+        pixels, axes = _in_file(path, tiff, index or 0) if stays else _decoded(series)
+        picture = _interpret(pixels, axes, page, has_lut)
         if len(series.levels) > 1:
             picture = picture.noting("it holds smaller copies too; only the first was read")
         if (value := geotiff.no_data_value(page.tags)) is not None:
@@ -85,6 +90,51 @@ def read(path: Path, max_pixels: float, index: int | None) -> Picture:
         if metadata.ome:
             metadata = replace(metadata, ome=_own_xml(metadata.ome, series))
         return replace(picture, metadata=metadata, series_count=len(tiff.series)).noting(*notes)
+
+
+def _may_stay(series: Any) -> bool:
+    """Whether it is large, and its values need no converting."""
+    page = series.keyframe
+    is_grey = page.photometric == PHOTOMETRIC.MINISBLACK and page.samplesperpixel == 1
+    is_rgb = page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel == 3
+    is_plain = page.bitspersample == 8 * series.dtype.itemsize and {"Y", "X"} <= set(series.axes)
+    is_marked = (
+        geotiff.no_data_value(page.tags) is not None or page.tags.valueof("Orientation", 1) != 1
+    )
+    return (
+        (is_grey or is_rgb)
+        and is_plain
+        and not is_marked
+        and is_worth_regions(series.shape, series.dtype)
+    )
+
+
+def _in_file(path: Path, tiff: tifffile.TiffFile, index: int) -> tuple[Array, str]:
+    """With its axes, and any samples last."""
+    series = tiff.series[index]
+    shape, axes = series.shape, series.axes
+    if series.dataoffset is None:
+        pixels = lazy(partial(_read_box, path.absolute(), index), shape, series.dtype)
+    else:
+        pixels = stored_at(
+            path, series.dataoffset, shape, series.dtype.newbyteorder(tiff.byteorder)
+        )
+    return (
+        (np.moveaxis(pixels, axes.index("S"), -1), axes.replace("S", "") + "S")
+        if "S" in axes
+        else (pixels, axes)
+    )
+
+
+def _read_box(path: Path, index: int, box: tuple[slice, ...]) -> Array:
+    with tifffile.TiffFile(path, _multifile=False) as tiff:
+        series = tiff.series[index]
+        if box == tuple(slice(0, n) for n in series.shape):
+            return np.asarray(series.asarray())
+        from gsure_cli.files.formats.zarr_arrays import read_box
+
+        with series.aszarr(level=0) as store:
+            return read_box(store, box)
 
 
 def _own_xml(xml: str, series: Any) -> str | None:

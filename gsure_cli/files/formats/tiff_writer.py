@@ -11,6 +11,7 @@ from gsure_cli.files.formats import geotiff
 from gsure_cli.files.formats.tiff_exif import append_directories, extra_tags
 from gsure_cli.files.formats.tiff_reader import RESOLUTION_UNITS
 from gsure_cli.files.picture import Picture
+from gsure_cli.image.lazy import is_lazy, slabs
 from gsure_cli.runtime.arrays import Array
 
 _LARGEST_CLASSIC = 2**32 - 2**25
@@ -48,7 +49,14 @@ def write(file: BinaryIO, picture: Picture) -> None:
         }
     if (white := raster.white) and white > 255 and not white & (white + 1) and not metadata.imagej:
         settings["bitspersample"] = white.bit_length()
-    tifffile.imwrite(file, pixels, byteorder="<", **settings)
+    if is_lazy(pixels):
+        # The writer takes the bytes of plain data in pieces of any size.
+        pieces = (np.ascontiguousarray(slab).tobytes() for slab in slabs(pixels))
+        tifffile.imwrite(
+            file, pieces, shape=pixels.shape, dtype=pixels.dtype, byteorder="<", **settings
+        )
+    else:
+        tifffile.imwrite(file, np.ascontiguousarray(pixels), byteorder="<", **settings)
     if metadata.exif and not is_big:
         append_directories(file, metadata.exif)
 
@@ -62,7 +70,7 @@ def _in_page_order(picture: Picture) -> tuple[Array, str]:
     pixels, axes = raster.pixels.transpose(order), "".join(axes[index] for index in order)
     if axes.endswith("S") and pixels.shape[-1] == 1:
         pixels, axes = pixels[..., 0], axes[:-1]
-    return np.ascontiguousarray(pixels), axes
+    return pixels, axes
 
 
 def _dialect(picture: Picture, pixels: Array, axes: str) -> dict[str, Any]:

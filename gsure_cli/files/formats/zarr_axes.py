@@ -55,19 +55,25 @@ def state_in(pixels: Element, axes: dict[str, Axis]) -> None:
             ome.first_plane(pixels).attrib |= {origin: repr(axis.origin), f"{origin}Unit": unit}
 
 
-def written_axes(picture: Picture, letters: str) -> dict[str, Any]:
-    """The `axes` and `datasets` of a result."""
+def written_axes(picture: Picture, letters: str, levels: int) -> dict[str, Any]:
+    """The `axes` and `datasets` of a result. Each level halves the rows and the columns."""
     axes = [_of_result(picture, letter) for letter in letters]
-    changes = [{"type": "scale", "scale": [each.step for each in axes]}]
-    if any(each.origin for each in axes):
-        changes.append({"type": "translation", "translation": [each.origin for each in axes]})
+
+    def dataset(level: int) -> dict[str, Any]:
+        factors = np.array([2**level if letter in "YX" else 1 for letter in letters])
+        steps, origins, _ = np.transpose(axes)
+        changes = [{"type": "scale", "scale": (steps * factors).tolist()}]
+        if (origins := origins + steps * (factors - 1) / 2).any():
+            changes.append({"type": "translation", "translation": origins.tolist()})
+        return {"path": str(level), "coordinateTransformations": changes}
+
     return {
         "axes": [
             {"name": letter.lower(), "type": TYPES[letter]}
             | ({"unit": "second" if letter == "T" else "micrometer"} if axis.has_unit else {})
             for letter, axis in zip(letters, axes, strict=True)
         ],
-        "datasets": [{"path": "0", "coordinateTransformations": changes}],
+        "datasets": list(map(dataset, range(levels))),
     }
 
 

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from gsure_cli.errors import MissingExtraError
-from gsure_cli.files.acquisition import Acquisition, Detection, acquired
+from gsure_cli.files.acquisition import Acquisition, Detection, acquired, may_stay
+from gsure_cli.files.formats.uncompressed import stored_at
 from gsure_cli.files.optics import IMMERSIONS
 from gsure_cli.files.picture import Picture, require_within_limit
 from gsure_cli.image.microscope import TRANSMITTED, WIDEFIELD
@@ -16,8 +17,12 @@ except ImportError:
 
 def read(path: Path, max_pixels: float) -> Picture:
     with DVFile(path) as file:
-        require_within_limit(file.shape, max_pixels)
-        pixels, header, axes = file.asarray(squeeze=False), file.hdr, file.axes
+        header, axes = file.hdr, file.axes
+        if may_stay(axes, file.shape, file.dtype):
+            pixels = stored_at(path, file.data.offset, file.shape, file.dtype)
+        else:
+            require_within_limit(file.shape, max_pixels)
+            pixels = file.asarray(squeeze=False)
     lens = lenses.D.get(header.lens_num, {})
     # The header has room for five. A polariser in place of a filter has a negative one.
     waves = [getattr(header, f"wave{number}", 0) for number in range(1, header.nc + 1)]

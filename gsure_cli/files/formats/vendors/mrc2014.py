@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gsure_cli.errors import MissingExtraError
-from gsure_cli.files.acquisition import Acquisition, acquired
+from gsure_cli.files.acquisition import Acquisition, acquired, may_stay
+from gsure_cli.files.formats.uncompressed import stored_at
 from gsure_cli.files.picture import Picture, require_within_limit
 
 try:
@@ -26,12 +27,15 @@ def read(path: Path, max_pixels: float) -> Picture:
         header = file.header
         if file.data is None:
             raise EOFError("its header does not fit its data")
-        require_within_limit(file.data.shape, max_pixels)
-        pixels = file.data.astype("f4" if header.mode == 12 else file.data.dtype, subok=False)
+        is_unsigned = header.mode == 0 and _has_unsigned_bytes(header)
+        data = file.data.view("u1") if is_unsigned else file.data
+        if header.mode != 12 and may_stay("TZYX"[-data.ndim :], data.shape, data.dtype):
+            pixels = stored_at(path, file.data.offset, data.shape, data.dtype)
+        else:
+            require_within_limit(data.shape, max_pixels)
+            pixels = data.astype("f4" if header.mode == 12 else data.dtype, subok=False)
         sizes = [float(file.voxel_size[axis]) for axis in "xyz"]
         order = [int(header.maps), int(header.mapr), int(header.mapc)]
-        if header.mode == 0 and _has_unsigned_bytes(header):
-            pixels = pixels.view("u1")
     axes = ["XYZ"[each - 1] for each in order] if sorted(order) == [1, 2, 3] else list("ZYX")
     # Writers that know no size leave 1 Å.
     steps: dict[str, object] = {

@@ -3,15 +3,18 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gsure_cli.errors import MissingExtraError
-from gsure_cli.files.acquisition import Acquisition, Detection, acquired
+from gsure_cli.files.acquisition import Acquisition, Detection, acquired, may_stay
 from gsure_cli.files.picture import Picture, chosen, require_within_limit
+from gsure_cli.image.lazy import lazy
 from gsure_cli.image.microscope import CONFOCAL, TRANSMITTED, WIDEFIELD
+from gsure_cli.runtime.arrays import Array
 
 try:
     import nd2
@@ -35,13 +38,36 @@ def read(path: Path, max_pixels: float, series: int | None) -> Picture:
         sizes = dict(file.sizes)
         positions = range(sizes.get("P", 1))
         position = chosen(positions, series)
-        require_within_limit(tuple(n for a, n in sizes.items() if a not in "PS"), max_pixels)
-        pixels = file.asarray(position if "P" in sizes else None)
+        own = {axis: length for axis, length in sizes.items() if axis != "P"}
+        if (
+            "S" not in own
+            and not file.is_legacy
+            and may_stay(list(own), tuple(own.values()), file.dtype)
+        ):
+            pixels = lazy(partial(_read_box, path.absolute()), file.shape, file.dtype)
+            pixels = pixels[
+                *(slice(position, position + 1) if a == "P" else slice(None) for a in sizes)
+            ]
+        else:
+            require_within_limit(tuple(n for a, n in own.items() if a != "S"), max_pixels)
+            pixels = file.asarray(position if "P" in sizes else None)
         if sizes.get("S") == 3 and not file.is_legacy:
             # A colour camera's samples are blue, green and red, and the library leaves them so.
             pixels = np.flip(pixels, list(sizes).index("S"))
         picture = acquired(pixels, list(sizes), _acquisition(file))
     return replace(picture, series_count=len(positions))
+
+
+def _read_box(path: Path, box: tuple[slice, ...]) -> Array:
+    """A frame holds all channels."""
+    with path.open("rb") as stream, nd2.ND2File(stream) as file:
+        loops = [length for axis, length in file.sizes.items() if axis not in "CYX"]
+        values = np.empty([part.stop - part.start for part in box], file.dtype)
+        for index in np.ndindex(values.shape[: len(loops)]):
+            places = [part.start + step for part, step in zip(box, index, strict=False)]
+            frame = file.read_frame(np.ravel_multi_index(places, loops) if loops else 0)
+            values[index] = frame[box[len(loops) :]]
+    return values
 
 
 def _acquisition(file: Any) -> Acquisition:

@@ -1,0 +1,89 @@
+"""Volumes that are restored by region: their memory, their time on workers, and their accuracy."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from benchmarks.commands import gsure
+from benchmarks.common import gain_db, print_table
+from benchmarks.stacks import VOXEL, random_stack
+from gsure_cli.operators.microscope import Optics, draw
+
+_OPTICS = {
+    "Widefield": Optics(1.3, 520, 1.515, 1.515),
+    "Confocal": Optics(1.3, 520, 1.515, 1.515, excitation=488, pinhole=1),
+}
+# One iteration keeps these runs short. More take no more memory.
+_QUICK = ("--iterations", "1", "--memory", "800M")
+
+
+def _stack(folder, shape):
+    """The arguments that restore a 16-bit stack of mirrored nuclei."""
+    psf = draw(_OPTICS["Widefield"], VOXEL, (11, 16, 16)).astype("f4")
+    tile = random_stack("nuclei", psf, 500, 0, (64, 128, 128)).image.astype("u2")
+    np.save(folder / "psf.npy", psf)
+    stack = np.lib.format.open_memmap(folder / "stack.npy", "w+", np.uint16, shape)
+    for number, plane in zip(
+        np.pad(np.arange(64), (0, shape[0]), "symmetric"), stack, strict=False
+    ):
+        plane[...] = np.pad(tile[number], [(0, n - 128) for n in shape[1:]], "symmetric")
+    stack.flush()
+    return (
+        "deblur",
+        folder / "stack.npy",
+        "--psf",
+        folder / "psf.npy",
+        "-o",
+        folder / "out.zarr",
+        *_QUICK,
+    )
+
+
+def memory(folder):
+    gsure(*_stack(folder, (64, 128, 128)))
+    rows = []
+    for shape in ((64, 512, 512), (160, 1024, 1024)):
+        seconds, peak = gsure(*_stack(folder, shape))
+        voxels = np.prod(shape) / 1e6
+        rows.append(
+            [
+                f"{shape[0]}×{shape[1]}²",
+                round(4 * voxels),
+                round(peak * 2**30 / 1e6),
+                round(seconds),
+                seconds / voxels,
+            ]
+        )
+    header = ["Size", "Result (MB)", "Peak (MB)", "Seconds", "µs a voxel"]
+    print_table("By region, under `--memory 800M`", header, rows)
+
+
+def workers(folder):
+    from distributed import LocalCluster
+
+    command, seconds = _stack(folder, (64, 768, 768)), []
+    for count in (1, 2):
+        settings = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+        with LocalCluster(n_workers=count, **settings) as cluster:
+            seconds.append(gsure(*command, "--scheduler", cluster.scheduler_address)[0])
+    header = ["One worker (s)", "Two (s)", "Ratio"]
+    print_table("64×768² on local workers", header, [[*seconds, seconds[0] / seconds[1]]])
+
+
+def accuracy(_):
+    rows = []
+    for name, optics in _OPTICS.items():
+        psf = draw(optics, VOXEL, (25, 33, 33)).astype("f4")
+        stack = random_stack("nuclei", psf, 500, 0, (96, 168, 168))
+        with tempfile.TemporaryDirectory() as scratch:
+            np.save(source := Path(scratch, "stack.npy"), stack.image.astype("u2"))
+            np.save(kernel := Path(scratch, "psf.npy"), psf)
+            output, gains = Path(scratch, "out.zarr"), []
+            for limit in ((), ("--memory", "470M")):
+                gsure("deblur", source, "--psf", kernel, "-o", output, *limit)
+                result = zarr.open_group(output, mode="r")["0"]
+                gains.append(gain_db(stack.image, result[...], stack.truth))
+        rows.append([name, *gains, "×".join(map(str, result.chunks[1:]))])
+    print_table("96×168², whole and in tiles: gain (dB)", ["PSF", "Whole", "Tiled", "Tile"], rows)
