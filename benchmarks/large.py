@@ -1,15 +1,19 @@
 """Volumes that are restored by region: their memory, their time on workers, and their accuracy."""
 
 import tempfile
-from pathlib import Path
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
-import zarr
 
 from benchmarks.commands import gsure
 from benchmarks.common import gain_db, print_table
 from benchmarks.stacks import VOXEL, random_stack
+from gsure_cli.jobs.plan import plan_jobs
+from gsure_cli.jobs.restore import restore_file
 from gsure_cli.operators.microscope import Optics, draw
+from gsure_cli.pipeline import tiling
+from gsure_cli.runtime.progress import ignore
 
 _OPTICS = {
     "Widefield": Optics(1.3, 520, 1.515, 1.515),
@@ -63,27 +67,29 @@ def memory(folder):
 def workers(folder):
     from distributed import LocalCluster
 
-    command, seconds = _stack(folder, (64, 768, 768)), []
+    command, seconds = _stack(folder, (64, 512, 768)), []
     for count in (1, 2):
         settings = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
         with LocalCluster(n_workers=count, **settings) as cluster:
             seconds.append(gsure(*command, "--scheduler", cluster.scheduler_address)[0])
     header = ["One worker (s)", "Two (s)", "Ratio"]
-    print_table("64×768² on local workers", header, [[*seconds, seconds[0] / seconds[1]]])
+    print_table("64×512×768 on local workers", header, [[*seconds, seconds[0] / seconds[1]]])
 
 
 def accuracy(_):
+    """Eight tiles, which are smaller than any usual limit on memory makes them."""
     rows = []
     for name, optics in _OPTICS.items():
         psf = draw(optics, VOXEL, (25, 33, 33)).astype("f4")
-        stack = random_stack("nuclei", psf, 500, 0, (96, 168, 168))
+        stack, gains = random_stack("nuclei", psf, 500, 0, (96, 144, 144)), []
         with tempfile.TemporaryDirectory() as scratch:
-            np.save(source := Path(scratch, "stack.npy"), stack.image.astype("u2"))
-            np.save(kernel := Path(scratch, "psf.npy"), psf)
-            output, gains = Path(scratch, "out.zarr"), []
-            for limit in ((), ("--memory", "470M")):
-                gsure("deblur", source, "--psf", kernel, "-o", output, *limit)
-                result = zarr.open_group(output, mode="r")["0"]
-                gains.append(gain_db(stack.image, result[...], stack.truth))
-        rows.append([name, *gains, "×".join(map(str, result.chunks[1:]))])
-    print_table("96×168², whole and in tiles: gain (dB)", ["PSF", "Whole", "Tiled", "Tile"], rows)
+            np.save(source := f"{scratch}/stack.npy", stack.image.astype("u2"))
+            np.save(kernel := f"{scratch}/psf.npy", psf)
+            for limit in ({}, {"max_pixels": 1e6}):
+                flags = {"psf": kernel, "output": f"{scratch}/out.npy"} | limit
+                small = patch.multiple(tiling, _TILE_SIDE=73, _DEEPEST_TILE=49)
+                with small if limit else nullcontext():
+                    restore_file(plan_jobs("deblur", [source], flags)[0], ignore)
+                gains.append(gain_db(stack.image, np.load(flags["output"]), stack.truth))
+        rows.append([name, *gains])
+    print_table("96×144², whole and in tiles: gain (dB)", ["PSF", "Whole", "Tiled"], rows)

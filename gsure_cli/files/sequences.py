@@ -11,11 +11,12 @@ import numpy as np
 
 from gsure_cli.errors import GsureError, MissingExtraError, TooManyPixelsError
 from gsure_cli.files.calibration import with_calibration
+from gsure_cli.files.fits_roles import Role
 from gsure_cli.files.formats import Format, moving
 from gsure_cli.files.inputs import inputs_of, load_mask, on_its_grid
 from gsure_cli.files.names import is_store
-from gsure_cli.files.picture import Picture
-from gsure_cli.files.reading import decoding, read_bytes, read_picture
+from gsure_cli.files.picture import Metadata, Picture, require_within_limit
+from gsure_cli.files.reading import decoding, open_picture, read_bytes
 from gsure_cli.files.streams import on_disk
 from gsure_cli.image.raster import Raster
 from gsure_cli.merging.frames import Frame
@@ -79,7 +80,13 @@ class FrameSequence(Generic[AnyOptions]):
         inputs, options = merge(self, self._options, self._inputs, listener)
         assert inputs.merged
         self._kept = {n: each for n, each in self._kept.items() if n == inputs.merged.base}
-        return replace(self._picture(inputs.merged.base), no_data=None), inputs, options
+        base = self._picture(inputs.merged.base)
+        metadata, stale = _without_error_maps(base.metadata)
+        notes = [
+            f"the base's {name} extension does not hold for the sum: left out" for name in stale
+        ]
+        inputs = replace(inputs, warnings=[*inputs.warnings, *notes])
+        return replace(base, metadata=metadata, no_data=None), inputs, options
 
     def _inputs(self, number: int) -> Inputs:
         picture = self._picture(number)
@@ -154,7 +161,7 @@ class FrameSequence(Generic[AnyOptions]):
             return
         format = None if is_store(source) else moving.detect(read_bytes(on_disk(source), 16))
         if not format:
-            picture = read_picture(source, self._options.max_pixels, self._series)
+            picture = open_picture(source, self._options.max_pixels, self._series)
             if not picture.is_animated:
                 yield from self._planes(picture)
                 return
@@ -188,18 +195,36 @@ class FrameSequence(Generic[AnyOptions]):
                 f"its axes are {raster.axes}, and frames lie along one, such as T; split its "
                 "channels, or name the axes with --axes"
             )
+        require_within_limit(raster.size, self._options.max_pixels)
         if not outer:
-            yield True, lambda: replace(picture, raster=raster)
+            yield (
+                True,
+                lambda: replace(picture, raster=raster.with_pixels(np.asarray(raster.pixels))),
+            )
             return
         self.stated_count = max(self.stated_count, raster.plane_count * len(self._sources))
         yield from ((False, _plane_of(picture, raster, n)) for n in range(raster.plane_count))
+
+
+def _without_error_maps(metadata: Metadata) -> tuple[Metadata, list[str]]:
+    """And without masks; with their names."""
+    if not (source := metadata.fits):
+        return metadata, []
+    units = [*source.before[1:], *source.after]
+    stale = [e for e in units if e.data is not None and e.role is not Role.DISTORTION]
+    before, after = (
+        [unit for unit in own if not any(unit is each for each in stale)]
+        for own in (source.before, source.after)
+    )
+    source = replace(source, before=before, after=after)
+    return replace(metadata, fits=source), [each.name for each in stale]
 
 
 def _plane_of(picture: Picture, raster: Raster, index: int) -> Lazy:
     """Without the metadata that describes the whole stack."""
 
     def plane(pixels: Array) -> Raster:
-        samples = raster.with_pixels(pixels).plane(index)
+        samples = np.asarray(raster.with_pixels(pixels).plane(index))
         if len(samples) == 1:
             return Raster(samples[0].copy(), "YX", raster.white)
         return Raster(np.moveaxis(samples, 0, -1).copy(), "YXS", raster.white)

@@ -13,10 +13,9 @@ from typing import Any, cast
 import numpy as np
 
 from gsure_cli import __version__
-from gsure_cli.errors import GsureError
 from gsure_cli.estimation.blur.given import Psf
 from gsure_cli.files.atomic import writing
-from gsure_cli.files.formats import NPY, TIFF, ZARR
+from gsure_cli.files.formats import ZARR
 from gsure_cli.files.formats.ome_zarr import describe, stored_axes
 from gsure_cli.files.formats.zarr_arrays import StoredArray, fill_halved, halving, level_count
 from gsure_cli.files.picture import Picture
@@ -61,10 +60,6 @@ def restore_by_region(
     job: Job, inputs: Inputs, plan: OutputPlan, output: Path, listener: Listener
 ) -> Finished:
     options, image = job.options, inputs.image
-    if plan.format not in (ZARR, TIFF, NPY):
-        raise GsureError(
-            f"it is too large to be written as {plan.format.name}; write a .ome.zarr or .tif"
-        )
     # A cluster that does not answer shows before the long work.
     with _runner(job, listener) as run, writing(output):
         sampler = Sampler(inputs, options, listener, may_denoise=job.command == "restore")
@@ -77,7 +72,7 @@ def restore_by_region(
         tiles, planes = grid_of_tiles(image.size, kept, overlaps), dict[int, CheckedPlane]()
         names = [[f"{n}-{t}" for t in range(len(tiles))] for n in range(image.plane_count)]
         checks = {name: work.recall(name) for own in names for name in own}
-        due = sum(each is None for each in checks.values())
+        left = due = sum(each is None for each in checks.values())
 
         def tasks() -> Iterator[Callable[[], tuple[str, Checks]]]:
             for index, (checked, like) in sampler.planes():
@@ -91,12 +86,11 @@ def restore_by_region(
                         yield partial(_store_tile, own, stored, place, work, name)
 
         def announce() -> None:
-            left = sum(each is None for each in checks.values())
             detail = f"{len(checks) - left} of {len(checks)} tiles done"
             listener(Progress("restoring tiles", 1 - left / max(due, 1), detail))
 
         for name, own_checks in run(tasks()):
-            checks[name] = own_checks
+            checks[name], left = own_checks, left - 1
             announce()
         if plan.format is ZARR:
             _fill_pyramid(stored, run, listener)

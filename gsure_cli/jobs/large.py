@@ -1,6 +1,5 @@
 """Whether an image is held whole or restored by region, and its `Inputs` in the second case."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from gsure_cli.files.calibration import with_calibration
 from gsure_cli.files.inputs import inputs_of, on_its_grid
 from gsure_cli.files.picture import Picture
 from gsure_cli.files.reading import open_picture
+from gsure_cli.files.streams import STANDARD
 from gsure_cli.image.lazy import is_lazy
 from gsure_cli.image.raster import Raster
 from gsure_cli.jobs.plan import Job
@@ -64,11 +64,12 @@ def inputs_by_region(job: Job, picture: Picture) -> Inputs | None:
 
 
 def _obstacle(job: Job, raster: Raster) -> bool:
-    """These need the whole image."""
+    """These need the whole image, or a file that stays."""
     options = job.options
     named = (options.reference, options.region, options.save_residual, options.clean)
     is_changed = options.is_enlarging or options.boundary == "periodic" or raster.has_alpha
-    return is_changed or job.is_piped or any(each is not None for each in named)
+    is_piped = job.is_piped or job.source == STANDARD
+    return is_changed or is_piped or any(each is not None for each in named)
 
 
 def _stand_in(raster: Raster) -> tuple[slice, ...]:
@@ -80,6 +81,6 @@ def _stand_in(raster: Raster) -> tuple[slice, ...]:
         letter = raster.axes[axis]
         most = length if length <= _FEW or letter == "C" else 2
         most = _STAND_IN_SIDE if letter in "YX" else _STAND_IN_PLANES if axis == depth else most
-        return slice(start := max(math.floor((length - most) / 2), 0), start + most)
+        return slice(start := max((length - most) // 2, 0), start + most)
 
     return tuple(kept(axis, length) for axis, length in enumerate(raster.pixels.shape))

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gsure_cli.errors import UsageError
+from gsure_cli.errors import GsureError, UsageError
 from gsure_cli.files.atomic import text_writer
+from gsure_cli.files.formats import NPY, TIFF, ZARR
 from gsure_cli.files.log import format_csv, log_paths
 from gsure_cli.files.picture import Enlargement, Picture
 from gsure_cli.files.pixel_size import with_voxel
@@ -97,6 +98,10 @@ def restore_file(job: Job, listener: Listener) -> Result:
         residual_plan = _residual_plan(job, enlarged if job.frames else picture, inputs.image.size)
         picture = replace(enlarged, quality=options.quality)
         size, format = inputs.output_size(options.scale), output_format(job, output)
+        if is_lazy(inputs.image.pixels) and format not in (ZARR, TIFF, NPY):
+            raise GsureError(
+                f"it is too large to be written as {format.name}; write a .zarr or .tif"
+            )
         plan = plan_output(picture, size, output, options.dtype, format)
         _require_unspoilt(job, claim)
         claim.require(files)
@@ -195,6 +200,7 @@ def _report(
 
         part = find_samples(observed, middle).typical.index
         before, after = np.asarray(before[part]), np.asarray(after[part])
+        picture = picture.with_pixels(before)  # only its values say where white is
     after = after if gain == 1 else after / gain
     shortened = without_folders(job, result.psf.get("pin", ""))
     texts = {key: shortened(getattr(result, key)) for key in ("psf", "warnings", "findings")}

@@ -47,6 +47,8 @@ class Burst:
         for first in frames:
             room = _PIXELS_IN_FLIGHT // max(math.prod(first.pixels.shape[:2]), 1)
             batch = [first, *islice(frames, max(min(thread_count(), room) - 1, 0))]
+            if wanted is not None and (broken := next((e for e in batch if e.fault), None)):
+                raise GsureError(f"{broken.name} changed while it was read: {broken.fault}")
             yield from parallel_map(work, batch)
             done += len(batch)
             self.listener(Progress(stage, min(done / total, 1) if total else None, f"frame {done}"))

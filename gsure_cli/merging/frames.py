@@ -1,6 +1,6 @@
 """The frames to be merged. They are read again for each pass, and never held together."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -28,21 +28,26 @@ class Frame(NamedTuple):
 
 
 class Frames(Protocol):
-    #: How many there are said to be, or 0. It serves only to show progress.
-    stated_count: int
+    @property
+    def stated_count(self) -> int:
+        """How many there are said to be, or 0. It serves only to show progress."""
 
     def read(self, numbers: Collection[int] | None = None) -> Iterator[Frame]:
         """Those frames, or all, in their order."""
 
 
-class InGrey:
-    """Frames whose three channels are equal, as video holds grey."""
+class Converted:
+    """The same frames, each through a function."""
 
-    def __init__(self, frames: Frames) -> None:
-        self._frames, self.stated_count = frames, frames.stated_count
+    def __init__(self, frames: Frames, convert: Callable[[Array], Array]) -> None:
+        self._frames, self._convert = frames, convert
+
+    @property
+    def stated_count(self) -> int:
+        return self._frames.stated_count
 
     def read(self, numbers: Collection[int] | None = None) -> Iterator[Frame]:
-        return (each._replace(pixels=each.pixels[..., :1]) for each in self._frames.read(numbers))
+        return (e._replace(pixels=self._convert(e.pixels)) for e in self._frames.read(numbers))
 
 
 @dataclass

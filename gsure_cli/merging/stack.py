@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gsure_cli.merging.alignment import Aligned, Motion
 from gsure_cli.merging.burst import Burst
 from gsure_cli.merging.filters import convolved, grey, limited_threads, sampled
 from gsure_cli.merging.finer_grid import Samples
-from gsure_cli.merging.frames import Frame, Frames, InGrey, Record
+from gsure_cli.merging.frames import Converted, Frame, Frames, Record
 from gsure_cli.merging.halves import Halves
 from gsure_cli.merging.seeing import Seeing
 from gsure_cli.merging.shake import Coaddition, find_kernels
@@ -27,6 +28,8 @@ from gsure_cli.runtime.progress import Listener, Progress
 _LAST_RESORT = 1e-3
 # A place counts at most this many times for the energy of its detail.
 _MOST_SHARPNESS = 4.0
+# Floats are scaled to about this range, by the first of so many frames that has one.
+_USUAL_SPAN, _LOOKED_AT = 256, 3
 _MERGING = "merging the frames"
 
 
@@ -49,6 +52,8 @@ def stack(
     frames: Frames, base: int | None, subject_of: Callable[[int], Subject], listener: Listener
 ) -> Stack:
     """Without a `base`, the sharpest frame is taken. `subject_of` takes a frame's number."""
+    if (unit := _unit(frames)) != 1:
+        frames = Converted(frames, lambda pixels: pixels / unit)
     with limited_threads():
         burst = _surveyed(Burst(frames, listener), base)
         study = _study(burst, base, subject_of)
@@ -64,7 +69,18 @@ def stack(
     total = sum(each.weight for each in burst.records)
     for record in burst.records:
         record.weight /= total
-    return summed
+    np.multiply(summed.values, unit, out=summed.values)
+    return replace(summed, noise=summed.noise and (summed.noise[0] * unit, summed.noise[1]))
+
+
+def _unit(frames: Frames) -> float:
+    """A power of two that brings floats, such as fluxes, to where their squares are safe."""
+    for frame in islice(frames.read(), _LOOKED_AT):
+        if not frame.fault and frame.pixels.dtype.kind != "f":
+            break
+        if not frame.fault and (span := float(np.ptp(frame.filled()))):
+            return float(2.0 ** round(np.log2(span / _USUAL_SPAN)))
+    return 1.0
 
 
 def _surveyed(burst: Burst, base: int | None) -> Burst:
@@ -75,8 +91,13 @@ def _surveyed(burst: Burst, base: int | None) -> Burst:
     burst.require_several()
     if base is not None and (record := burst.records[base]).left_out:
         raise GsureError(f"the base is unusable ({record.name}: {record.reason}); give another")
+    # Video holds grey as three equal channels.
     has_colour = any(each.has_colour and not each.record.left_out for each in surveyed)
-    return burst if has_colour else replace(burst, frames=InGrey(burst.frames))
+    return (
+        burst
+        if has_colour
+        else replace(burst, frames=Converted(burst.frames, lambda e: e[..., :1]))
+    )
 
 
 def _study(burst: Burst, base: int | None, subject_of: Callable[[int], Subject]) -> Study:

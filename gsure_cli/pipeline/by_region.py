@@ -27,7 +27,7 @@ from gsure_cli.pipeline.tiling import tile_bytes
 from gsure_cli.pipeline.verdict import UNSOLVED, CheckedPlane, Stored, check, summarise
 from gsure_cli.runtime.arrays import Array, Shape
 from gsure_cli.runtime.memory import reserve
-from gsure_cli.runtime.progress import Listener
+from gsure_cli.runtime.progress import Listener, ignore
 
 # The size of a sample, for a plane and for a volume.
 _SAMPLE = {2: (1024, 1024), 3: (48, 192, 192)}
@@ -121,9 +121,10 @@ class Sampler:
     def planes(self) -> Iterator[tuple[int, Settled]]:
         image, settled = self._whole.image, dict[int, Settled]()
         for index, leader in in_order(image, self.plan.options):
-            shared = settled.get(leader)
+            # Later planes are settled among the tiles, whose progress is what is shown.
+            shared, listener = settled.get(leader), ignore if settled else self._listener
             is_shared = shared and not shared.checked.model.degradation.is_flat
-            settled[index] = shared if shared and is_shared else self._settled(index)
+            settled[index] = shared if shared and is_shared else self._settled(index, listener)
             yield index, settled[index]
 
     def summarised(self, planes: list[CheckedPlane], stored: Stored | None) -> Result:
@@ -131,7 +132,7 @@ class Sampler:
         psf = Psf.of_channels(self.psfs) if len(self.psfs) > 1 else middle
         return summarise(self._whole, self.plan, psf, planes, stored)
 
-    def _settled(self, index: int) -> Settled:
+    def _settled(self, index: int, listener: Listener) -> Settled:
         image = self._whole.image
         plan, psf = (
             self.plan.for_plane(index, image),
@@ -141,7 +142,7 @@ class Sampler:
         if image.is_volume:
             darkest = plane_of(self._sample(index, is_darkest=True), 0, plan).observation
             plane = replace(plane, darkest=darkest)
-        observation, model = settle(plane, plan, psf, self._listener)
+        observation, model = settle(plane, plan, psf, listener)
         checked = check(observation, model, UNSOLVED)
         share = model.tuning.share * math.prod(observation.size) / math.prod(image.size)
         model = replace(checked.model, tuning=replace(checked.model.tuning, share=share))

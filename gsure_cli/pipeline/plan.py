@@ -102,7 +102,7 @@ def make_plan(inputs: Inputs, options: Options, *, is_exact: bool = False) -> Pl
         origin.value,
         method,
         linear.value,
-        may_vary=solver.value == UNROLLED and options.solver == "auto" and suits_restorer,
+        may_vary=may_be_exact and not is_exact and suits_restorer,
         choices={
             "scene": scene,
             "blur": _blur(inputs, options),

@@ -33,6 +33,10 @@ _TILE_VOXELS = 24_000_000
 _DEEPEST_TILE = 160
 # The least and the most voxels by which such tiles overlap.
 _VOLUME_OVERLAPS = (12, 24)
+# In depth, those of an image that is not held whole overlap by this many times the PSF's reach,
+_HAZE_REACH = 1.2
+# and by these many planes at least and at most.
+_DEPTH_OVERLAPS = (12, 36)
 #: The tiles of an image that is not held whole start on multiples of this, as patches do.
 TILE_STEP = 12
 # Such a tile takes at most so many bytes, so that all machines with room for that cut alike.
@@ -43,8 +47,10 @@ _TILE_BYTES_A_SAMPLE = 24
 _MOST_BYTES_A_SAMPLE = {2: 150, 3: 60}
 # A plane's grid is about this many times its size.
 _WITH_MARGINS = 1.5
-# Inspecting a whole plane takes so many bytes a sample.
-_INSPECTING_BYTES = 12
+# The most samples that are solved at once.
+_MOST_SOLVED = {2: 4_000_000, 3: _TILE_VOXELS}
+# Inspecting all of it takes so many bytes a sample.
+_INSPECTING_BYTES = {2: 4, 3: 12}
 
 
 def require_memory(image: Raster, plan: Plan, psf: Psf | None, storage: Storage | None) -> None:
@@ -107,9 +113,11 @@ def _columns(volume: Observation, kernel: Kernel) -> list[Tile]:
 def fits_in_memory(image: Raster) -> bool:
     """Whether it may be held whole, whichever solver it gets."""
     plane = math.prod(image.size) * image.channels
-    solved = min(plane * _WITH_MARGINS, _TILE_VOXELS if image.is_volume else _SAMPLES_IN_FLIGHT)
-    held = 3 * image.pixels.size * max(image.pixels.itemsize, 4) + _INSPECTING_BYTES * plane
-    return FIXED_BYTES + held + solved * _MOST_BYTES_A_SAMPLE[len(image.size)] <= allowed_memory()
+    ndim, pixels = len(image.size), image.pixels
+    solved = min(plane * _WITH_MARGINS, _MOST_SOLVED[ndim]) * _MOST_BYTES_A_SAMPLE[ndim]
+    # The output counts twice, since encoders copy it. A volume's may become float.
+    held = pixels.nbytes + 2 * pixels.size * max(pixels.itemsize, 4 * image.is_volume)
+    return FIXED_BYTES + held + plane * _INSPECTING_BYTES[ndim] + solved <= allowed_memory()
 
 
 def tile_bytes(read: Shape, channels: int, kernel: Kernel, solver: str) -> int:
@@ -126,6 +134,7 @@ def tile_layout(image: Raster, plan: Plan, psf: Psf) -> tuple[Shape, Shape]:
     solvers = [each.method_for(psf).solver for each in (plan, plan.if_exact) if each]
     if image.is_volume:
         reaches = np.clip(np.array(kernel.widths) / 2, *_VOLUME_OVERLAPS)
+        reaches[0] = np.clip(kernel.shape[0] // 2 * _HAZE_REACH, *_DEPTH_OVERLAPS)
     else:
         network = solver_class(solvers[0]).network(1)
         reaches = _OVERLAP + _OVERLAP_PSF_WIDTHS * np.array(kernel.widths)

@@ -25,7 +25,7 @@ from tests.helpers import LOPSIDED, gain_db, observe, photograph, rms
 
 SHARP = np.pad(photograph(), [(0, 805), (0, 747)], "symmetric")
 PLANE = observe(SHARP, mode="reflect").round().clip(0, 255).astype(np.uint8)
-#: The limit makes 16 tiles of it.
+#: The limit cuts it into tiles.
 OPTIONS = "--psf psf.npy --solver dct --iterations 2 --memory 312MiB"
 
 

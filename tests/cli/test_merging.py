@@ -185,7 +185,8 @@ def test_sky_frames_keep_their_flux_and_header_and_lose_their_streaks(gsure):
         frame[40, 47] = frame[*generator.integers(0, 160, 2)] = 30_000
         frame[np.arange(160), np.arange(160) + 10] += 400 * (number == 0)
         header = fits.Header({"CRPIX1": 10.5 + number, "CTYPE1": "RA---TAN", "OBJECT": "M 0"})
-        fits.writeto(f"light{number}.fits", frame, header)
+        units = [fits.PrimaryHDU(frame, header), fits.ImageHDU(frame, name="VARIANCE")]
+        fits.HDUList(units).writeto(f"light{number}.fits")
     log = json.loads(gsure("merge light?.fits", PLAIN, "-o sum.fits").stdout)
     merged, header = fits.getdata("sum.fits", header=True)
     assert (log["scene"], log["learned"], header["CRPIX1"], header["OBJECT"]) == (
@@ -194,6 +195,7 @@ def test_sky_frames_keep_their_flux_and_header_and_lose_their_streaks(gsure):
         10.5,
         "M 0",
     )
+    assert [each[1] for each in fits.info("sum.fits", False)] == ["PRIMARY"]
     assert "gsure merge" in str(header["HISTORY"])
     light = 121 * ndimage.uniform_filter(merged - 300.0, 11)[*places]
     assert np.median(light / fluxes) == pytest.approx(1, abs=0.02)
@@ -205,3 +207,10 @@ def test_sky_frames_keep_their_flux_and_header_and_lose_their_streaks(gsure):
         20.5,
         (320, 360),
     )
+
+
+def test_a_large_stack_is_read_frame_by_frame(gsure, monkeypatch):
+    monkeypatch.setattr("gsure_cli.image.lazy._FEWEST_SAMPLES", 0)
+    np.save("a.npy", FRAMES)
+    gsure("merge a.npy --max-pixels 6000", PLAIN)
+    assert rms(np.load("a_merged.npy") - TRUTH[..., 0]) < 2

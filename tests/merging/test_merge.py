@@ -168,3 +168,12 @@ def test_missing_pixels_come_from_other_frames_and_threads_change_nothing():
 def test_equal_frames_give_themselves():
     frame = WORLD[:70, :91].astype(np.uint8)
     np.testing.assert_array_equal(gsure_cli.merge([frame] * 3, psf="sharp").image, frame)
+
+
+@pytest.mark.parametrize("unit", [2.0**-60, 2.0**50])
+def test_the_unit_of_floats_changes_nothing(unit):
+    frames = np.array(planes(bursts.noisy(WORLD[:160, :170], 0, count=3))[1], "f4")
+    plain, scaled = (
+        gsure_cli.merge(n * frames, psf="sharp", scene="photo").image for n in (1, unit)
+    )
+    np.testing.assert_allclose(scaled / unit, plain, atol=1e-3)

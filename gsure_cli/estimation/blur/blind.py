@@ -129,11 +129,11 @@ def _least_error(
     blur: Candidate, whole: Observation, unknown: UnknownPsf, linear: bool | None
 ) -> float:
     # Who names the family trusts it, but has not vouched for a guess that it acted on light.
-    is_vouched = blur.name and len(unknown.kinds) == 1 and (linear or not blur.is_in_light)
+    is_told = blur.name and len(unknown.kinds) == 1
+    is_vouched = is_told and (linear or not blur.is_in_light)
     if blur.kind == VARYING or blur.poses or is_vouched:
         return 0.0
     turning = float(np.interp(max(whole.size), *_TURNING_ERRORS))
-    is_told = blur.name and len(unknown.kinds) == 1
     return max(_ROUND_ERROR if is_told else _ERRORS.get(blur.kind, _ROUND_ERROR), turning)
 
 

@@ -14,7 +14,7 @@ from gsure_cli.estimation.blur.pyramid import reduction
 from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import is_negligible, typical_radius
-from gsure_cli.estimation.blur.support import is_connected
+from gsure_cli.estimation.blur.support import extent, is_connected
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.learned.judge import halvings
@@ -151,6 +151,10 @@ def _with_roll(features: BlurFeatures, ranking: list[Rated]) -> Candidate | None
     if is_long or min(features.values.size) < LEAST_SIDE:
         return None
     poses = find_roll(features.light or features.values, paths[0].weights)
+    corners = np.divide(features.values.size, 2) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
+    at_corners = poses.paths(corners, poses.shape_within(features.values.size))
+    if max(map(extent, at_corners)) > features.longest:
+        return None
     return replace(paths[0], is_in_light=bool(features.light), poses=poses)
 
 

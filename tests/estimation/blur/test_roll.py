@@ -3,6 +3,7 @@
 import json
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import add_noise, read_image
+from gsure_cli.estimation.blur import choice
+from gsure_cli.estimation.blur.candidates import Candidate
+from gsure_cli.estimation.blur.forecast import Forecast
 from gsure_cli.operators.rolling import Poses
 from tests.helpers import ROOT, gain_db
 
@@ -72,6 +76,15 @@ def test_a_roll_is_found_saved_and_repeated(gsure):
     assert Path("k.npz").read_bytes() == Path("a.png.psf.npz").read_bytes()
     gsure(log["repeat"].removeprefix("gsure").replace("-o a.png", "-o b.png"))
     assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
+
+
+@pytest.mark.parametrize(("bound", "is_kept"), [(41, True), (9, False)])
+def test_a_bound_on_the_path_holds_in_the_corners_too(monkeypatch, bound, is_kept):
+    monkeypatch.setattr(choice, "find_roll", lambda *_: poses_of(PATH))
+    size = SimpleNamespace(size=(340, 380))
+    path = choice.Rated(Candidate("shake", np.ones((3, 3))), Forecast(0, 0, 1), None, 0)
+    rolled = choice._with_roll(SimpleNamespace(values=size, light=None, longest=bound), [path])
+    assert (rolled is not None) == is_kept
 
 
 @pytest.mark.parametrize(
