@@ -49,14 +49,16 @@ def inputs_by_region(job: Job, picture: Picture) -> Inputs | None:
     count = raster.pixels.size // raster.samples
     is_shared = options.scheduler and not job.in_batch and count > _WORTH_A_CLUSTER
     is_forced = is_shared or count > options.max_pixels
-    if not is_forced and fits_in_memory(raster) and fits_in_memory(raster.as_volume() or raster):
+    if not is_forced and all(
+        fits_in_memory(e, options) for e in (raster, raster.as_volume() or raster)
+    ):
         return None
     small = picture.with_pixels(np.asarray(raster.pixels[_stand_in(raster)]))
     inputs = on_its_grid(
         with_calibration(inputs_of(small, options), small), options, small.metadata
     )
     image = replace(raster, axes=inputs.image.axes, is_volume=inputs.image.is_volume)
-    if not is_forced and fits_in_memory(image):
+    if not is_forced and fits_in_memory(image, options):
         return None
     if (mask := inputs.mask) and mask.pixels.shape == image.pixels.shape:
         mask = replace(mask, axes=image.axes, is_volume=image.is_volume)

@@ -12,6 +12,7 @@ from gsure_cli.image.storage import Storage
 from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.kernel import Kernel, place
 from gsure_cli.options.method import solver_class
+from gsure_cli.options.restoration import Options
 from gsure_cli.pipeline.plan import Plan
 from gsure_cli.pipeline.tune import fits_whole
 from gsure_cli.runtime.arrays import Array, Shape
@@ -41,8 +42,8 @@ _DEPTH_OVERLAPS = (12, 36)
 TILE_STEP = 12
 # Such a tile takes at most so many bytes, so that all machines with room for that cut alike.
 _MOST_TILE_BYTES = 1600 << 20
-# Each of its samples takes so many besides the solver's.
-_TILE_BYTES_A_SAMPLE = 24
+# Each of its samples takes so many besides the solver's, most of them for the residual test.
+_TILE_BYTES_A_SAMPLE = 64
 # Before the solver is known: the bytes of a sample, for a plane and for a volume.
 _MOST_BYTES_A_SAMPLE = {2: 150, 3: 60}
 # A plane's grid is about this many times its size.
@@ -110,11 +111,12 @@ def _columns(volume: Observation, kernel: Kernel) -> list[Tile]:
     return cover(volume.size, sides, overlaps, periodic=volume.boundary == "periodic")
 
 
-def fits_in_memory(image: Raster) -> bool:
-    """Whether it may be held whole, whichever solver it gets."""
+def fits_in_memory(image: Raster, options: Options) -> bool:
+    """Whether it may be held whole. A `--memory` that was given must hold in the worst case too."""
+    extra = _TILE_BYTES_A_SAMPLE * bool(options.memory)
     plane = math.prod(image.size) * image.channels
     ndim, pixels = len(image.size), image.pixels
-    solved = min(plane * _WITH_MARGINS, _MOST_SOLVED[ndim]) * _MOST_BYTES_A_SAMPLE[ndim]
+    solved = min(plane * _WITH_MARGINS, _MOST_SOLVED[ndim]) * (_MOST_BYTES_A_SAMPLE[ndim] + extra)
     # The output counts twice, since encoders copy it. A volume's may become float.
     held = pixels.nbytes + 2 * pixels.size * max(pixels.itemsize, 4 * image.is_volume)
     return FIXED_BYTES + held + plane * _INSPECTING_BYTES[ndim] + solved <= allowed_memory()

@@ -7,6 +7,8 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,9 +45,16 @@ def read(store):
     return zarr.open_group(store, mode="r")["0"][...]
 
 
+@contextmanager
 def start(*words):
-    command = f"-m gsure_cli deblur in.tif {OPTIONS}".split()
-    return subprocess.Popen([sys.executable, *command, *words], stderr=subprocess.PIPE, text=True)
+    command = [sys.executable, *f"-m gsure_cli deblur in.tif {OPTIONS}".split(), *words]
+    # A background job would pass on that Ctrl-C is ignored.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as run:
+        try:
+            yield run
+        finally:
+            run.kill()
 
 
 def wait_for(condition):

@@ -131,7 +131,7 @@ def test_a_store_with_anything_of_anothers_is_never_replaced(gsure, addition):
 
 def test_a_full_disk_leaves_the_old_store_beside_its_old_log(gsure, monkeypatch):
     async def fail(store, key, *rest, original=zarr.storage.LocalStore.set):
-        if key == "0/0/0" and ".gsure-" in str(store.root):
+        if key == "0/0" and ".gsure-" in str(store.root):
             raise OSError(28, "No space left on device")
         await original(store, key, *rest)
 

@@ -118,6 +118,7 @@ def test_an_nd2_pinhole_is_converted_only_behind_a_known_scanner(
     class File:
         def __init__(self, stream):
             self.sizes = {"P": 2, "Z": 7, "Y": 26, "X": 31}
+            self.is_legacy, self.dtype = False, np.uint16
             self.metadata, self.experiment = Stated(channels=[channel]), []
             self.text_info = {"capturing": scanner}
             self.attributes = Stated(bitsPerComponentSignificant=12)
