@@ -18,6 +18,8 @@ from gsure_cli.solvers.problem import Problem
 
 # The deviations of the Gaussians that the residual is filtered by, in pixels.
 _SCALES = (0.8, 1.6, 3.2)
+# Under this share of the PSF's width a residual is a flaw of the sensor, and is not put back.
+_FINEST = 0.5
 # A filtered residual is significant beyond this many deviations of its noise.
 _SIGNIFICANT = 5.0
 # Putting back fades in from this many on, so that it leaves no edges.
@@ -49,6 +51,10 @@ class ResidualTest:
         kernel, variances = problem.operator.kernel, problem.noise.variances
         self._axes = last_axes(kernel.ndim)
         self._psf_sigma = effective_sigma(kernel.focal_plane.weights) / kernel.scale
+        # The Gaussian of the same energy. Unlike the reach, it is narrow for a thin trail.
+        plane = kernel.focal_plane.weights
+        width = plane.sum() / math.sqrt(4 * math.pi * energy(plane)) / kernel.scale
+        self._finest = min(_FINEST * width, _SCALES[-1])
         self._light = self._smoothed(problem.extended_data(), _SCALES[0])
         if not kernel.is_point:
             raised = self._light - self._lowest(self._light, _SURROUNDINGS * self._psf_sigma)
@@ -110,7 +116,13 @@ class ResidualTest:
         The finest scale that fails at a place has it, since it smooths the least.
         """
         supports, taken = [], np.zeros((), np.float32)
+        if self._finest > _SCALES[0]:
+            # A lone sample far from its neighbours would fail the wider scales too.
+            near = ndimage.median_filter(residual, 3, mode="wrap", axes=(-2, -1))
+            residual = np.where(abs(residual - near) > _SIGNIFICANT, near, residual)
         for scale, peaks in zip(_SCALES, self._scores(residual), strict=True):
+            if scale < self._finest:
+                continue
             squares = self._smoothed(np.square(peaks.clip(0, _MOST_IN_WINDOW)), _WINDOW * scale)
             score = np.maximum(peaks, _WINDOW * (squares - 1))
             failing = ((score - _SUSPECT) / (_SIGNIFICANT - _SUSPECT)).clip(0, 1)

@@ -65,3 +65,12 @@ def test_too_wide_a_psf_digs_no_hole_beside_a_star():
     point[0, 30, 37] = data.sum()
     assert test.share(point) > 0.01
     assert test.put_back(point).min() > -3
+
+
+def test_a_cold_pixel_leaves_no_disk_under_a_wide_psf():
+    rows, columns = np.indices((15, 16))
+    disk = np.float64(np.hypot(rows - 7, columns - 8) < 6.5)
+    data = np.random.default_rng(0).normal(size=(61, 74))
+    data[30, 37] = -20
+    test = ResidualTest(posed(data, disk / disk.sum(), Noise.even(1.0, 2)))
+    assert abs(test.put_back(np.zeros((1, 61, 74), "f4"))).max() < 0.05
