@@ -51,10 +51,7 @@ class ResidualTest:
         kernel, variances = problem.operator.kernel, problem.noise.variances
         self._axes = last_axes(kernel.ndim)
         self._psf_sigma = effective_sigma(kernel.focal_plane.weights) / kernel.scale
-        # The Gaussian of the same energy. Unlike the reach, it is narrow for a thin trail.
-        plane = kernel.focal_plane.weights
-        width = plane.sum() / math.sqrt(4 * math.pi * energy(plane)) / kernel.scale
-        self._finest = min(_FINEST * width, _SCALES[-1])
+        self._finest = min(_FINEST * self._psf_sigma, _SCALES[-1])
         self._light = self._smoothed(problem.extended_data(), _SCALES[0])
         if not kernel.is_point:
             raised = self._light - self._lowest(self._light, _SURROUNDINGS * self._psf_sigma)
