@@ -33,8 +33,6 @@ from gsure_cli.runtime.progress import Listener, ignore
 _SAMPLE = {2: (1024, 1024), 3: (48, 192, 192)}
 # So many places are looked at for it, and more only while all are blank.
 _PROBES = 48
-# A volume's box is measured on every so many planes.
-_PROBED_PLANES = 4
 
 
 def part_of(inputs: Inputs, index: int, region: Region) -> Inputs:
