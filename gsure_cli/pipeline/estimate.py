@@ -73,16 +73,17 @@ def estimate_blur(inputs: Inputs, plan: Plan, listener: Listener) -> list[Psf]:
 
 
 def _curve_after_blur(inputs: Inputs, plan: Plan, psf: Psf) -> Srgb | None:
-    """Only an unsigned type says where white is. A search that chose linear light is believed."""
-    image = inputs.image
-    if psf.curve or inputs.as_stored.pixels.dtype.kind != "u" or psf.kernel.is_point:
+    """Only an unsigned type says where white is. A search has made this test already."""
+    is_found = isinstance(inputs.psfs[0], UnknownPsf)
+    if is_found or psf.curve or inputs.as_stored.pixels.dtype.kind != "u" or psf.kernel.is_point:
         return None
     if not (white := nominal_white(inputs.as_stored)):
         return None
-    from gsure_cli.estimation.blur.linear_light import acted_on_light
+    from gsure_cli.estimation.blur.linear_light import acted_on_light, pyramid_of_part
 
-    middle, curve = plane_of(inputs, image.middle_of(), plan).observation, Srgb(white)
-    return curve if acted_on_light(middle, psf.kernel.average.weights, curve) else None
+    middle = plane_of(inputs, inputs.image.middle_of(), plan).observation
+    weights = psf.kernel.average.weights
+    return Srgb(white) if acted_on_light(pyramid_of_part(middle, weights, white), weights) else None
 
 
 def _channel_psf(inputs: Inputs, channel: int, plan: Plan, listener: Listener) -> Psf:

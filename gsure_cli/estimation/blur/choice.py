@@ -10,15 +10,17 @@ import numpy as np
 from gsure_cli.estimation.blur.candidates import PATHS_SHARE, BlurFeatures, Candidate
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, chance_of_blur, forecasts
+from gsure_cli.estimation.blur.linear_light import acted_on_light
 from gsure_cli.estimation.blur.pyramid import reduction
+from gsure_cli.estimation.blur.refinement import refined
 from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import is_negligible, typical_radius
-from gsure_cli.estimation.blur.support import extent, is_connected
+from gsure_cli.estimation.blur.support import centred, extent, framed, is_connected
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.learned.judge import halvings
-from gsure_cli.operators.named_psf import SHAKE
+from gsure_cli.operators.named_psf import SHAKE, VARYING
 
 #: Each sees what those before it have proposed.
 ESTIMATORS: tuple[Callable[[BlurFeatures, list[Candidate]], list[Candidate]], ...] = (
@@ -37,10 +39,6 @@ _LIKELY = 0.5
 _MENDING_GAIN = 1.0
 # So is one that keeps a blur of this radius, in the pixels of that copy.
 _MOST_RADIUS_LEFT = 3.2
-# In dB: from this gain on, no roll is sought.
-_GOOD_GAIN = 3.0
-# In dB. The forecast was fitted without rolls, and underrates one by about this much.
-_UNDERRATED = 1.5
 # In pixels. On a smaller copy the forecast is no guide, so `auto` drops what would need one.
 _LEAST_JUDGED_SIDE = 160
 # Below this many noise variances a picture shows nothing to judge by.
@@ -107,7 +105,8 @@ def choose_blur(features: BlurFeatures) -> Choice:
     plainly = blurred[_overview(features)]
     if plainly > _LIKELY and (rolling := _with_roll(features, ranking)):
         rolled = next(each for each in _rated(features, 0, [rolling], ranking) if each.blur.poses)
-        if rolled.forecast.gain > max(ranking[0].forecast.gain - _UNDERRATED, _CLEAR_GAIN):
+        # Its evidence has beaten one path for all places, which the forecast cannot see.
+        if rolled.forecast.gain > _CLEAR_GAIN:
             ranking = [rolled, *ranking]
     # Who names the family has seen the blur.
     is_vouched, ranked = len(features.kinds) == 1, [each.forecast for each in ranking]
@@ -119,7 +118,21 @@ def choose_blur(features: BlurFeatures) -> Choice:
         left = typical_radius(taken.sketch) * reduction(_overview(features) - taken.level)
         stays_blurred = left > _MOST_RADIUS_LEFT
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
+    taken = taken and taken._replace(blur=_finished(features, taken.blur))
     return Choice(taken, next(others, None), stays_blurred)
+
+
+def _finished(features: BlurFeatures, blur: Candidate) -> Candidate:
+    """On the right side of the transfer curve; and a path with its last fit."""
+    if blur.kind == VARYING or blur.poses:
+        return blur
+    weights, is_in_light = blur.weights if blur.name else centred(blur.weights), features.linear
+    if is_in_light is None:
+        is_in_light = acted_on_light(features.values, weights)
+    if not blur.name:
+        weights = refined(features.values, weights, is_in_light=is_in_light)
+        weights = framed(weights, 0, features.longest)
+    return replace(blur, weights=weights, is_in_light=is_in_light)
 
 
 def _rated(
@@ -143,14 +156,15 @@ def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) ->
 
 
 def _with_roll(features: BlurFeatures, ranking: list[Rated]) -> Candidate | None:
-    """The best path, fitted again. It takes long, so not where the first answer is good."""
+    """The best path, fitted again, if the frame shows that the camera rolled."""
     paths = [each.blur for each in ranking if each.blur.kind == SHAKE]
-    if not paths or ranking[0].forecast.gain > _GOOD_GAIN:
+    if not paths or ranking[0].blur.kind not in (SHAKE, "motion", VARYING):
         return None
     is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
     if is_long or min(features.values.size) < LEAST_SIDE:
         return None
-    poses = find_roll(features.light or features.values, paths[0].weights)
+    if not (poses := find_roll(features.light or features.values, paths[0].weights)):
+        return None
     corners = np.divide(features.values.size, 2) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     at_corners = poses.paths(corners, poses.shape_within(features.values.size))
     if max(map(extent, at_corners)) > features.longest:

@@ -1,13 +1,14 @@
 """The kernel that best carries a cartoon's edges into the picture's (Cho and Lee, 2009)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from gsure_cli.estimation.blur.view import View, directions, power, transfer
 from gsure_cli.operators.fourier import Fourier, fast_length
 from gsure_cli.operators.smoothing import box_smoothed
-from gsure_cli.runtime.arrays import Array, Real, Shape
+from gsure_cli.runtime.arrays import Array, Real, Shape, Spectrum
 from gsure_cli.runtime.compiled import kernel, scratch
 
 # A smaller squared gradient is a remnant in a flat area of the cartoon, not an edge.
@@ -21,6 +22,25 @@ _STEPS = 25
 _DIRECTION_FLOOR = 0.3
 # For kernels of up to this many weights, direct sums are quicker than FFTs.
 _MOST_DENSE = 1800
+
+
+class Equations(NamedTuple):
+    """The normal equations of a kernel's fit, as spectra on the grid of a view."""
+
+    view: View
+    #: Of the scene with itself, and with the data.
+    energy: Real
+    cross: Spectrum
+
+    def softened(self, variance: float) -> "Equations":
+        """With the scene seen through a Gaussian lens, which the kernel then leaves out."""
+        lens = np.exp(np.float32(-variance / 2) * self.view.laplacian)
+        return Equations(self.view, self.energy * lens**2, self.cross * lens)
+
+    def correlations(self, shape: Shape) -> tuple[Real, Real]:
+        """Both, at the lags that a kernel of this shape needs."""
+        lags = tuple(2 * n - 1 for n in shape)
+        return self.view.correlation(self.energy, lags), self.view.correlation(self.cross, shape)
 
 
 def strong_edges(view: View, image: Real, shape: Shape, edge_factor: float, thinnest: int) -> Real:
@@ -80,12 +100,13 @@ def fit_kernel(
 
     `ridge` is relative to the edges' energy.
     """
-    return _least_squares(*normal_equations(view, data, edges, psf, damping, lens), psf, ridge)
+    equations = normal_equations(view, data, edges, psf, damping, lens)
+    return least_squares(*equations.correlations(psf.shape), psf, ridge)
 
 
 def normal_equations(
     view: View, data: Real, edges: Real, psf: Array, damping: float, lens: float
-) -> tuple[Real, Real]:
+) -> Equations:
     """The edges' correlation with themselves, and with the data.
 
     What the edges leave out is blurred too, so each frequency is weighted by the inverse of
@@ -103,12 +124,10 @@ def normal_equations(
     levels = np.bincount(sectors.ravel(), (residual * weights).ravel()).clip(0)
     levels /= np.bincount(sectors.ravel()).clip(1)
     weights /= (levels / (levels.mean() or 1) + _DIRECTION_FLOOR).astype(np.float32)[sectors]
-    lags = tuple(2 * n - 1 for n in psf.shape)
-    normal = view.correlation(energy * weights, lags)
-    return normal, view.correlation(cross * weights, psf.shape)
+    return Equations(view, energy * weights, cross * weights)
 
 
-def _least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Array:
+def least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Array:
     """`normal * k = target` with k >= 0, by accelerated projected gradients."""
     shape = tuple(fast_length(n) for n in normal.shape)
     added = np.float32(ridge) * normal.max()
@@ -116,12 +135,12 @@ def _least_squares(normal: Real, target: Real, start: Array, ridge: float) -> Ar
     if not (steepest := gain.max()) > 0:
         return start
     if start.size <= _MOST_DENSE:
-        normal[normal.shape[0] // 2, normal.shape[1] // 2] += added
         # With rows as long as the normal's, a shift is an offset into the flat array.
         spare = [(0, 0), (0, start.shape[1] - 1)]
         goal = np.pad(target / steepest, spare, constant_values=-1e30).ravel()
         found = np.pad(start, spare).astype(np.float32)
         lags = np.pad(normal.ravel() / steepest, (0, start.shape[1]))
+        lags[normal.size // 2] += added / steepest
         _descend(lags, normal.size // 2, goal, found.ravel(), scratch(2, goal.size))
         return found[:, : start.shape[1]]
     remainder, target = 1 - gain / steepest, target / steepest

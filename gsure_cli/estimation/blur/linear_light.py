@@ -1,76 +1,62 @@
-"""Whether a given blur acted on light, or on a photo's sRGB values.
+"""Whether a blur acted on light, or on a photo's sRGB values.
 
-A blur leaves only noise in its stopband. A curve that follows the blur makes harmonics of every
-edge, and those fill the stopband again. So the harmonics that the sRGB curve would make are
-predicted from the picture itself, and the stopband is regressed on them.
+The picture is restored as values, and blurred again both ways. The two differ at edges. If the blur
+acted on light, a part of that difference shows in the residual; if not, none does.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
-from gsure_cli.estimation.defects.base import brightness, rough_sigma
-from gsure_cli.estimation.defects.whitening import Whitening
+from gsure_cli.estimation.blur.prediction import Prediction, precisions
+from gsure_cli.estimation.blur.pyramid import Pyramid
+from gsure_cli.estimation.defects.base import rough_sigma
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.sampling import busiest_region
 from gsure_cli.image.transfer_curve import Srgb
-from gsure_cli.learned.judge import block_means
-from gsure_cli.operators.morphology import eroded
-from gsure_cli.operators.smoothing import box_smoothed
-from gsure_cli.runtime.arrays import Array, Spectrum
+from gsure_cli.operators.smoothing import gaussian_smoothed
+from gsure_cli.runtime.arrays import Array, Real
 
-# The side of the window that is tested, in pixels.
+# The side of a window that is enough for the test, in pixels.
 _SIDE = 320
-# For a large PSF the window grows to this many times the PSF's side.
+# For a large PSF it grows to this many times the PSF's side.
 _PSF_WIDTHS = 5
-# The stopband is where the blurred scene is fainter than the noise, or this share of its deviation.
-_FLOOR = 0.01
-# Each block of this side, in pixels, gives its own slope of the regression.
-_BLOCK = 32
-# The test needs this many pixels that are neither masked, clipped nor near a border.
-_FEWEST_PIXELS = 20_000
-# Values from this share of white on count as clipped.
-_CLIPPED = 0.995
-# The slope is about 0 for blurred values, and 0.8 for blurred light. From here on it means light.
-_LEAST_SLOPE = 0.4
+# The test needs this many that are neither masked, clipped nor near a border.
+_FEWEST_PIXELS = 5_000
+# What a Gaussian of this deviation passes is left out, since a restoration absorbs most of it.
+_COARSE = 1.0
+# A PSF's error is told from the curve by filters of these deviations, in pixels.
+_ERROR_SCALES = (0.7, 1.4, 2.8)
+# The part that shows is about 0 for blurred values, and 0.3 for blurred light.
+_LEAST_SLOPE = 0.1
+# Values end at white, and ring a little past it. A scene that needs this many whites had lamps.
+_LAMP = 1.8
 
 
-def acted_on_light(whole: Observation, psf: Array, curve: Srgb) -> bool:
-    """False if the picture cannot tell."""
+def pyramid_of_part(whole: Observation, psf: Array, white: float) -> Pyramid:
+    """For the test, where no search has made one of the whole picture."""
     size = np.minimum(np.maximum(_SIDE, _PSF_WIDTHS * np.array(psf.shape)), whole.size)
     part = whole.within(busiest_region(whole, tuple(size.tolist())))
-    reach, seen = max(psf.shape) // 2 | 1, part.seen_mask()
-    counts = eroded(seen & (part.values < _CLIPPED * curve.white).all(axis=0), reach)
-    counts &= np.pad(np.ones((size - 2 * reach).clip(0), bool), reach)[*map(slice, size)]
-    grey = brightness(part.values)[seen]
-    if counts.sum() < _FEWEST_PIXELS or not (spread := grey.std()):
+    grey = np.asarray(part.filled().mean(axis=0), np.float32)
+    return Pyramid(grey, part.seen, rough_sigma(part), ends=(0, white))
+
+
+def acted_on_light(pyramid: Pyramid, psf: Array) -> bool:
+    """False if the picture cannot tell."""
+    windows = pyramid.windows(0, max(psf.shape), _SIDE**2)
+    prediction, curve = Prediction.of(windows, psf, is_in_light=False), Srgb(1)
+    scene, counted = prediction.scene, prediction.counted
+    if counted.sum() < _FEWEST_PIXELS:
         return False
-    floor = float(np.hypot(rough_sigma(part), _FLOOR * spread))
-    model = Whitening.of(part, psf, floor)
+    if scene.max(where=windows.inside(max(psf.shape) // 2), initial=0) > _LAMP:
+        return True
+    as_values = prediction.blurred(scene)
+    as_light = curve.from_light(prediction.blurred(curve.to_light(scene)))
+    errors = (as_values - gaussian_smoothed(as_values, each) for each in _ERROR_SCALES)
+    residual = _fine(prediction.residual)
+    columns = np.stack([*map(_fine, (as_light - as_values, as_values, *errors)), residual])
+    columns = (columns * np.sqrt(precisions(residual, counted)))[:, counted].astype(np.float64)
+    moments = columns @ columns.T
+    return bool(np.linalg.lstsq(moments[:-1, :-1], moments[:-1, -1])[0][0] > _LEAST_SLOPE)
 
-    def spectrum_of(image: Array) -> Spectrum:
-        spectrum = Whitening.of(replace(part, values=image[None]), psf, floor).spectrum(
-            filled=False
-        )
-        model.fill(spectrum)
-        return spectrum
 
-    stopband, spectrum = model.expected**-2, model.spectrum(filled=True)
-    smooth = grey.mean() + floor * model.filtered(spectrum, 1 - 1 / model.expected)
-    step = curve.white / 255
-    slopes = (curve.to_light(smooth + step / 2) - curve.to_light(smooth - step / 2)) / step
-    of_values, of_light = (
-        model.filtered(spectrum_of(each), stopband) for each in (smooth, curve.to_light(smooth))
-    )
-    harmonics = counts * (of_values - of_light / np.sqrt(box_smoothed(slopes**2, reach)))
-    measured = counts * model.filtered(spectrum, stopband)
-    cross, predicted, total = (
-        block_means(each, _BLOCK).ravel() + 1e-20
-        for each in (measured * harmonics, harmonics**2, measured**2)
-    )
-    weights = (predicted > 1e-20) * predicted / total
-    return bool(
-        weights.any()
-        and np.quantile(cross / predicted, 0.5, weights=weights, method="inverted_cdf")
-        > _LEAST_SLOPE
-    )
+def _fine(image: Array) -> Real:
+    return np.asarray(image - gaussian_smoothed(image, _COARSE), np.float32)

@@ -5,20 +5,22 @@ fitted to all of them. That goes from a coarse copy, where a roll hardly shows, 
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter
 
-from gsure_cli.estimation.blur.kernel_fit import normal_equations
+from gsure_cli.estimation.blur.evidence import cost
+from gsure_cli.estimation.blur.kernel_fit import Equations, normal_equations
 from gsure_cli.estimation.blur.pyramid import Pyramid, reduction
 from gsure_cli.estimation.blur.refit import PHOTO, Draft, FitSettings, edges_of
-from gsure_cli.estimation.blur.support import extent, framed, pruned, rescaled
-from gsure_cli.estimation.blur.view import transfer
+from gsure_cli.estimation.blur.support import centred, extent, framed, pruned, rescaled
+from gsure_cli.estimation.blur.view import Windows, transfer
 from gsure_cli.operators.fourier import fast_length
 from gsure_cli.operators.rolling import Poses, phases
-from gsure_cli.runtime.arrays import Array
+from gsure_cli.runtime.arrays import Array, Shape
 from gsure_cli.runtime.threads import parallel_map
 
 #: A roll is sought in pictures whose shorter side has at least this many pixels.
@@ -34,11 +36,14 @@ _ANGLE_STEP = 1.5
 # Each window has few edges, since all of them count together.
 _BOLD = FitSettings(edge_factor=0.1, ridge=1.2, damping=3.0, threshold=0.04)
 _EXACT = FitSettings(edge_factor=0.25, ridge=0.01, damping=0.05, threshold=0.03, lens=0.5)
-# The level, the cartoon's weight and the fit of each stage.
+# Of each stage: the level, the cartoon's weight, the fit, and the evidence that is needed to go on.
 _STAGES = (
-    *[(2, 1e-3, _BOLD)] * 2,
-    *[(1, 7e-4, _BOLD)] * 2,
-    *[(0, 6e-4, _EXACT)] * 2,
+    (2, 1e-3, _BOLD, None),
+    (2, 1e-3, _BOLD, 0.001),
+    (1, 7e-4, _BOLD, None),
+    (1, 7e-4, _BOLD, None),
+    (0, 6e-4, _EXACT, None),
+    (0, 6e-4, _EXACT, 0.002),
 )
 _ROUNDS = 4
 # The iterations of each least-squares fit.
@@ -51,25 +56,50 @@ _FIRST_THICKNESS = 1.5
 _FAINT = 0.05
 
 
-def find_roll(pyramid: Pyramid, path: Array) -> Poses:
-    """From a path that was found for the whole frame."""
+def find_roll(pyramid: Pyramid, path: Array) -> Poses | None:
+    """From a path that was found for the whole frame. None unless the frame shows a roll."""
     swing = float(np.clip(extent(path) / 2, *_SWINGS))
     greatest = swing / np.hypot(*np.divide(pyramid.size, 2))
     thick = pruned(gaussian_filter(framed(path, 4), _FIRST_THICKNESS), _FAINT)
     poses, last_level = Poses(thick[None], np.zeros(1)), 0
-    for level, weight, settings in _STAGES:
+    for level, weight, settings, least_evidence in _STAGES:
         count = 2 * max(round(swing * reduction(level) / _ANGLE_STEP), 1) + 1
         angles = np.linspace(-greatest, greatest, count)
         poses = _regridded(poses, angles, reduction(level - last_level))
-        size, last_level = np.array(pyramid.whole(level).shape), level
-        sides = np.minimum(_WINDOW_SHARE * size, _WIDEST).astype(int)
-        starts = (np.linspace(0, n, _WINDOWS).astype(int) for n in size - sides)
-        corners = np.array(list(product(*starts)))
-        blank = np.zeros(poses.shape_within(tuple(size)))
-        drafts = [Draft.of(pyramid.window_at(level, each, sides), blank) for each in corners]
+        size, last_level = pyramid.whole(level).shape, level
+        (windows, offsets), shape = _spread(pyramid, level), poses.shape_within(size)
         for _ in range(_ROUNDS):
-            poses = _refitted(poses, drafts, corners + (sides - size) / 2, weight, settings)
+            jobs = list(zip(windows, poses.paths(offsets, shape), strict=True))
+            equations = parallel_map(partial(_equations, weight, settings), jobs)
+            poses = _refitted(poses, equations, offsets, shape, settings)
+        if least_evidence and _evidence(pyramid, level, poses.centred(), path) < least_evidence:
+            return None
     return poses.centred()
+
+
+def _spread(pyramid: Pyramid, level: int, count: int = _WINDOWS) -> tuple[list[Windows], Array]:
+    """So many windows along each axis, and their offsets from the middle."""
+    size = np.array(pyramid.whole(level).shape)
+    sides = np.minimum(_WINDOW_SHARE * size, _WIDEST).astype(int)
+    corners = np.array(list(product(*(np.linspace(0, n, count).astype(int) for n in size - sides))))
+    return [pyramid.window_at(level, each, sides) for each in corners], corners + (sides - size) / 2
+
+
+def _evidence(pyramid: Pyramid, level: int, poses: Poses, path: Array) -> float:
+    """In nats a pixel: for each place's own path, over the one in the middle.
+
+    At full size it is none unless they also beat the `path` that they came from.
+    """
+    size = pyramid.whole(level).shape
+
+    def costs(place: tuple[Windows, Array]) -> list[float]:
+        centres = (np.divide(size, 2) + each for each in (place[1], 0))
+        rivals = [poses.kernel_at(size, None, each).weights for each in centres]
+        return [cost(place[0], each) for each in rivals + [centred(path)] * (level == 0)]
+
+    places = zip(*_spread(pyramid, level, _WINDOWS - 1), strict=True)
+    own, middle, *single = np.mean(parallel_map(costs, list(places)), axis=0)
+    return 0.0 if single and single[0] < own else float(middle - own)
 
 
 def _regridded(poses: Poses, angles: Array, zoom: float) -> Poses:
@@ -88,24 +118,25 @@ def _regridded(poses: Poses, angles: Array, zoom: float) -> Poses:
     return Poses(weights / weights.sum(), angles)
 
 
+def _equations(weight: float, settings: FitSettings, job: tuple[Windows, Array]) -> Equations:
+    draft = Draft.of(*job)
+    data, edges = edges_of(draft, weight, settings, PHOTO)
+    return normal_equations(draft.view, data, edges, draft.psf, settings.damping, settings.lens)
+
+
 def _refitted(
-    poses: Poses, drafts: list[Draft], offsets: Array, weight: float, settings: FitSettings
+    poses: Poses, equations: list[Equations], offsets: Array, shape: Shape, settings: FitSettings
 ) -> Poses:
     """Non-negative least squares, by accelerated projected gradients."""
-    shape, (rows, columns) = drafts[0].psf.shape, poses.weights.shape[1:]
+    rows, columns = poses.weights.shape[1:]
     grid = tuple(fast_length(2 * n - 1) for n in shape)
 
-    def equations(draft: Draft) -> tuple[Array, Array]:
-        data, edges = edges_of(draft, weight, settings, PHOTO)
-        normal, target = normal_equations(
-            draft.view, data, edges, draft.psf, settings.damping, settings.lens
-        )
+    def on_grid(each: Equations) -> tuple[Array, Array]:
+        normal, target = each.correlations(shape)
         return transfer(normal, grid).real + settings.ridge * normal.max(), fft.rfft2(target, grid)
 
-    paths = poses.paths(offsets, shape)
-    drafts = [replace(draft, psf=path) for draft, path in zip(drafts, paths, strict=True)]
     normals, targets = (
-        np.stack(each, -1)[..., None] for each in zip(*parallel_map(equations, drafts), strict=True)
+        np.stack(each, -1)[..., None] for each in zip(*map(on_grid, equations), strict=True)
     )
     # At each frequency a small matrix leads from the angles to the windows.
     moves = phases(poses.shifts(offsets) + np.subtract(shape, (rows, columns)) // 2, grid)

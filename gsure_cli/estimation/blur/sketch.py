@@ -15,6 +15,7 @@ from gsure_cli.operators.kernel import place
 from gsure_cli.operators.rolling import Poses
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape
+from gsure_cli.runtime.threads import parallel_map
 from gsure_cli.solvers.base import SolverSettings, run
 from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.problem import Problem
@@ -26,34 +27,46 @@ _ERROR = 0.25
 BURNT = 0.99
 # In pixels: one path serves a tile of this side, which reads this much more.
 _TILE_SIDE, _TILE_OVERLAP = 120, 16
+_CURVE = Srgb(1)
 
 
-def sketch(windows: Windows, psf: Array, *, is_in_light: bool) -> Real:
-    kernel, tones, curve = place(psf / psf.sum()), windows.tones, Srgb(1)
+def restored_levels(
+    windows: Windows, psf: Array, is_in_light: bool, psf_error: float, noise: Array | float = 0
+) -> Real:
+    """With white at 1 and nothing clipped, as light if the blur acted on that.
+
+    `noise` is added to the windows first.
+    """
+    kernel, tones = place(psf / psf.sum()), windows.tones
     sigma = math.hypot(windows.sigma, windows.grain) / tones.span
 
-    def restored(shown: Real, seen: Mask) -> Real:
-        burnt = (shown > BURNT) & (windows.white is not None)
+    def restored(window: tuple[Real, Mask, Mask]) -> Real:
+        shown, seen, burnt = window
         clipped = burnt if 0 < burnt.mean() < 1 else None
         operator = make_operator(kernel, seen.shape, "open", seen if seen.any() else None, clipped)
-        values = np.asarray(curve.to_light(shown) if is_in_light else shown, np.float32)
+        values = np.asarray(_CURVE.to_light(shown) if is_in_light else shown, np.float32)
         problem = Problem(
             operator,
             operator.embed(values),
             Noise.even([sigma], 2),
             tones=Tones(0.0, 1.0),
-            conditions=under_white_noise(shown, sigma, kernel, _ERROR, is_linear=is_in_light),
+            conditions=under_white_noise(shown, sigma, kernel, psf_error, is_linear=is_in_light),
         )
         if clipped is not None:
             sides, bounds = operator.pad(clipped.astype(np.int8)), operator.pad(clipped * values)
             problem = replace(problem, bound_sides=sides, bounds=bounds)
-        image = run(Unrolled, problem, SolverSettings(), [1.0])[0]
-        return np.asarray(curve.from_light(image) if is_in_light else image, np.float32)
+        return np.asarray(run(Unrolled, problem, SolverSettings(), [1.0])[0])
 
-    pairs = zip(tones.levels(windows.values)[:, None], windows.trusted, strict=True)
-    images = np.stack([restored(*pair) for pair in pairs])
-    darkest = min(windows.black, windows.values.min())
-    values = tones.from_levels(images).clip(darkest, windows.white)
+    burnt = (tones.levels(windows.values) > BURNT) & (windows.white is not None)
+    shown = tones.levels(windows.values + noise * ~burnt)
+    each = zip(shown[:, None], windows.trusted, burnt[:, None], strict=True)
+    return np.stack(parallel_map(restored, list(each)))
+
+
+def sketch(windows: Windows, psf: Array, *, is_in_light: bool) -> Real:
+    images = restored_levels(windows, psf, is_in_light, _ERROR)
+    values = windows.tones.from_levels(_CURVE.from_light(images) if is_in_light else images)
+    values = values.clip(min(windows.black, windows.values.min()), windows.white)
     # What was not seen has no input to be judged against.
     return np.asarray(np.where(windows.trusted, values, windows.values), np.float32)
 
