@@ -25,6 +25,8 @@ DATA_LIST = Path(__file__).with_name("data.sha256")
 _WARM_UP_STEPS = 200
 # The first and last layers' share of the rate. Any faster, their jitter shows in the result.
 _OUTER_RATE = 0.25
+# Weights that were cooled once go on at this share of the rate, or a short run would undo them.
+_FURTHER_RATE = 0.4
 # The rate falls to zero over this last share of a run.
 _COOLING = 0.7
 # Simulating costs about as much as learning, so each example is used this often, from a pool.
@@ -160,6 +162,7 @@ class Trainer:
         """For so long, or to the end. Gives each step's gains."""
         progress, gains = self.progress, []
         began, used, earlier = time.monotonic(), time.process_time(), progress.seconds
+        rate = self.recipe.rate * (_FURTHER_RATE if progress.earlier_steps else 1)
         if self.finished < _RENEWED_UNTIL:
             _renew_dormant(
                 self.network, lambda: [self.loss(pool.take(self.batch)) for _ in range(8)]
@@ -168,7 +171,7 @@ class Trainer:
             share = min((progress.step + 1) / _WARM_UP_STEPS, (1 - self.finished) / _COOLING, 1)
             loss, gain = self.loss(pool.take(self.batch))
             loss.backward()
-            _step(self.network, self.optimisers, share * self.recipe.rate)
+            _step(self.network, self.optimisers, share * rate)
             gains.append(gain.detach())
             progress.step, progress.seconds = progress.step + 1, earlier + time.monotonic() - began
         progress.core_hours += (time.process_time() - used) / 3600

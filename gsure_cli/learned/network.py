@@ -52,10 +52,15 @@ class Network:
         return {"name": self.name, "sha256": hashlib.sha256(weights).hexdigest()}
 
 
+def session(name: str, threads: int = 1) -> Any:
+    return _session(name, threads, os.getpid())
+
+
 @cache
-def session(name: str) -> Any:
+def _session(name: str, threads: int, process: int) -> Any:
+    # Keyed by process, because a forked child inherits a session without its threads.
     try:
-        return open_session((WEIGHTS / f"{name}.onnx").read_bytes())
+        return open_session((WEIGHTS / f"{name}.onnx").read_bytes(), threads)
     except Exception as error:  # ONNX Runtime raises kinds of its own
         raise GsureError(
             f"the {name} network cannot be loaded ({str(error).splitlines()[0][:120]}); "
@@ -63,7 +68,7 @@ def session(name: str) -> Any:
         ) from None
 
 
-def open_session(model: bytes | str) -> Any:
+def open_session(model: bytes | str, threads: int = 1) -> Any:
     """From a file's bytes, or its path."""
     # Some builds would report their use to their makers.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
@@ -71,7 +76,9 @@ def open_session(model: bytes | str) -> Any:
 
     onnxruntime.disable_telemetry_events()
     settings = onnxruntime.SessionOptions()
-    settings.intra_op_num_threads = settings.inter_op_num_threads = 1
+    settings.intra_op_num_threads, settings.inter_op_num_threads = threads, 1
+    # Idle threads would take the cores from the data steps.
+    settings.add_session_config_entry("session.intra_op.allow_spinning", "0")
     # Its pools would keep the work space of every size of tile.
     settings.enable_cpu_mem_arena = settings.enable_mem_pattern = False
     # Faults come as exceptions, and need not be printed too.

@@ -12,11 +12,13 @@ from gsure_cli.learned.conditions import TOE, Conditions
 from gsure_cli.learned.network import Network, session
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import inlined, kernel
-from gsure_cli.runtime.threads import in_parallel
+from gsure_cli.runtime.threads import in_parallel, thread_count
 
 UNROLLED = Network("unrolled", stride=2, period=8, reach=36, tile_side=900)
 # An estimate and two changes to it, each in luminance and chroma; and where the photo is clipped.
 _PLANES = 10
+# Each thread gets at least so many pixels. On much fewer, the order of a sum could change.
+_THREAD_PIXELS = 40_000
 _TOE, _ROOT_OF_TOE, _ZERO, _HALF, _ONE = map(np.float32, [TOE, TOE**0.5, 0, 0.5, 1])
 # The factors of the orthonormal luminance and chroma basis.
 _LUMINANCE, _RED_BLUE, _GREEN = map(np.float32, [3**-0.5, 2**-0.5, 6**-0.5])
@@ -66,7 +68,8 @@ def improve(
         lines[:, margins] = lines[:, (margins - 1) % length + 1]
         lines[3:, [0, -1]] = 0
     inputs = {"planes": planes[None], "memory": memory[0]}
-    outputs, *memory = session(f"{UNROLLED.name}{stage.number}").run(None, inputs)
+    threads = min(thread_count(), max(clipped.size // _THREAD_PIXELS, 1))
+    outputs, *memory = session(f"{UNROLLED.name}{stage.number}", threads).run(None, inputs)
     in_parallel(_apply, rows, estimate.size, estimate, planes, outputs[0], *numbers)
     return list(memory)
 

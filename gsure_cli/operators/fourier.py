@@ -27,6 +27,14 @@ def fast_length(least: int) -> int:
     return length
 
 
+def convolved(image: Array, weights: Array) -> Array:
+    """At the image's size, with zeros around it. SciPy's takes longer to import than to run."""
+    grid = tuple(fast_length(a + b - 1) for a, b in zip(image.shape, weights.shape, strict=True))
+    first, second = (np.fft.rfft2(each, grid) for each in (image, weights))
+    top, left = ((n - 1) // 2 for n in weights.shape)
+    return np.fft.irfft2(first * second, grid)[top:, left:][: image.shape[0], : image.shape[1]]
+
+
 class Fourier:
     """For arrays whose last axes have this shape. Any before them are batch axes."""
 

@@ -34,9 +34,7 @@ from gsure_cli.tuning.trials import Schedule, Trials
 
 # The most output pixels that are solved as one problem, for a plane and for a volume.
 _LARGEST_WHOLE = {2: 1_200_000, 3: 8_000_000}
-# Tuning sees one part in this many of a plane, if that is more than the solver asks for.
-_SAMPLED_PART = 6
-# That part has at most this many output pixels.
+# The share of a plane that tuning sees has at most this many output pixels.
 _LARGEST_SAMPLE = 120_000
 # The error at a few bright points is far above the mean one, so these multiples are tried too.
 _SPARSE_THRESHOLDS = (1, 2, 4)
@@ -220,7 +218,7 @@ def make_tuner(
         region = busiest_region(observation, regional_size(observation.size))
         sample, degradation = observation.within(region), degradation.within(region)
     elif not (fits and (thorough or any(each.needs_truth for each in criteria))):
-        affordable = min(observation.output_pixels // _SAMPLED_PART, _LARGEST_SAMPLE)
+        affordable = min(int(observation.output_pixels * kind.tuning_share), _LARGEST_SAMPLE)
         pixels = max(kind.tuning_pixels, affordable)
         sample = sample_regions(observation, pixels, degradation.kernel.shape)
 

@@ -68,6 +68,8 @@ class Solver(ABC):
     carries_derivatives: ClassVar[bool] = True
     #: Output pixels that tuning looks at, at least; see `pipeline.tune`.
     tuning_pixels: ClassVar[int] = 800_000
+    #: It looks at this share of a large plane, if that is more.
+    tuning_share: ClassVar[float] = 1 / 6
     #: Bytes of work space for each sample of its grid, for refusing what cannot fit.
     bytes_per_sample: ClassVar[int] = 400
     #: Whether one threshold serves all pixels, so that denoising has to even out the noise first.

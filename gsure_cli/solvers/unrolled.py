@@ -25,7 +25,8 @@ _FILL_ROUNDS = 8
 
 class Unrolled(SinglePass):
     scenes = (PHOTO,)
-    tuning_pixels = 60_000
+    # Each trial costs as much as solving, and the risk is flat near its minimum.
+    tuning_pixels, tuning_share = 30_000, 1 / 25
     bytes_per_sample = 110
 
     def __init__(self, problem: Problem, probes: Sequence[Real], settings: SolverSettings) -> None:
@@ -54,7 +55,8 @@ class Unrolled(SinglePass):
         # The risk often asks for less than 1, where the true error rises.
         return cls.one_iteration((1.0, 1.0, 4.0), 1.4)
 
-    def restored(self, weight: float) -> Real:
+    def restored(self, weight: float, depth: int | None = None) -> Real:
+        """`depth` ends it after so many stages, for a rougher result."""
         problem, operator = self.problem, self.problem.operator
         assert problem.conditions
         (first, *later), features = stages(problem.conditions.noisier(weight))
@@ -64,7 +66,7 @@ class Unrolled(SinglePass):
         estimate = loose + means
         changes = tight - loose, self._light - estimate
         memory = improve(estimate, changes, self._clipped, [features], first, is_linear=is_linear)
-        for stage in later:
+        for stage in later[: depth and depth - 1]:
             residual = self._light - (
                 estimate if operator.kernel.is_point else operator.blurred(estimate)
             )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gsure_cli.estimation.blur.pyramid import Pyramid
-from gsure_cli.estimation.blur.support import extent
+from gsure_cli.estimation.blur.support import centred, extent
 from gsure_cli.estimation.spectra import Periodogram
 from gsure_cli.operators.named_psf import NamedPsf
 from gsure_cli.operators.rolling import Poses
@@ -58,6 +58,10 @@ class Candidate:
     @classmethod
     def named(cls, psf: NamedPsf) -> "Candidate":
         return cls(psf.kind, psf.draw(), psf)
+
+    @property
+    def centred_weights(self) -> Array:
+        return self.weights if self.name else centred(self.weights)
 
     @property
     def extent(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import repeat
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from gsure_cli.estimation.blur.refinement import refined
 from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import is_negligible, typical_radius
-from gsure_cli.estimation.blur.support import centred, extent, framed, is_connected
+from gsure_cli.estimation.blur.support import extent, framed, is_connected
 from gsure_cli.estimation.blur.trials import try_out
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.learned.judge import halvings
@@ -103,7 +104,8 @@ def choose_blur(features: BlurFeatures) -> Choice:
         blurred[level] = chance_of_blur([each.forecast for each in rated])
         ranking = _better(features, ranking, rated)
     plainly = blurred[_overview(features)]
-    if plainly > _LIKELY and (rolling := _with_roll(features, ranking)):
+    is_in_light = cache(partial(_is_in_light, features))
+    if plainly > _LIKELY and (rolling := _with_roll(features, ranking, is_in_light)):
         rolled = next(each for each in _rated(features, 0, [rolling], ranking) if each.blur.poses)
         # Its evidence has beaten one path for all places, which the forecast cannot see.
         if rolled.forecast.gain > _CLEAR_GAIN:
@@ -118,21 +120,27 @@ def choose_blur(features: BlurFeatures) -> Choice:
         left = typical_radius(taken.sketch) * reduction(_overview(features) - taken.level)
         stays_blurred = left > _MOST_RADIUS_LEFT
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
-    taken = taken and taken._replace(blur=_finished(features, taken.blur))
+    taken = taken and taken._replace(blur=_finished(features, taken.blur, is_in_light))
     return Choice(taken, next(others, None), stays_blurred)
 
 
-def _finished(features: BlurFeatures, blur: Candidate) -> Candidate:
+def _is_in_light(features: BlurFeatures, blur: Candidate) -> bool:
+    if features.linear is not None:
+        return features.linear
+    return acted_on_light(features.values, blur.centred_weights)
+
+
+def _finished(
+    features: BlurFeatures, blur: Candidate, is_in_light: Callable[[Candidate], bool]
+) -> Candidate:
     """On the right side of the transfer curve; and a path with its last fit."""
     if blur.kind == VARYING or blur.poses:
         return blur
-    weights, is_in_light = blur.weights if blur.name else centred(blur.weights), features.linear
-    if is_in_light is None:
-        is_in_light = acted_on_light(features.values, weights)
-    if not blur.name:
-        weights = refined(features.values, weights, is_in_light=is_in_light)
-        weights = framed(weights, 0, features.longest)
-    return replace(blur, weights=weights, is_in_light=is_in_light)
+    blur = replace(blur, is_in_light=is_in_light(blur))
+    if blur.name:
+        return blur
+    weights = refined(features.values, blur.centred_weights, is_in_light=blur.is_in_light)
+    return replace(blur, weights=framed(weights, 0, features.longest))
 
 
 def _rated(
@@ -155,7 +163,9 @@ def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) ->
     return rated if rated[0].forecast.merit > max([0, *held]) + _CLEAR_GAIN else ranking
 
 
-def _with_roll(features: BlurFeatures, ranking: list[Rated]) -> Candidate | None:
+def _with_roll(
+    features: BlurFeatures, ranking: list[Rated], is_in_light: Callable[[Candidate], bool]
+) -> Candidate | None:
     """The best path, fitted again, if the frame shows that the camera rolled."""
     paths = [each.blur for each in ranking if each.blur.kind == SHAKE]
     if not paths or ranking[0].blur.kind not in (SHAKE, "motion", VARYING):
@@ -163,13 +173,13 @@ def _with_roll(features: BlurFeatures, ranking: list[Rated]) -> Candidate | None
     is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
     if is_long or min(features.values.size) < LEAST_SIDE:
         return None
-    if not (poses := find_roll(features.light or features.values, paths[0].weights)):
+    if not (poses := find_roll(features.pyramid(is_in_light(paths[0])), paths[0].weights)):
         return None
     corners = np.divide(features.values.size, 2) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     at_corners = poses.paths(corners, poses.shape_within(features.values.size))
     if max(map(extent, at_corners)) > features.longest:
         return None
-    return replace(paths[0], is_in_light=bool(features.light), poses=poses)
+    return replace(paths[0], is_in_light=is_in_light(paths[0]), poses=poses)
 
 
 def _overview(features: BlurFeatures) -> int:

@@ -27,8 +27,8 @@ _STREAK_STEPS = (1.0, 0.5, 0.5, 0.25, 0.12)
 _MOST_STRUCTURE = 0.55
 # A disk is proposed if the spectrum's rings correlate with its own at least this well.
 _LEAST_RING_FIT = 0.4
-# The width of a real aperture's rim, in pixels.
-_SOFT_EDGE = 2.0
+# A real aperture's rim is a pixel wide, or this share of its radius. Its rings do not show it.
+_RIM = 0.2
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,9 @@ def propose_families(features: BlurFeatures, earlier: Sequence[Candidate]) -> li
     pyramids = [each for each in (features.values, features.light) if each and "disk" in kinds]
     if read := [each for each in parallel_map(find_rings, pyramids) if each]:
         rings = max(read, key=lambda each: each.fit)
-        soft = NamedPsf("disk", rings.disk.parameters | {"edge": _SOFT_EDGE})
-        found += [rings.disk, soft] if rings.fit > _LEAST_RING_FIT else []
+        edge = max(round(_RIM * rings.disk.parameters["radius"], 1), 1.0)
+        soft = NamedPsf("disk", rings.disk.parameters | {"edge": edge})
+        found += [soft] if rings.fit > _LEAST_RING_FIT else []
     return list(map(Candidate.named, found))
 
 

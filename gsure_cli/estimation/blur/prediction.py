@@ -53,7 +53,9 @@ class Prediction:
     def of(cls, windows: Windows, psf: Array, *, is_in_light: bool, seed: int = 0) -> "Prediction":
         noise = np.random.default_rng(seed).standard_normal(windows.values.shape, np.float32)
         noisier = replace(windows, sigma=math.hypot(windows.sigma, _ADDED_NOISE))
-        scene = restored_levels(noisier, psf, is_in_light, _ERROR, _ADDED_NOISE * noise)
+        scene = restored_levels(
+            noisier, psf, is_in_light, psf_error=_ERROR, noise=_ADDED_NOISE * noise
+        )
         return cls(View(windows, psf.shape), psf, is_in_light, scene)
 
     @cached_property

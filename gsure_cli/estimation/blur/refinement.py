@@ -5,12 +5,13 @@ much of the blur as the data allows. Otherwise the path would swell from round t
 """
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from gsure_cli.estimation.blur.kernel_fit import Equations, least_squares
 from gsure_cli.estimation.blur.prediction import Prediction
 from gsure_cli.estimation.blur.pyramid import Pyramid
 from gsure_cli.estimation.blur.support import extent, framed, pruned
+from gsure_cli.operators.fourier import convolved
 from gsure_cli.runtime.arrays import Array
 
 # The fit sees about so many pixels.
@@ -45,7 +46,7 @@ def _thinnest_fit(equations: Equations, psf: Array) -> Array:
         normal, target = equations.softened(variance).correlations(psf.shape)
         held = np.where(is_near, target + _INERTIA * normal.max() * psf, -np.inf).astype(np.float32)
         fit = least_squares(normal, held, least_squares(normal, held, best, _INERTIA), _INERTIA)
-        explained = float(np.vdot(fit, 2 * target - signal.fftconvolve(normal, fit, "valid")))
+        explained = float(np.vdot(fit, 2 * target - convolved(fit, normal)))
         if explained < (1 - _TOLERANCE) * most:
             break
         best, most = fit, max(most, explained)

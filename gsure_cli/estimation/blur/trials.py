@@ -11,7 +11,7 @@ from gsure_cli.estimation.blur.evidence import LENSES, cost, price
 from gsure_cli.estimation.blur.pyramid import reduction
 from gsure_cli.estimation.blur.sharpness import looks
 from gsure_cli.estimation.blur.sketch import rolling_sketch, sketch, varying_sketch
-from gsure_cli.estimation.blur.support import POINT, centred, extent, likeness, rescaled
+from gsure_cli.estimation.blur.support import POINT, extent, likeness, rescaled
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.operators.kernel import principal_axes
 from gsure_cli.operators.named_psf import SHAKE, VARYING
@@ -23,6 +23,10 @@ _PIXELS = 125_000
 _OF_A_FAMILY = {"disk": 2}
 # So many named blurs are tried in all, in order of their evidence.
 _NAMED = 3
+# In nats a pixel. Beside a path with so much evidence, a named blur needs the share below.
+_CLEAR_EVIDENCE = 0.02
+# With less, it is not worth a sketch.
+_HOPELESS = 0.4
 # In nats a pixel. Evidence counts in proportion up to this, and then by its logarithm.
 _SMALL_EVIDENCE = 0.004
 #: Where a row of facts has the evidence, before and after its price.
@@ -49,11 +53,10 @@ class Trials:
 
 def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> Trials:
     """Of named blurs, only the likeliest are tried: in linear light and without."""
-
     blurs = [each for each in blurs if each.kind != VARYING]
 
     def drawn(blur: Candidate) -> Array:
-        return rescaled(blur.weights if blur.name else centred(blur.weights), reduction(level))
+        return rescaled(blur.centred_weights, reduction(level))
 
     reach = max((extent(drawn(each)) for each in blurs), default=1)
     domains = [e.windows(level, reach, _PIXELS) for e in (features.values, features.light) if e]
@@ -70,7 +73,9 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
         named += parallel_map(entered, [replace(each.blur, is_in_light=True) for each in named])
     named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
-    entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
+    best = max((each.evidence - price(windows, each.psf) for each in entries), default=0.0)
+    hopeful = (e for e in named if best < _CLEAR_EVIDENCE or e.evidence > _HOPELESS * best)
+    entries += sorted(hopeful, key=lambda each: -each.evidence)[:_NAMED]
 
     def sketched(entry: _Entry) -> Real:
         poses, is_in_light = entry.blur.poses, entry.blur.is_in_light

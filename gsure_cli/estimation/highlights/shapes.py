@@ -8,6 +8,7 @@ from scipy import ndimage
 from gsure_cli.estimation.defects.base import brightness
 from gsure_cli.estimation.highlights.lamps import lamp_layer
 from gsure_cli.image.observation import Observation
+from gsure_cli.operators.fourier import convolved
 from gsure_cli.operators.kernel import principal_axes
 from gsure_cli.operators.morphology import dilated
 from gsure_cli.runtime.arrays import Array, Mask
@@ -58,10 +59,8 @@ def without_burnt(part: Observation, psf: Array, floor: float) -> Observation:
 
 def _holds(shapes: Mask, psf: Array) -> Mask:
     """Where most of the PSF's shape fits into them."""
-    from scipy.signal import fftconvolve
-
     core = (psf > _CORE * psf.max()).astype(np.float32)
-    overlap = fftconvolve(shapes.astype(np.float32), core[::-1, ::-1], "same")
+    overlap = convolved(shapes.astype(np.float32), core[::-1, ::-1])
     return np.asarray(overlap > _FITS * core.sum())
 
 
