@@ -11,7 +11,7 @@ import numpy as np
 from gsure_cli.estimation.blur.candidates import PATHS_SHARE, BlurFeatures, Candidate
 from gsure_cli.estimation.blur.families import propose_families
 from gsure_cli.estimation.blur.forecast import Forecast, chance_of_blur, forecasts
-from gsure_cli.estimation.blur.linear_light import acted_on_light
+from gsure_cli.estimation.blur.linear_light import share_of_light
 from gsure_cli.estimation.blur.pyramid import reduction
 from gsure_cli.estimation.blur.refinement import refined
 from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
@@ -42,6 +42,14 @@ _MENDING_GAIN = 1.0
 _MOST_RADIUS_LEFT = 3.2
 # In pixels. On a smaller copy the forecast is no guide, so `auto` drops what would need one.
 _LEAST_JUDGED_SIDE = 160
+# In dB: the forecast's lead for linear light counts up to this.
+_MOST_LEAD = 1.0
+# In dB: a lead of this much says nothing.
+_USUAL_LEAD = 0.2
+# What a decibel of it weighs beside `share_of_light`.
+_LEAD_WEIGHT = 0.15
+# A roll that one path leaves unexplained hides about this much of that share.
+_HIDDEN_BY_ROLL = 0.15
 # Below this many noise variances a picture shows nothing to judge by.
 _LEAST_SIGNAL = 1.25
 
@@ -104,8 +112,8 @@ def choose_blur(features: BlurFeatures) -> Choice:
         blurred[level] = chance_of_blur([each.forecast for each in rated])
         ranking = _better(features, ranking, rated)
     plainly = blurred[_overview(features)]
-    is_in_light = cache(partial(_is_in_light, features))
-    if plainly > _LIKELY and (rolling := _with_roll(features, ranking, is_in_light)):
+    lean = cache(partial(_lean_to_light, features, ranking))
+    if plainly > _LIKELY and (rolling := _with_roll(features, ranking, lean)):
         rolled = next(each for each in _rated(features, 0, [rolling], ranking) if each.blur.poses)
         # Its evidence has beaten one path for all places, which the forecast cannot see.
         if rolled.forecast.gain > _CLEAR_GAIN:
@@ -120,24 +128,34 @@ def choose_blur(features: BlurFeatures) -> Choice:
         left = typical_radius(taken.sketch) * reduction(_overview(features) - taken.level)
         stays_blurred = left > _MOST_RADIUS_LEFT
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
-    taken = taken and taken._replace(blur=_finished(features, taken.blur, is_in_light))
+    taken = taken and taken._replace(blur=_finished(features, taken.blur, lean))
     return Choice(taken, next(others, None), stays_blurred)
 
 
-def _is_in_light(features: BlurFeatures, blur: Candidate) -> bool:
+def _lean_to_light(features: BlurFeatures, ranking: list[Rated], blur: Candidate) -> float:
+    """Positive if it acted on light. A PSF's errors hide that, so the forecast has a say too."""
     if features.linear is not None:
-        return features.linear
-    return acted_on_light(features.values, blur.centred_weights)
+        return 1.0 if features.linear else -1.0
+    alike = [each for each in ranking if each.blur.kind == blur.kind]
+    gains = (
+        max((e.forecast.gain for e in alike if e.blur.is_in_light == side), default=-np.inf)
+        for side in (True, False)
+    )
+    lead = float(np.clip(np.subtract(*gains), -_MOST_LEAD, _MOST_LEAD))
+    return share_of_light(features.values, blur.centred_weights) + _LEAD_WEIGHT * (
+        lead - _USUAL_LEAD
+    )
 
 
 def _finished(
-    features: BlurFeatures, blur: Candidate, is_in_light: Callable[[Candidate], bool]
+    features: BlurFeatures, blur: Candidate, lean: Callable[[Candidate], float]
 ) -> Candidate:
     """On the right side of the transfer curve; and a path with its last fit."""
     if blur.kind == VARYING or blur.poses:
         return blur
-    blur = replace(blur, is_in_light=is_in_light(blur))
-    if blur.name:
+    blur = replace(blur, is_in_light=lean(blur) > 0)
+    # A light's trail shows the path more exactly than any fit.
+    if blur.name or blur.weights is features.trail:
         return blur
     weights = refined(features.values, blur.centred_weights, is_in_light=blur.is_in_light)
     return replace(blur, weights=framed(weights, 0, features.longest))
@@ -164,7 +182,7 @@ def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) ->
 
 
 def _with_roll(
-    features: BlurFeatures, ranking: list[Rated], is_in_light: Callable[[Candidate], bool]
+    features: BlurFeatures, ranking: list[Rated], lean: Callable[[Candidate], float]
 ) -> Candidate | None:
     """The best path, fitted again, if the frame shows that the camera rolled."""
     paths = [each.blur for each in ranking if each.blur.kind == SHAKE]
@@ -173,13 +191,14 @@ def _with_roll(
     is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
     if is_long or min(features.values.size) < LEAST_SIDE:
         return None
-    if not (poses := find_roll(features.pyramid(is_in_light(paths[0])), paths[0].weights)):
+    is_in_light = lean(paths[0]) > -_HIDDEN_BY_ROLL
+    if not (poses := find_roll(features.pyramid(is_in_light), paths[0].weights)):
         return None
     corners = np.divide(features.values.size, 2) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     at_corners = poses.paths(corners, poses.shape_within(features.values.size))
     if max(map(extent, at_corners)) > features.longest:
         return None
-    return replace(paths[0], is_in_light=is_in_light(paths[0]), poses=poses)
+    return replace(paths[0], is_in_light=is_in_light, poses=poses)
 
 
 def _overview(features: BlurFeatures) -> int:

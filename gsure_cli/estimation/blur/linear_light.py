@@ -25,10 +25,10 @@ _FEWEST_PIXELS = 5_000
 _COARSE = 1.0
 # A PSF's error is told from the curve by filters of these deviations, in pixels.
 _ERROR_SCALES = (0.7, 1.4, 2.8)
-# The part that shows is about 0 for blurred values, and 0.3 for blurred light.
-_LEAST_SLOPE = 0.1
-# Values end at white, and ring a little past it. A scene that needs this many whites had lamps.
-_LAMP = 1.8
+# From this `share_of_light` on, a PSF that is given acted on light.
+_LEAST_SHARE = 0.1
+# Values end at white. A scene with this share of its variance beyond that is ruled by lamps.
+_LAMPS_SHARE = 0.04
 
 
 def pyramid_of_part(whole: Observation, psf: Array, white: float) -> Pyramid:
@@ -41,13 +41,19 @@ def pyramid_of_part(whole: Observation, psf: Array, white: float) -> Pyramid:
 
 def acted_on_light(pyramid: Pyramid, psf: Array) -> bool:
     """False if the picture cannot tell."""
+    return share_of_light(pyramid, psf) > _LEAST_SHARE
+
+
+def share_of_light(pyramid: Pyramid, psf: Array) -> float:
+    """How much of that difference shows: about 0 for blurred values, and 0.3 for blurred light."""
     windows = pyramid.windows(0, max(psf.shape), _SIDE**2)
     prediction, curve = Prediction.of(windows, psf, is_in_light=False), Srgb(1)
     scene, counted = prediction.scene, prediction.counted
     if counted.sum() < _FEWEST_PIXELS:
-        return False
-    if scene.max(where=windows.inside(max(psf.shape) // 2), initial=0) > _LAMP:
-        return True
+        return 0.0
+    inner = scene[windows.inside(max(psf.shape) // 2)]
+    if np.square((inner - 1).clip(0)).mean() > _LAMPS_SHARE * inner.var():
+        return 1.0
     as_values = prediction.blurred(scene)
     as_light = curve.from_light(prediction.blurred(curve.to_light(scene)))
     errors = (as_values - gaussian_smoothed(as_values, each) for each in _ERROR_SCALES)
@@ -55,7 +61,7 @@ def acted_on_light(pyramid: Pyramid, psf: Array) -> bool:
     columns = np.stack([*map(_fine, (as_light - as_values, as_values, *errors)), residual])
     columns = (columns * np.sqrt(precisions(residual, counted)))[:, counted].astype(np.float64)
     moments = columns @ columns.T
-    return bool(np.linalg.lstsq(moments[:-1, :-1], moments[:-1, -1])[0][0] > _LEAST_SLOPE)
+    return float(np.linalg.lstsq(moments[:-1, :-1], moments[:-1, -1])[0][0])
 
 
 def _fine(image: Array) -> Real:

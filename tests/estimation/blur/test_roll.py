@@ -83,7 +83,8 @@ def test_a_bound_on_the_path_holds_in_the_corners_too(monkeypatch, bound, is_kep
     monkeypatch.setattr(choice, "find_roll", lambda *_: poses_of(PATH))
     size = SimpleNamespace(size=(340, 380))
     path = choice.Rated(Candidate("shake", np.ones((3, 3))), Forecast(0, 0, 1), None, 0)
-    rolled = choice._with_roll(SimpleNamespace(values=size, light=None, longest=bound), [path])
+    features = SimpleNamespace(values=size, pyramid=lambda _: size, longest=bound)
+    rolled = choice._with_roll(features, [path], lambda _: 1)
     assert (rolled is not None) == is_kept
 
 
