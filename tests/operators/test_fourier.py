@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy import fft
+from scipy import fft, signal
 
-from gsure_cli.operators.fourier import Fourier
+from gsure_cli.operators.fourier import Fourier, convolved
 from gsure_cli.runtime.threads import limit_threads
 
 # Every radix, part-filled vectors, and the lengths that are left to NumPy.
@@ -29,3 +29,9 @@ def test_threads_change_no_bit():
         with limit_threads(threads):
             results.append(fourier.consume(fourier.spectrum(image)))
     np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("shape", [(4, 7), (5, 2), (19, 26)])
+def test_a_convolution_is_scipys(shape):
+    image, weights = (np.random.default_rng(0).random(each) for each in ((11, 14), shape))
+    np.testing.assert_allclose(convolved(image, weights), signal.convolve(image, weights, "same"))

@@ -49,6 +49,13 @@ def test_threads_do_not_change_the_pixels(solver):
     assert one.history == two.history
 
 
+def test_threads_that_share_one_network_do_not_change_the_pixels():
+    data = observe(colour_scene((331, 370)), PSF)
+    options = {"solver": "unrolled", "sigma": 2, "lambda_": 1, "defects": "off"}
+    one, three = (gsure_cli.deblur(data, PSF, threads=n, **options) for n in (1, 3))
+    np.testing.assert_array_equal(one.image, three.image)
+
+
 def test_what_cannot_fit_is_refused_at_the_start(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 2**30)
     with pytest.raises(gsure_cli.GsureError, match=r"needs about \d+\.\d GiB.*1\.0 GiB"):

@@ -48,8 +48,6 @@ _MOST_LEAD = 1.0
 _USUAL_LEAD = 0.2
 # What a decibel of it weighs beside `share_of_light`.
 _LEAD_WEIGHT = 0.15
-# A roll that one path leaves unexplained hides about this much of that share.
-_HIDDEN_BY_ROLL = 0.15
 # Below this many noise variances a picture shows nothing to judge by.
 _LEAST_SIGNAL = 1.25
 
@@ -191,14 +189,16 @@ def _with_roll(
     is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
     if is_long or min(features.values.size) < LEAST_SIDE:
         return None
-    is_in_light = lean(paths[0]) > -_HIDDEN_BY_ROLL
-    if not (poses := find_roll(features.pyramid(is_in_light), paths[0].weights)):
+    is_likelier = lean(paths[0]) > 0
+    sides = (is_likelier, not is_likelier) if features.linear is None else (is_likelier,)
+    if not (found := find_roll(list(map(features.pyramid, sides)), paths[0].weights)):
         return None
+    poses, pyramid = found
     corners = np.divide(features.values.size, 2) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     at_corners = poses.paths(corners, poses.shape_within(features.values.size))
     if max(map(extent, at_corners)) > features.longest:
         return None
-    return replace(paths[0], is_in_light=is_in_light, poses=poses)
+    return replace(paths[0], is_in_light=pyramid is features.light, poses=poses)
 
 
 def _overview(features: BlurFeatures) -> int:

@@ -4,6 +4,7 @@ Windows all over the picture each get a cartoon under their own path, and one se
 fitted to all of them. That goes from a coarse copy, where a roll hardly shows, to the full size.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -36,15 +37,14 @@ _ANGLE_STEP = 1.5
 # Each window has few edges, since all of them count together.
 _BOLD = FitSettings(edge_factor=0.1, ridge=1.2, damping=3.0, threshold=0.04)
 _EXACT = FitSettings(edge_factor=0.25, ridge=0.01, damping=0.05, threshold=0.03, lens=0.5)
-# Of each stage: the level, the cartoon's weight, the fit, and the evidence that is needed to go on.
-_STAGES = (
-    (2, 1e-3, _BOLD, None),
-    (2, 1e-3, _BOLD, 0.001),
-    (1, 7e-4, _BOLD, None),
-    (1, 7e-4, _BOLD, None),
-    (0, 6e-4, _EXACT, None),
-    (0, 6e-4, _EXACT, 0.002),
-)
+# The level, the cartoon's weight and the fit.
+_Stage = tuple[int, float, FitSettings]
+_COARSE_STAGES = [(2, 1e-3, _BOLD)] * 2
+_FINE_STAGES = [(1, 7e-4, _BOLD)] * 2 + [(0, 6e-4, _EXACT)] * 2
+# In nats a pixel: what a roll needs after the coarse stages, and in the end.
+_LEAST_COARSE_EVIDENCE, _LEAST_EVIDENCE = 0.001, 0.002
+# With so much after the coarse stages, it is worth a try on the other side of the curve.
+_PLAIN_EVIDENCE = 0.003
 _ROUNDS = 4
 # The iterations of each least-squares fit.
 _STEPS = 60
@@ -56,13 +56,32 @@ _FIRST_THICKNESS = 1.5
 _FAINT = 0.05
 
 
-def find_roll(pyramid: Pyramid, path: Array) -> Poses | None:
-    """From a path that was found for the whole frame. None unless the frame shows a roll."""
+def find_roll(pyramids: Sequence[Pyramid], path: Array) -> tuple[Poses, Pyramid] | None:
+    """From a path that was found for the whole frame. None unless the frame shows a roll.
+
+    `pyramids` are the sides of the transfer curve, the likelier one first. A roll hides which side
+    is right, and a fit on the wrong one fails at full size.
+    """
     swing = float(np.clip(extent(path) / 2, *_SWINGS))
-    greatest = swing / np.hypot(*np.divide(pyramid.size, 2))
     thick = pruned(gaussian_filter(framed(path, 4), _FIRST_THICKNESS), _FAINT)
-    poses, last_level = Poses(thick[None], np.zeros(1)), 0
-    for level, weight, settings, least_evidence in _STAGES:
+    for pyramid in pyramids:
+        coarse = _fitted(pyramid, Poses(thick[None], np.zeros(1)), swing, _COARSE_STAGES, 0)
+        evidence = _evidence(pyramid, level := _COARSE_STAGES[-1][0], coarse.centred(), path)
+        if evidence > _LEAST_COARSE_EVIDENCE:
+            poses = _fitted(pyramid, coarse, swing, _FINE_STAGES, level).centred()
+            if _evidence(pyramid, 0, poses, path) > _LEAST_EVIDENCE:
+                return poses, pyramid
+        if evidence < _PLAIN_EVIDENCE:
+            break
+    return None
+
+
+def _fitted(
+    pyramid: Pyramid, poses: Poses, swing: float, stages: Sequence[_Stage], last_level: int
+) -> Poses:
+    """`poses` are in the pixels of `last_level`, and the result in those of the last stage."""
+    greatest = swing / np.hypot(*np.divide(pyramid.size, 2))
+    for level, weight, settings in stages:
         count = 2 * max(round(swing * reduction(level) / _ANGLE_STEP), 1) + 1
         angles = np.linspace(-greatest, greatest, count)
         poses = _regridded(poses, angles, reduction(level - last_level))
@@ -72,9 +91,7 @@ def find_roll(pyramid: Pyramid, path: Array) -> Poses | None:
             jobs = list(zip(windows, poses.paths(offsets, shape), strict=True))
             equations = parallel_map(partial(_equations, weight, settings), jobs)
             poses = _refitted(poses, equations, offsets, shape, settings)
-        if least_evidence and _evidence(pyramid, level, poses.centred(), path) < least_evidence:
-            return None
-    return poses.centred()
+    return poses
 
 
 def _spread(pyramid: Pyramid, level: int, count: int = _WINDOWS) -> tuple[list[Windows], Array]:

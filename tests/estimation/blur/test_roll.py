@@ -15,6 +15,8 @@ from benchmarks.common import add_noise, read_image
 from gsure_cli.estimation.blur import choice
 from gsure_cli.estimation.blur.candidates import Candidate
 from gsure_cli.estimation.blur.forecast import Forecast
+from gsure_cli.estimation.blur.pyramid import Pyramid
+from gsure_cli.estimation.blur.roll import find_roll
 from gsure_cli.operators.rolling import Poses
 from tests.helpers import ROOT, gain_db
 
@@ -78,12 +80,21 @@ def test_a_roll_is_found_saved_and_repeated(gsure):
     assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
 
 
+def test_a_path_that_is_the_same_everywhere_shows_no_roll():
+    _, truth = photo_and_truth()
+    path = poses_of(PATH).weights.sum(axis=0)
+    photo = add_noise(ndimage.convolve(truth, path), 1, 0).astype("f4")
+    assert find_roll([Pyramid(photo, None, 1.0, ends=(0, 255))], path) is None
+
+
 @pytest.mark.parametrize(("bound", "is_kept"), [(41, True), (9, False)])
 def test_a_bound_on_the_path_holds_in_the_corners_too(monkeypatch, bound, is_kept):
-    monkeypatch.setattr(choice, "find_roll", lambda *_: poses_of(PATH))
+    monkeypatch.setattr(choice, "find_roll", lambda *_: (poses_of(PATH), None))
     size = SimpleNamespace(size=(340, 380))
     path = choice.Rated(Candidate("shake", np.ones((3, 3))), Forecast(0, 0, 1), None, 0)
-    features = SimpleNamespace(values=size, pyramid=lambda _: size, longest=bound)
+    features = SimpleNamespace(
+        values=size, pyramid=lambda _: size, light=size, linear=None, longest=bound
+    )
     rolled = choice._with_roll(features, [path], lambda _: 1)
     assert (rolled is not None) == is_kept
 
