@@ -104,7 +104,7 @@ def planned_degradation(
     degradation = estimate_degradation(observation, plan, psf, listener)
     noise, is_fitted = degradation.noise, psf.origin == FITTED
     fits_closely = noise.psf_error <= _SMALL_PSF_ERROR if is_fitted else noise.is_exact
-    if plan.if_exact and fits_closely and not psf.is_nil and not psf.is_varying:
+    if plan.if_exact and fits_closely and not psf.kernel.is_point:
         return planned_degradation(observation, plan.if_exact, psf, listener)
     return plan, degradation
 

@@ -202,8 +202,10 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     if may_draw and options.scale > 1 and is_srgb:
         return Choice(LEARNED, "a photo is enlarged")
     is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
-    if may_draw and options.scale == 1:
-        return Choice(UNROLLED, f"a photo is {'deblurred' if is_deblurring else 'denoised'}")
+    if may_draw and is_deblurring:
+        return Choice(UNROLLED, "a photo is deblurred")
+    if may_draw and inputs.merged:
+        return Choice(UNROLLED, "a sum of photos is denoised")
     if inputs.image.is_volume:
         return Choice("curvature", "it is a volume")
     has_beads = scene == FLUORESCENCE and (

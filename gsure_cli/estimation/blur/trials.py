@@ -23,10 +23,6 @@ _PIXELS = 125_000
 _OF_A_FAMILY = {"disk": 2}
 # So many named blurs are tried in all, in order of their evidence.
 _NAMED = 3
-# In nats a pixel. Beside a path with so much evidence, a named blur needs the share below.
-_CLEAR_EVIDENCE = 0.02
-# With less, it is not worth a sketch.
-_HOPELESS = 0.4
 # In nats a pixel. Evidence counts in proportion up to this, and then by its logarithm.
 _SMALL_EVIDENCE = 0.004
 #: Where a row of facts has the evidence, before and after its price.
@@ -73,9 +69,7 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
         named += parallel_map(entered, [replace(each.blur, is_in_light=True) for each in named])
     named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
-    best = max((each.evidence - price(windows, each.psf) for each in entries), default=0.0)
-    hopeful = (e for e in named if best < _CLEAR_EVIDENCE or e.evidence > _HOPELESS * best)
-    entries += sorted(hopeful, key=lambda each: -each.evidence)[:_NAMED]
+    entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
 
     def sketched(entry: _Entry) -> Real:
         poses, is_in_light = entry.blur.poses, entry.blur.is_in_light
