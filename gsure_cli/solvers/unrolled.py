@@ -55,8 +55,7 @@ class Unrolled(SinglePass):
         # The risk often asks for less than 1, where the true error rises.
         return cls.one_iteration((1.0, 1.0, 4.0), 1.4)
 
-    def restored(self, weight: float, depth: int | None = None) -> Real:
-        """`depth` ends it after so many stages, for a rougher result."""
+    def restored(self, weight: float) -> Real:
         problem, operator = self.problem, self.problem.operator
         assert problem.conditions
         (first, *later), features = stages(problem.conditions.noisier(weight))
@@ -66,7 +65,7 @@ class Unrolled(SinglePass):
         estimate = loose + means
         changes = tight - loose, self._light - estimate
         memory = improve(estimate, changes, self._clipped, [features], first, is_linear=is_linear)
-        for stage in later[: depth and depth - 1]:
+        for stage in later:
             residual = self._light - (
                 estimate if operator.kernel.is_point else operator.blurred(estimate)
             )

@@ -16,15 +16,13 @@ from gsure_cli.operators.rolling import Poses
 from gsure_cli.operators.windowed import make_operator
 from gsure_cli.runtime.arrays import Array, Mask, Real, Shape
 from gsure_cli.runtime.threads import parallel_map
-from gsure_cli.solvers.base import SolverSettings
+from gsure_cli.solvers.base import SolverSettings, run
 from gsure_cli.solvers.noise import Noise
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.solvers.unrolled import Unrolled
 
 # The error that every candidate is taken to have, as `--psf-error` gives it.
 _ERROR = 0.25
-# A sketch ends after this stage of the solver. The last one hardly moves the judge's opinion.
-_DEPTH = 2
 #: From this share of white on, a value is only a lower bound.
 BURNT = 0.99
 # In pixels: one path serves a tile of this side, which reads this much more.
@@ -38,7 +36,6 @@ def restored_levels(
     is_in_light: bool,
     *,
     psf_error: float,
-    depth: int | None = None,
     noise: Array | float = 0,
 ) -> Real:
     """With white at 1 and nothing clipped, as light if the blur acted on that.
@@ -63,7 +60,7 @@ def restored_levels(
         if clipped is not None:
             sides, bounds = operator.pad(clipped.astype(np.int8)), operator.pad(clipped * values)
             problem = replace(problem, bound_sides=sides, bounds=bounds)
-        return operator.crop(Unrolled(problem, [], SolverSettings()).restored(1.0, depth))[0]
+        return np.asarray(run(Unrolled, problem, SolverSettings(), [1.0])[0])
 
     burnt = (tones.levels(windows.values) > BURNT) & (windows.white is not None)
     shown = tones.levels(windows.values + noise * ~burnt)
@@ -72,7 +69,7 @@ def restored_levels(
 
 
 def sketch(windows: Windows, psf: Array, *, is_in_light: bool) -> Real:
-    images = restored_levels(windows, psf, is_in_light, psf_error=_ERROR, depth=_DEPTH)
+    images = restored_levels(windows, psf, is_in_light, psf_error=_ERROR)
     values = windows.tones.from_levels(_CURVE.from_light(images) if is_in_light else images)
     values = values.clip(min(windows.black, windows.values.min()), windows.white)
     # What was not seen has no input to be judged against.
