@@ -135,11 +135,11 @@ def _lean_to_light(features: BlurFeatures, ranking: list[Rated], blur: Candidate
     if features.linear is not None:
         return 1.0 if features.linear else -1.0
     alike = [each for each in ranking if each.blur.kind == blur.kind]
-    gains = (
+    in_light, in_values = (
         max((e.forecast.gain for e in alike if e.blur.is_in_light == side), default=-np.inf)
         for side in (True, False)
     )
-    lead = float(np.clip(np.subtract(*gains), -_MOST_LEAD, _MOST_LEAD))
+    lead = float(np.clip(in_light - in_values, -_MOST_LEAD, _MOST_LEAD))
     return share_of_light(features.values, blur.centred_weights) + _LEAD_WEIGHT * (
         lead - _USUAL_LEAD
     )

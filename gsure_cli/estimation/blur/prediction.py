@@ -79,9 +79,8 @@ class Prediction:
 
     def equations(self) -> Equations:
         """Weighted by the inverse of the residual's variance, at each place and frequency."""
-        view, slopes = self.view, 1.0
-        if self.is_in_light:
-            slopes = _CURVE.slope(box_smoothed(self.shown, 5))
+        view = self.view
+        slopes = _CURVE.slope(box_smoothed(self.shown, 5)) if self.is_in_light else 1.0
         weights = precisions(self.residual / slopes, self.counted) / slopes**2
         spectrum = power(view.spectrum(view.pad(self.residual * np.sqrt(weights)))).mean(axis=0)
         spectrum = ndimage.uniform_filter(spectrum, _SPECTRUM_SMOOTHING, mode=("wrap", "reflect"))
