@@ -110,8 +110,8 @@ def choose_blur(features: BlurFeatures) -> Choice:
         blurred[level] = chance_of_blur([each.forecast for each in rated])
         ranking = _better(features, ranking, rated)
     plainly = blurred[_overview(features)]
-    lean = cache(partial(_lean_to_light, features, ranking))
-    if plainly > _LIKELY and (rolling := _with_roll(features, ranking, lean)):
+    is_in_light = cache(partial(_is_in_light, features, ranking))
+    if plainly > _LIKELY and (rolling := _with_roll(features, ranking, is_in_light)):
         rolled = next(each for each in _rated(features, 0, [rolling], ranking) if each.blur.poses)
         # Its evidence has beaten one path for all places, which the forecast cannot see.
         if rolled.forecast.gain > _CLEAR_GAIN:
@@ -126,32 +126,31 @@ def choose_blur(features: BlurFeatures) -> Choice:
         left = typical_radius(taken.sketch) * reduction(_overview(features) - taken.level)
         stays_blurred = left > _MOST_RADIUS_LEFT
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
-    taken = taken and taken._replace(blur=_finished(features, taken.blur, lean))
+    taken = taken and taken._replace(blur=_finished(features, taken.blur, is_in_light))
     return Choice(taken, next(others, None), stays_blurred)
 
 
-def _lean_to_light(features: BlurFeatures, ranking: list[Rated], blur: Candidate) -> float:
-    """Positive if it acted on light. A PSF's errors hide that, so the forecast has a say too."""
+def _is_in_light(features: BlurFeatures, ranking: list[Rated], blur: Candidate) -> bool:
+    """A PSF's errors hide which side it acted on, so the forecast has a say too."""
     if features.linear is not None:
-        return 1.0 if features.linear else -1.0
+        return features.linear
     alike = [each for each in ranking if each.blur.kind == blur.kind]
     in_light, in_values = (
         max((e.forecast.gain for e in alike if e.blur.is_in_light == side), default=-np.inf)
         for side in (True, False)
     )
     lead = float(np.clip(in_light - in_values, -_MOST_LEAD, _MOST_LEAD))
-    return share_of_light(features.values, blur.centred_weights) + _LEAD_WEIGHT * (
-        lead - _USUAL_LEAD
-    )
+    share = share_of_light(features.values, blur.centred_weights)
+    return share + _LEAD_WEIGHT * (lead - _USUAL_LEAD) > 0
 
 
 def _finished(
-    features: BlurFeatures, blur: Candidate, lean: Callable[[Candidate], float]
+    features: BlurFeatures, blur: Candidate, is_in_light: Callable[[Candidate], bool]
 ) -> Candidate:
     """On the right side of the transfer curve; and a path with its last fit."""
     if blur.kind == VARYING or blur.poses:
         return blur
-    blur = replace(blur, is_in_light=lean(blur) > 0)
+    blur = replace(blur, is_in_light=is_in_light(blur))
     # A light's trail shows the path more exactly than any fit.
     if blur.name or blur.weights is features.trail:
         return blur
@@ -180,7 +179,7 @@ def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) ->
 
 
 def _with_roll(
-    features: BlurFeatures, ranking: list[Rated], lean: Callable[[Candidate], float]
+    features: BlurFeatures, ranking: list[Rated], is_in_light: Callable[[Candidate], bool]
 ) -> Candidate | None:
     """The best path, fitted again, if the frame shows that the camera rolled."""
     paths = [each.blur for each in ranking if each.blur.kind == SHAKE]
@@ -189,7 +188,7 @@ def _with_roll(
     is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
     if is_long or min(features.values.size) < LEAST_SIDE:
         return None
-    is_likelier = lean(paths[0]) > 0
+    is_likelier = is_in_light(paths[0])
     sides = (is_likelier, not is_likelier) if features.linear is None else (is_likelier,)
     if not (found := find_roll(list(map(features.pyramid, sides)), paths[0].weights)):
         return None

@@ -95,7 +95,7 @@ def test_a_bound_on_the_path_holds_in_the_corners_too(monkeypatch, bound, is_kep
     features = SimpleNamespace(
         values=size, pyramid=lambda _: size, light=size, linear=None, longest=bound
     )
-    rolled = choice._with_roll(features, [path], lambda _: 1)
+    rolled = choice._with_roll(features, [path], lambda _: True)
     assert (rolled is not None) == is_kept
 
 
