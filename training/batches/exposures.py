@@ -14,7 +14,7 @@ from training.batches.kernels import any_family
 from training.batches.scenes import Scenes, crops
 
 # The share of examples with no blur at all.
-_DENOISING = 0.25
+_DENOISING = 0.4
 
 
 class Exposures(NamedTuple):
@@ -51,7 +51,8 @@ def exposures(draws: Draws, scenes: Scenes, side: int) -> Exposures:
         clean, truth, kernel, is_linear = scene, scene, torch.zeros_like(scene[:, :1]), False
         kernel[..., 0, 0], model_error = 1, torch.zeros(len(scene), device=scene.device)
 
-    sigmas = (1, 45) if not is_blurred else (0.3, 3) if draws.chance(0.7) else (2, 16)
+    usual, strong = ((0.3, 3), (2, 16)) if is_blurred else ((1, 14), (8, 45))
+    sigmas = usual if draws.chance(0.7) else strong
     noise = camera.any_noise(draws, clean.clamp(0, 1)) * draws.log_uniform(*sigmas) / 255
     noisy = (clean + (3**0.5 * grey(noise) if is_grey else noise)).clamp(0, 1)
     photo = noisy = camera.eight_bits(noisy) if draws.chance(0.9) else noisy
@@ -62,7 +63,8 @@ def exposures(draws: Draws, scenes: Scenes, side: int) -> Exposures:
         photo = camera.coded(draws, photo, camera.jpeg(70, 95)) if draws.chance(0.15) else photo
 
     energy = kernel.square().sum((1, 2, 3))
-    powers = _stated_noise(draws, noisy - clean.clamp(0, 1), photo - noisy if is_coded else None)
+    coding_error = photo - noisy if is_coded else None
+    powers = _stated_noise(draws, noisy - clean.clamp(0, 1), coding_error, is_blurred)
     ones = torch.ones_like(energy)
     conditions = Conditions(
         coarse=powers[:, 0, 0],
@@ -155,12 +157,15 @@ def _overlay(draws: Draws, scenes: Scenes, truth: Tensor) -> tuple[Tensor, Tenso
     )
 
 
-def _stated_noise(draws: Draws, noise: Tensor, coding_error: Tensor | None) -> Tensor:
+def _stated_noise(
+    draws: Draws, noise: Tensor, coding_error: Tensor | None, is_blurred: bool
+) -> Tensor:
     """Its powers as gsure's estimate would give them, which takes a codec's error for white."""
     bands = _bands(noise.shape[-1], noise.device)
     powers = camera.band_powers(noise, bands)
     is_white = (powers[:, :1, 2:] / powers[:, :1, 1:2]).log().abs() < 0.2
-    spread = torch.where(is_white & (coding_error is None), 0.12, 0.55)
+    # Without blur, coarse noise is hard to tell from texture.
+    spread = torch.where(is_white & (coding_error is None), 0.12, 0.55 if is_blurred else 0.85)
     if coding_error is not None:
         floor = camera.band_powers(coding_error, bands)[:, :1, 1:2]
         powers = torch.maximum(powers, floor * draws.log_uniform(0.7, 3.5)[..., 0])
