@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gsure_cli.estimation.blur.given import FITTED, GIVEN, Psf, narrower
+from gsure_cli.estimation.blur.given import GIVEN, Psf, narrower
 from gsure_cli.estimation.degradation import Degradation
 from gsure_cli.estimation.noise.visible import shows_grain
 from gsure_cli.image.observation import Observation
@@ -31,8 +31,6 @@ _UNPINNED = dict.fromkeys(["lambda_", "iterations", "threshold", "max_iterations
 }
 # Structure that is left does not speak against a PSF on which so many stars agree.
 _MANY_STARS = 12
-# A named PSF that was found fits closely up to this `psf_error`.
-_SMALL_PSF_ERROR = 0.1
 # A volume's even background is dropped if this share fails.
 _MOST_UNDER_BACKGROUND = 0.02
 
@@ -102,9 +100,7 @@ def planned_degradation(
 ) -> tuple[Plan, Degradation]:
     """With the plan that holds once the noise is known."""
     degradation = estimate_degradation(observation, plan, psf, listener)
-    noise, is_fitted = degradation.noise, psf.origin == FITTED
-    fits_closely = noise.psf_error <= _SMALL_PSF_ERROR if is_fitted else noise.is_exact
-    if plan.if_exact and fits_closely and not psf.kernel.is_point:
+    if plan.if_exact and degradation.noise.is_exact and not psf.kernel.is_point:
         return planned_degradation(observation, plan.if_exact, psf, listener)
     return plan, degradation
 

@@ -52,7 +52,7 @@ class Plan:
     may_vary: bool
     #: By name, as the log keeps them.
     choices: dict[str, Choice[Any]]
-    #: The plan that takes over if the PSF proves to fit closely.
+    #: The plan that takes over if the PSF proves exact, and the noise white.
     if_exact: "Plan | None" = None
 
     def method_for(self, psf: Psf) -> Method:
@@ -82,7 +82,7 @@ def make_plan(inputs: Inputs, options: Options, *, is_exact: bool = False) -> Pl
     solver = _solver(inputs, options, scene.value, may_draw=networks.value)
     may_be_exact = solver.value == UNROLLED and options.solver == "auto"
     if is_exact:
-        solver = Choice("nonlocal", "the PSF fits closely")
+        solver = Choice("nonlocal", "the PSF is exact, and the noise white")
     if options.scene == "auto" and scene.value not in (suited := solver_class(solver.value).scenes):
         scene = Choice(suited[0], f"the solver {solver.value} is for that scene")
     linear = _linear(inputs, options, solver.value, origin.value)

@@ -14,6 +14,7 @@ from gsure_cli.estimation.blur.forecast import Forecast, chance_of_blur, forecas
 from gsure_cli.estimation.blur.linear_light import share_of_light
 from gsure_cli.estimation.blur.pyramid import reduction
 from gsure_cli.estimation.blur.refinement import refined
+from gsure_cli.estimation.blur.rings import sized_by_rings
 from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import is_negligible, typical_radius
@@ -34,6 +35,8 @@ _OVERVIEW = 400_000
 _LEAST_GAINS = (0.7, 0.2)
 # In dB: what it must gain over the winner of an earlier trial.
 _CLEAR_GAIN = 0.3
+# In dB: a path that lags no further behind the winner is tried with a roll.
+_CLOSE_GAIN = 0.5
 # From this chance on, a picture counts as blurred.
 _LIKELY = 0.5
 # In dB: a plainly blurred picture that gains less is still blurred.
@@ -147,10 +150,13 @@ def _is_in_light(features: BlurFeatures, ranking: list[Rated], blur: Candidate) 
 def _finished(
     features: BlurFeatures, blur: Candidate, is_in_light: Callable[[Candidate], bool]
 ) -> Candidate:
-    """On the right side of the transfer curve; and a path with its last fit."""
+    """On the right side of the transfer curve; and a disk or a path with its last fit."""
     if blur.kind == VARYING or blur.poses:
         return blur
     blur = replace(blur, is_in_light=is_in_light(blur))
+    if blur.name and blur.kind == "disk":
+        disk = sized_by_rings(blur.name, features.pyramid(blur.is_in_light))
+        return replace(blur, name=disk, weights=disk.draw())
     # A light's trail shows the path more exactly than any fit.
     if blur.name or blur.weights is features.trail:
         return blur
@@ -182,22 +188,30 @@ def _with_roll(
     features: BlurFeatures, ranking: list[Rated], is_in_light: Callable[[Candidate], bool]
 ) -> Candidate | None:
     """The best path, fitted again, if the frame shows that the camera rolled."""
-    paths = [each.blur for each in ranking if each.blur.kind == SHAKE]
-    if not paths or ranking[0].blur.kind not in (SHAKE, "motion", VARYING):
+    paths = [each for each in ranking if each.blur.kind == SHAKE]
+    # One path fits a rolled picture poorly, so it need only come close to the winner.
+    if not paths or paths[0].forecast.gain < ranking[0].forecast.gain - _CLOSE_GAIN:
         return None
-    is_long = halvings(max(paths[0].extent, ranking[0].blur.extent))
-    if is_long or min(features.values.size) < LEAST_SIDE:
+    best = paths[0].blur
+    if halvings(best.extent) or min(features.values.size) < LEAST_SIDE:
         return None
-    is_likelier = is_in_light(paths[0])
+    is_likelier = is_in_light(best)
     sides = (is_likelier, not is_likelier) if features.linear is None else (is_likelier,)
-    if not (found := find_roll(list(map(features.pyramid, sides)), paths[0].weights)):
+    starts = [
+        (
+            features.pyramid(side),
+            next((e.blur for e in paths if e.blur.is_in_light == side), best).weights,
+        )
+        for side in sides
+    ]
+    if not (found := find_roll(starts)):
         return None
     poses, pyramid = found
     corners = np.divide(features.values.size, 2) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     at_corners = poses.paths(corners, poses.shape_within(features.values.size))
     if max(map(extent, at_corners)) > features.longest:
         return None
-    return replace(paths[0], is_in_light=pyramid is features.light, poses=poses)
+    return replace(best, is_in_light=pyramid is features.light, poses=poses)
 
 
 def _overview(features: BlurFeatures) -> int:

@@ -25,10 +25,6 @@ _MINIMA = 2
 _STREAK_STEPS = (1.0, 0.5, 0.5, 0.25, 0.12)
 # Above this rms ripple in the log spectrum's misfit, the blur is not of the fitted family.
 _MOST_STRUCTURE = 0.55
-# A disk is proposed if the spectrum's rings correlate with its own at least this well.
-_LEAST_RING_FIT = 0.4
-# A real aperture's rim is a pixel wide, or this share of its radius. Its rings do not show it.
-_RIM = 0.2
 
 
 @dataclass(frozen=True)
@@ -44,10 +40,7 @@ def propose_families(features: BlurFeatures, earlier: Sequence[Candidate]) -> li
     found += _every_size(kinds) if features.may_be_print else []
     pyramids = [each for each in (features.values, features.light) if each and "disk" in kinds]
     if read := [each for each in parallel_map(find_rings, pyramids) if each]:
-        rings = max(read, key=lambda each: each.fit)
-        edge = max(round(_RIM * rings.disk.parameters["radius"], 1), 1.0)
-        soft = NamedPsf("disk", rings.disk.parameters | {"edge": edge})
-        found += [soft] if rings.fit > _LEAST_RING_FIT else []
+        found.append(max(read, key=lambda each: each.fit).disk)
     return list(map(Candidate.named, found))
 
 

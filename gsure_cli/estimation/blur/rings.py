@@ -36,6 +36,12 @@ _RIPPLE_FLOOR = 1e-3
 _OVAL_STEPS = (0.06, 0.06, 0.03, 0.03)
 # A step is kept only if it removes this share of the remaining misfit.
 _MIN_OVAL_GAIN = 0.25
+# Rings count if they correlate with a disk's at least this well.
+_LEAST_FIT = 0.4
+# A real aperture's rim is as wide as this share of its radius. Its rings do not show that.
+_RIM = 0.2
+# Two radii within this ratio are readings of the same disk.
+_SAME_DISK = 1.25
 
 
 class Rings(NamedTuple):
@@ -45,7 +51,7 @@ class Rings(NamedTuple):
 
 
 def find_rings(pyramid: Pyramid) -> Rings | None:
-    """None if the picture is too small."""
+    """None if the picture shows none, or is too small."""
     peaks = []
     for level, least in _LEVELS.items():
         if not (periodogram := _periodogram(pyramid, level)):
@@ -54,7 +60,15 @@ def find_rings(pyramid: Pyramid) -> Rings | None:
         if len(radii := _RADII[(least <= _RADII) & (most > _RADII)]):
             fits = _correlations(periodogram, radii * reduction(level), 0j)
             peaks.append((fits.max(), radii[fits.argmax()], level, periodogram))
-    return _oval(*max(peaks, key=lambda peak: peak[0])) if peaks else None
+    rings = _oval(*max(peaks, key=lambda peak: peak[0])) if peaks else None
+    return rings if rings and rings.fit > _LEAST_FIT else None
+
+
+def sized_by_rings(disk: NamedPsf, pyramid: Pyramid) -> NamedPsf:
+    """Other measures add a soft lens to the disk. So do the rings, on the wrong side of a curve."""
+    read = rings.disk if (rings := find_rings(pyramid)) else disk
+    radii = [each.parameters["radius"] for each in (disk, read)]
+    return read if max(radii) < _SAME_DISK * min(radii) else disk
 
 
 def _periodogram(pyramid: Pyramid, level: int) -> Periodogram | None:
@@ -74,7 +88,7 @@ def _oval(fit: float, radius: float, level: int, spectrum: Periodogram) -> Rings
         fits = np.array([_correlations(spectrum, radii * reduction(level), e) for e in moves])
         if fits.max() > fit + _MIN_OVAL_GAIN * (1 - fit):
             fit, (stretch, radius) = fits.max(), list(product(moves, radii))[fits.argmax()]
-    parameters = {"radius": float(f"{radius:.3g}")}
+    parameters = {"radius": float(f"{radius:.3g}"), "edge": round(float(_RIM * radius), 1)}
     if abs(stretch) > 1e-9:
         ratio, angle = np.exp(2 * abs(stretch)), np.degrees(np.angle(stretch)) / 2 % 180
         parameters |= {"oval": float(f"{ratio:.3g}"), "angle": float(round(angle))}

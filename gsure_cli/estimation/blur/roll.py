@@ -42,7 +42,9 @@ _Stage = tuple[int, float, FitSettings]
 _COARSE_STAGES = [(2, 1e-3, _BOLD)] * 2
 _FINE_STAGES = [(1, 7e-4, _BOLD)] * 2 + [(0, 6e-4, _EXACT)] * 2
 # In nats a pixel: what a roll needs after the coarse stages, and in the end.
-_LEAST_COARSE_EVIDENCE, _LEAST_EVIDENCE = 0.001, 0.002
+_LEAST_COARSE_EVIDENCE, _LEAST_EVIDENCE = 0.0003, 0.002
+# The path that it came from was chosen for its evidence, so that may have this much more.
+_PATHS_LEAD = 0.002
 # With so much after the coarse stages, it is worth a try on the other side of the curve.
 _PLAIN_EVIDENCE = 0.003
 _ROUNDS = 4
@@ -56,15 +58,15 @@ _FIRST_THICKNESS = 1.5
 _FAINT = 0.05
 
 
-def find_roll(pyramids: Sequence[Pyramid], path: Array) -> tuple[Poses, Pyramid] | None:
+def find_roll(starts: Sequence[tuple[Pyramid, Array]]) -> tuple[Poses, Pyramid] | None:
     """From a path that was found for the whole frame. None unless the frame shows a roll.
 
-    `pyramids` are the sides of the transfer curve, the likelier one first. A roll hides which side
-    is right, and a fit on the wrong one fails at full size.
+    `starts` are the sides of the transfer curve with their paths, the likelier one first. A roll
+    hides which side is right, and a fit on the wrong one fails at full size.
     """
-    swing = float(np.clip(extent(path) / 2, *_SWINGS))
-    thick = pruned(gaussian_filter(framed(path, 4), _FIRST_THICKNESS), _FAINT)
-    for pyramid in pyramids:
+    for pyramid, path in starts:
+        swing = float(np.clip(extent(path) / 2, *_SWINGS))
+        thick = pruned(gaussian_filter(framed(path, 4), _FIRST_THICKNESS), _FAINT)
         coarse = _fitted(pyramid, Poses(thick[None], np.zeros(1)), swing, _COARSE_STAGES, 0)
         evidence = _evidence(pyramid, level := _COARSE_STAGES[-1][0], coarse.centred(), path)
         if evidence > _LEAST_COARSE_EVIDENCE:
@@ -105,7 +107,7 @@ def _spread(pyramid: Pyramid, level: int, count: int = _WINDOWS) -> tuple[list[W
 def _evidence(pyramid: Pyramid, level: int, poses: Poses, path: Array) -> float:
     """In nats a pixel: for each place's own path, over the one in the middle.
 
-    At full size it is none unless they also beat the `path` that they came from.
+    At full size it is none unless they also match the `path` that they came from.
     """
     size = pyramid.whole(level).shape
 
@@ -116,7 +118,7 @@ def _evidence(pyramid: Pyramid, level: int, poses: Poses, path: Array) -> float:
 
     places = zip(*_spread(pyramid, level, _WINDOWS - 1), strict=True)
     own, middle, *single = np.mean(parallel_map(costs, list(places)), axis=0)
-    return 0.0 if single and single[0] < own else float(middle - own)
+    return 0.0 if single and single[0] < own - _PATHS_LEAD else float(middle - own)
 
 
 def _regridded(poses: Poses, angles: Array, zoom: float) -> Poses:

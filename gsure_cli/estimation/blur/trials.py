@@ -25,6 +25,8 @@ _OF_A_FAMILY = {"disk": 2}
 _NAMED = 3
 # In nats a pixel. Evidence counts in proportion up to this, and then by its logarithm.
 _SMALL_EVIDENCE = 0.004
+# In nats a pixel. A named blur that lags so far behind the best candidate is out of the running.
+_MOST_LAG = 0.012
 #: Where a row of facts has the evidence, before and after its price.
 EVIDENCES = slice(10, 12)
 
@@ -70,6 +72,7 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
     named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
     entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
+    entries = entries if features.may_be_print else _contenders(windows, entries)
 
     def sketched(entry: _Entry) -> Real:
         poses, is_in_light = entry.blur.poses, entry.blur.is_in_light
@@ -92,10 +95,20 @@ def _likeliest(entries: list[_Entry]) -> list[_Entry]:
     return kept[:_NAMED]
 
 
+def _paid(windows: Windows, entry: _Entry) -> float:
+    return entry.evidence - (entry.blur.kind == SHAKE) * price(windows, entry.psf)
+
+
+def _contenders(windows: Windows, entries: list[_Entry]) -> list[_Entry]:
+    """Sketches take most of the time, so named blurs with far too little evidence get none."""
+    best = max((_paid(windows, each) for each in entries), default=0.0)
+    return [each for each in entries if not each.blur.name or each.evidence > best - _MOST_LAG]
+
+
 def _facts(
     features: BlurFeatures, windows: Windows, entries: list[_Entry], of_picture: list[float]
 ) -> Array:
-    paid = [e.evidence - (e.blur.kind == SHAKE) * price(windows, e.psf) for e in entries]
+    paid = [_paid(windows, each) for each in entries]
     first = max(range(len(entries)), key=lambda n: (entries[n].blur.kind != VARYING, paid[n]))
 
     def row(entry: _Entry, own: float) -> list[float]:

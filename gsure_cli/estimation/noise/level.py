@@ -23,10 +23,12 @@ from gsure_cli.estimation.sample import Sample, take_sample
 from gsure_cli.image.findings import UNBLURRED, doubt, warning
 from gsure_cli.image.observation import Observation
 from gsure_cli.image.scene import MEASUREMENT, SKY
+from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import Units
 from gsure_cli.operators.named_psf import SHAKE
 from gsure_cli.operators.noise_spectrum import NoiseSpectrum
 from gsure_cli.options.restoration import Options
+from gsure_cli.runtime.arrays import Array
 from gsure_cli.tuning.line_search import tidy
 
 # From this `psf_error` on, the result is visibly soft.
@@ -191,14 +193,24 @@ def _psf_error(
     sigma = _typical_sigma(model, sample, has_dark_background=False) * (
         _HIDDEN_BY_CLIPPING if is_burnt else 1
     )
+    grey, noise_gain = _as_blurred(sample, psf.curve)
     error = estimate_psf_error(
-        sample.luminance,
+        grey,
         sample.usable if is_burnt else sample.seen,
         psf.kernel.average,
-        model.spectrum.scaled(sigma),
+        model.spectrum.scaled(sigma * noise_gain),
         is_suspect=is_shake,
     )
     beside = _ERROR_BESIDE_SHARP * any(finding.code == UNBLURRED for finding in whole.findings)
     smoothing = 1 - model.spectrum.luminance[-1] / model.spectrum.luminance[2]
     unknown = _ERROR_BY_SMOOTHING * smoothing if smoothing > _NOTABLE_SMOOTHING else 0.0
     return round(max(error, psf.least_error, unknown, beside), 2)
+
+
+def _as_blurred(sample: Sample, curve: Srgb | None) -> tuple[Array, float]:
+    """The luminance before any curve, which fills a PSF's zeros; and the factor on its noise."""
+    if not curve:
+        return sample.luminance, 1.0
+    values = sample.origin + sample.unit * sample.channels
+    light = curve.to_light(values).sum(axis=0) / (sample.unit * len(values) ** 0.5)
+    return light, math.sqrt(np.square(curve.slope(values)).mean())

@@ -6,8 +6,9 @@ import gsure_cli
 from benchmarks.common import add_noise, kernel, lettering
 from benchmarks.shake_paths import from_light, to_light
 from gsure_cli.estimation.blur.pyramid import Pyramid
-from gsure_cli.estimation.blur.rings import find_rings
+from gsure_cli.estimation.blur.rings import find_rings, sized_by_rings
 from gsure_cli.operators.kernel import principal_axes
+from gsure_cli.operators.named_psf import NamedPsf
 from tests.helpers import UNTUNED, gain_db, observe_open, photograph
 
 
@@ -69,6 +70,23 @@ def test_defocus_in_light_behind_a_soft_lens_is_mostly_told_from_shake():
         told += result.psf.get("radius") == pytest.approx(radius, rel=0.08) and result.linear
         assert gain_db(1.0 * data, result.image, truth[8:-8, 8:-8]) > 1
     assert told >= 3
+
+
+@pytest.mark.parametrize(("guess", "expected"), [(4.6, 4), (3.5, 4), (8, 8)])
+def test_the_rings_correct_a_disk_that_is_about_right(guess, expected):
+    data = observe_open(ndimage.gaussian_filter(photograph(), 0.7), kernel("disk:4"), 1)[0]
+    disk = sized_by_rings(NamedPsf("disk", {"radius": guess}), Pyramid(data.astype("f4"), None, 1))
+    assert disk.parameters["radius"] == pytest.approx(expected, rel=0.05)
+
+
+def test_the_tone_curve_does_not_count_as_an_error_of_the_psf():
+    spots = ndimage.gaussian_filter(add_noise(np.zeros((211, 240)), 1, 3), 2)
+    light, _ = observe_open(to_light(np.where(spots > 0.1, 235.0, 15)), kernel("disk:4"), 0)
+    data = np.rint(add_noise(from_light(light), 1, 0)).astype(np.uint8)
+    in_light, in_values = (
+        gsure_cli.deblur(data, "disk:4", linear=each, **UNTUNED).psf_error for each in (True, False)
+    )
+    assert in_light < 0.1 < in_values
 
 
 def test_the_name_of_a_found_disk_gives_it_again():

@@ -84,7 +84,7 @@ def test_a_path_that_is_the_same_everywhere_shows_no_roll():
     _, truth = photo_and_truth()
     path = poses_of(PATH).weights.sum(axis=0)
     photo = add_noise(ndimage.convolve(truth, path), 1, 0).astype("f4")
-    assert find_roll([Pyramid(photo, None, 1.0, ends=(0, 255))], path) is None
+    assert find_roll([(Pyramid(photo, None, 1.0, ends=(0, 255)), path)]) is None
 
 
 @pytest.mark.parametrize(("bound", "is_kept"), [(41, True), (9, False)])
