@@ -43,7 +43,7 @@ TILE_STEP = 12
 # Such a tile takes at most so many bytes, so that all machines with room for that cut alike.
 _MOST_TILE_BYTES = 1600 << 20
 # Each of its samples takes so many besides the solver's, most of them for the residual test.
-_TILE_BYTES_A_SAMPLE = 64
+_TILE_BYTES_A_SAMPLE = 80
 # Before the solver is known: the bytes of a sample, for a plane and for a volume.
 _MOST_BYTES_A_SAMPLE = {2: 150, 3: 60}
 # A plane's grid is about this many times its size.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsure_cli.operators.kernel import effective_sigma
+from gsure_cli.operators.smoothing import periodic_gaussian
 from gsure_cli.runtime.arrays import Array, Real, last_axes
 from gsure_cli.runtime.vectors import energy
 from gsure_cli.solvers.problem import Problem
@@ -145,12 +146,7 @@ class ResidualTest:
         return samples
 
     def _smoothed(self, values: Array, scale: float) -> Real:
-        widths = self._widths(scale)
-        return np.asarray(
-            ndimage.gaussian_filter(
-                values, widths, 0, np.float32, "wrap", truncate=3, axes=self._axes
-            )
-        )
+        return periodic_gaussian(values, self._widths(scale), truncate=3)
 
     def _lowest(self, values: Real, reach: float) -> Real:
         sides = 2 * np.rint(self._widths(reach)).astype(int) + 1

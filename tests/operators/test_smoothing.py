@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from gsure_cli.operators.smoothing import box_smoothed, gaussian_smoothed
+from gsure_cli.operators.smoothing import box_smoothed, gaussian_smoothed, periodic_gaussian
 from gsure_cli.runtime.threads import limit_threads
 
 SHAPES = [(37, 53), (3, 21, 34), (2, 3, 1), (1, 4)]
@@ -24,6 +24,15 @@ def test_a_box_is_scipys(shape, side):
 def test_a_gaussian_is_scipys(shape, sigma, truncate):
     expected = ndimage.gaussian_filter(planes(shape), sigma, truncate=truncate, axes=(-2, -1))
     smooth = gaussian_smoothed(planes(shape), sigma, truncate)
+    np.testing.assert_allclose(smooth, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(2, 9, 14, 23), (1, 2, 3, 5)])
+@pytest.mark.parametrize("sigmas", [(0.8, 2.1), (0.1, 1.6, 1.6), (2.5, 0.6, 3.2)])
+def test_a_periodic_gaussian_is_scipys(shape, sigmas):
+    axes = range(-len(sigmas), 0)
+    expected = ndimage.gaussian_filter(planes(shape), sigmas, mode="wrap", truncate=3, axes=axes)
+    smooth = periodic_gaussian(planes(shape), np.array(sigmas), 3)
     np.testing.assert_allclose(smooth, expected, atol=1e-6)
 
 
