@@ -21,14 +21,10 @@ from gsure_cli.jobs.repeat import file_flags, is_pinned_by_flags
 from gsure_cli.jobs.restore import restored_files
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
-    checks_in_words,
+    account,
     found_blurs,
-    frames_in_words,
     listed,
-    networks_in_words,
     noise_in_words,
-    notes,
-    outcome_in_words,
     verdict_in_words,
 )
 
@@ -38,17 +34,8 @@ def print_result(job: Job, result: Result, written: Sequence[Path | str | None])
     print_line(
         "Verdict:", verdict_in_words(result), "green" if result.verdict == GOOD else "yellow"
     )
-    print_line("Outcome:", outcome_in_words(result))
-    said = {
-        "Merged:": frames_in_words,
-        "Found:": found_blurs,
-        "Network:": networks_in_words,
-        "Noted:": notes,
-    }
-    said["Checked:"] = checks_in_words
-    for label, in_words in said.items():
-        for text in in_words(result):
-            print_line(label, text)
+    for label, text in account(result):
+        print_line(label, text)
     first, *others = map(str, (*written, *kernel_files(result)))
     print_verbatim("Wrote:", "standard output" if job.is_piped else first)
     for page in (each for each in others if each.endswith(".html")):
@@ -117,9 +104,9 @@ def _choices(result: Result) -> str:
     error = f", PSF error {result.psf_error:g}" if result.psf_error else ""
     kind = "volume" if result.is_volume else "plane"
     plane = f" for the middle {kind}" * (len(result.planes) > 1)
-    steps = f"{result.iterations} iteration{'s' * (result.iterations > 1)}"
+    steps = f"{result.iterations} iterations of" if result.iterations > 1 else "solver"
     return (
-        f"smoothing lambda {weights}, {steps} of {result.solver}{plane}; "
+        f"smoothing lambda {weights}, {steps} {result.solver}{plane}; "
         f"{noise_in_words(result)} noise, sigma {listed(result.sigma, '.4g')} "
         f"({result.sigma_source}){photons}{error}; "
         f"{result.seconds:.1f} s"

@@ -17,7 +17,7 @@ from gsure_cli.operators.named_psf import (
     NamedPsf,
 )
 from gsure_cli.operators.shapes import FAMILIES
-from gsure_cli.options.restoration import UNKNOWN_REDUCTION
+from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.result import DOUBTFUL, GOOD, NOT_RESTORED, RESTORED, UNCHANGED, Result
 from gsure_cli.runtime.arrays import describe_size
 from gsure_cli.solvers import UNROLLED
@@ -37,15 +37,38 @@ _OF_FRAMES = {
     SEEING: "the blur of the air and the telescope",
 }
 _OUTCOMES = {
-    RESTORED: "restored",
     UNCHANGED: "unchanged, since nothing was needed",
     NOT_RESTORED: "not restored, and still blurred",
 }
 _NETWORKS = {UNROLLED: "unrolled solver"}
 
 
+def account(result: Result) -> list[tuple[str, str]]:
+    """What was done and found, as lines with their labels."""
+    said = {
+        "Outcome:": [outcome_in_words(result)],
+        "Merged:": frames_in_words(result),
+        "Found:": found_blurs(result),
+        "Network:": networks_in_words(result),
+        "Noted:": notes(result),
+        "Checked:": checks_in_words(result),
+    }
+    return [(label, text) for label, texts in said.items() for text in texts]
+
+
 def outcome_in_words(result: Result) -> str:
-    return _OUTCOMES[result.outcome]
+    """With what was done."""
+    if result.outcome != RESTORED:
+        return _OUTCOMES[result.outcome]
+    is_blurred = result.psf["kind"] not in (NO_PSF, SHARP.kind, UNKNOWN_REDUCTION)
+    is_enlarged = result.scale > 1
+    steps = {
+        "merging": bool(result.frames),
+        f"enlarging {result.scale:.3g} times": is_enlarged,
+        "deblurring": is_blurred and not is_enlarged,
+        "denoising": result.psf["kind"] == NO_PSF and not is_enlarged,
+    }
+    return f"restored, by {' and '.join(name for name, is_done in steps.items() if is_done)}"
 
 
 def frames_in_words(result: Result) -> list[str]:

@@ -29,8 +29,13 @@ def heading(text: str, address: str | None = None) -> str:
     return f"<h2>{shown}</h2>"
 
 
+def section(title: str, piece: str) -> str:
+    """Nothing, if the piece is empty."""
+    return piece and heading(title) + piece
+
+
 def note(text: str) -> str:
-    return f'<p class="note">{escape(text)}</p>'
+    return text and f'<p class="note">{escape(text)}</p>'
 
 
 def verdict(text: str, findings: Sequence[str], *, is_doubtful: bool = False) -> str:

@@ -7,7 +7,6 @@ from gsure_cli.image.transfer_curve import Srgb
 from gsure_cli.image.units import MAD_PER_SIGMA
 from gsure_cli.operators.kernel import narrowed, place
 from gsure_cli.operators.named_psf import VARYING
-from gsure_cli.operators.noise_spectrum import NoiseSpectrum
 from gsure_cli.operators.resizing import from_nearest
 from gsure_cli.operators.rolling import Poses
 from gsure_cli.options.geometry import whole_scale
@@ -15,44 +14,16 @@ from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.pipeline.result import GOOD, Result
 from gsure_cli.pipeline.wording import (
-    checks_in_words,
-    found_blurs,
-    frames_in_words,
-    listed,
-    networks_in_words,
-    notes,
-    outcome_in_words,
-    psf_name,
+    account,
     verdict_in_words,
 )
 from gsure_cli.report import html, plots, views
+from gsure_cli.report.facts import fact_rows
 from gsure_cli.report.figures import house_style
 from gsure_cli.report.pictures import Viewer, findings_map, heat_map
 from gsure_cli.report.views import side_by_side
 from gsure_cli.runtime.arrays import Array, Shape
 
-# For each key of the log: its name here, and what it means.
-_FACTS = {
-    "scene": ("Scene", "The kind of picture, which decides what is assumed of it."),
-    "psf": ("PSF", "The point spread function: what the blur makes of one point."),
-    "psf_error": ("PSF error", "How far the PSF was doubted. At 0 it was taken for exact."),
-    "linear": ("Linear light", "Whether the photo's tone curve was undone first."),
-    "sigma": ("Noise, σ", "Its standard deviation, in the file's values."),
-    "noise_spectrum": (
-        "Noise spectrum",
-        "Its strength from coarse to fine, as multiples of σ. White noise has 1 throughout.",
-    ),
-    "gain": ("Gain", "The file's counts for each photon."),
-    "solver": ("Solver", "The algorithm that restored the image."),
-    "lambda": ("Smoothing, λ", "More gives a calmer picture, and less a sharper, noisier one."),
-    "iterations": ("Iterations", "The steps that the solver took."),
-    "strength": ("Strength", "Your own correction: above 1 is sharper than the tuned result."),
-    "criterion": ("Criterion", "What λ and the iterations were judged by."),
-    "strategy": ("Strategy", "How they were searched."),
-    "isnr_db": ("True ISNR", "The gain over the input, in decibels. 3 halves the squared error."),
-    "psnr_db": ("True PSNR", "Nearness to the reference, in decibels."),
-    "seconds": ("Seconds", ""),
-}
 _PSF = "The PSF. This is what one point of the scene looks like in the input."
 _PATHS = "The PSF. The camera rolled, so it differs between the corners, the sides and the middle."
 _FRAMES = (
@@ -78,8 +49,9 @@ def render_run(
     places, psf_view, scale = result.places, kernel, whole_scale(result.scale)
     # The residual needs the model that the result was made by.
     is_blind = result.learned and result.psf["kind"] in (VARYING, UNKNOWN_REDUCTION)
-    has_model = scale == result.scale and not (is_blind or result.poses)
-    places = {} if result.frames else places
+    is_changed = bool(result.iterations or result.learned or result.frames)
+    has_model = is_changed and scale == result.scale and not (is_blind or result.poses)
+    places = places if is_changed and not result.frames else {}
     if scale != result.scale:
         before, scale = from_nearest(before, after.shape[1:]), 1
         places = {code: from_nearest(where, after.shape[1:]) for code, where in places.items()}
@@ -120,39 +92,20 @@ def render_run(
             figures[_RESIDUAL] = _residual_map(
                 viewer.window(before, is_input=True) - predicted, places
             )
-    log = result.to_log() | {
-        "psf": psf_name(result.psf),
-        "sigma": f"{_text(result.sigma)} ({result.sigma_source})",
-        "noise_spectrum": _spectrum_text(result.noise_spectrum),
-    }
-    facts = [
-        (name, _text(log[key]), text)
-        for key, (name, text) in _FACTS.items()
-        if log[key] is not None
-    ]
-    findings = [
-        outcome_in_words(result),
-        *(f"merged {each}, which is shown as before" for each in frames_in_words(result)),
-        *(f"found {blur}" for blur in found_blurs(result)),
-        *networks_in_words(result),
-        *notes(result),
-        *checks_in_words(result),
-        *result.warnings,
-    ]
+    findings = [*map(" ".join, account(result)), *(f"Warning: {e}" for e in result.warnings)]
     cover, shown = viewer.encoded(before, [after])
+    detail = html.image(sheet, "Before and after, with a zoomed crop") if is_changed else ""
+    cropped = "These figures show only the middle of the image." * viewer.is_cropped
+    remarks = f"{views.NOTE} " * result.is_volume + "Before is one frame. " * bool(result.frames)
     pieces = (
         html.verdict(
             f"Verdict: {verdict_in_words(result)}", findings, is_doubtful=result.verdict != GOOD
         ),
         html.slider(cover, {"after": shown}),
-        html.note(f"{views.NOTE} " * result.is_volume + viewer.remarks(shown)),
-        html.heading("What was chosen"),
-        html.facts(facts),
-        html.heading("Checks"),
-        html.figures(figures),
-        html.note("These figures show only the middle of the image." * viewer.is_cropped),
-        html.heading("Detail"),
-        html.image(sheet, "Before and after, with a zoomed crop"),
+        html.note(remarks + viewer.remarks(shown)),
+        html.section("Detail", detail),
+        html.section("Checks", html.figures(figures) + html.note(cropped) if figures else ""),
+        html.section("What was chosen", html.facts(fact_rows(result))),
     )
     return html.page(f"gsure: {name}", pieces), viewer.previews(list(screens.values()))
 
@@ -162,16 +115,6 @@ def _paths(poses: Poses, size: Shape) -> Array:
     paths = poses.paths(offsets, poses.shape_within(size))
     paths /= paths.max(axis=(1, 2), keepdims=True)
     return np.block([list(row) for row in np.split(paths, 3)])
-
-
-def _spectrum_text(amplitudes: list[float] | None) -> str:
-    if amplitudes is None:
-        return "white"
-    spectrum = NoiseSpectrum.of(amplitudes)
-    luminance, chroma = (
-        listed(list(each), ".2g") for each in (spectrum.luminance, spectrum.chroma)
-    )
-    return luminance if luminance == chroma else f"luminance {luminance}; chroma {chroma}"
 
 
 def _residual_map(residuals: Array, places: dict[str, Array]) -> bytes:
@@ -191,15 +134,3 @@ def _blurred(
         return observe(after, kernel, boundary)
     curve = Srgb(white)
     return curve.from_light(observe(curve.to_light(after), kernel, boundary))
-
-
-def _text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list):
-        return (
-            ", ".join(map(_text, value))
-            if len(value) <= 3
-            else f"{_text(value[0])} to {_text(value[-1])}"
-        )
-    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -73,6 +73,19 @@ def test_report_shows_one_run(gsure, command, page):
     assert "non-finite" in page.text
 
 
+def test_a_report_leaves_out_what_does_not_apply(gsure):
+    Image.fromarray(photograph((150, 170)).round().astype("u1")).save("a.png")
+    gsure("deblur a.png --report sharp.html")
+    gsure("denoise a.png --solver dct --report denoised.html -o b.png")
+    sharp, denoised = Page("sharp.html").text, Page("denoised.html").text
+    assert "Outcome: unchanged" in sharp
+    assert [e for e in ("Iterations", "Solver", "Checks", "Detail", "PSF") if e in sharp] == []
+    assert "Outcome: restored, by denoising" in denoised
+    assert [each in denoised for each in ("Solver", "Detail", "PSF error", "Strength")] == [
+        *(True, True, False, False)
+    ]
+
+
 def compared(gsure, *words):
     rows = json.loads(gsure("compare", *words, "--solver dct --json -o out").stdout)["rows"]
     assert Path("out/index.html").read_text(encoding="utf-8").count('<tr class="best">') == 1

@@ -39,7 +39,7 @@ def test_the_summary_leads_with_the_verdict_the_blur_and_the_picture(gsure):
         line for line in lines if not line.startswith(("a.npy:", "Compil"))
     )
     assert (verdict[:13], found[:14], wrote) == ("Verdict: good", "Found: defocus", "Wrote: b.npy")
-    assert outcome == "Outcome: restored"
+    assert outcome == "Outcome: restored, by deblurring"
 
 
 def heard(image, **values):
