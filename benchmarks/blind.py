@@ -12,9 +12,9 @@ from benchmarks.common import (
     kernel,
     open_observation,
     periodic_observation,
-    print_table,
 )
 from benchmarks.scenes import outdoor
+from benchmarks.tables import publish
 from gsure_cli.operators.named_psf import parse_psf
 
 BLURS = {
@@ -64,8 +64,8 @@ def blind(data):
         cells = [f"{np.median(column):.2f} / {column.max():.2f}" for column in figures]
         rows.append([family + (", JPEG 85" if quality else ""), *cells, round(right.mean())])
     header = ["Family", "Size error (%)", "Angle error (°)", "Loss (dB)", "`auto` right (%)"]
-    print_table("Unknown blur: median / worst", header, rows)
+    publish("Unknown blur: median / worst", header, rows)
 
     errors = each(_upscaling_case, product(scenes, ("gaussian:1.6", "gaussian:2.5")))
     row = [np.median(errors), max(errors)]
-    print_table("Unknown Gaussian at 2×: size error (%)", ["Median", "Worst"], [row])
+    publish("Unknown Gaussian at 2×: size error (%)", ["Median", "Worst"], [row])

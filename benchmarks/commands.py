@@ -15,12 +15,13 @@ from PIL import Image
 from scipy import signal
 from skimage import data as samples
 
-from benchmarks.common import add_noise, kernel, periodic_observation, print_table, seconds
+from benchmarks.common import add_noise, kernel, periodic_observation, seconds
 from benchmarks.shake_paths import random_path
 from benchmarks.stacks import VOXEL, random_stack
+from benchmarks.tables import publish
 from gsure_cli.operators.microscope import Optics, draw
 
-ROOT, LAST_RELEASE = Path(__file__).parents[1], "252803f"
+ROOT, LAST_RELEASE = Path(__file__).parents[1], "d5b208b"
 _CLIPPED_SHARE = 0.005
 # Rows, columns, and how often each version runs.
 _PHOTOS = {
@@ -86,7 +87,7 @@ def photos(folder):
         (now, peak), (then, _) = np.median(runs[-repeats:], axis=0)
         rows.append([name, now, then, then / now, peak])
     header = ["Size", "Seconds", "Last release", "Ratio", "Peak (GiB)"]
-    print_table("8-bit colour photos, PSF given", header, rows)
+    publish("8-bit colour photos, PSF given", header, rows)
 
 
 def starting(folder):
@@ -96,7 +97,7 @@ def starting(folder):
         ["`gsure --help`", seconds(partial(gsure, "--help"), 5)],
         ["First run, compiling", run()[0]],
     ]
-    print_table("Starting", ["Command", "Seconds"], rows)
+    publish("Starting", ["Command", "Seconds"], rows)
 
 
 def shake(folder):
@@ -110,7 +111,7 @@ def shake(folder):
         gsure("deblur", photo, "--psf", folder / "path.npy")[0],
     )
     header = ["Nothing given (s)", "Kernel given (s)", "Ratio"]
-    print_table("12 MP with a 61-pixel path", header, [[blind, given, blind / given]])
+    publish("12 MP with a 61-pixel path", header, [[blind, given, blind / given]])
 
 
 def stacks(folder):
@@ -132,4 +133,4 @@ def stacks(folder):
             peer = partial(diplib.RichardsonLucy, *pair, nIterations=_PEER_STEPS)
             rows[0][-1] = seconds(peer, 1, warm=False)
     header = ["Size", "Seconds", "Peak (GiB)", f"DIPlib, {_PEER_STEPS} padded steps (s)"]
-    print_table("16-bit stacks", header, rows)
+    publish("16-bit stacks", header, rows)

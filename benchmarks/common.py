@@ -86,11 +86,3 @@ def each(function, cases):
 def _on_one_thread(function, case):
     with limit_threads(1):
         return function(*case)
-
-
-def print_table(title, header, rows):
-    """As Markdown, ready for the docs."""
-    print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)

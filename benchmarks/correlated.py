@@ -14,10 +14,10 @@ from benchmarks.common import (
     each,
     kernel,
     open_observation,
-    print_table,
     read_image,
 )
 from benchmarks.shake_paths import shaken
+from benchmarks.tables import publish
 
 _BLURS = ("gaussian:1.2", "disk:3", "motion:13,60")
 _GREEN = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
@@ -61,7 +61,7 @@ def correlated(data):
     scenes = [classic(data, name)[-256:, -256:] for name in names]
     gains = [each(_grey_case, product(scenes, _BLURS, [spoiler])) for spoiler in SPOILERS]
     rows = [[name, np.mean(row), min(row)] for name, row in zip(SPOILERS, gains, strict=True)]
-    print_table("Correlated noise on grey images: gain (dB)", ["Noise", "Mean", "worst"], rows)
+    publish("Correlated noise on grey images: gain (dB)", ["Noise", "Mean", "worst"], rows)
 
 
 def _risk_case(data, number, kind):
@@ -89,7 +89,7 @@ def risk(data):
         counted = f"{bounded.sum():.0f} of {len(bounded)}"
         rows.append([kind, gains.mean(), gains.min(), losses.mean(), losses.max(), counted])
     header = ["Noise", "Gain", "worst", "Loss to oracle", "worst", "λ at a bound"]
-    print_table("Correlated noise on colour scenes, PSF given (dB)", header, rows)
+    publish("Correlated noise on colour scenes, PSF given (dB)", header, rows)
 
 
 def _clean_case(data, number):
@@ -101,4 +101,4 @@ def _clean_case(data, number):
 def denoising(data):
     kept = each(_clean_case, product([data], REPORTED))
     row = [len(kept), float(np.median(kept)), min(kept)]
-    print_table("Clean pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])
+    publish("Clean pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])

@@ -5,8 +5,9 @@ from itertools import product
 import numpy as np
 
 import gsure_cli
-from benchmarks.common import each, gain_db, print_table
+from benchmarks.common import each, gain_db
 from benchmarks.random_cases import FLAWS, random_case
+from benchmarks.tables import publish
 
 _DEFECTS = {"bad_pixels", "border", "overlay", "unblurred", "banding"}
 # No constant was fitted on these.
@@ -42,4 +43,4 @@ def defects(_):
         counts = these.sum(), found[these].sum(), doubted[these].sum(), (good < -0.5).sum()
         rows.append([name, *map(int, counts), gains[these].mean(), good.min(initial=np.inf)])
     header = ["Flaw", "Cases", "Defect named", "Doubted", "Harmed, yet good", "Mean", "Worst good"]
-    print_table("Random cases: gain (dB)", header, rows)
+    publish("Random cases: gain (dB)", header, rows)

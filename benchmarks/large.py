@@ -7,8 +7,9 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.commands import gsure
-from benchmarks.common import gain_db, print_table
+from benchmarks.common import gain_db
 from benchmarks.stacks import VOXEL, random_stack
+from benchmarks.tables import publish
 from gsure_cli.jobs.plan import plan_jobs
 from gsure_cli.jobs.restore import restore_file
 from gsure_cli.operators.microscope import Optics, draw
@@ -23,45 +24,31 @@ _OPTICS = {
 _QUICK = ("--iterations", "1", "--memory", "800M")
 
 
-def _stack(folder, shape):
-    """The arguments that restore a 16-bit stack of mirrored nuclei."""
+def _stack(folder, shape, filled=None):
+    """The arguments that restore a 16-bit stack of mirrored nuclei, blank past `filled`."""
     psf = draw(_OPTICS["Widefield"], VOXEL, (11, 16, 16)).astype("f4")
     tile = random_stack("nuclei", psf, 500, 0, (64, 128, 128)).image.astype("u2")
-    np.save(folder / "psf.npy", psf)
-    stack = np.lib.format.open_memmap(folder / "stack.npy", "w+", np.uint16, shape)
-    for number, plane in zip(
-        np.pad(np.arange(64), (0, shape[0]), "symmetric"), stack, strict=False
-    ):
-        plane[...] = np.pad(tile[number], [(0, n - 128) for n in shape[1:]], "symmetric")
+    np.save(kernel := folder / "psf.npy", psf)
+    stack = np.lib.format.open_memmap(source := folder / "stack.npy", "w+", np.uint16, shape)
+    planes, rows, columns = filled or shape
+    for place, number in enumerate(np.pad(np.arange(64), (0, planes), "symmetric")[:planes]):
+        spare = [(0, rows - 128), (0, columns - 128)]
+        stack[place, :rows, :columns] = np.pad(tile[number], spare, "symmetric")
     stack.flush()
-    return (
-        "deblur",
-        folder / "stack.npy",
-        "--psf",
-        folder / "psf.npy",
-        "-o",
-        folder / "out.zarr",
-        *_QUICK,
-    )
+    return "deblur", source, "--psf", kernel, "-o", folder / "out.zarr", *_QUICK
 
 
 def memory(folder):
-    gsure(*_stack(folder, (64, 128, 128)))
-    rows = []
-    for shape in ((64, 512, 512), (160, 1024, 1024)):
-        seconds, peak = gsure(*_stack(folder, shape))
-        voxels = np.prod(shape) / 1e6
-        rows.append(
-            [
-                f"{shape[0]}×{shape[1]}²",
-                round(4 * voxels),
-                round(peak * 2**30 / 1e6),
-                round(seconds),
-                seconds / voxels,
-            ]
-        )
+    """Each is a first run, since the compiler takes memory too."""
+    rows, small = [], (64, 512, 512)
+    for shape, filled in ((small, None), ((160, 1024, 1024), None), ((192, 2048, 2048), small)):
+        cache = str(folder / f"cache{len(rows)}")
+        seconds, peak = gsure(*_stack(folder, shape, filled), NUMBA_CACHE_DIR=cache)
+        voxels, name = np.prod(shape) / 1e6, f"{shape[0]}×{shape[1]}²"
+        figures = round(4 * voxels), round(peak * 2**30 / 1e6), round(seconds), seconds / voxels
+        rows.append([name + ", mostly blank" * bool(filled), *figures])
     header = ["Size", "Result (MB)", "Peak (MB)", "Seconds", "µs a voxel"]
-    print_table("By region, under `--memory 800M`", header, rows)
+    publish("Memory by region", header, rows)
 
 
 def workers(folder):
@@ -73,7 +60,7 @@ def workers(folder):
         with LocalCluster(n_workers=count, **settings) as cluster:
             seconds.append(gsure(*command, "--scheduler", cluster.scheduler_address)[0])
     header = ["One worker (s)", "Two (s)", "Ratio"]
-    print_table("64×512×768 on local workers", header, [[*seconds, seconds[0] / seconds[1]]])
+    publish("Local workers", header, [[*seconds, seconds[0] / seconds[1]]])
 
 
 def accuracy(_):
@@ -92,4 +79,4 @@ def accuracy(_):
                     restore_file(plan_jobs("deblur", [source], flags)[0], ignore)
                 gains.append(gain_db(stack.image, np.load(flags["output"]), stack.truth))
         rows.append([name, *gains])
-    print_table("96×144², whole and in tiles: gain (dB)", ["PSF", "Whole", "Tiled"], rows)
+    publish("Whole and in tiles", ["PSF", "Whole", "Tiled"], rows)

@@ -8,10 +8,10 @@ from scipy.io import loadmat
 import gsure_cli
 from benchmarks.common import (
     each,
-    print_table,
 )
 from benchmarks.peers import padded_richardson_lucy
 from benchmarks.shake_paths import shifted_psnr
+from benchmarks.tables import publish
 
 
 def aligned_psnr(image, truth, reach=5):
@@ -42,4 +42,4 @@ def levin(data):
         "Untreated",
     ]
     rows = [["Mean", *np.mean(figures, axis=0)], ["Worst", *np.min(figures, axis=0)]]
-    print_table("16 real captures: PSNR (dB)", header, rows)
+    publish("16 real captures: PSNR (dB)", header, rows)

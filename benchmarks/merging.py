@@ -14,8 +14,9 @@ from skimage import data as samples
 import gsure_cli
 from benchmarks import bursts
 from benchmarks.commands import gsure, tiled
-from benchmarks.common import REPORTED, each, print_table, read_image
+from benchmarks.common import REPORTED, each, read_image
 from benchmarks.photos import aligned_error
+from benchmarks.tables import publish
 
 _KINDS = {
     "8 noisy frames, with a moving ball": (bursts.noisy, 1),
@@ -45,7 +46,7 @@ def quality(data):
     for name in _KINDS:
         gains = each(_simulated, [(data, name, number) for number in _SCENES])
         rows.append([name, np.mean(gains), min(gains)])
-    print_table("Merging, in dB over the sharpest frame", ["Frames", "Mean", "Worst"], rows)
+    publish("Merging, in dB over the sharpest frame", ["Frames", "Mean", "Worst"], rows)
 
     def psnr(image, truth):
         return 10 * np.log10(255**2 / aligned_error(image, truth))
@@ -65,7 +66,7 @@ def quality(data):
     enlarged = gsure_cli.merge(frames, 4, base=7, psf="gaussian:1.6", phase="corner").image
     images = enlarged, read_image(calendar / "peer_duf.png")
     rows.append(["A video, enlarged 4 times", *(psnr(image, truth) for image in images)])
-    print_table("Merging real frames, as PSNR", ["Frames", "gsure", "Published"], rows)
+    publish("Merging real frames, as PSNR", ["Frames", "gsure", "Published"], rows)
 
 
 def _peer(paths, folder):
@@ -113,4 +114,4 @@ def speed(folder):
             file.write_frame(noisy(scene[top : top + 480, left : left + 640]), pixel_format="gray")
     rows.append(["2,000 grey frames of 640×480", *run(video, "--psf", "sharp"), "", "", ""])
     header = ["Frames", "Their sum (s)", "Peak (GiB)", "Hugin (s)", "Restored (s)", "Peak (GiB)"]
-    print_table("Merging", header, rows)
+    publish("Merging", header, rows)

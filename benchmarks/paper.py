@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import classic, each, kernel, periodic_observation, print_table
+from benchmarks.common import classic, each, kernel, periodic_observation
+from benchmarks.tables import publish
 from gsure_cli.files.inputs import read_inputs
 from gsure_cli.image.raster import Raster
 from gsure_cli.options.restoration import Options
@@ -74,7 +75,7 @@ def published_table(title, truth, problem, published, **pinned):
         ]
         for name, rows in found.items()
     ]
-    print_table(title, ["Criterion", "Paper", "ISNR (dB)", "λ", "K"], rows)
+    publish(title, ["Criterion", "Paper", "ISNR (dB)", "λ", "K"], rows)
 
 
 def figure_table(cameraman):
@@ -91,7 +92,7 @@ def figure_table(cameraman):
         found = run(cameraman, problem, {"criterion": CRITERIA}, draws=2, **pinned)
         fixed = " ".join(f"{name} {value}" for name, value in pinned.items())
         rows.append([problem, fixed, *(mean(found[name], "isnr_db") for name in CRITERIA)])
-    print_table("The paper's figures: Cameraman, ISNR (dB)", ["Problem", "Fixed", *CRITERIA], rows)
+    publish("The paper's figures: Cameraman, ISNR (dB)", ["Problem", "Fixed", *CRITERIA], rows)
 
 
 def strategy_table(data):
@@ -106,7 +107,7 @@ def strategy_table(data):
             )
         lanczos = mean(found["lanczos"], "isnr_db") if "lanczos" in found else ""
         rows.append([image.title(), problem, *cells, lanczos])
-    print_table("λ and K both tuned: ISNR (dB)", ["Image", "Problem", *strategies, "Lanczos"], rows)
+    publish("λ and K both tuned: ISNR (dB)", ["Image", "Problem", *strategies, "Lanczos"], rows)
 
 
 def main(data):

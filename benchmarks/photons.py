@@ -14,9 +14,9 @@ from benchmarks.common import (
     gain_db,
     kernel,
     open_observation,
-    print_table,
 )
 from benchmarks.scenes import star_field, varied
+from benchmarks.tables import publish
 from gsure_cli.image.transfer_curve import Srgb
 
 GAIN, READ_NOISE = 2.0, 1.0
@@ -88,15 +88,13 @@ def poisson(data):
         "Best Richardson-Lucy",
         "Error in gain (%)",
     ]
-    print_table(
+    publish(
         "Photon noise, gain estimated: ISNR (dB)",
         header,
         [*rows, ["Mean", "", *figures.mean((0, 1, 2))]],
     )
     header = ["Peak", "Restored: mean", "deviation", "Raw data: mean", "deviation"]
-    print_table(
-        "Error in the flux of isolated stars (%)", header, each(_flux_errors, [(30,), (300,)])
-    )
+    publish("Error in the flux of isolated stars (%)", header, each(_flux_errors, [(30,), (300,)]))
 
 
 def night_scene(data):
@@ -137,7 +135,7 @@ def clipping(data):
         each(_clipping_case, product(scenes.values(), ("motion:15,30", "disk:3"))), (3, 2, -1)
     )
     rows = [[name, *row] for name, row in zip(scenes, figures.mean(1), strict=True)]
-    print_table(
+    publish(
         "Saturation: ISNR (dB)", ["Scene", "Saturated (%)", "Default", "`--saturation off`"], rows
     )
 
@@ -151,4 +149,4 @@ def clipping(data):
     rows = [
         [name, *row] for name, row in zip(("light", "sRGB values"), figures.mean(1), strict=True)
     ]
-    print_table("Linear light: ISNR (dB)", ["The blur acted on", "`--linear`", "Default"], rows)
+    publish("Linear light: ISNR (dB)", ["The blur acted on", "`--linear`", "Default"], rows)

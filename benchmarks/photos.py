@@ -14,11 +14,11 @@ from benchmarks.common import (
     each,
     gain_db,
     kernel,
-    print_table,
     read_image,
 )
 from benchmarks.scenes import LUMA
 from benchmarks.shake_paths import random_path
+from benchmarks.tables import publish
 from gsure_cli.image.transfer_curve import Srgb
 
 _FILTERS = [Image.Resampling[name] for name in ("BOX", "BILINEAR", "BICUBIC", "LANCZOS")]
@@ -49,7 +49,7 @@ def _print_outcomes(title, outcomes):
         "Verdict right",
         "Worse, yet good",
     ]
-    print_table(title, header, rows)
+    publish(title, header, rows)
 
 
 def _scene(data, number):
@@ -97,7 +97,7 @@ def bicubic(data):
         for (name, paths), scale in product(sets.items(), (2, 4))
     ]
     header = ["Images", "Lanczos", "gsure"]
-    print_table("Bicubic reductions, PSF given: PSNR of the luminance (dB)", header, rows)
+    publish("Bicubic reductions, PSF given: PSNR of the luminance (dB)", header, rows)
 
 
 def aligned_error(image, truth):
@@ -179,7 +179,7 @@ def solvers(data):
         [blur, *np.mean(each(_solvers_case, product([data], range(8), [blur])), axis=0)]
         for blur in ("shake", "defocus", "noisy")
     ]
-    print_table("Photos, PSF given: gain (dB)", ["Pictures", "`nonlocal`", "`unrolled`"], rows)
+    publish("Photos, PSF given: gain (dB)", ["Pictures", "`nonlocal`", "`unrolled`"], rows)
 
 
 def simulated(data):
@@ -200,4 +200,4 @@ def varying(data):
     _pairs(data, dict.fromkeys(_BLURRED_PAIRS, "varying"))
     kept = each(_scene_case, product([data], REPORTED))
     row = [len(kept), float(np.median(kept)), min(kept)]
-    print_table("Ordinary pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])
+    publish("Ordinary pictures: PSNR against themselves", ["Scenes", "Median", "worst"], [row])

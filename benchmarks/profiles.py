@@ -15,11 +15,11 @@ from benchmarks.common import (
     kernel,
     open_observation,
     periodic_observation,
-    print_table,
     seconds,
 )
 from benchmarks.shake_paths import random_path, shaken
 from benchmarks.stacks import VOXEL, random_stack
+from benchmarks.tables import publish
 from gsure_cli.frames.low_rank import shrink_groups
 from gsure_cli.frames.matching import Patches, match_patches
 from gsure_cli.operators.fourier import Fourier
@@ -74,7 +74,7 @@ def where_time_goes(_):
         ),
     }
     rows = [[name, *_shares(call)] for name, call in cases.items()]
-    print_table(
+    publish(
         "Where the time goes (%)",
         ["Case", "Seconds", *_PARTS.values(), "NumPy, SciPy, Python"],
         rows,
@@ -104,4 +104,4 @@ def floors(_):
         rates = [
             [name, round(flops / seconds(call, 9) / 1e9)] for name, (call, flops) in work.items()
         ]
-    print_table("Arithmetic on one thread", ["Kernel", "GFLOP/s"], rates)
+    publish("Arithmetic on one thread", ["Kernel", "GFLOP/s"], rates)

@@ -7,9 +7,10 @@ from PIL import Image, ImageDraw
 from skimage import data as samples
 
 import gsure_cli
-from benchmarks.common import add_noise, as_jpeg, each, lettering, print_table, read_image
+from benchmarks.common import add_noise, as_jpeg, each, lettering, read_image
 from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
 from benchmarks.sharp_pictures import sharp_pictures
+from benchmarks.tables import publish
 
 SHEETS = Path("out/sheets")
 
@@ -27,7 +28,7 @@ def koehler(data):
     gains = ours - inputs
     header = ["Nothing given", "Untreated", "Least gain", "Greatest gain"]
     row = [ours.mean(), inputs.mean(), gains.min(), gains.max()]
-    print_table(f"{len(paths)} Köhler shots: mean PSNR (dB)", header, [row])
+    publish(f"{len(paths)} Köhler shots: mean PSNR (dB)", header, [row])
 
 
 def _sheet_case(path):
@@ -55,7 +56,7 @@ def real_photos(data):
     paths = sorted(path for folder in ("shaken", "photos") for path in (data / folder).iterdir())
     cases = [(path,) for path in paths if not path.stem.endswith(("_peer", "_kernel"))]
     header = ["Photo", "Blur found", "Kernel", "PSF error", "Linear light"]
-    print_table(f"Real photos: see the sheets in {SHEETS}", header, each(_sheet_case, cases))
+    publish(f"Real photos: see the sheets in {SHEETS}", header, each(_sheet_case, cases))
 
 
 def _sharp_case(picture):
@@ -66,9 +67,7 @@ def _sharp_case(picture):
 def sharp(data):
     pictures = sharp_pictures(data)
     named, kept = np.sum(each(_sharp_case, [(image,) for image in pictures.values()]), axis=0)
-    print_table(
-        "Sharp pictures", ["All", "Called sharp", "Unchanged"], [[len(pictures), named, kept]]
-    )
+    publish("Sharp pictures", ["All", "Called sharp", "Unchanged"], [[len(pictures), named, kept]])
 
 
 def _simulated_case(kind, scene, length, seed):
@@ -97,4 +96,4 @@ def simulated(data):
             [kind, found.mean(), found.min(), known.mean(), f"{linear.sum():.0f} of {len(cases)}"]
         )
     header = ["Case", "Nothing given", "worst", "True kernel", "Taken for linear"]
-    print_table("Random paths: gain (dB)", header, rows)
+    publish("Random paths: gain (dB)", header, rows)

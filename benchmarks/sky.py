@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 from scipy.spatial import KDTree
 
 import gsure_cli
-from benchmarks.common import each, print_table
+from benchmarks.common import each
 from benchmarks.sky_fields import (
     FLAWS,
     best_richardson_lucy,
@@ -21,6 +21,7 @@ from benchmarks.sky_fields import (
     random_field,
     star_grid,
 )
+from benchmarks.tables import publish
 
 # The constants were fitted on lower ones.
 _SEEDS = range(100, 124)
@@ -85,7 +86,7 @@ def flawed(_):
             [flaw, gains.mean(), gains.min(), fluxes.max(), *(int(e.sum()) for e in counts)]
         )
     header = ["Field", "Over Richardson-Lucy", "worst", "Flux error (%)", "False stars", "Doubted"]
-    print_table("Star fields with a flaw, six each (dB)", header, rows)
+    publish("Star fields with a flaw, six each (dB)", header, rows)
 
 
 def _real_case(path, noise):
@@ -100,16 +101,16 @@ def fields(data):
         figures = each(_real_case, product([data / f"astronomy/{name}.fits"], (1, 0.2)))
         rows.append([name, *np.ravel(figures)])
     header = ["Frame", "Richardson-Lucy, noisy", "Over it", "Richardson-Lucy, clean", "Over it"]
-    print_table("Real frames, blurred further: gain under an asinh stretch (dB)", header, rows)
+    publish("Real frames, blurred further: gain under an asinh stretch (dB)", header, rows)
 
 
 def sky(_):
     figures = np.array(each(_field_case, [(seed,) for seed in _SEEDS]))
     header = ["", "Richardson-Lucy", "Over it, PSF given", "Over it, nothing given"]
     rows = [["Mean", *figures.mean(0)[:3]], ["Worst", *figures.min(0)[:3]]]
-    print_table("Star fields: gain under an asinh stretch (dB)", header, rows)
+    publish("Star fields: gain under an asinh stretch (dB)", header, rows)
     counts = figures[:, 3:]
     rows = [[*map(round, counts.sum(0)), int(np.sum(counts[:, 1] < counts[:, 0]))]]
-    print_table("Stars found", ["In the input", "In the result", "Fields with fewer"], rows)
+    publish("Stars found", ["In the input", "In the result", "Fields with fewer"], rows)
     header = ["Signal to noise", "Bias of the flux (%)", "Median move (pixels)"]
-    print_table("Isolated stars", header, each(_grid_case, [(5,), (10,), (20,), (50,), (500,)]))
+    publish("Isolated stars", header, each(_grid_case, [(5,), (10,), (20,), (50,), (500,)]))

@@ -10,8 +10,9 @@ import numpy as np
 import tifffile
 from scipy import ndimage
 
-from benchmarks.common import each, kernel, print_table
+from benchmarks.common import each, kernel
 from benchmarks.stacks import SCENES, random_plane
+from benchmarks.tables import publish
 
 _PHOTONS, _SEEDS = (200, 2000), (1, 2)
 _OFFSET = 100
@@ -47,4 +48,4 @@ def specimens(_):
         pairs = (f"{a:.0f} → {b:.0f}" for a, b in zip(shares[::2], shares[1::2], strict=True))
         rows.append([scene, *pairs, gain, figures[:, -1].min()])
     header = ["Specimen", "Area (%)", "Number (%)", "Light (%)", "Gain (dB)", "worst"]
-    print_table("Specimens without metadata: from the input to the result", header, rows)
+    publish("Specimens without metadata: from the input to the result", header, rows)

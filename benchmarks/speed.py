@@ -10,9 +10,10 @@ from skimage.restoration import richardson_lucy
 
 import gsure_cli
 from benchmarks import commands, large, merging, profiles
-from benchmarks.common import add_noise, kernel, periodic_observation, print_table, seconds
+from benchmarks.common import add_noise, kernel, periodic_observation, seconds
 from benchmarks.peers import bm3d_deblur
 from benchmarks.plain_pcd import PlainSolver
+from benchmarks.tables import publish
 from gsure_cli.operators.blur import Blur
 from gsure_cli.operators.kernel import place
 from gsure_cli.solvers.base import SolverSettings
@@ -69,7 +70,7 @@ def warm_calls(_):
         ]
         fast, slow = np.median(turns[1:], axis=0)
         rows.append([name, f"{fast:.3g}", f"{slow:.3g}", f"{slow / fast:.1f}"])
-    print_table("Speed", ["Case", "Seconds", "Other", "Ratio"], rows)
+    publish("Speed", ["Case", "Seconds", "Other", "Ratio"], rows)
 
 
 SECTIONS = {

@@ -13,10 +13,10 @@ from benchmarks.common import (
     kernel,
     open_observation,
     periodic_observation,
-    print_table,
 )
 from benchmarks.peers import bm3d_deblur
 from benchmarks.scenes import varied
+from benchmarks.tables import publish
 
 IMAGES = ("cameraman", "house", "lena", "barbara")
 #: None stands for a blurred SNR of 40 dB.
@@ -54,7 +54,7 @@ def literature(data):
         [f"Mean, `{name}`", *gains[..., i].mean(0), gains[..., i].mean()]
         for i, name in enumerate(("nonlocal", "dct"))
     ]
-    print_table("The literature's 24 cases: ISNR (dB)", ["Image", *"123456", "Mean"], rows)
+    publish("The literature's 24 cases: ISNR (dB)", ["Image", *"123456", "Mean"], rows)
 
 
 def _tuning_case(scene, blur, sigma, seed):
@@ -95,7 +95,7 @@ def tuning(data):
         for i, name in parts
     ]
     header = ["Scene", "ISNR", "Loss to oracle", "worst", "Gain over fixed", "best"]
-    print_table(f"Tuning (dB); the best fixed λ is {WEIGHTS[best_fixed - 2]:.2f}", header, rows)
+    publish(f"Tuning (dB); the best fixed λ is {WEIGHTS[best_fixed - 2]:.2f}", header, rows)
 
 
 def _open_case(data, name, index):
@@ -115,4 +115,4 @@ def open_borders(data):
     figures = np.reshape(each(_open_case, product([data], IMAGES, range(6))), (4, 6, -1))
     rows = [[name.title(), *row.mean(0)] for name, row in zip(IMAGES, figures, strict=True)]
     header = ["Image", "σ estimated", "σ given", "`bm3d`, periodic, σ given", "Error in σ (%)"]
-    print_table("Open borders: ISNR (dB)", header, [*rows, ["Mean", *figures.mean((0, 1))]])
+    publish("Open borders: ISNR (dB)", header, [*rows, ["Mean", *figures.mean((0, 1))]])

@@ -6,8 +6,9 @@ import numpy as np
 from PIL import Image
 
 import gsure_cli
-from benchmarks.common import add_noise, each, gain_db, print_table
+from benchmarks.common import add_noise, each, gain_db
 from benchmarks.scenes import LUMA, outdoor
+from benchmarks.tables import publish
 
 FILTERS = {"area": Image.Resampling.BOX, "bicubic": Image.Resampling.BICUBIC}
 
@@ -44,4 +45,4 @@ def upscaling(data):
         [label, *(f(group[i]) for group in gains for f in (np.mean, np.min))] for i, label in labels
     ]
     header = ["Case", "Set5", "worst", "Outdoor", "worst"]
-    print_table("Upscaling, σ estimated: gain over Lanczos (dB)", header, rows)
+    publish("Upscaling, σ estimated: gain over Lanczos (dB)", header, rows)

@@ -6,8 +6,9 @@ import numpy as np
 import tifffile
 
 import gsure_cli
-from benchmarks.common import each, kernel, print_table
+from benchmarks.common import each, kernel
 from benchmarks.stacks import SCENES, VOXEL, random_plane, random_stack, richardson_lucy
+from benchmarks.tables import publish
 from gsure_cli.operators.microscope import Optics, draw
 
 _OPTICS = {
@@ -57,7 +58,7 @@ def simulated(_):
         "Over its 30th, worst",
         "Loss to oracle",
     ]
-    print_table("Volumes: gain (dB)", header, rows)
+    publish("Volumes: gain (dB)", header, rows)
 
 
 def _plane_case(scene, fwhm, photons):
@@ -74,7 +75,7 @@ def planes(_):
     figures = np.array(each(_plane_case, product(SCENES, (3, 8), _PHOTONS)))
     rows = [["Mean", *figures.mean(axis=0)], ["Worst", *figures.min(axis=0)]]
     header = ["", "Default", "`rl`", "`nonlocal`"]
-    print_table("Fluorescence planes: over the best Richardson-Lucy (dB)", header, rows)
+    publish("Fluorescence planes: over the best Richardson-Lucy (dB)", header, rows)
 
 
 def bars(data):
@@ -105,4 +106,4 @@ def bars(data):
         [name, f"{np.corrcoef(np.ravel(x), truth.ravel())[0, 1]:.3f}"]
         for name, x in results.items()
     ]
-    print_table("Hollow bars", ["Method", "Correlation with the truth"], rows)
+    publish("Hollow bars", ["Method", "Correlation with the truth"], rows)
