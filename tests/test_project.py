@@ -85,7 +85,8 @@ def test_links_lead_somewhere():
             assert target.exists(), f"{page.name}: {path}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [each.lower().replace(" ", "-") for each in headings], page.name
+                anchors = [re.sub(r"[^\w -]", "", e.lower()).replace(" ", "-") for e in headings]
+                assert anchor in anchors, page.name
 
 
 def test_the_python_example_runs(capsys):
