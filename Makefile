@@ -62,7 +62,7 @@ batch: $(patsubst $(IN)/%.png,out/%.png,$(wildcard $(IN)/*.png))
 out/%.png: $(IN)/%.png | $(INSTALLED)
 	$(GSURE) deblur $< --psf $(PSF) --threads 1 --quiet -o $@
 
-pictures: $(INSTALLED)
+pictures: $(PEERS)
 	PYTHONPATH=. $(BIN)/python docs/make_pictures.py
 
 samples: $(PEERS)

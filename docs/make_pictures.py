@@ -1,4 +1,4 @@
-"""Remake the README's pictures from the samples, by the commands that their labels name."""
+"""Remake the README's pictures, by the commands that their labels name."""
 
 import subprocess
 import sys
@@ -9,10 +9,10 @@ import numpy as np
 import tifffile
 from astropy.io import fits
 from PIL import Image, ImageDraw, ImageFont
-from scipy import ndimage
+from skimage import data
 
-from benchmarks.common import add_noise, as_jpeg, kernel, lettering
-from benchmarks.shake_paths import random_path
+from benchmarks.common import add_noise, kernel, lettering
+from benchmarks.shake_paths import from_light, night, random_path, shaken, to_light
 
 DOCS = Path(__file__).parent
 SAMPLES = DOCS.parent / "sample_images"
@@ -24,9 +24,9 @@ READERS = {
 }
 
 
-def restored(name, options="", verb="deblur"):
+def restored(name, options=""):
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-m", "gsure_cli", verb, SAMPLES / name, *options.split()]
+        command = [sys.executable, "-m", "gsure_cli", "deblur", SAMPLES / name, *options.split()]
         subprocess.run([*command, "-o", output := Path(scratch, Path(name).name)], check=True)
         return np.array(READERS[output.suffix](output), float)
 
@@ -46,22 +46,15 @@ def save(name, panels, zoom=1):
     sheet.save(DOCS / name, optimize=True)
 
 
-def before_and_after(image, options="", verb="deblur"):
+def photographed(light, psf):
+    """As a camera would store it, and restored from that."""
+    photo = add_noise(from_light(shaken(light, psf)[0]), 1.5, 0).round().clip(0, 255)
     with tempfile.TemporaryDirectory() as scratch:
-        Image.fromarray(pixels := image.round().clip(0, 255).astype(np.uint8)).save(
-            path := Path(scratch, "photo.png")
-        )
-        after = Image.fromarray(restored(path, options, verb).astype(np.uint8))
-    return Image.fromarray(pixels).resize(after.size, Image.Resampling.LANCZOS), after
+        (before := Image.fromarray(photo.astype(np.uint8))).save(path := Path(scratch, "photo.png"))
+        return before, Image.fromarray(restored(path).astype(np.uint8))
 
 
-def blurred(image, psf):
-    return add_noise(
-        ndimage.convolve(1.0 * image, psf.reshape(psf.shape + (1,) * (image.ndim - 2))), 1.5, 0
-    )
-
-
-def save_gallery(name, columns, side=240):
+def save_gallery(name, columns, side=280):
     """For each label, two pictures one above the other, and the corner of what is shown of them."""
     sheet = Image.new("RGB", (len(columns) * (side + GAP) - GAP, 2 * side + GAP + LABEL), "white")
     for index, (label, (pictures, (x, y))) in enumerate(columns.items()):
@@ -80,17 +73,13 @@ def projections(volume):
     return np.insert(views / np.quantile(views, 0.998), 2 * [volume.shape[1]], 1, axis=0)
 
 
-panels = {"Before": original("clock.png"), "After, with no options": restored("clock.png")}
-save("photo.png", {label: image[40:260, 60:360] / 255 for label, image in panels.items()})
-
-small = np.array(Image.open(SAMPLES / "camera.png").reduce(2), float)
 columns = {
-    "Camera shake": (before_and_after(blurred(original("cat.png"), random_path(21, 1))), (30, 0)),
-    "Defocus": (before_and_after(blurred(lettering(20), kernel("disk:5"))), (40, 40)),
-    "A small JPEG, enlarged": (
-        before_and_after(as_jpeg(small, 60), "--scale 2", "upscale"),
-        (8, 8),
+    "Camera shake": (photographed(to_light(1.0 * data.astronaut()), random_path(27, 1)), (70, 10)),
+    "Shake at night": (
+        photographed(4 * night(1.0 * data.rocket(), 0), random_path(25, 2)),
+        (160, 100),
     ),
+    "Missed focus": (photographed(to_light(1.0 * lettering(20)), kernel("disk:6")), (40, 40)),
 }
 save_gallery("gallery.jpg", columns)
 
