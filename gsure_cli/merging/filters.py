@@ -132,3 +132,9 @@ def thinned(values: Array, count: int = 20_000) -> Array:
     """About so many pixels, for statistics."""
     step = max(round(math.sqrt(values.shape[0] * values.shape[1] / count)), 1)
     return values[step // 2 :: step, step // 2 :: step]
+
+
+def as_bytes(plane: Real, like: Real) -> Array:
+    """With 8 bits, as OpenCV's matchers need it, over the range of `like`."""
+    low, high = like.min(), like.max()
+    return np.asarray((plane - low) * (255 / (high - low or 1)) + 0.5).clip(0, 255).astype(np.uint8)

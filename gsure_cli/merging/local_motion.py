@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsure_cli.merging.filters import cv2, expanded, grid, reduced, sampled, slopes, smoothed
+from gsure_cli.merging.filters import (
+    as_bytes,
+    cv2,
+    expanded,
+    grid,
+    reduced,
+    sampled,
+    slopes,
+    smoothed,
+)
 from gsure_cli.runtime.arrays import Real
 
 # The side of a block, in pixels.
@@ -89,10 +98,7 @@ def _variance(stiffness: Real, pulls: Real) -> float:
 
 def far_flow(reference: Real, plane: Real) -> Real:
     """By dense inverse search (Kroeger et al., 2016), which follows things and their outlines."""
-    low, span = reference.min(), np.ptp(reference) or 1
-    first, second = (
-        ((e - low) * (255 / span)).clip(0, 255).astype(np.uint8) for e in (reference, plane)
-    )
+    first, second = (as_bytes(each, reference) for each in (reference, plane))
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     search.setFinestScale(int(reference.size > 100_000))
     return np.asarray(search.calc(first, second, np.zeros((*first.shape, 2), np.float32)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from gsure_cli.merging.exposure import matched_exposure
 from gsure_cli.merging.filters import (
+    as_bytes,
     cv2,
     despeckled,
     grey,
@@ -112,7 +113,7 @@ class Registrar:
         self._small = self._copy(base)
         self._plane = self._prepared(self._small)
         self._size = self._plane.shape
-        self._bytes = _as_bytes(self._plane, self._plane)
+        self._bytes = as_bytes(self._plane, self._plane)
         spacing = max(np.sqrt(self._plane.size / _CORNERS) / 2, 3)
         corners = cv2.goodFeaturesToTrack(self._plane, _CORNERS, 0.002, spacing, blockSize=7)
         self._corners = np.zeros((0, 2), np.float32) if corners is None else corners.reshape(-1, 2)
@@ -175,7 +176,7 @@ class Registrar:
         if not len(starts):
             return None
         # Where the frame ends, it gets the base's pixels, so that its border draws no corner.
-        seen = np.where(inside, _as_bytes(moved, self._plane), self._bytes)
+        seen = np.where(inside, as_bytes(moved, self._plane), self._bytes)
         ends, status, _ = cv2.calcOpticalFlowPyrLK(
             self._bytes, seen, starts, starts.copy(), winSize=(_WINDOW,) * 2, maxLevel=levels
         )
@@ -198,11 +199,6 @@ class Registrar:
         return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
 
 
-def _as_bytes(plane: Real, like: Real) -> Array:
-    low, high = like.min(), like.max()
-    return np.asarray((plane - low) * (255 / (high - low or 1)) + 0.5).clip(0, 255).astype(np.uint8)
-
-
 def _best_shift(first: Real, second: Real, whitening: float) -> Array:
     """By their correlation. With a `whitening` of 1 that is phase correlation."""
     step = max(min(first.shape) // 200, 1)
@@ -218,7 +214,7 @@ def _best_shift(first: Real, second: Real, whitening: float) -> Array:
 
 
 def _features(plane: Real) -> tuple[Array, Array]:
-    points, descriptors = cv2.SIFT.create(1000).detectAndCompute(_as_bytes(plane, plane), None)
+    points, descriptors = cv2.SIFT.create(1000).detectAndCompute(as_bytes(plane, plane), None)
     return np.array([each.pt for each in points]), descriptors
 
 

@@ -45,13 +45,7 @@ def of_print(scene, path, seed):
 @pytest.mark.parametrize(
     ("photograph_of", "count", "least_passed", "is_linear"),
     [
-        pytest.param(
-            plain,
-            6,
-            4,
-            False,
-            marks=pytest.mark.xfail(reason="3 of 6 are found: fur misleads the search"),
-        ),
+        (plain, 6, 4, False),
         (on_light, 4, 2, True),
         (with_lamps, 4, 2, None),
         (of_print, 3, 2, None),
