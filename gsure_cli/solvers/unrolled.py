@@ -19,8 +19,10 @@ from gsure_cli.solvers.base import SearchSpace, SolverSettings
 from gsure_cli.solvers.problem import Problem
 from gsure_cli.solvers.single_pass import SinglePass
 
-# Rounds of conjugate gradients that fill in what was not seen. Later stages gain little by any.
+# Rounds of conjugate gradients that fill in what was not seen, in the first stage.
 _FILL_ROUNDS = 8
+# And in the later ones. Without any, faint lines run along the borders.
+_LATER_FILL_ROUNDS = 2
 
 
 class Unrolled(SinglePass):
@@ -72,15 +74,15 @@ class Unrolled(SinglePass):
             residual[:, self._unseen] = 0
             # A clipped sample says only that there was at least so much light.
             residual.ravel()[self._lamps] = residual.ravel()[self._lamps].clip(0)
-            changes = self._fits(residual, stage.penalties)
+            changes = self._fits(residual, stage.penalties, _LATER_FILL_ROUNDS)
             memory = improve(estimate, changes, self._clipped, memory, stage, is_linear=is_linear)
         return problem.tones.from_levels(estimate)
 
-    def _fits(self, residual: Real, penalties: Array, rounds: int = 0) -> tuple[Real, Real]:
+    def _fits(self, residual: Real, penalties: Array, rounds: int) -> tuple[Real, Real]:
         """For each penalty R, the change `Hᵀ (H Hᵀ + R)⁻¹ residual`."""
         operator = self.problem.operator
         spectrum = operator.fourier.spectrum(residual)
-        if rounds and self._unseen.any():
+        if self._unseen.any():
             on_values, on_slopes = penalties[0, 0]
             expected = 1 + operator.power32 / (on_values + on_slopes * self._slopes)
             fill_likeliest(operator.fourier, spectrum, self._unseen, expected, rounds)

@@ -13,7 +13,7 @@ import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel, read_image
 from gsure_cli.estimation.blur import forecast
 from gsure_cli.learned.judge import CONTRAST, JUDGE, input_planes, opinion_in_tiles, opinion_of
-from tests.helpers import ROOT, codes, gain_db, observe, photograph, rms
+from tests.helpers import ROOT, codes, gain_db, observe, observe_open, photograph, rms
 
 CAT = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)[20:221]
 PSF = kernel("motion:13,20")
@@ -41,6 +41,14 @@ def test_an_exact_psf_under_white_noise_needs_no_network():
     exact, coded = (gsure_cli.deblur(each, PSF) for each in (photo, as_jpeg(photo, 75)))
     assert (exact.solver, exact.plan["solver"]["value"]) == ("nonlocal", "nonlocal")
     assert (coded.solver, coded.plan["solver"]["value"]) == ("unrolled", "unrolled")
+
+
+def test_no_lines_run_along_the_borders_of_a_smooth_picture():
+    ramp, psf = np.add.outer(np.linspace(30, 170, 123), np.linspace(0, 50, 140)), kernel("disk:6")
+    photo, truth = observe_open(ramp, psf, 1)
+    options = {"solver": "unrolled", "linear": False, "lambda_": 1, "psf_error": 0.1}
+    errors = gsure_cli.deblur(photo, psf, **options).image - truth
+    assert max(abs(errors.mean(axis)).max() for axis in (0, 1)) < 2
 
 
 def test_tiles_give_the_opinion_of_the_whole():
