@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 from benchmarks.common import add_noise, kernel, lettering
-from benchmarks.shake_paths import from_light, night, random_path, shaken, to_light
+from benchmarks.shake_paths import from_light, random_path, shaken, to_light
 
 DOCS = Path(__file__).parent
 SAMPLES = DOCS.parent / "sample_images"
@@ -74,10 +74,10 @@ def projections(volume):
 
 
 columns = {
-    "Camera shake": (photographed(to_light(1.0 * data.astronaut()), random_path(27, 1)), (70, 10)),
-    "Shake at night": (
-        photographed(4 * night(1.0 * data.rocket(), 0), random_path(25, 2)),
-        (160, 100),
+    "Camera shake": (photographed(to_light(1.0 * data.astronaut()), random_path(27, 1)), (70, 0)),
+    "A moving camera": (
+        photographed(to_light(1.0 * data.coffee()), kernel("motion:25,20")),
+        (150, 40),
     ),
     "Missed focus": (photographed(to_light(1.0 * lettering(20)), kernel("disk:6")), (40, 40)),
 }
