@@ -63,10 +63,9 @@ class Poses:
 
     @property
     def degrees(self) -> float:
-        """Twice the range of the middle half, which is the whole range of a steady roll."""
-        shares = self.weights.sum(axis=(1, 2))
-        ends = np.quantile(self.angles, (0.25, 0.75), weights=shares, method="inverted_cdf")
-        return float(np.degrees(2 * np.ptp(ends)))
+        """Four times the mean absolute deviation, which is the whole range of a steady roll."""
+        shares = self.weights.sum(axis=(1, 2)) / self.weights.sum()
+        return float(np.degrees(4 * shares @ abs(self.angles - shares @ self.angles)))
 
 
 def phases(shifts: Array, grid: Shape) -> Array:
