@@ -10,6 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy import ndimage
 
+from gsure_cli.operators.smoothing import periodic_gaussian
 from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.solvers.sky_floor import smooth_step
 
@@ -28,7 +29,7 @@ _PART = 2.0
 
 
 def spread(image: Real, sigma: float) -> Real:
-    return np.asarray(ndimage.gaussian_filter(image, sigma, mode="wrap", truncate=3, axes=(1, 2)))
+    return periodic_gaussian(image, np.full(2, sigma), truncate=3)
 
 
 def own_share(compact: Real, width: float) -> Real:
