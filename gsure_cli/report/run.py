@@ -13,10 +13,7 @@ from gsure_cli.options.geometry import whole_scale
 from gsure_cli.options.restoration import NO_PSF, UNKNOWN_REDUCTION
 from gsure_cli.pipeline.degrade import observe
 from gsure_cli.pipeline.result import GOOD, Result
-from gsure_cli.pipeline.wording import (
-    account,
-    verdict_in_words,
-)
+from gsure_cli.pipeline.wording import account, verdict_in_words
 from gsure_cli.report import html, plots, views
 from gsure_cli.report.facts import fact_rows
 from gsure_cli.report.figures import house_style
@@ -73,7 +70,7 @@ def render_run(
         code: viewer.window(where[None], is_input=True)[0] > 0 for code, where in places.items()
     }
     with house_style():
-        sheet = viewer.sheet(screens, name)
+        sheet = viewer.sheet(screens, name) if is_changed else None
         figures = {}
         if result.frames and result.base is not None:
             figures[_FRAMES] = plots.frames(result.frames, result.base)
@@ -94,7 +91,7 @@ def render_run(
             )
     findings = [*map(" ".join, account(result)), *(f"Warning: {e}" for e in result.warnings)]
     cover, shown = viewer.encoded(before, [after])
-    detail = html.image(sheet, "Before and after, with a zoomed crop") if is_changed else ""
+    detail = html.image(sheet, "Before and after, with a zoomed crop") if sheet else ""
     cropped = "These figures show only the middle of the image." * viewer.is_cropped
     remarks = f"{views.NOTE} " * result.is_volume + "Before is one frame. " * bool(result.frames)
     pieces = (
