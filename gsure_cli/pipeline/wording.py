@@ -60,13 +60,14 @@ def outcome_in_words(result: Result) -> str:
     """With what was done."""
     if result.outcome != RESTORED:
         return _OUTCOMES[result.outcome]
-    is_blurred = result.psf["kind"] not in (NO_PSF, SHARP.kind, UNKNOWN_REDUCTION)
-    is_enlarged = result.scale > 1
+    kind, is_enlarged = result.psf["kind"], result.scale > 1
+    # A stack's middle plane may be sharp while others were deblurred.
+    is_blurred = kind != NO_PSF and not (result.frames and kind == SHARP.kind)
     steps = {
         "merging": bool(result.frames),
         f"enlarging {result.scale:.3g} times": is_enlarged,
         "deblurring": is_blurred and not is_enlarged,
-        "denoising": result.psf["kind"] == NO_PSF and not is_enlarged,
+        "denoising": kind == NO_PSF and not is_enlarged,
     }
     return f"restored, by {' and '.join(name for name, is_done in steps.items() if is_done)}"
 
