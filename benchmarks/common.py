@@ -1,4 +1,4 @@
-"""Loading, simulating and tabulating, for all the benchmarks."""
+"""Loading, simulating and timing, for all the benchmarks."""
 
 import io
 import time
@@ -27,6 +27,10 @@ def read_image(path):
         return np.asarray(image.convert("L" if image.mode == "L" else "RGB"))
 
 
+def scene(data, number):
+    return read_image(data / f"scenes/{number:02}.webp")
+
+
 def lettering(size, light=False):
     """A page of text, 400 pixels a side."""
     words = _SENTENCE.split()
@@ -50,11 +54,11 @@ def periodic_observation(truth, psf, sigma, seed, scale=1):
     return add_noise(ndimage.convolve(truth, psf, mode="wrap")[::scale, ::scale], sigma, seed)
 
 
-def open_observation(scene, psf, sigma, seed):
+def open_observation(whole, psf, sigma, seed):
     """SciPy's valid convolution, and the truth over the same frame."""
-    blurred = signal.convolve(scene, psf, mode="valid")
+    blurred = signal.convolve(whole, psf, mode="valid")
     top, left = ((n - 1) // 2 for n in psf.shape)
-    truth = scene[top : top + len(blurred), left : left + blurred.shape[1]]
+    truth = whole[top : top + len(blurred), left : left + blurred.shape[1]]
     return add_noise(blurred, sigma, seed), truth
 
 

@@ -12,7 +12,7 @@ from benchmarks.tables import publish
 _DEFECTS = {"bad_pixels", "border", "overlay", "unblurred", "banding"}
 # No constant was fitted on these.
 SEEDS = range(300, 316)
-SOUND_SEEDS = range(316, 600)
+SOUND_SEEDS = range(316, 400)
 
 
 def outcome(flaw, seed):
@@ -43,4 +43,4 @@ def defects(_):
         counts = these.sum(), found[these].sum(), doubted[these].sum(), (good < -0.5).sum()
         rows.append([name, *map(int, counts), gains[these].mean(), good.min(initial=np.inf)])
     header = ["Flaw", "Cases", "Defect named", "Doubted", "Harmed, yet good", "Mean", "Worst good"]
-    publish("Random cases: gain (dB)", header, rows)
+    publish("Flaws", header, rows)

@@ -14,8 +14,8 @@ from skimage import data as samples
 import gsure_cli
 from benchmarks import bursts
 from benchmarks.commands import gsure, tiled
-from benchmarks.common import REPORTED, each, read_image
-from benchmarks.photos import aligned_error
+from benchmarks.common import REPORTED, each, read_image, scene
+from benchmarks.scores import aligned_error
 from benchmarks.tables import publish
 
 _KINDS = {
@@ -29,7 +29,7 @@ _SCENES = REPORTED[:4]
 
 def _simulated(data, name, number):
     make, scale = _KINDS[name]
-    truth, frames = make(read_image(data / f"scenes/{number:02}.webp"), number)
+    truth, frames = make(scene(data, number), number)
     frames = [frame.squeeze() for frame in frames]
     result = gsure_cli.merge(frames, scale, base=None if make is bursts.through_air else 0)
     # Only the base shows the ball where the truth has it.
@@ -37,7 +37,7 @@ def _simulated(data, name, number):
     best = Image.fromarray(best if scale == 1 else frames[0]).resize(
         truth.shape[1::-1], Image.LANCZOS
     )
-    before, after = (aligned_error(np.atleast_3d(image), truth) for image in (best, result.image))
+    before, after = (aligned_error(image, truth) for image in (best, result.image))
     return 10 * np.log10(before / after)
 
 
@@ -46,7 +46,7 @@ def quality(data):
     for name in _KINDS:
         gains = each(_simulated, [(data, name, number) for number in _SCENES])
         rows.append([name, np.mean(gains), min(gains)])
-    publish("Merging, in dB over the sharpest frame", ["Frames", "Mean", "Worst"], rows)
+    publish("Simulated frames", ["Frames", "Mean", "Worst"], rows)
 
     def psnr(image, truth):
         return 10 * np.log10(255**2 / aligned_error(image, truth))
@@ -66,7 +66,7 @@ def quality(data):
     enlarged = gsure_cli.merge(frames, 4, base=7, psf="gaussian:1.6", phase="corner").image
     images = enlarged, read_image(calendar / "peer_duf.png")
     rows.append(["A video, enlarged 4 times", *(psnr(image, truth) for image in images)])
-    publish("Merging real frames, as PSNR", ["Frames", "gsure", "Published"], rows)
+    publish("Real frames", ["Frames", "gsure", "Published"], rows)
 
 
 def _peer(paths, folder):
@@ -106,12 +106,12 @@ def speed(folder):
         ["8 JPEGs of 12 MP", *run(*paths, "--psf", "sharp"), _peer(paths, folder), *run(*paths)]
     )
 
-    scene = ndimage.gaussian_filter(np.asarray(sheet.convert("L"), "f4"), 1.5)
+    grey = ndimage.gaussian_filter(np.asarray(sheet.convert("L"), "f4"), 1.5)
     with imageio.imopen(video := folder / "clip.avi", "w", plugin="pyav") as file:
         file.init_video_stream("ffv1", pixel_format="gray")
         for _ in range(2000):
             top, left = generator.integers(100, 130, 2)
-            file.write_frame(noisy(scene[top : top + 480, left : left + 640]), pixel_format="gray")
+            file.write_frame(noisy(grey[top : top + 480, left : left + 640]), pixel_format="gray")
     rows.append(["2,000 grey frames of 640×480", *run(video, "--psf", "sharp"), "", "", ""])
     header = ["Frames", "Their sum (s)", "Peak (GiB)", "Hugin (s)", "Restored (s)", "Peak (GiB)"]
-    publish("Merging", header, rows)
+    publish("Time to merge", header, rows)

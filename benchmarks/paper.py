@@ -92,7 +92,7 @@ def figure_table(cameraman):
         found = run(cameraman, problem, {"criterion": CRITERIA}, draws=2, **pinned)
         fixed = " ".join(f"{name} {value}" for name, value in pinned.items())
         rows.append([problem, fixed, *(mean(found[name], "isnr_db") for name in CRITERIA)])
-    publish("The paper's figures: Cameraman, ISNR (dB)", ["Problem", "Fixed", *CRITERIA], rows)
+    publish("The paper's plots", ["Problem", "Fixed", *CRITERIA], rows)
 
 
 def strategy_table(data):
@@ -107,13 +107,13 @@ def strategy_table(data):
             )
         lanczos = mean(found["lanczos"], "isnr_db") if "lanczos" in found else ""
         rows.append([image.title(), problem, *cells, lanczos])
-    publish("λ and K both tuned: ISNR (dB)", ["Image", "Problem", *strategies, "Lanczos"], rows)
+    publish("Strategies", ["Image", "Problem", *strategies, "Lanczos"], rows)
 
 
 def main(data):
     boat, peppers = classic(data, "boat"), classic(data, "peppers")
-    published_table("Boat, Problem 1, λ = 0.0725", boat, "1, variance 2", BOAT, lambda_=0.0725)
-    published_table("Peppers, Problem 2, K = 92", peppers, "2", PEPPERS, iterations=92)
+    published_table("Boat", boat, "1, variance 2", BOAT, lambda_=0.0725)
+    published_table("Peppers", peppers, "2", PEPPERS, iterations=92)
     figure_table(classic(data, "cameraman"))
     strategy_table(data)
 

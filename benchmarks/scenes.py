@@ -1,8 +1,6 @@
 """Test scenes beyond the data folder: scikit-image's samples and two simulations."""
 
 import numpy as np
-from PIL import Image
-from pywt import data as wavelet_samples
 from scipy import ndimage
 from skimage import data as samples
 
@@ -34,17 +32,4 @@ def varied():
         "cells": crop(samples.immunohistochemistry(), 230, 230),
         "smooth cell": crop(samples.cell(), 20, 20),
         "texture": crop(samples.gravel()),
-    }
-
-
-def outdoor(data):
-    """Textured scenes. They informed some constants, so they are no unseen test."""
-    with Image.open(data / "exif" / "Landscape_1.jpg") as image:
-        falls = np.asarray(image.convert("L").reduce(2), float)
-    return {
-        "waterfall": falls[200:488, 500:788],
-        "valley": falls[300:588, 40:328],
-        "aerial": wavelet_samples.aero()[:288, :288].astype(float),
-        "stairs": wavelet_samples.ascent()[100:388, 100:388].astype(float),
-        "gravel": grey(samples.gravel())[200:488, 200:488],
     }

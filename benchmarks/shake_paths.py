@@ -1,16 +1,21 @@
-"""Random camera shake, for the benchmarks and the tests, and scores that allow for a shift."""
+"""Random camera shake, for the benchmarks and the tests."""
+
+from itertools import product
 
 import numpy as np
 from scipy import ndimage, signal
 
 
-def random_path(length, seed):
-    """A smooth, crooked path that spans `length` pixels, at an uneven speed and a lens's width."""
-    generator = np.random.default_rng(seed)
+def _places(length, generator):
     jolts = ndimage.gaussian_filter1d(generator.normal(size=(2, 2000)), 160, axis=1)
     places = jolts.cumsum(axis=1)
     places -= places.mean(axis=1, keepdims=True)
-    places *= length / np.ptp(places, axis=1).max()
+    return places * (length / np.ptp(places, axis=1).max())
+
+
+def random_path(length, seed):
+    """A smooth, crooked path that spans `length` pixels, at an uneven speed and a lens's width."""
+    places = _places(length, np.random.default_rng(seed))
     half = int(np.abs(places).max()) + 3
     edges = np.arange(-4 * half - 2, 4 * half + 3) / 4
     fine = ndimage.gaussian_filter(np.histogram2d(*places, [edges, edges])[0], 1.6)
@@ -23,6 +28,19 @@ def shaken(scene, psf):
     blurred = signal.fftconvolve(scene, psf.reshape(psf.shape + (1,) * (scene.ndim - 2)), "valid")
     top, left = (n // 2 for n in psf.shape)
     return blurred, scene[top : top + len(blurred), left : left + blurred.shape[1]]
+
+
+def rolled(scene, length, degrees, seed):
+    """The same for a colour scene and a camera that also rolls by up to so many degrees."""
+    generator, middle = np.random.default_rng(seed), np.divide(scene.shape[:2], 2)
+    places, angles = _places(length, generator), _places(np.radians(degrees), generator)[0]
+    total, instants = np.zeros(scene.shape), range(0, len(angles), 40)
+    for now, channel in product(instants, range(3)):
+        cosine, sine = np.cos(angles[now]), np.sin(angles[now])
+        turn = np.array([[cosine, -sine], [sine, cosine]])
+        corner = middle + places[:, now] - turn @ middle
+        total[..., channel] += ndimage.affine_transform(scene[..., channel], turn, corner, order=1)
+    return total[24:-24, 24:-24] / len(instants), scene[24:-24, 24:-24]
 
 
 def to_light(values):
@@ -42,27 +60,3 @@ def night(scene, seed, lamps=25):
     for row, column in generator.integers(20, np.array(scene.shape[:2]) - 20, (lamps, 2)):
         light[row : row + 2, column : column + 2] = 10 ** generator.uniform(3.3, 4.7)
     return light
-
-
-def shifted_psnr(image, truth, border, reach, step=0.25, free_gain=False):
-    """Of the channels' mean, at the best shift of up to `reach` pixels, in steps of `step`."""
-    image, truth = (np.atleast_3d(each).mean(axis=2) for each in (image, truth))
-    inner = truth[border:-border, border:-border]
-    products = signal.fftconvolve(image, inner[::-1, ::-1], "valid")
-    energies = signal.fftconvolve(image**2, np.ones_like(inner), "valid")
-    errors = -(products**2) / energies if free_gain else energies - 2 * products
-    allowed = np.s_[border - reach : border + reach + 1]
-    errors = errors[allowed, allowed]
-    nearest = np.add(np.unravel_index(errors.argmin(), errors.shape), border - reach)
-
-    def error(corner):
-        (row, column), (down, across) = (corner // 1).astype(int), corner % 1
-        part = image[row : row + len(inner) + 1, column : column + inner.shape[1] + 1]
-        part = (1 - down) * part[:-1] + down * part[1:]
-        part = (1 - across) * part[:, :-1] + across * part[:, 1:]
-        gain = (part * inner).sum() / (part**2).sum() if free_gain else 1
-        return np.mean((gain * part - inner) ** 2)
-
-    moves = np.arange(step - 1, 1, step)
-    least = min(error(nearest + np.array([a, b])) for a in moves for b in moves)
-    return float(10 * np.log10(255**2 / least))

@@ -25,7 +25,14 @@ from benchmarks.tables import publish
 
 # The constants were fitted on lower ones.
 _SEEDS = range(100, 124)
-_REAL = ("sdss_r", "ic3478rss_256", "spitzer", "m13_second", "m67", "horsehead")
+_REAL = {
+    "SDSS field": "sdss_r",
+    "SDSS galaxy": "ic3478rss_256",
+    "Spitzer, crowded": "spitzer",
+    "M13, raw": "m13_second",
+    "M67, a plate": "m67",
+    "Horsehead, a plate": "horsehead",
+}
 _APERTURE, _MATCHED = 6, 2.5
 _FALSE_DETECTIONS = (2, 4, 8)
 
@@ -86,29 +93,29 @@ def flawed(_):
             [flaw, gains.mean(), gains.min(), fluxes.max(), *(int(e.sum()) for e in counts)]
         )
     header = ["Field", "Over Richardson-Lucy", "worst", "Flux error (%)", "False stars", "Doubted"]
-    publish("Star fields with a flaw, six each (dB)", header, rows)
+    publish("Flawed fields", header, rows)
 
 
 def _real_case(path, noise):
     field = blurred_further(fits.getdata(path).astype(float), noise)
     peer = best_richardson_lucy(field.image, field.psf, field.score)
-    return peer, field.score(gsure_cli.deblur(field.image, field.psf, scene="sky").image) - peer
+    return field.score(gsure_cli.deblur(field.image, field.psf, scene="sky").image) - peer
 
 
 def fields(data):
-    rows = []
-    for name in _REAL:
-        figures = each(_real_case, product([data / f"astronomy/{name}.fits"], (1, 0.2)))
-        rows.append([name, *np.ravel(figures)])
-    header = ["Frame", "Richardson-Lucy, noisy", "Over it", "Richardson-Lucy, clean", "Over it"]
-    publish("Real frames, blurred further: gain under an asinh stretch (dB)", header, rows)
+    rows = [
+        [name, *each(_real_case, product([data / f"astronomy/{stem}.fits"], (1, 0.2)))]
+        for name, stem in _REAL.items()
+    ]
+    header = ["Frame", "Noisy", "Clean"]
+    publish("Real fields", header, rows)
 
 
 def sky(_):
     figures = np.array(each(_field_case, [(seed,) for seed in _SEEDS]))
     header = ["", "Richardson-Lucy", "Over it, PSF given", "Over it, nothing given"]
     rows = [["Mean", *figures.mean(0)[:3]], ["Worst", *figures.min(0)[:3]]]
-    publish("Star fields: gain under an asinh stretch (dB)", header, rows)
+    publish("Star fields", header, rows)
     counts = figures[:, 3:]
     rows = [[*map(round, counts.sum(0)), int(np.sum(counts[:, 1] < counts[:, 0]))]]
     publish("Stars found", ["In the input", "In the result", "Fields with fewer"], rows)

@@ -46,6 +46,6 @@ def specimens(_):
         figures = np.array(each(_case, product([scene], _PHOTONS, _SEEDS)))
         *shares, gain = figures.mean(axis=0)
         pairs = (f"{a:.0f} → {b:.0f}" for a, b in zip(shares[::2], shares[1::2], strict=True))
-        rows.append([scene, *pairs, gain, figures[:, -1].min()])
+        rows.append([scene.title(), *pairs, gain, figures[:, -1].min()])
     header = ["Specimen", "Area (%)", "Number (%)", "Light (%)", "Gain (dB)", "worst"]
-    publish("Specimens without metadata: from the input to the result", header, rows)
+    publish("Specimens", header, rows)

@@ -9,8 +9,8 @@ from skimage import data as samples
 from skimage.restoration import richardson_lucy
 
 import gsure_cli
-from benchmarks import commands, large, merging, profiles
-from benchmarks.common import add_noise, kernel, periodic_observation, seconds
+from benchmarks import commands, large, merging
+from benchmarks.common import add_noise, kernel, open_observation, periodic_observation, seconds
 from benchmarks.peers import bm3d_deblur
 from benchmarks.plain_pcd import PlainSolver
 from benchmarks.tables import publish
@@ -24,8 +24,13 @@ from gsure_cli.solvers.problem import Problem
 PSF, SIGMA = kernel("ker1"), 2.0
 
 
+def _observation(side):
+    whole = commands.tiled(samples.camera()[..., None].astype(float), side + 14, side + 14)
+    return open_observation(whole[..., 0], PSF, SIGMA, seed=0)[0].astype(np.float32)
+
+
 def warm_calls(_):
-    small, large = profiles.observation(512), profiles.observation(2048)
+    small, large = _observation(512), _observation(2048)
     wrapped = periodic_observation(samples.camera().astype(float), PSF, SIGMA, seed=0)
     probe = add_noise(0 * wrapped, 1, seed=1)
     problem = Problem(
@@ -70,7 +75,7 @@ def warm_calls(_):
         ]
         fast, slow = np.median(turns[1:], axis=0)
         rows.append([name, f"{fast:.3g}", f"{slow:.3g}", f"{slow / fast:.1f}"])
-    publish("Speed", ["Case", "Seconds", "Other", "Ratio"], rows)
+    publish("Library calls", ["Case", "Seconds", "Other", "Ratio"], rows)
 
 
 SECTIONS = {
@@ -82,8 +87,6 @@ SECTIONS = {
     "large": large.memory,
     "workers": large.workers,
     "warm": warm_calls,
-    "profile": profiles.where_time_goes,
-    "floors": profiles.floors,
 }
 
 if __name__ == "__main__":

@@ -35,26 +35,28 @@ def scenario(truth, index):
 
 
 def _literature_case(data, name, index):
-    truth = classic(data, name)
-    psf, sigma = scenario(truth, index)
-    blurred = periodic_observation(truth, psf, sigma, seed=index)
-    options = {"sigma": sigma, "boundary": "periodic", "reference": truth}
-    return [
-        gsure_cli.deblur(blurred, psf, solver=solver, **options).isnr_db
-        for solver in ("nonlocal", "dct")
-    ]
+    whole = classic(data, name)
+    psf, sigma = scenario(whole, index)
+    wrapped = periodic_observation(whole, psf, sigma, seed=index)
+    periodic = {"sigma": sigma, "boundary": "periodic", "reference": whole}
+    gains = [gsure_cli.deblur(wrapped, psf, solver=e, **periodic).isnr_db for e in ("auto", "dct")]
+    blurred, truth = open_observation(whole, psf, sigma, seed=index)
+    gains += [gsure_cli.deblur(blurred, psf, reference=truth).isnr_db]
+    # The same frame for both, but bm3d's is blurred with wrap-around.
+    wrapped = periodic_observation(truth, psf, sigma, seed=index)
+    return *gains, gain_db(blurred, bm3d_deblur(wrapped, psf, sigma), truth)
 
 
 def literature(data):
-    gains = np.reshape(each(_literature_case, product([data], IMAGES, range(6))), (4, 6, 2))
-    rows = [
-        [name.title(), *row, row.mean()] for name, row in zip(IMAGES, gains[..., 0], strict=True)
+    gains = np.mean(each(_literature_case, product([data], IMAGES, range(6))), axis=0)
+    methods = [
+        ["gsure", "periodic", "given"],
+        ["gsure, `--solver dct`", "periodic", "given"],
+        ["gsure", "open", "estimated"],
+        ["`bm3d`, on the same frames", "periodic", "given"],
     ]
-    rows += [
-        [f"Mean, `{name}`", *gains[..., i].mean(0), gains[..., i].mean()]
-        for i, name in enumerate(("nonlocal", "dct"))
-    ]
-    publish("The literature's 24 cases: ISNR (dB)", ["Image", *"123456", "Mean"], rows)
+    rows = [[*method, gain] for method, gain in zip(methods, gains, strict=True)]
+    publish("The literature's cases", ["Method", "Borders", "σ", "Mean gain"], rows)
 
 
 def _tuning_case(scene, blur, sigma, seed):
@@ -82,37 +84,6 @@ def tuning(data):
     gains = np.reshape(each(_tuning_case, cases), (len(scenes), len(sigmas), -1))
     best_fixed = 2 + gains[..., 2:].mean((0, 1)).argmax()
     losses, wins = gains[..., 1] - gains[..., 0], gains[..., 0] - gains[..., best_fixed]
-    parts = [*enumerate(scenes), (slice(None), "All")]
-    rows = [
-        [
-            name,
-            gains[i, :, 0].mean(),
-            losses[i].mean(),
-            losses[i].max(),
-            wins[i].mean(),
-            wins[i].max(),
-        ]
-        for i, name in parts
-    ]
-    header = ["Scene", "ISNR", "Loss to oracle", "worst", "Gain over fixed", "best"]
-    publish(f"Tuning (dB); the best fixed λ is {WEIGHTS[best_fixed - 2]:.2f}", header, rows)
-
-
-def _open_case(data, name, index):
-    scene = classic(data, name)
-    psf, sigma = scenario(scene, index)
-    blurred, truth = open_observation(scene, psf, sigma, seed=index)
-    estimated, given = (
-        gsure_cli.deblur(blurred, psf, sigma=s, reference=truth) for s in ("auto", sigma)
-    )
-    # The same frame for both, but bm3d's is blurred with wrap-around.
-    wrapped = periodic_observation(truth, psf, sigma, seed=index)
-    peer = gain_db(blurred, bm3d_deblur(wrapped, psf, sigma), truth)
-    return estimated.isnr_db, given.isnr_db, peer, abs(estimated.sigma / sigma - 1) * 100
-
-
-def open_borders(data):
-    figures = np.reshape(each(_open_case, product([data], IMAGES, range(6))), (4, 6, -1))
-    rows = [[name.title(), *row.mean(0)] for name, row in zip(IMAGES, figures, strict=True)]
-    header = ["Image", "σ estimated", "σ given", "`bm3d`, periodic, σ given", "Error in σ (%)"]
-    publish("Open borders: ISNR (dB)", header, [*rows, ["Mean", *figures.mean((0, 1))]])
+    header = ["Mean gain", "Loss to oracle", "worst", "Gain over one fixed λ", "best"]
+    row = [gains[..., 0].mean(), losses.mean(), losses.max(), wins.mean(), wins.max()]
+    publish("Tuning", header, [row])

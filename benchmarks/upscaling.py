@@ -6,43 +6,46 @@ import numpy as np
 from PIL import Image
 
 import gsure_cli
-from benchmarks.common import add_noise, each, gain_db
-from benchmarks.scenes import LUMA, outdoor
+from benchmarks.common import REPORTED, as_jpeg, each, gain_db, read_image, scene
+from benchmarks.scenes import LUMA
+from benchmarks.scores import publish_outcomes
 from benchmarks.tables import publish
 
-FILTERS = {"area": Image.Resampling.BOX, "bicubic": Image.Resampling.BICUBIC}
+_FILTERS = [Image.Resampling[name] for name in ("BOX", "BILINEAR", "BICUBIC", "LANCZOS")]
+_INNER = np.s_[20:-20, 20:-20]
 
 
-def resized(image, shape, method):
-    return np.asarray(Image.fromarray(image.astype(np.float32)).resize(shape[::-1], method))
+def _resized(image, size, method=Image.Resampling.LANCZOS):
+    return np.asarray(Image.fromarray(image).resize(size[1::-1], method))
 
 
-def _case(truth, scale, reduction, sigma):
-    truth = truth[: len(truth) // 12 * 12, : truth.shape[1] // 12 * 12]
-    small = resized(truth, [n // scale for n in truth.shape], FILTERS[reduction])
-    small = add_noise(small, sigma, seed=scale)
-    result = gsure_cli.upscale(small, scale, psf=reduction)
-    return gain_db(resized(small, truth.shape, Image.Resampling.LANCZOS), result.image, truth)
+def _web_case(data, number, scale):
+    truth, generator = scene(data, number), np.random.default_rng(number)
+    small = _resized(truth, [n // scale for n in truth.shape[:2]], _FILTERS[number % 4])
+    small = as_jpeg(small, int(generator.integers(55, 96))).astype(np.uint8)
+    result = gsure_cli.upscale(small, scale)
+    images = _resized(small, truth.shape[:2]), result.image, truth
+    return gain_db(*(1.0 * image[_INNER] for image in images)), result.verdict != "good"
+
+
+def _bicubic_case(truth, scale):
+    """The PSNR of the luminance, as the literature on upscaling measures it."""
+    truth = truth[: len(truth) // scale * scale, : truth.shape[1] // scale * scale]
+    small = _resized(truth, [n // scale for n in truth.shape[:2]], Image.Resampling.BICUBIC)
+    images = _resized(small, truth.shape[:2]), gsure_cli.upscale(small, scale, psf="bicubic").image
+    errors = (((image - 1.0 * truth) @ LUMA)[scale:-scale, scale:-scale] for image in images)
+    return [-10 * np.log10(np.mean(np.square(error * 219 / 255**2))) for error in errors]
 
 
 def upscaling(data):
-    set5 = [
-        16 + np.asarray(Image.open(path)) @ LUMA * 219 / 255
-        for path in sorted((data / "set5").iterdir())
-    ]
-    settings = list(product((2, 3, 4), FILTERS, (0, 5)))
-    gains = [
-        np.reshape(
-            each(_case, [(image, *s) for s in settings for image in images]), (len(settings), -1)
-        )
-        for images in (set5, outdoor(data).values())
-    ]
-    labels = [
-        *((i, f"{s}×, {name}, σ {n}") for i, (s, name, n) in enumerate(settings)),
-        (slice(None), "All"),
-    ]
+    outcomes = {f"{s}×": each(_web_case, product([data], REPORTED, [s])) for s in (2, 4)}
+    publish_outcomes("Small JPEGs", outcomes)
+    sets = {
+        "Set5": list(map(read_image, sorted((data / "set5").iterdir()))),
+        "Scenes": [scene(data, number) for number in REPORTED],
+    }
     rows = [
-        [label, *(f(group[i]) for group in gains for f in (np.mean, np.min))] for i, label in labels
+        [f"{name}, {scale}×", *np.mean(each(_bicubic_case, product(images, [scale])), axis=0)]
+        for (name, images), scale in product(sets.items(), (2, 4))
     ]
-    header = ["Case", "Set5", "worst", "Outdoor", "worst"]
-    publish("Upscaling, σ estimated: gain over Lanczos (dB)", header, rows)
+    publish("Bicubic reductions", ["Images", "Lanczos", "gsure"], rows)

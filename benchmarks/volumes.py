@@ -44,11 +44,10 @@ def _case(scene, kind, photons):
 
 def simulated(_):
     cases = list(product(SCENES, _OPTICS, _PHOTONS))
-    figures = np.reshape(each(_case, cases), (-1, len(_PHOTONS), 4))
-    names = [f"{scene}, {kind}" for scene, kind in product(SCENES, _OPTICS)] + ["All"]
+    figures = np.reshape(each(_case, cases), (len(SCENES), -1, 4))
     rows = [
-        [name, *part.mean(0)[:2], *part.min(0)[1:3], part[:, 3].mean()]
-        for name, part in zip(names, [*figures, figures.reshape(-1, 4)], strict=True)
+        [name.title(), *part.mean(0)[:2], *part.min(0)[1:3], part[:, 3].mean()]
+        for name, part in zip(SCENES, figures, strict=True)
     ]
     header = [
         "Scene",
@@ -58,7 +57,7 @@ def simulated(_):
         "Over its 30th, worst",
         "Loss to oracle",
     ]
-    publish("Volumes: gain (dB)", header, rows)
+    publish("Volumes", header, rows)
 
 
 def _plane_case(scene, fwhm, photons):
@@ -75,7 +74,7 @@ def planes(_):
     figures = np.array(each(_plane_case, product(SCENES, (3, 8), _PHOTONS)))
     rows = [["Mean", *figures.mean(axis=0)], ["Worst", *figures.min(axis=0)]]
     header = ["", "Default", "`rl`", "`nonlocal`"]
-    publish("Fluorescence planes: over the best Richardson-Lucy (dB)", header, rows)
+    publish("Planes", header, rows)
 
 
 def bars(data):

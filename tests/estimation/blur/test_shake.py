@@ -4,7 +4,8 @@ from PIL import Image
 
 import gsure_cli
 from benchmarks.common import add_noise, as_jpeg, kernel, lettering, read_image
-from benchmarks.shake_paths import from_light, night, random_path, shaken, shifted_psnr, to_light
+from benchmarks.scores import shifted_psnr
+from benchmarks.shake_paths import from_light, night, random_path, shaken, to_light
 from gsure_cli.estimation.blur.support import likeness
 from gsure_cli.operators.kernel import effective_sigma
 from tests.helpers import ROOT, UNTUNED, observe, observe_open, photograph, scene
