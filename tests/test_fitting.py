@@ -50,6 +50,22 @@ def test_a_run_starts_from_nothing_takes_its_steps_and_cannot_be_resumed_once_do
         fitting.train(recipe, replace(short_run, start="checkpoint"))
 
 
+@pytest.mark.parametrize(("best", "kept"), [(0.6, 0.5), (0.9, 1.0)])
+def test_a_further_run_meets_the_shipped_weights_halfway_if_that_is_better(short_run, best, kept):
+    def loss(network, _):
+        error = (next(network.parameters()) - shipped - best).square().mean()
+        return error, error
+
+    trainer = fitting.Trainer(
+        replace(upscaler.RECIPE, loss=loss), replace(short_run, start="shipped")
+    )
+    weights = next(trainer.network.parameters()).detach()
+    shipped = weights.clone()
+    weights += 1
+    trainer.meet_shipped_halfway([[]])
+    np.testing.assert_allclose(weights - shipped, kept, atol=1e-5)
+
+
 def test_the_solver_takes_the_steps_that_were_trained():
     network, shape = unrolled.Unrolled(), (48, 48)
     for file in network.files("unrolled"):

@@ -177,6 +177,22 @@ class Trainer:
         progress.core_hours += (time.process_time() - used) / 3600
         return gains
 
+    @torch.no_grad()
+    def validated(self, validation: list[Batch]) -> tuple[float, list[Tensor]]:
+        """The sum of the losses, and each batch's gains."""
+        losses, gains = zip(*map(self.loss, validation), strict=True)
+        return float(sum(losses)), list(gains)
+
+    def meet_shipped_halfway(self, validation: list[Batch]) -> None:
+        """If that validates better, as it may since their errors differ (Wortsman et al. 2022)."""
+        own, loss = copy.deepcopy(self.network.state_dict()), self.validated(validation)[0]
+        for file in self.network.files(self.recipe.name):
+            file.load(WEIGHTS)
+        shipped = self.network.state_dict()
+        self.network.load_state_dict({name: (own[name] + shipped[name]) / 2 for name in own})
+        if self.validated(validation)[0] > loss:
+            self.network.load_state_dict(own)
+
     def export(self, folder: Path) -> None:
         notes = {
             "steps": str(self.progress.earlier_steps + self.progress.step),
@@ -203,8 +219,9 @@ def train(recipe: Recipe, run: Run) -> None:
     trainer = Trainer(recipe, run)
     validation, pool, gains = trainer.validation_set(), trainer.pool(), list[Tensor]()
     while True:
-        with torch.no_grad():
-            validated = _means([trainer.loss(batch)[1] for batch in validation])
+        if trainer.finished == 1 and trainer.progress.earlier_steps:
+            trainer.meet_shipped_halfway(validation)
+        validated = _means(trainer.validated(validation)[1])
         print(
             f"{recipe.name}: step {trainer.progress.step}, {trainer.progress.seconds / 60:.0f} min;"
             f" dB gained in validation {validated}, in training {_means(gains) if gains else '-'}",

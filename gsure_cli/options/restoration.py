@@ -366,8 +366,8 @@ class Options(Pins):
         Flag(
             METHOD,
             f"The algorithm: {', '.join(SOLVERS)}. Default: multiscale for the sky, "
-            "curvature for fluorescence, learned to upscale a photo, unrolled to deblur one, "
-            "else nonlocal.",
+            "curvature for fluorescence, learned to upscale a photo, unrolled to deblur or "
+            "denoise one, else nonlocal.",
             "NAME",
         ),
     ] = "auto"

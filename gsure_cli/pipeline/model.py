@@ -100,7 +100,7 @@ def planned_degradation(
 ) -> tuple[Plan, Degradation]:
     """With the plan that holds once the noise is known."""
     degradation = estimate_degradation(observation, plan, psf, listener)
-    if plan.if_exact and degradation.noise.is_exact and not psf.kernel.is_point:
+    if plan.if_exact and degradation.noise.is_exact and not (psf.is_nil or psf.is_varying):
         return planned_degradation(observation, plan.if_exact, psf, listener)
     return plan, degradation
 

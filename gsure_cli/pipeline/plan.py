@@ -82,7 +82,7 @@ def make_plan(inputs: Inputs, options: Options, *, is_exact: bool = False) -> Pl
     solver = _solver(inputs, options, scene.value, may_draw=networks.value)
     may_be_exact = solver.value == UNROLLED and options.solver == "auto"
     if is_exact:
-        solver = Choice("nonlocal", "the PSF is exact, and the noise white")
+        solver = Choice("nonlocal", "the model is exact, and the noise white")
     if options.scene == "auto" and scene.value not in (suited := solver_class(solver.value).scenes):
         scene = Choice(suited[0], f"the solver {solver.value} is for that scene")
     linear = _linear(inputs, options, solver.value, origin.value)
@@ -201,11 +201,8 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     is_srgb = options.psf_is(UNKNOWN_REDUCTION) or not inputs.is_true_light
     if may_draw and options.scale > 1 and is_srgb:
         return Choice(LEARNED, "a photo is enlarged")
-    is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
-    if may_draw and is_deblurring:
-        return Choice(UNROLLED, "a photo is deblurred")
-    if may_draw and inputs.merged:
-        return Choice(UNROLLED, "a sum of photos is denoised")
+    if may_draw and options.scale == 1:
+        return Choice(UNROLLED, "a photo is deblurred or denoised")
     if inputs.image.is_volume:
         return Choice("curvature", "it is a volume")
     has_beads = scene == FLUORESCENCE and (
@@ -213,6 +210,7 @@ def _solver(inputs: Inputs, options: Options, scene: str, *, may_draw: bool) -> 
     )
     if (scene == SKY or has_beads) and not options.linear:
         return Choice("multiscale", "it shows sources on a smooth background")
+    is_deblurring = options.scale == 1 and not options.psf_is(NO_PSF)
     if scene == FLUORESCENCE and is_deblurring and not options.linear:
         return Choice("curvature", "fluorescence is deblurred")
     return Choice("nonlocal", "no solver is made for this case alone")

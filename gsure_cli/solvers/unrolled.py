@@ -23,6 +23,8 @@ from gsure_cli.solvers.single_pass import SinglePass
 _FILL_ROUNDS = 8
 # And in the later ones. Without any, faint lines run along the borders.
 _LATER_FILL_ROUNDS = 2
+# Without blur, texture hides a part of a camera's coarse noise. Lambda is then at least this.
+_COARSE_NOISE_WEIGHT = 1.4
 
 
 class Unrolled(SinglePass):
@@ -37,6 +39,9 @@ class Unrolled(SinglePass):
         is_clipped = np.zeros((1, *operator.data_shape), bool) if sides is None else sides > 0
         is_seen = operator.observed if sides is None else operator.observed | (sides != 0)
         self._unseen = np.asarray(~np.broadcast_to(is_seen, self.data.shape).all(axis=0))
+        if operator.kernel.is_point:
+            # Nothing reaches the frame from outside it, so only holes need filling.
+            self._unseen = operator.pad(operator.crop(self._unseen))
         self._lamps = np.flatnonzero(is_clipped)
         self._clipped = is_clipped.mean(axis=0, dtype=np.float32)
         self._light = problem.tones.levels(self.data)
@@ -54,8 +59,10 @@ class Unrolled(SinglePass):
 
     @classmethod
     def search_space(cls, problem: Problem) -> SearchSpace:
-        # The risk often asks for less than 1, where the true error rises.
-        return cls.one_iteration((1.0, 1.0, 4.0), 1.4)
+        # The risk often asks for less than this, where the true error rises.
+        is_hidden = problem.operator.kernel.is_point and not problem.noise.spectrum.is_white
+        least = _COARSE_NOISE_WEIGHT if is_hidden else 1.0
+        return cls.one_iteration((least, least, 4.0), 1.4)
 
     def restored(self, weight: float) -> Real:
         problem, operator = self.problem, self.problem.operator

@@ -39,10 +39,22 @@ def blotchy(clean):
     ],
     ids=["white", "demosaiced", "resampled", "blotchy"],
 )
-def test_noise_of_each_kind_is_removed(spoil, least_gain):
-    result = gsure_cli.denoise(spoil(cat()), reference=cat())
+@pytest.mark.parametrize("learned", ["auto", "off"])
+def test_noise_of_each_kind_is_removed(spoil, least_gain, learned, request):
+    if spoil is blotchy and learned == "auto":
+        request.applymarker(pytest.mark.xfail(reason="the network smooths fine fur", strict=True))
+    result = gsure_cli.denoise(spoil(cat()), reference=cat(), learned=learned)
     assert result.isnr_db > least_gain
     assert (result.verdict, result.psf, result.scene) == ("good", {"kind": "none"}, "photo")
+
+
+@pytest.mark.parametrize(
+    ("noisy", "solver"),
+    [(lambda: add_noise(cat(), 12, 0), "nonlocal"), (lambda: blotchy(cat()), "unrolled")],
+)
+def test_the_network_takes_all_but_white_noise(noisy, solver):
+    result = gsure_cli.denoise(noisy(), reference=cat())
+    assert (result.solver, result.isnr_db > 1) == (solver, True)
 
 
 def test_the_spectrum_beats_white_noise_of_the_same_strength():

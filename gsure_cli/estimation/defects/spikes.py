@@ -123,9 +123,12 @@ def _spikes(
     ring = padded[_AROUND - 1 : 1 - _AROUND, _AROUND - 1 : 1 - _AROUND]
     bends = np.fmax(abs(np.diff(ring[1:-1], 2, axis=1)), abs(np.diff(ring[:, 1:-1], 2, axis=0)))
     places = places_of(bends > _SIGMAS * floor)
+    # Few places pass even the lowest bar, and only those need their own.
+    places = places[:, _heights(padded, places + _AROUND, ratios, floor, _SIGMAS * floor) != 0]
     heights = np.zeros(part.size, np.float32)
     if places.size:
-        heights[*places] = _heights(padded, places + _AROUND, ratios, floor)
+        least = _least_heights(padded, places + _AROUND, floor)
+        heights[*places] = _heights(padded, places + _AROUND, ratios, floor, least)
     heights[(heights > 0) & (heights < faintest)] = 0
     if part.is_measurement:
         heights[*places] *= ~has_skirt(padded, places + _AROUND, skirt, floor)
@@ -168,21 +171,27 @@ def _ratios(psf: Array) -> Array:
     return np.asarray(np.maximum(_MARGIN * np.array(ratios), _LEAST_RATIO))
 
 
-def _heights(image: Array, places: Array, ratios: Array, floor: float) -> Array:
-    """Of the thin bumps at those places, with their sign; zero where there is none."""
+def _least_heights(image: Array, places: Array, floor: float) -> Array:
+    """What a spike must exceed at each place, by the noise and the contrast around it."""
     around = sliding_window_view(image, (2 * _AROUND + 1,) * 2)[*places - _AROUND]
     # Photon noise grows with the level, and a codec's with the contrast. Quantiles skip the spike.
     fine = np.abs(np.nan_to_num(np.diff(np.diff(around, axis=1), axis=2)))
     noise = np.maximum(np.median(fine, axis=(1, 2)) / (2 * MAD_PER_SIGMA), floor)
     ranked = np.sort(np.nan_to_num(around - around[:, :1, :1]).reshape(len(around), -1))
     contrast = ranked[:, -ranked.shape[1] // 4] - ranked[:, ranked.shape[1] // 4]
-    least = _SIGMAS * noise + _CONTRAST_SHARE * contrast
-    near = around[:, _AROUND - 1 : _AROUND + 2, _AROUND - 1 : _AROUND + 2].reshape(-1, 9)
+    return np.asarray(_SIGMAS * noise + _CONTRAST_SHARE * contrast)
+
+
+def _heights(
+    image: Array, places: Array, ratios: Array, floor: float, least: Array | float
+) -> Array:
+    """Of the thin bumps at those places, with their sign; zero where there is none."""
+    near = sliding_window_view(image, (3, 3))[*places - 1].reshape(-1, 9)
     middle, neighbours = near[:, 4], np.delete(near, 4, axis=1)
     # If points are all that a picture has, they may be its stars.
     span = np.ptp(np.nanquantile(image[::3, ::3], (0.1, 0.9)))
     has_scene = span > _LEAST_SCENE * floor
-    best = np.zeros(len(around), np.float32)
+    best = np.zeros(len(near), np.float32)
     for sign in (1, -1):
         height = sign * middle - (sign * neighbours).max(axis=1)
         is_alone = has_scene & (height > _ALONE * np.ptp(neighbours, axis=1) + least)
