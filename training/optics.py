@@ -23,7 +23,6 @@ _FAR_GONE = (9.5, 13.0)
 _LEFT_OVER = 0.15
 _ROWS, _COLUMNS = np.indices((2 * MARGIN + 1,) * 2, np.float32) - MARGIN
 _RADII, _ANGLES = np.hypot(_ROWS, _COLUMNS), np.arctan2(_ROWS, _COLUMNS)
-_POINT = (_RADII == 0).astype("f4")[None]
 
 #: From a size, which is about a radius, to a PSF for one or three colours.
 Family = Callable[[float], Array]
@@ -114,12 +113,10 @@ def _layer(random: Generator, light: Array, family: Family, size: float) -> Expo
     return Exposure(blurred, blurred + mended * (sharp - blurred), sizes)
 
 
-def exposure(
-    random: Generator, folder: Path, side: int, *, is_plain: bool, is_whole: bool = False
-) -> Exposure:
+def exposure(random: Generator, folder: Path, side: int, *, is_plain: bool) -> Exposure:
     """A square of `(side, side, 3)` from 0 to 255, as it was taken and as it should have been.
 
-    A plain one has a single layer, behind a round aperture. A whole picture has several.
+    A plain one has a single layer, behind a round aperture.
     """
     whole, choice = side + 2 * MARGIN, random.random()
     kind = aperture if choice < 0.78 else soft_lens if choice < 0.9 else movement
@@ -131,9 +128,6 @@ def exposure(
     own_softness = random.choice([0, 0, random.uniform(0.3, 0.6)])
     if is_plain:
         family, largest, layers, headroom = round_aperture(random), 9.0, 1, 1
-    if is_whole:
-        layers, is_in_focus = random.choice([2, 3, 4]), False
-        family = movement(random) if random.random() < 0.3 else aperture(random)
     total = Exposure(*np.zeros((3, 1, 1, 1), "f4"))
     for number in range(layers):
         light = (

@@ -30,7 +30,7 @@ _HIGHEST_SEEN = 0.12
 
 def detail_threshold(operator: Operator, data: Real, noise: Noise) -> float:
     """For extended data of the normalised spread."""
-    error = wiener_error(operator, data, noise)
+    error = _wiener_error(operator, data, noise)
     return math.hypot(
         _REFERENCE_THRESHOLD * (error / _REFERENCE_ERROR) ** _POWER, _LEAST_SIGMAS * noise.sigma
     )
@@ -42,7 +42,7 @@ def is_sparse(data: Real) -> bool:
     return bool(np.mean(squares**2) > _SPARSE_KURTOSIS * np.mean(squares) ** 2)
 
 
-def wiener_error(operator: Operator, data: Real, noise: Noise) -> float:
+def _wiener_error(operator: Operator, data: Real, noise: Noise) -> float:
     """The Wiener filter's expected rms error, for the natural scene that fits `data` best."""
     scale, scene = operator.scale, scene_spectrum(operator.image_shape)
     passed = transfer_power(operator.kernel.average, operator.image_shape) * scene

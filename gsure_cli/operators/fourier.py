@@ -15,7 +15,7 @@ from gsure_cli.runtime.threads import in_parallel
 _WORK_PER_PIXEL = 2
 
 
-def spectrum_shape(shape: Shape) -> Shape:
+def _spectrum_shape(shape: Shape) -> Shape:
     return (*shape[:-1], shape[-1] // 2 + 1)
 
 
@@ -47,7 +47,7 @@ class Fourier:
 
     def spectrum(self, image: Array, out: Array | None = None) -> Spectrum:
         spectrum: Array = (
-            np.empty(spectrum_shape(image.shape), np.complex64) if out is None else out
+            np.empty(_spectrum_shape(image.shape), np.complex64) if out is None else out
         )
 
         def rows(part: slice) -> None:
@@ -132,7 +132,7 @@ class InnerProduct:
     """
 
     def __init__(self, shape: Shape, gain: Array | float = 1.0) -> None:
-        copies = np.full(spectrum_shape(shape), 2.0)  # each column stands for its mirror too
+        copies = np.full(_spectrum_shape(shape), 2.0)  # each column stands for its mirror too
         copies[..., 0] = 1
         if shape[-1] % 2 == 0:
             copies[..., -1] = 1

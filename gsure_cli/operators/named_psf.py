@@ -93,7 +93,7 @@ class UnknownPsf:
         return _LONGEST_SHAKE if self.bound == MAX_PSF_SIDE else self.bound
 
 
-def parse_unknown(text: str) -> UnknownPsf | None:
+def _parse_unknown(text: str) -> UnknownPsf | None:
     kind, _, value = (part.strip() for part in text.lower().partition(":"))
     if (kind, value) == ("auto", ""):
         return UnknownPsf((*_ESTIMABLE, VARYING))
@@ -115,7 +115,7 @@ def is_psf_name(text: str) -> bool:
     kind = text.partition(":")[0].strip().lower()
     return (
         kind in (*FAMILIES, SHAKE, STARS, VARYING, WIDEFIELD, CONFOCAL)
-        or parse_unknown(text) is not None
+        or _parse_unknown(text) is not None
     )
 
 
@@ -123,7 +123,7 @@ def parse_named(text: str) -> NamedPsf | OpticalPsf | UnknownPsf:
     """Parse a text that `is_psf_name`."""
     kind = text.partition(":")[0].strip().lower()
     if kind not in (WIDEFIELD, CONFOCAL):
-        return parse_unknown(text) or parse_psf(text)
+        return _parse_unknown(text) or parse_psf(text)
     example = f"{kind}:na=1.4,wavelength=520,immersion=1.515"
     return OpticalPsf(kind, _values(text, OpticalPsf(kind, {}).names, example))
 

@@ -32,7 +32,7 @@ class WindowedBlur(Blur):
         self.frame_shape = seen.shape
         self.observed = self.pad(seen if clipped is None else seen & ~clipped)
         self._holes = places_of(~seen)
-        self._nearest = nearest_seen(seen)
+        self._nearest = _nearest_seen(seen)
         self.is_riddled = bool(seen.mean() < 1 - _MANY_HOLES)
 
     @cached_property
@@ -94,7 +94,7 @@ def fill_likeliest(
         residual -= np.float32(distance) * answer
 
 
-def nearest_seen(seen: Mask) -> Array:
+def _nearest_seen(seen: Mask) -> Array:
     """For each unseen pixel in turn, the indices of the nearest seen one."""
     if seen.all() or not seen.any():
         return places_of(~seen)
@@ -106,7 +106,7 @@ def nearest_seen(seen: Mask) -> Array:
 
 def fill_from_nearest(values: Array, seen: Mask) -> None:
     """In place, each unseen pixel takes the nearest seen one's value, in all channels."""
-    values[..., ~seen] = values[..., *nearest_seen(seen)]
+    values[..., ~seen] = values[..., *_nearest_seen(seen)]
 
 
 def make_operator(

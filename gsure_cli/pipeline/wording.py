@@ -47,11 +47,11 @@ def account(result: Result) -> list[tuple[str, str]]:
     """What was done and found, as lines with their labels."""
     said = {
         "Outcome:": [outcome_in_words(result)],
-        "Merged:": frames_in_words(result),
+        "Merged:": _frames_in_words(result),
         "Found:": found_blurs(result),
-        "Network:": networks_in_words(result),
+        "Network:": _networks_in_words(result),
         "Noted:": notes(result),
-        "Checked:": checks_in_words(result),
+        "Checked:": _checks_in_words(result),
     }
     return [(label, text) for label, texts in said.items() for text in texts]
 
@@ -72,7 +72,7 @@ def outcome_in_words(result: Result) -> str:
     return f"restored, by {' and '.join(name for name, is_done in steps.items() if is_done)}"
 
 
-def frames_in_words(result: Result) -> list[str]:
+def _frames_in_words(result: Result) -> list[str]:
     """One line, or none if nothing was merged."""
     if not result.frames or result.base is None:
         return []
@@ -122,7 +122,7 @@ def notes(result: Result) -> list[str]:
     return [each["message"] for each in result.findings if each["gravity"] == "note"]
 
 
-def networks_in_words(result: Result) -> list[str]:
+def _networks_in_words(result: Result) -> list[str]:
     return [
         f"your model {each['name']} worked on these pixels"
         if "path" in each
@@ -132,7 +132,7 @@ def networks_in_words(result: Result) -> list[str]:
     ]
 
 
-def checks_in_words(result: Result) -> list[str]:
+def _checks_in_words(result: Result) -> list[str]:
     """One line, or none for a photo."""
     if (checks := result.checks) is None:
         return []

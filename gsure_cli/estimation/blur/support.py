@@ -102,8 +102,8 @@ def storable(psf: Array) -> Array:
     return np.asarray(counts / _STEPS, np.float64)
 
 
-def is_connected(weights: Array, gap: int = 3, share: float = 0.9) -> bool:
-    """Whether that share of its weight is one piece, once such gaps are bridged."""
-    pieces, _ = ndimage.label(ndimage.maximum_filter(weights > 0.05 * weights.max(), gap + 1))
+def is_connected(weights: Array) -> bool:
+    """Whether nine tenths of its weight are one piece, once gaps of three pixels are bridged."""
+    pieces, _ = ndimage.label(ndimage.maximum_filter(weights > 0.05 * weights.max(), 4))
     masses = np.bincount(pieces.ravel(), weights.ravel())[1:]
-    return bool(masses.max() >= share * masses.sum())
+    return bool(masses.max() >= 0.9 * masses.sum())

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gsure_cli.image.observation import Observation
-from gsure_cli.runtime.arrays import Array, Mask, Real, last_axes
+from gsure_cli.runtime.arrays import Array, Mask, Real
 
 #: In a star with a FWHM of one pixel, two opposite neighbours hold this share of the peak pixel's
 #: light.
@@ -39,13 +39,13 @@ def binned(grey: Array, factor: int) -> Real:
     return total
 
 
-def lower_envelope(smooth: Array, side: int, ndim: int = 2) -> Real:
+def _lower_envelope(smooth: Array, side: int) -> Real:
     """It passes under all that is narrower than `side`, and a little under the noise."""
     from scipy.ndimage import minimum_filter, uniform_filter
 
-    lowest = minimum_filter(smooth, side, axes=last_axes(ndim))
+    lowest = minimum_filter(smooth, side, axes=(1, 2))
     for _ in range(2):
-        lowest = uniform_filter(lowest, side, axes=last_axes(ndim))
+        lowest = uniform_filter(lowest, side, axes=(1, 2))
     return np.asarray(lowest, np.float32)
 
 
@@ -54,7 +54,7 @@ def first_sky(data: Real, psf_sigma: float) -> Real:
     from scipy.ndimage import gaussian_filter
 
     width = max(psf_sigma, _NARROWEST)
-    return lower_envelope(
+    return _lower_envelope(
         gaussian_filter(data, 1.5 * width, axes=(1, 2)), round(_SKY_WIDTHS * width)
     )
 
