@@ -11,7 +11,7 @@ from gsure_cli.learned.judge import GAIN
 from gsure_cli.learned.restorer import RESTORER
 from tests.helpers import ROOT
 from training import optics, restorer_examples, shots
-from training.contests import error_moments
+from training.contests import error_moments, kept_slope
 from training.noise import report
 from training.noise_examples import SNAPSHOTS_FROM, examples, ring_spectra
 
@@ -69,6 +69,12 @@ def test_a_shot_is_a_softer_copy_of_its_truth(data, kind):
         kept.append(np.vdot(finest, true) / np.vdot(true, true))
     assert np.median(likenesses) > 0.6
     assert np.median(kept) < 0.7
+
+
+def test_a_double_image_keeps_half_of_each_slope():
+    truth = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(91, 120)), 1)
+    assert kept_slope(truth, truth) == pytest.approx(1, abs=0.01)
+    assert kept_slope((truth + np.roll(truth, 9, 1)) / 2, truth) == pytest.approx(0.5, abs=0.05)
 
 
 @pytest.mark.parametrize("share", [0, 0.4, 1])

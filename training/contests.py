@@ -39,6 +39,7 @@ _UNSEEN, _SEARCHED, _PHOTOS = 448, 1150, 2350
 FOR_FORECAST, FOR_JUDGE = range(_UNSEEN), range(_UNSEEN, _PHOTOS)
 _SIDE, _RESTORED_SHARE = 320, 0.35
 _MOST_SHIFT = 10
+_INNER = np.s_[:, 12:-12, 12:-12]
 #: Squared errors under this do not show.
 FLOOR = (GAIN * 0.006) ** 2
 _KINDS = (SHAKE, "gaussian", "disk", "motion", VARYING)
@@ -48,7 +49,9 @@ def _aligned(truth: Array, image: Array) -> Array:
     """Nothing says where a blind result lies, so the truth moves there."""
     a, b = (fft.rfft2((e - ndimage.uniform_filter(e, 15))[8:-8, 8:-8]) for e in (image, truth))
     near = 2 * _MOST_SHIFT + 3
-    match = np.roll(fft.irfft2(a * b.conj()), (near // 2,) * 2, (0, 1))[:near, :near]
+    match = np.roll(
+        fft.irfft2(a * b.conj(), np.subtract(image.shape, 16)), (near // 2,) * 2, (0, 1)
+    )[:near, :near]
     row, column = np.add(np.unravel_index(match[1:-1, 1:-1].argmax(), (near - 2,) * 2), 1)
     shift = []
     for place, line in ((row, match[:, column]), (column, match[row])):
@@ -57,7 +60,7 @@ def _aligned(truth: Array, image: Array) -> Array:
         shift.append(place - near // 2 + part)
     padded = np.pad(truth, 20, "edge")
     moved = ndimage.fourier_shift(fft.rfft2(padded), shift, padded.shape[1])
-    return np.asarray(fft.irfft2(moved)[20:-20, 20:-20], "f4")
+    return np.asarray(fft.irfft2(moved, padded.shape)[20:-20, 20:-20], "f4")
 
 
 def error_moments(before: Array, after: Array, truth: Array) -> Array:
@@ -66,9 +69,14 @@ def error_moments(before: Array, after: Array, truth: Array) -> Array:
     return np.stack([block_means(each) for each in (lost**2, lost * change, change**2)])
 
 
-def _edge_energy(grey: Array) -> float:
-    """Of its steeper edges, so that noise hardly counts."""
-    return float(np.cbrt(np.mean(ndimage.gaussian_gradient_magnitude(grey, 1.0) ** 3) + 1e-12) ** 2)
+def kept_slope(grey: Array, truth: Array) -> float:
+    """The share of the truth's slopes that it shows in their own place. Steep ones count most."""
+    own, true = (
+        np.array([ndimage.gaussian_filter(each, 1, order) for order in ((0, 1), (1, 0))])[_INNER]
+        for each in (grey, _aligned(truth, grey))
+    )
+    weights = np.hypot(*true)
+    return float(np.sum(own * true * weights) / (np.sum(weights**3) + 1e-12))
 
 
 def _given_psf(random: Generator, shot: shots.Shot) -> Array:
@@ -142,7 +150,7 @@ def contest(data: Path, number: int) -> dict[str, Array] | None:
         "moments": np.array([error_moments(before, each, truth) for each in afters], "f2"),
         "lost": error_moments(before, before, truth)[0],
         "facts": trials.facts,
-        "kept": np.array(_edge_energy(before) / _edge_energy(truth)),
+        "kept": np.array(kept_slope(before, truth)),
         "kinds": np.array([each.kind for each in trials.blurs]),
         "kind": np.array(shot.kind),
     }

@@ -27,19 +27,19 @@ from gsure_cli.runtime.threads import parallel_map
 from training.contests import FLOOR, FOR_FORECAST, contests
 from training.data import WORK
 
-_FITS, _WIDTH, _STEPS, _DECAY = 8, 24, 600, 0.15
+_FITS, _WIDTH, _STEPS, _DECAY = 16, 24, 600, 0.15
 # In deviations of each feature. Without it, the fit leans on details that real photos do not share.
-_JITTER = 0.5
+_JITTER = 0.4
 # The features that compare candidates get less, since small differences count there.
-_RELATIVE_JITTER = 0.2
+_RELATIVE_JITTER = 0.15
 # The level of the evidence gets more, since real photos show less of it than simulated ones.
 _EVIDENCE_JITTER = 1.0
 # In dB. Greater gains and losses need not be told apart.
 _GAINS = (-5, 12)
 # In dB. A loss counts as harm from here on.
 _HARMED = -0.5
-# A photo is plainly blurred if its edges keep less than this share of their energy.
-_BLURRED = 0.5
+# A photo is plainly blurred if its edges keep less than this share of their slope.
+_BLURRED = 0.6
 _INNER = np.s_[..., 3:-3, 3:-3]
 _FOLDS = 4
 
@@ -59,10 +59,8 @@ def _contest(path: Path) -> CandidateSet:
     lost, agreed, change = stored["moments"][: len(facts)].astype("f4").swapaxes(0, 1)
     errors = (lost - 2 * agreed + change)[_INNER].mean((1, 2))
     gains = 10 * np.log10((stored["lost"][_INNER].mean() + FLOOR) / (errors + FLOOR))
-    rows = features(facts, opinions)
-    kind = str(stored["kind"])
-    # A lamp's trail has more edges than the lamp.
-    return CandidateSet(kind, rows, gains, bool(stored["kept"] < _BLURRED) or kind == "night")
+    rows, is_blurred = features(facts, opinions), bool(stored["kept"] < _BLURRED)
+    return CandidateSet(str(stored["kind"]), rows, gains, is_blurred)
 
 
 def fitted(cases: list[CandidateSet]) -> list[Array]:
@@ -121,7 +119,7 @@ def report(cases: list[CandidateSet]) -> None:
 
 
 def _outcome(case: CandidateSet, forecasts: list[Forecast]) -> list[float]:
-    first = int(np.argmax([each.merit for each in forecasts]))
+    first = int(np.argmax([each.gain for each in forecasts]))
     takes, stays_blurred = decide([forecasts[first]], chance_of_blur(forecasts), is_vouched=False)
     gain = max(float(case.gains[first]), _GAINS[0]) * takes
     is_good = not (stays_blurred or (takes and forecasts[first].is_doubtful))

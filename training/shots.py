@@ -85,16 +85,19 @@ def scene(random: Generator, folder: Path, side: int) -> Array:
     return np.broadcast_to(values, (*size, 3)).astype("f4")
 
 
-def _hand(random: Generator) -> Array:
-    """A path that now and then dwells, or doubles back."""
-    length = log_uniform(random, 7, 46)
+def _hand_path(random: Generator, length: float) -> Array:
+    """Rows and columns along a path that now and then dwells, or doubles back."""
     speeds = ndimage.gaussian_filter1d(random.normal(size=(2, 900)), log_uniform(random, 15, 130))
     speeds /= speeds.std()
     speeds += random.normal(0, random.choice([0, 0.7]), (2, 1))
     pace = ndimage.gaussian_filter1d(random.normal(size=900), 60)
     places = (speeds * np.exp(random.uniform(0, 0.8) * pace / pace.std())).cumsum(axis=1)
     places -= places.mean(axis=1, keepdims=True)
-    places *= length / np.ptp(places, axis=1).max()
+    return np.asarray(places * length / np.ptp(places, axis=1).max())
+
+
+def _hand(random: Generator) -> Array:
+    places = _hand_path(random, log_uniform(random, 7, 46))
     half = int(abs(places).max()) + 3
     edges = np.arange(-3 * half - 1.5, 3 * half + 2) / 3
     fine = np.histogram2d(places[0], places[1], [edges, edges])[0]
@@ -125,8 +128,8 @@ _BLURS = {
     "soft": (_softness, 0.1),
 }
 KINDS = {
-    "shake": 0.21, "night": 0.08, "streak": 0.05, "travel": 0.08, "defocus": 0.13, "soft": 0.08,
-    "portrait": 0.12, "missed": 0.06, "enlarged": 0.05, "sharp": 0.14,
+    "shake": 0.2, "roll": 0.1, "night": 0.06, "streak": 0.04, "travel": 0.07, "defocus": 0.13,
+    "soft": 0.07, "portrait": 0.11, "missed": 0.05, "enlarged": 0.05, "sharp": 0.12,
 }  # fmt: skip
 
 
@@ -215,6 +218,27 @@ def _single_layer(
     return Shot(kind, photo, truth, psf, is_in_light)
 
 
+def _roll(random: Generator, folder: Path, side: int) -> Shot:
+    """Shake with a roll, which blurs the corners more than the middle."""
+    places = _hand_path(random, log_uniform(random, 6, 26))[:, ::20]
+    angles = _hand_path(random, log_uniform(random, 4, 16) / (side / 2))[0, ::20]
+    gamma, margin = random.choice([1, 2.2, 2.2]), travel.MARGIN + 8
+    values = camera.smoothed(scene(random, folder, side + 2 * margin), random.uniform(0, 0.9))
+    light = (values / 255).clip(0) ** np.float32(gamma)
+    blurred = np.zeros((side, side, 3), "f4")
+    for place, angle in zip(places.T, angles, strict=True):
+        matrix = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        corner = margin + place + (1 - matrix.sum(axis=1)) * side / 2
+        affine = np.column_stack([matrix, corner]).ravel().tolist()
+        for channel in range(3):
+            plane = Image.fromarray(light[..., channel].astype("f4"))
+            blurred[..., channel] += plane.transform(
+                (side, side), Image.Transform.AFFINE, affine, Image.Resampling.BILINEAR
+            )
+    photo = 255 * (blurred / len(angles)) ** (1 / gamma)
+    return Shot("roll", photo, values[margin:-margin, margin:-margin], None, bool(gamma > 1))
+
+
 def _halftone(random: Generator, scene: Array) -> Array:
     period, angle = random.uniform(3, 8), random.uniform(0, np.pi / 2)
     places = np.tensordot([1, 1j], np.indices(scene.shape[:2]), 1) * np.exp(1j * angle) / period
@@ -295,6 +319,7 @@ def shot(random: Generator, folder: Path, side: int, kind: str | None = None) ->
     makers: dict[str, Callable[..., Shot]] = {
         "portrait": partial(_subject_before_background, is_sharp=True),
         "missed": partial(_subject_before_background, is_sharp=False),
+        "roll": _roll,
         "travel": _travel,
         "enlarged": _enlarged,
         "sharp": _sharp,

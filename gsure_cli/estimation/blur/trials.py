@@ -25,7 +25,7 @@ _OF_A_FAMILY = {"disk": 2}
 _NAMED = 3
 # In nats a pixel. Evidence counts in proportion up to this, and then by its logarithm.
 _SMALL_EVIDENCE = 0.004
-# In nats a pixel. A named blur that lags so far behind the best candidate is out of the running.
+# In nats a pixel. A named blur is dropped if it lags so far behind the best one, or behind none.
 _MOST_LAG = 0.012
 #: Where a row of facts has the evidence, before and after its price.
 EVIDENCES = slice(10, 12)
@@ -101,7 +101,7 @@ def _paid(windows: Windows, entry: _Entry) -> float:
 
 def _contenders(windows: Windows, entries: list[_Entry]) -> list[_Entry]:
     """Sketches take most of the time, so named blurs with far too little evidence get none."""
-    best = max((_paid(windows, each) for each in entries), default=0.0)
+    best = max([0.0, *(_paid(windows, each) for each in entries)])
     return [each for each in entries if not each.blur.name or each.evidence > best - _MOST_LAG]
 
 
