@@ -29,9 +29,9 @@ from training.data import WORK
 
 _FITS, _WIDTH, _STEPS, _DECAY = 16, 24, 600, 0.15
 # In deviations of each feature. Without it, the fit leans on details that real photos do not share.
-_JITTER = 0.4
+_JITTER = 0.5
 # The features that compare candidates get less, since small differences count there.
-_RELATIVE_JITTER = 0.15
+_RELATIVE_JITTER = 0.2
 # The level of the evidence gets more, since real photos show less of it than simulated ones.
 _EVIDENCE_JITTER = 1.0
 # In dB. Greater gains and losses need not be told apart.
@@ -119,7 +119,7 @@ def report(cases: list[CandidateSet]) -> None:
 
 
 def _outcome(case: CandidateSet, forecasts: list[Forecast]) -> list[float]:
-    first = int(np.argmax([each.gain for each in forecasts]))
+    first = int(np.argmax([each.merit for each in forecasts]))
     takes, stays_blurred = decide([forecasts[first]], chance_of_blur(forecasts), is_vouched=False)
     gain = max(float(case.gains[first]), _GAINS[0]) * takes
     is_good = not (stays_blurred or (takes and forecasts[first].is_doubtful))

@@ -37,8 +37,8 @@ _LEAST_GAINS = (0.7, 0.2)
 _CLEAR_GAIN = 0.3
 # In dB: a path that lags no further behind the winner is tried with a roll.
 _CLOSE_GAIN = 0.5
-# From this chance on, a picture counts as blurred. Missing a blur is worse than a needless doubt.
-_LIKELY = 1 / 3
+# From this chance on, a picture counts as blurred.
+_LIKELY = 0.5
 # In dB: a plainly blurred picture that gains less is still blurred.
 _MENDING_GAIN = 1.0
 # So is one that keeps a blur of this radius, in the pixels of that copy.
@@ -176,12 +176,12 @@ def _rated(
 def _better(features: BlurFeatures, ranking: list[Rated], rated: list[Rated]) -> list[Rated]:
     """The new ranking, if its first clearly beats the old one's on the same copy."""
     rated = [each for each in rated if each.blur.kind in features.kinds]
-    rated.sort(key=lambda each: -each.forecast.gain)
+    rated.sort(key=lambda each: -each.forecast.merit)
     if not ranking or not rated:
         return ranking or rated
     holder = ranking[0].blur.weights
-    held = (e.forecast.gain for e in rated if e.blur.weights is holder)
-    return rated if rated[0].forecast.gain > max([0, *held]) + _CLEAR_GAIN else ranking
+    held = (e.forecast.merit for e in rated if e.blur.weights is holder)
+    return rated if rated[0].forecast.merit > max([0, *held]) + _CLEAR_GAIN else ranking
 
 
 def _with_roll(

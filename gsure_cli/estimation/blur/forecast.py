@@ -21,6 +21,10 @@ WEIGHTS = Path(__file__).with_name("forecast.npz")
 RELATIVE = slice(0, 12)
 #: Those that say how much evidence there is for any blur.
 EVIDENCE_LEVELS = slice(16, 19)
+# Those that mark the restorer and a free-form kernel, and the evidence less its price.
+_VARYING, _SHAKE, _PAID_EVIDENCE = 6, 7, 17
+# In dB: a PSF's credit for having a name, and again for having the most evidence.
+_CREDIT = 0.4
 # Beyond this chance of harm, a result is doubted.
 _MOST_HARM = 0.2
 # Blocks along a window's border are left out.
@@ -34,6 +38,13 @@ class Forecast(NamedTuple):
     harm: float
     #: The chance that the picture is plainly blurred, as this candidate's trial shows it.
     blurred: float
+    #: In dB: what speaks for it besides, since a wrong kernel can flatter the judge.
+    credit: float = 0.0
+
+    @property
+    def merit(self) -> float:
+        """What candidates are ranked by."""
+        return self.gain + min(self.credit, max(self.gain, 0))
 
     @property
     def is_doubtful(self) -> bool:
@@ -54,7 +65,10 @@ def forecasts(trials: Trials) -> list[Forecast]:
 
 def expected(rows: Array, layers: Sequence[Array]) -> list[Forecast]:
     gains, *logits = perceptron(rows, layers).T
-    columns = gains * reaches(rows), *special.expit(logits)
+    is_psf, is_named = rows[:, _VARYING] == 0, ~rows[:, [_VARYING, _SHAKE]].any(axis=1)
+    evidences = np.where(is_psf, rows[:, _PAID_EVIDENCE], -np.inf)
+    credits = _CREDIT * (1.0 * is_named + is_psf * (evidences == evidences.max()))
+    columns = gains * reaches(rows), *special.expit(logits), credits
     return list(map(Forecast, *(each.tolist() for each in columns)))
 
 

@@ -25,7 +25,7 @@ _OF_A_FAMILY = {"disk": 2}
 _NAMED = 3
 # In nats a pixel. Evidence counts in proportion up to this, and then by its logarithm.
 _SMALL_EVIDENCE = 0.004
-# In nats a pixel. A named blur is dropped if it lags so far behind the best one, or behind none.
+# In nats a pixel. A named blur is dropped if it lags so far behind the best candidate.
 _MOST_LAG = 0.012
 #: Where a row of facts has the evidence, before and after its price.
 EVIDENCES = slice(10, 12)
@@ -72,7 +72,7 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
     named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
     entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
-    entries = entries if features.may_be_print else _contenders(windows, entries)
+    entries = _contenders(windows, entries)
 
     def sketched(entry: _Entry) -> Real:
         poses, is_in_light = entry.blur.poses, entry.blur.is_in_light
@@ -100,9 +100,9 @@ def _paid(windows: Windows, entry: _Entry) -> float:
 
 
 def _contenders(windows: Windows, entries: list[_Entry]) -> list[_Entry]:
-    """Sketches take most of the time, so named blurs with far too little evidence get none."""
-    best = max([0.0, *(_paid(windows, each) for each in entries)])
-    return [each for each in entries if not each.blur.name or each.evidence > best - _MOST_LAG]
+    """Without named blurs that lag far behind, or fit worse than none and would only denoise."""
+    least = max([-_SMALL_EVIDENCE, *(_paid(windows, each) - _MOST_LAG for each in entries)])
+    return [each for each in entries if not each.blur.name or each.evidence > least]
 
 
 def _facts(
