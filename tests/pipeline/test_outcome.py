@@ -130,6 +130,11 @@ def test_restore_gives_each_picture_what_it_needs_and_shows_them_on_one_page(gsu
     assert "in/broken" not in page
 
 
+def test_a_sharp_noisy_photo_is_denoised_and_not_deblurred():
+    result = gsure_cli.restore(read_image(ROOT / "sample_images" / "cat_noisy.jpg"))
+    assert (result.psf["kind"], result.outcome, result.verdict) == ("none", "restored", "good")
+
+
 def test_a_clean_jpeg_is_not_called_noisy_and_a_grainy_one_is():
     clean = ndimage.gaussian_filter(photograph(), 0.5)
     calm, grainy = (

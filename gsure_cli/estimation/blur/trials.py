@@ -72,7 +72,9 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
     named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
     entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
-    entries = _contenders(windows, entries)
+    # On print a path can learn the repeating lines, so its evidence sets no bar.
+    least = _least_evidence(windows, [] if features.may_be_print else entries)
+    entries = [each for each in entries if not each.blur.name or each.evidence > least]
 
     def sketched(entry: _Entry) -> Real:
         poses, is_in_light = entry.blur.poses, entry.blur.is_in_light
@@ -99,10 +101,9 @@ def _paid(windows: Windows, entry: _Entry) -> float:
     return entry.evidence - (entry.blur.kind == SHAKE) * price(windows, entry.psf)
 
 
-def _contenders(windows: Windows, entries: list[_Entry]) -> list[_Entry]:
-    """Without named blurs that lag far behind, or fit worse than none and would only denoise."""
-    least = max([-_SMALL_EVIDENCE, *(_paid(windows, each) - _MOST_LAG for each in entries)])
-    return [each for each in entries if not each.blur.name or each.evidence > least]
+def _least_evidence(windows: Windows, rivals: list[_Entry]) -> float:
+    """What a named blur needs. One that fits worse than no blur would gain by denoising alone."""
+    return max([-_SMALL_EVIDENCE, *(_paid(windows, each) - _MOST_LAG for each in rivals)])
 
 
 def _facts(
