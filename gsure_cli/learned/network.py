@@ -15,7 +15,7 @@ from gsure_cli.runtime.arrays import Real, Shape
 from gsure_cli.runtime.threads import thread_count
 
 WEIGHTS = Path(__file__).parent
-# Each takes about 150 MiB.
+# Each takes about 150 to 250 MiB.
 _MOST_TILES = 6
 
 

@@ -14,7 +14,7 @@ from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.compiled import inlined, kernel
 from gsure_cli.runtime.threads import in_parallel, thread_count
 
-UNROLLED = Network("unrolled", stride=2, period=8, reach=36, tile_side=900)
+UNROLLED = Network("unrolled", stride=2, period=8, reach=36, tile_side=680)
 # An estimate and two changes to it, each in luminance and chroma; and where the photo is clipped.
 _PLANES = 10
 # Each thread gets at least so many pixels. On much fewer, the order of a sum could change.
