@@ -123,8 +123,9 @@ def _spikes(
     ring = padded[_AROUND - 1 : 1 - _AROUND, _AROUND - 1 : 1 - _AROUND]
     bends = np.fmax(abs(np.diff(ring[1:-1], 2, axis=1)), abs(np.diff(ring[:, 1:-1], 2, axis=0)))
     places = places_of(bends > _SIGMAS * floor)
-    # Few places pass even the lowest bar, and only those need their own.
-    places = places[:, _heights(padded, places + _AROUND, ratios, floor, _SIGMAS * floor) != 0]
+    if places.size:
+        # Few places pass even the lowest bar, and only those need their own.
+        places = places[:, _heights(padded, places + _AROUND, ratios, floor, _SIGMAS * floor) != 0]
     heights = np.zeros(part.size, np.float32)
     if places.size:
         least = _least_heights(padded, places + _AROUND, floor)
