@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import gsure_cli
 from benchmarks.common import REPORTED, add_noise, as_jpeg, each, kernel, read_image, scene
-from benchmarks.scores import aligned_error, outcome, publish_outcomes
+from benchmarks.scores import outcome, publish_outcomes
 from benchmarks.shake_paths import from_light, night, random_path, rolled, shaken, to_light
 from benchmarks.sharp_pictures import sharp_pictures
 from benchmarks.tables import publish
@@ -69,9 +69,8 @@ def simulated(data):
 
 
 def _solvers_case(photo, truth, psf):
-    images = (gsure_cli.deblur(photo, psf, solver=e).image for e in ("unrolled", "nonlocal"))
-    before = aligned_error(photo, truth, 0)
-    return [10 * np.log10(before / aligned_error(image, truth, 0)) for image in images]
+    results = (gsure_cli.deblur(photo, psf, solver=each) for each in ("unrolled", "nonlocal"))
+    return [outcome(result, photo, truth, 0)[0] for result in results]
 
 
 def solvers(data):

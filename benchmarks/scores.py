@@ -9,6 +9,8 @@ from benchmarks.tables import publish
 
 # In dB. A smaller gain or loss counts as no change.
 _SAME = 0.5
+# In pixels: the least that `aligned_error` leaves out on each side.
+_BORDER = 20
 
 
 def _best_corner(image, inner, border, reach, free_gain=False):
@@ -42,7 +44,8 @@ def shifted_psnr(image, truth, border, reach, step=0.25, free_gain=False):
 
 def aligned_error(image, truth, reach=14):
     """The squared error of all channels at the best shift, to half a pixel, without a border."""
-    image, truth, border = 1.0 * np.atleast_3d(image), 1.0 * np.atleast_3d(truth), reach + 6
+    image, truth = 1.0 * np.atleast_3d(image), 1.0 * np.atleast_3d(truth)
+    border, steps = max(_BORDER, reach + 6), (-0.5, 0, 0.5) if reach else (0,)
     inner = np.s_[border:-border, border:-border]
     nearest = border - _best_corner(image.mean(axis=2), truth.mean(axis=2)[inner], border, reach)
     spectrum = fft.rfft2(image, axes=(0, 1))
@@ -51,7 +54,7 @@ def aligned_error(image, truth, reach=14):
         moved = ndimage.fourier_shift(spectrum, (*(nearest + step), 0), image.shape[1], axis=1)
         return np.mean(np.square(fft.irfft2(moved, image.shape[:2], (0, 1)) - truth)[inner])
 
-    return min(map(error, product((-0.5, 0, 0.5), repeat=2)))
+    return min(map(error, product(steps, repeat=2)))
 
 
 def outcome(result, before, truth, reach=14):
