@@ -99,7 +99,22 @@ def test_a_sharp_subject_keeps_its_soft_background():
     np.testing.assert_array_equal(result.image, photo)
 
 
-@pytest.mark.xfail(reason="the judge prefers a longer path that sharpens the fur", strict=True)
+def test_a_soft_subject_before_a_sharp_background_is_restored():
+    # The subject is so small that the picture as a whole passes for sharp.
+    cat = read_image(ROOT / "sample_images" / "cat.png").mean(axis=2)
+    face, behind = (np.pad(e, 100, "symmetric")[60:381, 70:430] for e in (cat, photograph()))
+    cover = 1.0 * (np.hypot(*np.indices(face.shape) - np.reshape([160, 180], (2, 1, 1))) < 85)
+
+    def shot(psf):
+        front, share = (ndimage.convolve(e, psf) for e in (cover * (face / 255) ** 2.2, cover))
+        return 255 * (front + (1 - share) * (behind / 255) ** 2.2).clip(0) ** (1 / 2.2)
+
+    photo, truth = eight_bits(add_noise(shot(kernel("disk:3")), 1, 0)), shot(np.eye(1))
+    result, middle = gsure_cli.deblur(photo), np.s_[100:220, 120:240]
+    assert (result.psf["kind"], result.outcome) == ("varying", "restored")
+    assert gain_db(photo[middle], result.image[middle], truth[middle]) > 0.5
+
+
 def test_a_region_finds_the_streak_of_a_moving_subject():
     result = gsure_cli.deblur(eight_bits(HALF), region=(0, 0, 148, 201))
     assert gain_db(HALF[:, :130], result.image[:, :130], CAT[:, :130]) > 1.5

@@ -19,7 +19,7 @@ from gsure_cli.estimation.blur.roll import LEAST_SIDE, find_roll
 from gsure_cli.estimation.blur.shake import propose_paths
 from gsure_cli.estimation.blur.sharpness import is_negligible, typical_radius
 from gsure_cli.estimation.blur.support import extent, framed, is_connected
-from gsure_cli.estimation.blur.trials import try_out
+from gsure_cli.estimation.blur.trials import Trials, try_on_subject, try_out
 from gsure_cli.estimation.blur.view import Windows
 from gsure_cli.learned.judge import halvings
 from gsure_cli.operators.named_psf import SHAKE, VARYING
@@ -126,11 +126,27 @@ def choose_blur(features: BlurFeatures) -> Choice:
     _, stays_blurred = decide(ranked, plainly, is_vouched=is_vouched)
     taken = ranking[0] if takes else None
     if taken and taken.sketch.white is not None and plainly > _LIKELY and not stays_blurred:
-        left = typical_radius(taken.sketch) * reduction(_overview(features) - taken.level)
-        stays_blurred = left > _MOST_RADIUS_LEFT
+        stays_blurred = _radius_left(features, taken) > _MOST_RADIUS_LEFT
+    if not (taken or stays_blurred):
+        taken, stays_blurred = _for_subject(features)
     others = (each.blur for each in ranking if not taken or each.blur.kind != taken.blur.kind)
     taken = taken and taken._replace(blur=_finished(features, taken.blur, is_in_light))
     return Choice(taken, next(others, None), stays_blurred)
+
+
+def _radius_left(features: BlurFeatures, taken: Rated) -> float:
+    zoom = reduction(features.values.level_of(_OVERVIEW) - taken.level)
+    return zoom * typical_radius(taken.sketch)
+
+
+def _for_subject(features: BlurFeatures) -> tuple[Rated | None, bool]:
+    """The same decision for the middle alone, since a sharp background hides a soft subject."""
+    level = _overview(features)
+    if VARYING not in features.kinds or not (trials := try_on_subject(features, level)):
+        return None, False
+    (rated,) = _judged(trials, level)
+    takes, stays_blurred = decide([rated.forecast], rated.forecast.blurred, is_vouched=False)
+    return rated if takes else None, stays_blurred
 
 
 def _is_in_light(features: BlurFeatures, ranking: list[Rated], blur: Candidate) -> bool:
@@ -168,7 +184,10 @@ def _rated(
     features: BlurFeatures, level: int, blurs: list[Candidate], ranking: list[Rated]
 ) -> list[Rated]:
     """Beside the winner so far."""
-    trials = try_out(features, level, [*blurs, *(each.blur for each in ranking[:1])])
+    return _judged(try_out(features, level, [*blurs, *(each.blur for each in ranking[:1])]), level)
+
+
+def _judged(trials: Trials, level: int) -> list[Rated]:
     sketches = (replace(trials.windows, values=each) for each in trials.sketches)
     return list(map(Rated, trials.blurs, forecasts(trials), sketches, repeat(level)))
 

@@ -19,6 +19,10 @@ from gsure_cli.runtime.arrays import Array, Real
 from gsure_cli.runtime.threads import parallel_map
 
 _PIXELS = 125_000
+# The subject's trial sees this share of each side. With more, the background would rule it.
+_SUBJECT_SHARE = 0.35
+# In pixels.
+_LEAST_SUBJECT_SIDE = 96
 # So many of a family are tried, if not one.
 _OF_A_FAMILY = {"disk": 2}
 # So many named blurs are tried in all, in order of their evidence.
@@ -27,6 +31,8 @@ _NAMED = 3
 _SMALL_EVIDENCE = 0.004
 # In nats a pixel. A named blur is dropped if it lags so far behind the best candidate.
 _MOST_LAG = 0.012
+# A fitted path is dropped if it lags so far behind a named blur. Its price is only rough.
+_MOST_LAG_OF_PATH = 0.024
 #: Where a row of facts has the evidence, before and after its price.
 EVIDENCES = slice(10, 12)
 
@@ -72,9 +78,7 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
     named = [each for each in named if features.linear in (None, each.blur.is_in_light)]
     entries = [each for each in entries if not each.blur.name]
     entries += sorted(named, key=lambda each: -each.evidence)[:_NAMED]
-    # On print a path can learn the repeating lines, so its evidence sets no bar.
-    least = _least_evidence(windows, [] if features.may_be_print else entries)
-    entries = [each for each in entries if not each.blur.name or each.evidence > least]
+    entries = _in_the_running(features, windows, entries)
 
     def sketched(entry: _Entry) -> Real:
         poses, is_in_light = entry.blur.poses, entry.blur.is_in_light
@@ -82,7 +86,23 @@ def try_out(features: BlurFeatures, level: int, blurs: Sequence[Candidate]) -> T
             return rolling_sketch(windows, poses, features.values.size, is_in_light=is_in_light)
         return sketch(windows, entry.psf, is_in_light=is_in_light)
 
-    sketches, (restored, radii) = parallel_map(sketched, entries), varying_sketch(windows)
+    return _with_restorer(features, windows, entries, parallel_map(sketched, entries))
+
+
+def try_on_subject(features: BlurFeatures, level: int) -> Trials | None:
+    """The restorer alone, on the picture's middle. None if that is too small to judge."""
+    size = np.array(features.values.whole(level).shape)
+    part = (_SUBJECT_SHARE * size).astype(int)
+    if part.min() < _LEAST_SUBJECT_SIDE:
+        return None
+    windows = features.values.window_at(level, (size - part) // 2, part)
+    return _with_restorer(features, windows, [], [])
+
+
+def _with_restorer(
+    features: BlurFeatures, windows: Windows, entries: list[_Entry], sketches: list[Real]
+) -> Trials:
+    restored, radii = varying_sketch(windows)
     entries = [_Entry(Candidate(VARYING, POINT), POINT, 0.0), *entries]
     facts = _facts(features, windows, entries, looks(windows, radii))
     return Trials(windows, [each.blur for each in entries], [restored, *sketches], facts)
@@ -101,9 +121,23 @@ def _paid(windows: Windows, entry: _Entry) -> float:
     return entry.evidence - (entry.blur.kind == SHAKE) * price(windows, entry.psf)
 
 
-def _least_evidence(windows: Windows, rivals: list[_Entry]) -> float:
-    """What a named blur needs. One that fits worse than no blur would gain by denoising alone."""
-    return max([-_SMALL_EVIDENCE, *(_paid(windows, each) - _MOST_LAG for each in rivals)])
+def _in_the_running(
+    features: BlurFeatures, windows: Windows, entries: list[_Entry]
+) -> list[_Entry]:
+    """A blur that fits poorly can still flatter the judge, by denoising or by a harsh contrast."""
+    # On print a path can learn the repeating lines, so its evidence sets no bar.
+    bars = (_paid(windows, each) - _MOST_LAG for each in entries if not features.may_be_print)
+    least = max([-_SMALL_EVIDENCE, *bars])
+    named = [each for each in entries if each.blur.name and each.evidence > least]
+
+    def keeps_up(path: _Entry) -> bool:
+        # Evidence is of one kernel for all places, and a light's trail was measured.
+        is_exempt = bool(path.blur.poses) or path.blur.weights is features.trail
+        return is_exempt or all(
+            e.evidence - _paid(windows, path) < _MOST_LAG_OF_PATH for e in named
+        )
+
+    return [each for each in entries if not each.blur.name and keeps_up(each)] + named
 
 
 def _facts(
