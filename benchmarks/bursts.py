@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from benchmarks.shake_paths import random_path
+from benchmarks.shake_paths import random_path, turned
 
 #: In pixels: what the frames lack of the scene on each side.
 MARGIN = 40
@@ -28,18 +28,9 @@ def _blurred(image, psf):
 def views(scene, count, generator, pixels=6.0, degrees=0.5):
     """As a hand holds the camera."""
     yield scene
-    middle = np.array([*scene.shape[:2], 0]) / 2
     for _ in range(count - 1):
         angle = np.radians(generator.normal(0, degrees))
-        turn = np.eye(3)
-        turn[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-        offset = middle - turn @ middle + [*generator.uniform(-pixels, pixels, 2), 0]
-        yield np.dstack(
-            [
-                ndimage.affine_transform(plane, turn[:2, :2], offset[:2], mode="mirror")
-                for plane in np.moveaxis(scene, 2, 0)
-            ]
-        )
+        yield turned(scene, angle, generator.uniform(-pixels, pixels, 2))
 
 
 def noisy(scene, seed, count=8):

@@ -1,7 +1,5 @@
 """Random camera shake, for the benchmarks and the tests."""
 
-from itertools import product
-
 import numpy as np
 from scipy import ndimage, signal
 
@@ -30,17 +28,22 @@ def shaken(scene, psf):
     return blurred, scene[top : top + len(blurred), left : left + blurred.shape[1]]
 
 
+def turned(scene, angle, shift, order=3):
+    """A view of a scene with channels, after a roll about its middle and a shift."""
+    middle, cosine, sine = np.divide(scene.shape[:2], 2), np.cos(angle), np.sin(angle)
+    turn = np.array([[cosine, -sine], [sine, cosine]])
+    corner, planes = middle - turn @ middle + shift, np.moveaxis(scene, 2, 0)
+    return np.dstack(
+        [ndimage.affine_transform(e, turn, corner, order=order, mode="mirror") for e in planes]
+    )
+
+
 def rolled(scene, length, degrees, seed):
-    """The same for a colour scene and a camera that also rolls by up to so many degrees."""
-    generator, middle = np.random.default_rng(seed), np.divide(scene.shape[:2], 2)
+    """As `shaken`, for a colour scene and a camera that also rolls by up to so many degrees."""
+    generator = np.random.default_rng(seed)
     places, angles = _places(length, generator), _places(np.radians(degrees), generator)[0]
-    total, instants = np.zeros(scene.shape), range(0, len(angles), 40)
-    for now, channel in product(instants, range(3)):
-        cosine, sine = np.cos(angles[now]), np.sin(angles[now])
-        turn = np.array([[cosine, -sine], [sine, cosine]])
-        corner = middle + places[:, now] - turn @ middle
-        total[..., channel] += ndimage.affine_transform(scene[..., channel], turn, corner, order=1)
-    return total[24:-24, 24:-24] / len(instants), scene[24:-24, 24:-24]
+    views = [turned(scene, angles[n], places[:, n], order=1) for n in range(0, len(angles), 40)]
+    return np.mean(views, axis=0)[24:-24, 24:-24], scene[24:-24, 24:-24]
 
 
 def to_light(values):
