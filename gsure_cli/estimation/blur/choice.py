@@ -113,17 +113,21 @@ def choose_blur(features: BlurFeatures) -> Choice:
         blurred[level] = chance_of_blur([each.forecast for each in rated])
         ranking = _better(features, ranking, rated)
     plainly = blurred[_overview(features)]
-    is_in_light = cache(partial(_is_in_light, features, ranking))
-    if plainly > _LIKELY and (rolling := _with_roll(features, ranking, is_in_light)):
+    is_in_light, keeps_roll = cache(partial(_is_in_light, features, ranking)), False
+    # A roll can leave the middle sharp, so it is also sought wherever something would gain.
+    may_roll = plainly > _LIKELY or any(e.forecast.gain > max(_LEAST_GAINS) for e in ranking)
+    if may_roll and (rolling := _with_roll(features, ranking, is_in_light)):
         rolled = next(each for each in _rated(features, 0, [rolling], ranking) if each.blur.poses)
         # Its evidence has beaten one path for all places, which the forecast cannot see.
         if rolled.forecast.gain > _CLEAR_GAIN:
             ranking = [rolled, *ranking]
+        # A camera that rolled has blurred the picture, however that looks.
+        plainly, keeps_roll = 1.0, ranking[0] is not rolled
     # Who names the family has seen the blur.
     is_vouched, ranked = len(features.kinds) == 1, [each.forecast for each in ranking]
     # A large photo is worth restoring even if its blur shows only at full size.
     takes, _ = decide(ranked, max(plainly, blurred[0]), is_vouched=is_vouched)
-    _, stays_blurred = decide(ranked, plainly, is_vouched=is_vouched)
+    stays_blurred = keeps_roll or decide(ranked, plainly, is_vouched=is_vouched)[1]
     taken = ranking[0] if takes else None
     if taken and taken.sketch.white is not None and plainly > _LIKELY and not stays_blurred:
         stays_blurred = _radius_left(features, taken) > _MOST_RADIUS_LEFT
