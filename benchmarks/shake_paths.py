@@ -42,8 +42,9 @@ def rolled(scene, length, degrees, seed):
     """As `shaken`, for a colour scene and a camera that also rolls by up to so many degrees."""
     generator = np.random.default_rng(seed)
     places, angles = _places(length, generator), _places(np.radians(degrees), generator)[0]
-    views = [turned(scene, angles[n], places[:, n], order=1) for n in range(0, len(angles), 40)]
-    return np.mean(views, axis=0)[24:-24, 24:-24], scene[24:-24, 24:-24]
+    instants = range(0, len(angles), 40)
+    total = sum(turned(scene, angles[n], places[:, n], order=1) for n in instants)
+    return total[24:-24, 24:-24] / len(instants), scene[24:-24, 24:-24]
 
 
 def to_light(values):
